@@ -1,0 +1,1 @@
+"""Contract-driven testing of HTTP APIs from their OpenAPI documents."""

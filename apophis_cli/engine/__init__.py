@@ -1,0 +1,1 @@
+"""Plans, runs, shrinks and cleans up. It only emits events."""

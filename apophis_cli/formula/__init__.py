@@ -1,0 +1,1 @@
+"""APOSTL: grammar, tree, type check, evaluation and solving. No I/O."""

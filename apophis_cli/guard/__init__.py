@@ -1,0 +1,1 @@
+"""Contracts checked on live traffic."""

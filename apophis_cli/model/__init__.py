@@ -1,0 +1,1 @@
+"""The resource graph and its state."""

@@ -1,0 +1,1 @@
+"""Events and results in; terminal output and report files out."""

@@ -1,0 +1,1 @@
+"""An OpenAPI document of any version as one immutable Api."""

@@ -1,0 +1,86 @@
+"""JSON values, and the spots inside them."""
+
+from collections.abc import Iterator
+from enum import Enum
+from typing import Any, Final, TypeAlias
+
+# Documents and servers decide the shape, so a recursive union would only add casts.
+Json: TypeAlias = Any
+
+# A way into a value, by member names and indexes. Into a request, the first step is the place:
+# "path", "query", "header", "cookie" or "body".
+Spot: TypeAlias = tuple[str | int, ...]
+
+
+class Absent(Enum):
+    """Not there at all, which differs from null."""
+
+    ABSENT = "absent"
+
+    def __repr__(self) -> str:
+        return "ABSENT"
+
+
+ABSENT: Final = Absent.ABSENT
+
+
+def is_number(value: Json) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def same(left: Json, right: Json) -> bool:
+    """JSON equality: `true` is not `1`, and `1` is `1.0`."""
+    if left != right:
+        return False
+    if isinstance(left, dict):
+        return all(same(value, right[name]) for name, value in left.items())
+    if isinstance(left, list):
+        return all(map(same, left, right))
+    return isinstance(left, bool) == isinstance(right, bool)
+
+
+def value_at(value: Json, spot: Spot) -> Json:
+    """The value at `spot`, or ABSENT."""
+    for step in spot:
+        if isinstance(value, dict):
+            value = value.get(step, ABSENT)
+        elif isinstance(value, list) and isinstance(step, int) and step < len(value):
+            value = value[step]
+        else:
+            return ABSENT
+    return value
+
+
+def with_value(value: Json, spot: Spot, new: Json) -> Json:
+    """A copy with `new` at `spot`. ABSENT removes what is there; missing containers are made."""
+    if not spot:
+        return new
+    if new is ABSENT and value_at(value, spot) is ABSENT:
+        return value
+    step = spot[0]
+    inner = with_value(value_at(value, (step,)), spot[1:], new)
+    if isinstance(step, int):
+        items = list(value) if isinstance(value, list) else []
+        items[step : step + 1] = [] if inner is ABSENT else [inner]
+        return items
+    members = {**value, step: inner} if isinstance(value, dict) else {step: inner}
+    if inner is ABSENT:
+        del members[step]
+    return members
+
+
+def leaves(value: Json, spot: Spot = ()) -> Iterator[tuple[Spot, Json]]:
+    """Everything in `value` that is no object or list, with its spot."""
+    if isinstance(value, dict):
+        for name, member in value.items():
+            yield from leaves(member, (*spot, name))
+    elif isinstance(value, list):
+        for index, item in enumerate(value):
+            yield from leaves(item, (*spot, index))
+    elif value is not ABSENT:
+        yield spot, value
+
+
+def spot_text(spot: Spot) -> str:
+    """`("body", "tags", 0)` as `body.tags[0]`."""
+    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in spot).removeprefix(".")

@@ -1,0 +1,62 @@
+"""Requests and responses as they are on the wire."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from apophis_cli.values import Json
+from apophis_cli.wire.jsontext import parse_json
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    target: str  # encoded path and query, without the base path
+    headers: dict[str, str] = field(default_factory=dict)  # by lower-case name
+    body: bytes | None = None
+    base_path: str = ""  # the document's; used only where the base URL has no path
+
+
+@dataclass(frozen=True)
+class Response:
+    status: int
+    headers: dict[str, str] = field(default_factory=dict)  # by lower-case name; repeats joined by ", "
+    body: bytes = b""
+    milliseconds: float = 0.0
+    cut: bool = False  # the body passed a limit of size or time, and only its start is here
+
+    @property
+    def ok(self) -> bool:
+        return 200 <= self.status < 300
+
+    @cached_property
+    def json(self) -> Json:
+        """The body as JSON, whatever its label; ABSENT where it is none."""
+        return parse_json(self.body)
+
+
+@dataclass(frozen=True)
+class Silence:
+    """Why no response came."""
+
+    kind: Literal["unreachable", "dropped", "timeout"]
+    reason: str
+
+
+@dataclass(frozen=True)
+class Exchange:
+    request: Request  # as sent, with the scope's headers
+    url: str
+    answer: Response | Silence
+    started: float = 0.0  # seconds since the epoch
+
+    @property
+    def response(self) -> Response | None:
+        return self.answer if isinstance(self.answer, Response) else None
+
+    @property
+    def status(self) -> int:
+        """0 where no response came."""
+        return self.answer.status if isinstance(self.answer, Response) else 0
