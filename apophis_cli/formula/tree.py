@@ -90,7 +90,7 @@ class Previous(Node):
 
 @dataclass(frozen=True)
 class Unary(Node):
-    """`!`, `-`, `typeof`, `sum`, `min`, `max` or `unique`."""
+    """`!`, `-`, `typeof`, `sum`, `min`, `max` or `unique`; `()` ends the reach of a `[*]`."""
 
     operator: str
     operand: Node
@@ -123,7 +123,9 @@ class Quantifier(Node):
 def children(node: Node) -> Iterator[Node]:
     for part in fields(node):
         value = getattr(node, part.name)
-        yield from (item for item in (value if isinstance(value, tuple) else (value,)) if isinstance(item, Node))
+        yield from (
+            item for item in (value if isinstance(value, tuple) else (value,)) if isinstance(item, Node)
+        )
 
 
 def walk(node: Node) -> Iterator[Node]:
@@ -131,3 +133,10 @@ def walk(node: Node) -> Iterator[Node]:
     yield node
     for child in children(node):
         yield from walk(child)
+
+
+def is_projection(node: Node) -> bool:
+    """Whether a `[*]` stands in the chain of members and indexes that ends in `node`."""
+    while isinstance(node, Member | Index):
+        node = node.owner
+    return isinstance(node, Each)
