@@ -1,0 +1,123 @@
+"""Whether a request, as it went on the wire, is what the document asks for."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from apophis_cli.spec.api import Content, Operation, Parameter
+from apophis_cli.spec.schema import Mismatch, Schema
+from apophis_cli.values import ABSENT, Json, Spot
+from apophis_cli.wire.bodies import body_kind, read_body
+from apophis_cli.wire.decode import body_content, decode
+from apophis_cli.wire.inputs import Inputs
+from apophis_cli.wire.layout import FRAMING_HEADERS
+from apophis_cli.wire.media import essence
+from apophis_cli.wire.messages import Request
+from apophis_cli.wire.typed import branches, types_of
+
+# OpenAPI says to ignore parameters named like the first three; the client sends the others unasked.
+_UNJUDGED_HEADERS = FRAMING_HEADERS | {"accept", "content-type", "authorization", "user-agent"}
+
+
+def request_problems(operation: Operation, request: Request, inputs: Inputs) -> tuple[Mismatch, ...]:
+    """Nothing where any reading of the request is valid. `inputs` are its decoded values."""
+    if not any(_mismatches(operation, request, inputs)):
+        return ()
+    return tuple(_mismatches(operation, request, _kindest_reading(operation, request)))
+
+
+def is_ambiguous(operation: Operation, request: Request, inputs: Inputs) -> bool:
+    """Whether the request is valid only by a reading that a sound server need not share.
+
+    Such are `1` for true, `limit=` for no limit, and nothing at all for a required list that may be empty.
+    A server may accept or refuse these.
+    """
+    return any(_mismatches(operation, request, inputs)) and not request_problems(operation, request, inputs)
+
+
+def _mismatches(operation: Operation, request: Request, inputs: Inputs) -> Iterator[Mismatch]:
+    for parameter in operation.parameters:
+        spot = _spot(parameter)
+        if parameter.place == "header" and spot[1] in _UNJUDGED_HEADERS:
+            continue
+        value = getattr(inputs, parameter.place).get(spot[1], ABSENT)
+        if value is not ABSENT:
+            yield from _against(parameter.schema, value, spot)
+        elif parameter.required:
+            message = f"the required {parameter.place} parameter {parameter.name!r} is missing"
+            yield Mismatch(spot, "required", message, operation.position)
+    if operation.body is not None:
+        yield from _body_mismatches(operation, request, inputs.body)
+
+
+def _spot(parameter: Parameter) -> Spot:
+    return parameter.place, parameter.name.lower() if parameter.place == "header" else parameter.name
+
+
+def _against(schema: Schema, value: Json, spot: Spot) -> Iterator[Mismatch]:
+    if not schema.is_valid(value, "request"):
+        for mismatch in schema.mismatches(value, "request"):
+            yield replace(mismatch, spot=(*spot, *mismatch.spot))
+
+
+def _body_mismatches(operation: Operation, request: Request, value: Json) -> Iterator[Mismatch]:
+    assert operation.body is not None
+    if value is ABSENT:
+        if operation.body.required:
+            yield Mismatch(("body",), "required", "the required body is missing", operation.position)
+        return
+    content, label = body_content(operation, request)
+    if content is None:
+        documented = ", ".join(content.media_type for content in operation.body.contents)
+        message = f"the media type {essence(label)} is not documented, only {documented}"
+        yield Mismatch(("body",), "mediaType", message, operation.position)
+    elif isinstance(value, str) and read_body(request.body or b"", content, label) is ABSENT:
+        yield Mismatch(("body",), "syntax", f"the body is not valid {essence(label)}", operation.position)
+    elif not _is_foreign(value, content, label):
+        yield from _against(content.schema, value, ("body",))
+
+
+def _is_foreign(value: Json, content: Content, label: str) -> bool:
+    """A structure in a format that Apophis does not read, such as CSV or protobuf."""
+    is_structure = not types_of(content.schema).isdisjoint(("object", "array"))
+    return isinstance(value, str) and is_structure and body_kind(label, content.schema) in ("text", "other")
+
+
+def _kindest_reading(operation: Operation, request: Request) -> Inputs:
+    inputs = decode(operation, request, loose=True)
+    for parameter in operation.parameters:
+        if parameter.place != "path":
+            spot = _spot(parameter)
+            inputs = inputs.put(spot, _mended(inputs.at(spot), parameter.schema, parameter.required))
+    content, label = body_content(operation, request)
+    if content is None or operation.body is None:
+        return inputs
+    if not request.body and not operation.body.required:
+        return replace(inputs, body=ABSENT)
+    if inputs.body is not ABSENT and body_kind(label, content.schema) in ("form", "multipart", "xml"):
+        return replace(inputs, body=_mended(inputs.body, content.schema, True))
+    return inputs
+
+
+def _mended(value: Json, schema: Schema, required: bool) -> Json:
+    """Null and what is empty leave no trace outside JSON, and an empty text often stands for nothing."""
+    if value is ABSENT:
+        blanks: tuple[Json, ...] = ([], {}, None) if required and types_of(schema) else ()
+        return next((blank for blank in blanks if schema.is_valid(blank, "request")), ABSENT)
+    if schema.is_valid(value, "request"):
+        return value
+    if value == "" and not required and "string" not in types_of(schema):
+        return ABSENT
+    if not isinstance(value, dict):
+        return value
+    readings = (_mended_members(value, branch) for branch in branches(schema))
+    return next((reading for reading in readings if schema.is_valid(reading, "request")), value)
+
+
+def _mended_members(members: dict[str, Json], schema: Schema) -> dict[str, Json]:
+    mended = members | {
+        name: _mended(members.get(name, ABSENT), member, name in schema.required)
+        for name, member in schema.properties.items()
+    }
+    return {name: value for name, value in mended.items() if value is not ABSENT}

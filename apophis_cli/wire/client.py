@@ -1,0 +1,239 @@
+"""Sends requests to the one server under test."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from apophis_cli.errors import ServerError, UsageError
+from apophis_cli.wire.address import Address, parse_base_url, resolve, sendable
+from apophis_cli.wire.carrier import Carrier
+from apophis_cli.wire.keyring import Keyring, Whose
+from apophis_cli.wire.masking import Masker
+from apophis_cli.wire.messages import Exchange, Request, Response, Silence
+from apophis_cli.wire.network import Network
+from apophis_cli.wire.pacing import LONGEST_WAIT, MOST_RETRIES, Pacer, retry_delay
+from apophis_cli.wire.scopes import Scope
+from apophis_cli.wire.settings import ClientSettings
+
+if TYPE_CHECKING:
+    import httpx
+
+    from apophis_cli.spec.api import Operation, SecurityScheme
+
+_REDIRECTS = frozenset((301, 302, 303, 307, 308))
+# Seconds before an operation that refused a new token too may cause another login.
+_RENEWAL_PAUSE = 30.0
+
+
+class _LoginUnanswered(ConnectionError):
+    pass
+
+
+class Client:
+    """Safe to use from several threads. Setting `stop` ends its waits for a rate limit or a 429.
+
+    `on_exchange` hears of every request that goes out, retries and redirects included, but not of logins.
+    """
+
+    def __init__(
+        self,
+        base_url: str,
+        settings: ClientSettings,
+        *,
+        schemes: Sequence[SecurityScheme] = (),
+        transport: httpx.BaseTransport | None = None,
+        on_exchange: Callable[[Exchange], None] | None = None,
+        stop: threading.Event | None = None,
+    ) -> None:
+        if not 0 < settings.timeout < 1e6:
+            raise UsageError("the request time-out must be above 0 and under 1000000 seconds")
+        self.count = 0
+        self.extra_headers: dict[str, str] = {}
+        self.masker = Masker(scheme.parameter for scheme in schemes)
+        self.masker.learn_url(base_url)
+        self._base, self._settings, self._on_exchange = parse_base_url(base_url), settings, on_exchange
+        self._keyring = Keyring(self._base, schemes, self.masker, self._post_login)
+        self._pacer = Pacer(settings.rate_limit, stop or threading.Event())
+        self._carrier = _carrier(self._base, settings, transport)
+        self._lock = threading.Lock()
+        self._always_limited: set[Operation | None] = set()
+        self._renewed_in_vain: dict[tuple[str, Operation | None], float] = {}
+
+    def send(
+        self,
+        request: Request,
+        scope: Scope,
+        *,
+        operation: Operation | None = None,
+        credentials: Whose = "own",
+        patient: bool = True,
+    ) -> Exchange:
+        """The request as first sent, with the last answer. Network trouble is a Silence.
+
+        ServerError only where the scope's first login is refused.
+        """
+        try:
+            dressed = self._dress(request, scope, operation, credentials)
+        except _LoginUnanswered as error:
+            return Exchange(request, self.url_of(request), Silence("unreachable", str(error)), time.time())
+        grant = self._keyring.grant_of(scope)
+        exchange = self._fetch(dressed, operation, patient)
+        if grant is None or exchange.status != 401 or credentials != "own":
+            return exchange
+        key = (scope.name, operation)
+        if time.monotonic() < self._renewed_in_vain.get(key, 0.0):
+            return exchange
+        if self._keyring.renew(scope, grant, request.base_path):
+            exchange = self._fetch(self.dress(request, scope, operation=operation), operation, patient)
+        if exchange.status == 401:
+            self._renewed_in_vain[key] = time.monotonic() + _RENEWAL_PAUSE
+        return exchange
+
+    def dress(
+        self,
+        request: Request,
+        scope: Scope,
+        *,
+        operation: Operation | None = None,
+        credentials: Whose = "own",
+    ) -> Request:
+        """The request with the scope's headers and credentials. The first use of a scope may log in."""
+        with contextlib.suppress(_LoginUnanswered):  # `send` reports it
+            return self._dress(request, scope, operation, credentials)
+        return request
+
+    def send_together(self, calls: Sequence[tuple[Request, Scope, Operation]]) -> list[Exchange]:
+        """All at the same moment, as far as a client can. Nothing is retried or followed."""
+        dressed = [self.dress(request, scope, operation=operation) for request, scope, operation in calls]
+        self._pacer.wait_turn(len(dressed))
+        started = time.time()
+        answers = self._carrier.carry_together([self._located(request) for request in dressed])
+        return [
+            self._noted(Exchange(request, self.url_of(request), answer, started))
+            for request, answer in zip(dressed, answers, strict=True)
+        ]
+
+    def has_credentials(self, request: Request, operation: Operation) -> bool:
+        """Whether a dressed request has what the operation asks for, which may be nothing."""
+        return self._keyring.satisfies(request, operation, self._settings.cert is not None)
+
+    def url_of(self, request: Request) -> str:
+        return self._base.origin.url + self._path_of(request)
+
+    def target_of(self, location: str, base_path: str) -> str | None:
+        """A Location as a request's target; None where it leaves the origin or the base path."""
+        prefix = self._base.path or sendable(base_path)
+        path = resolve(self._base.origin, prefix + "/", location)
+        return path.removeprefix(prefix) if path and path.startswith(prefix + "/") else None
+
+    def probe(self) -> None:
+        """ServerError if nothing listens. No request is sent."""
+        if silence := self._carrier.probe():
+            is_tls = any(word in silence.reason.lower() for word in ("certificate", "ssl"))
+            hint = "Check the scheme, or name the server's CA with --tls-verify." if is_tls else None
+            message = f"cannot reach {self._base.origin.url}: {silence.reason}"
+            raise ServerError(message, hint or "Is the server running, and is --base-url right?")
+
+    def close(self) -> None:
+        self._carrier.close()
+
+    def _dress(self, request: Request, scope: Scope, operation: Operation | None, whose: Whose) -> Request:
+        return self._keyring.dress(self._with_extras(request), scope, operation, whose)
+
+    def _with_extras(self, request: Request) -> Request:
+        if not self.extra_headers:
+            return request
+        extras = {name.lower(): value for name, value in self.extra_headers.copy().items()}
+        return replace(request, headers=request.headers | extras)
+
+    def _path_of(self, request: Request) -> str:
+        path = sendable((self._base.path or request.base_path) + request.target)
+        return path if path.startswith("/") else "/" + path
+
+    def _located(self, request: Request) -> Request:
+        return Request(request.method, self._path_of(request), request.headers, request.body)
+
+    def _fetch(self, request: Request, operation: Operation | None, patient: bool) -> Exchange:
+        hop = self._located(request)
+        first = last = self._wait_out(request, hop, operation, patient)
+        for _ in range(self._settings.max_redirects):
+            following = self._redirected(hop, last.answer, operation) if last.status in _REDIRECTS else None
+            if following is None:
+                break
+            hop = following
+            last = self._wait_out(hop, hop, operation, patient)
+        return first if last is first else replace(first, answer=last.answer)
+
+    def _redirected(
+        self, hop: Request, answer: Response | Silence, operation: Operation | None
+    ) -> Request | None:
+        if isinstance(answer, Silence) or "location" not in answer.headers:
+            return None
+        if operation and (str(answer.status) in operation.replies or "3XX" in operation.replies):
+            return None
+        target = resolve(self._base.origin, hop.target, answer.headers["location"])
+        if target is None:
+            return None
+        # As browsers do (RFC 9110, section 15.4).
+        if hop.method != "HEAD" and answer.status == 303 or hop.method == "POST" and answer.status < 303:
+            headers = {name: value for name, value in hop.headers.items() if not name.startswith("content-")}
+            return Request("GET", target, headers)
+        return replace(hop, target=target)
+
+    def _wait_out(self, shown: Request, hop: Request, operation: Operation | None, patient: bool) -> Exchange:
+        exchange = self._once(shown, hop)
+        if exchange.status != 429:
+            self._always_limited.discard(operation)
+            return exchange
+        waited = 0.0
+        for attempt in range(MOST_RETRIES if patient and operation not in self._always_limited else 0):
+            assert exchange.response is not None
+            delay = retry_delay(exchange.response.headers.get("retry-after", ""), attempt)
+            waited += delay
+            if waited > LONGEST_WAIT or not self._pacer.pause(delay):
+                break
+            exchange = self._once(shown, hop)
+            if exchange.status != 429:
+                return exchange
+        if patient:
+            self._always_limited.add(operation)
+        return exchange
+
+    def _once(self, shown: Request, hop: Request) -> Exchange:
+        self._pacer.wait_turn()
+        started = time.time()
+        return self._noted(
+            Exchange(shown, self._base.origin.url + hop.target, self._carrier.carry(hop), started)
+        )
+
+    def _noted(self, exchange: Exchange) -> Exchange:
+        with self._lock:
+            self.count += 1
+        if self._on_exchange:
+            self._on_exchange(exchange)
+        return exchange
+
+    def _post_login(self, address: Address, request: Request) -> Response:
+        request = replace(request, target=address.target)
+        if address.origin == self._base.origin:
+            self._pacer.wait_turn()
+            answer = self._carrier.carry(self._with_extras(request))
+        else:
+            with contextlib.closing(Network(address.origin, self._settings)) as elsewhere:
+                answer = elsewhere.carry(request)
+        if isinstance(answer, Silence):
+            raise _LoginUnanswered(f"the login at {address.origin.url}{address.path} failed: {answer.reason}")
+        return answer
+
+
+def _carrier(base: Address, settings: ClientSettings, transport: httpx.BaseTransport | None) -> Carrier:
+    if transport is None:
+        return Network(base.origin, settings)
+    from apophis_cli.wire.transported import Transported
+
+    return Transported(base.origin, settings, transport)

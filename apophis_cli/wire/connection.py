@@ -1,0 +1,118 @@
+"""One HTTP/1.1 connection.
+
+It drives h11, the parser under httpx, directly. httpx times each read but not a whole exchange, does not
+tell a closed idle connection from a dropped request, and spends more CPU than the rest of a step.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import select
+import socket
+import time
+
+import h11
+
+from apophis_cli.wire.carrier import STREAM_SECONDS, finished, is_event_stream, joined_headers
+from apophis_cli.wire.messages import Response, Silence
+
+MAX_HEAD_BYTES = 256 * 1024
+
+
+class Connection:
+    def __init__(self, link: socket.socket) -> None:
+        self._socket = link
+        self._http = h11.Connection(h11.CLIENT, max_incomplete_event_size=MAX_HEAD_BYTES)
+        self.heard = False  # whether any byte of the current answer came
+        self.last_status = 0
+        self.idle_since = 0.0
+
+    def frame(
+        self, method: str, target: str, headers: list[tuple[bytes, bytes]], body: bytes | None
+    ) -> bytes:
+        """The bytes of a request. h11.LocalProtocolError where it is not HTTP."""
+        self.heard = False
+        send = self._http.send
+        data = send(h11.Request(method=method, target=target, headers=headers)) or b""
+        if body:
+            data += send(h11.Data(data=body)) or b""
+        send(h11.EndOfMessage())
+        return data
+
+    def write(self, data: bytes, deadline: float) -> None:
+        # A server may refuse a large body and close before it is all sent. Its answer can still be read.
+        with contextlib.suppress(OSError):
+            self._socket.settimeout(seconds_left(deadline))
+            self._socket.sendall(data)
+
+    def read(self, started: float, timeout: float, limit: int) -> Response | Silence:
+        deadline = started + timeout
+        try:
+            event = self._event(deadline)
+            while isinstance(event, h11.InformationalResponse):
+                event = self._event(deadline)
+            if not isinstance(event, h11.Response):
+                return Silence("dropped", "the server closed the connection with no answer")
+            headers = joined_headers(event.headers.raw_items())
+            if is_event_stream(headers):
+                deadline = min(deadline, time.monotonic() + STREAM_SECONDS)
+            body, cut = self._body(deadline, limit)
+        except TimeoutError:
+            return Silence("timeout", f"no answer within {timeout:g} s")
+        except (OSError, h11.RemoteProtocolError) as error:
+            return Silence("dropped", self._why(error))
+        return finished(event.status_code, headers, body, started, limit, cut)
+
+    def _body(self, deadline: float, limit: int) -> tuple[bytearray, bool]:
+        body = bytearray()
+        with contextlib.suppress(TimeoutError):
+            while len(body) <= limit:
+                event = self._event(deadline)
+                if not isinstance(event, h11.Data):
+                    return body, False
+                body += event.data
+        return body, True
+
+    def _event(self, deadline: float) -> object:
+        while (event := self._http.next_event()) is h11.NEED_DATA:
+            self._socket.settimeout(seconds_left(deadline))
+            data = self._socket.recv(65536)
+            self.heard = self.heard or bool(data)
+            self._http.receive_data(data)
+        return event
+
+    def _why(self, error: Exception) -> str:
+        if isinstance(error, OSError):
+            return f"the connection broke: {error.strerror or error}"
+        if not self.heard:
+            return "the server closed the connection with no answer"
+        if self._http.trailing_data[1]:
+            return "the server closed the connection in the middle of its answer"
+        return f"the answer is not valid HTTP: {str(error)[:120]}"
+
+    def rest(self, status: int) -> bool:
+        """Makes ready for another request, if the exchange ended cleanly."""
+        http = self._http
+        if http.our_state is not h11.DONE or http.their_state is not h11.DONE or http.trailing_data[0]:
+            return False
+        http.start_next_cycle()
+        self.last_status, self.idle_since = status, time.monotonic()
+        return True
+
+    def is_stale(self) -> bool:
+        """Anything to read while idle is the server's goodbye, or bytes that belong to no request."""
+        if not hasattr(select, "poll"):
+            return bool(select.select([self._socket], [], [], 0)[0])
+        poll = select.poll()
+        poll.register(self._socket, select.POLLIN)
+        return bool(poll.poll(0))
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def seconds_left(deadline: float) -> float:
+    left = deadline - time.monotonic()
+    if left <= 0:
+        raise TimeoutError("timed out")
+    return left
