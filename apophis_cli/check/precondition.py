@@ -1,0 +1,83 @@
+"""Whether a call should be accepted, judged before it is sent."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from apophis_cli.check.contract import contract_of
+from apophis_cli.check.problem import Problem
+from apophis_cli.check.request import request_problems
+from apophis_cli.check.world import Call, CallWorld
+from apophis_cli.formula.evaluate import judge, look_back, trace
+from apophis_cli.formula.world import Judgement
+from apophis_cli.spec.api import Clause
+from apophis_cli.spec.schema import Mismatch
+from apophis_cli.values import spot_text
+
+Judged: TypeAlias = tuple[tuple[Clause, Judgement], ...]
+
+
+@dataclass(frozen=True)
+class Precondition:
+    call: Call
+    world: CallWorld
+    judged: Judged
+    mismatches: tuple[Mismatch, ...]  # with the schemas
+    implied: tuple[Problem, ...]  # what else is false, as the problem that a success would be
+    doubt: str | None  # why a refusal may be right although every clause is true
+
+    @property
+    def broken(self) -> Clause | None:
+        return next((clause for clause, judgement in self.judged if judgement.truth is False), None)
+
+    @property
+    def truth(self) -> bool | None:
+        if self.mismatches or self.implied or self.broken:
+            return False
+        return None if self.doubt or any(judgement.truth is None for _, judgement in self.judged) else True
+
+    def if_accepted(self) -> Problem | None:
+        """What is wrong if the server accepts the call."""
+        operation = self.call.operation
+        credentials = [problem for problem in self.implied if problem.check == "auth"]
+        if credentials:
+            return credentials[0]
+        if self.mismatches:
+            first = self.mismatches[0]
+            return Problem(
+                check="precondition",
+                cause=f"{operation.name} accepts a {first.spot[0]} against {first.keyword}",
+                title="invalid request accepted",
+                message=f"{operation.name} accepted a request that breaks its schema: "
+                f"{spot_text(first.spot)}: {first.message}",
+                position=first.position or operation.position,
+            )
+        if clause := self.broken:
+            return Problem(
+                check="precondition",
+                cause=f"{operation.name} {clause.text}",
+                title="accepted against a precondition",
+                message=f"{operation.name} succeeded although this was false before the call.",
+                position=clause.position,
+                clause=clause,
+                trace=trace(clause.tree, self.world),
+            )
+        return self.implied[0] if self.implied else None
+
+
+def precondition(
+    call: Call, world: CallWorld, *, implied: Sequence[Problem] = (), doubt: str | None = None
+) -> Precondition:
+    """`world` is that of `call`. Follow with `remember_previous` if the call is then sent."""
+    clauses = contract_of(call.operation).requires
+    judged = tuple((clause, judge(clause.tree, world)) for clause in clauses)
+    mismatches = request_problems(call.operation, call.request, call.inputs)
+    return Precondition(call, world, judged, mismatches, tuple(implied), doubt)
+
+
+def remember_previous(before: Precondition) -> None:
+    """Reads what `previous` will ask for, while it is still there."""
+    for clause in contract_of(before.call.operation).looking_back:
+        look_back(clause.tree, before.world)

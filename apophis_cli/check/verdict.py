@@ -1,0 +1,142 @@
+"""The verdict on one exchange, by its precondition and its answer."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from apophis_cli.check.contract import contract_of
+from apophis_cli.check.precondition import Judged, Precondition
+from apophis_cli.check.problem import Problem
+from apophis_cli.check.response import response_problems
+from apophis_cli.check.world import CallWorld, Reads
+from apophis_cli.formula.evaluate import judge, trace
+from apophis_cli.formula.tree import Quantifier
+from apophis_cli.spec.api import Clause, Operation
+from apophis_cli.values import Json, leaves
+from apophis_cli.wire.messages import Exchange, Response, Silence
+
+# These speak of the caller or the moment, not of the request, so no contract can be blamed for them.
+_NOT_THE_REQUESTS_FAULT = frozenset({401, 407, 408, 429})
+_REASON_LENGTH = 160
+
+
+@dataclass(frozen=True)
+class Verdict:
+    problems: tuple[Problem, ...] = ()
+    judged: Judged = ()
+    succeeded: bool = False
+    expected: bool = False  # no success, but a status that `x-ensures` provides for
+
+
+def succeeded(operation: Operation, status: int) -> bool:
+    """A redirect counts where the document lists it."""
+    listed = str(status) in operation.replies or "3XX" in operation.replies
+    return 200 <= status < 300 or (300 <= status < 400 and listed)
+
+
+def verdict(before: Precondition, exchange: Exchange, reads: Reads, *, schemas: bool = True) -> Verdict:
+    """`reads` is the server after the call. `schemas=False` leaves the response's shape unchecked."""
+    operation, response = before.call.operation, exchange.response
+    if response is None:
+        return Verdict(answer_problems(operation, exchange))
+    contract, world = contract_of(operation), before.world.after(response, reads)
+    success = succeeded(operation, response.status)
+    applying = () if before.truth is False else contract.ensures if success else contract.about_status
+    judged = _judge_all(applying, world)
+    expected = not success and _is_expected(operation, response.status, world)
+    if response.status >= 500 and not expected:
+        return Verdict(answer_problems(operation, exchange))
+    problems: list[Problem | None] = []
+    if success:
+        problems = [before.if_accepted(), *(_broken(c, world, operation) for c in _false(judged))]
+    elif before.truth and not expected:
+        problems = [_wrongly_refused(operation, response, _false(judged), world)]
+    always = _judge_all(contract.always, world)
+    problems += [_broken(clause, world, operation) for clause in _false(always)]
+    problems += response_problems(operation, exchange) if schemas else ()
+    counted = judged if success or expected or before.truth else ()
+    return Verdict(tuple(filter(None, problems)), (*counted, *always), success, expected)
+
+
+def answer_problems(operation: Operation, exchange: Exchange) -> tuple[Problem, ...]:
+    """What is wrong with an answer whatever was asked: a crash, or a shape that is not documented."""
+    answer = exchange.answer
+    if isinstance(answer, Silence):
+        if answer.kind != "dropped":
+            return ()
+        title, message = "connection dropped", f"{operation.name} got no response: {answer.reason}"
+    elif answer.status >= 500 and answer.status not in contract_of(operation).named_statuses:
+        title, message = "server error", f"{operation.name} answered {answer.status}: {reason_of(answer)}"
+    elif answer.status >= 500:
+        title, message = "server error", f"{operation.name} answered {answer.status} where x-ensures rules it out."
+    else:
+        return response_problems(operation, exchange)
+    cause = f"{operation.name} {exchange.status}"
+    return (Problem(check="server-error", cause=cause, title=title, message=message, position=operation.position),)
+
+
+def invariant_verdict(
+    clauses: Sequence[Clause], reads: Reads, skip: Callable[[Quantifier, Json], bool] | None = None
+) -> Verdict:
+    """Judges the invariants that have no `this`."""
+    world = CallWorld(reads)
+    judged = tuple((clause, judge(clause.tree, world, skip=skip)) for clause in clauses)
+    return Verdict(tuple(_broken(clause, world, None, skip) for clause in _false(judged)), judged)
+
+
+def reason_of(response: Response) -> str:
+    """The server's own words, in one short line."""
+    said = [value for _, value in leaves(response.json) if isinstance(value, str)]
+    text = " ".join((" ".join(said) or response.body[:2000].decode(errors="replace")).split()) or "no reason given"
+    return text if len(text) <= _REASON_LENGTH else text[: _REASON_LENGTH - 1] + "…"
+
+
+def _judge_all(clauses: Sequence[Clause], world: CallWorld) -> Judged:
+    return tuple((clause, judge(clause.tree, world)) for clause in clauses)
+
+
+def _false(judged: Judged) -> list[Clause]:
+    return [clause for clause, judgement in judged if judgement.truth is False]
+
+
+def _is_expected(operation: Operation, status: int, world: CallWorld) -> bool:
+    contract = contract_of(operation)
+    return status in contract.named_statuses and not _false(_judge_all(contract.about_status, world))
+
+
+def _broken(
+    clause: Clause,
+    world: CallWorld,
+    operation: Operation | None,
+    skip: Callable[[Quantifier, Json], bool] | None = None,
+) -> Problem:
+    check = "invariant" if clause.kind == "invariant" else "postcondition"
+    return Problem(
+        check=check,
+        cause=f"{clause.owner} {clause.text}".strip(),
+        title=f"{check} broken",
+        message=f"This is false after {operation.name}." if operation else "This no longer holds.",
+        position=clause.position,
+        clause=clause,
+        trace=trace(clause.tree, world, skip=skip),
+    )
+
+
+def _wrongly_refused(
+    operation: Operation, response: Response, false: Sequence[Clause], world: CallWorld
+) -> Problem | None:
+    declared = contract_of(operation).says_when_it_refuses
+    if response.status in _NOT_THE_REQUESTS_FAULT or response.status < 400 or not (false or declared):
+        return None
+    clause = false[0] if false else None
+    return Problem(
+        check="refusal",
+        cause=f"{operation.name} {response.status}",
+        title="valid call refused",
+        message=f"{operation.name} answered {response.status} ({reason_of(response)}) although every "
+        "precondition held. Either the server is wrong, or a clause is missing from x-requires.",
+        position=(clause or operation.requires[0]).position,
+        clause=clause,
+        trace=trace(clause.tree, world) if clause else Problem.trace,
+    )

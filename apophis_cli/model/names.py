@@ -1,0 +1,42 @@
+"""Names as words, so that `bookId`, `book_id` and `BookID` are one name."""
+
+import re
+from functools import lru_cache
+from typing import TypeAlias
+
+Words: TypeAlias = tuple[str, ...]
+
+_WORD = re.compile(r"[A-Z]{2,}s(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+_IRREGULAR = {"people": "person", "children": "child", "statuses": "status", "aliases": "alias"}
+
+# What a key may be called, likeliest first.
+KEY_WORDS = ("id", "uuid", "uid", "guid", "sid", "key", "slug", "code", "ref", "reference", "number", "name")
+ID_WORDS = frozenset(KEY_WORDS[:5])
+
+
+@lru_cache(maxsize=8192)
+def words(name: str) -> Words:
+    return tuple(word.lower() for word in _WORD.findall(name))
+
+
+def singular(word: str) -> str:
+    if word in _IRREGULAR:
+        return _IRREGULAR[word]
+    if word.endswith("ies") and len(word) > 4:
+        return word[:-3] + "y"
+    if word.endswith(("sses", "ches", "shes", "xes")):
+        return word[:-2]
+    return word[:-1] if word.endswith("s") and not word.endswith(("ss", "us")) else word
+
+
+@lru_cache(maxsize=8192)
+def noun(name: str) -> Words:
+    """The words of a name, the last one singular."""
+    parts = words(name)
+    return (*parts[:-1], singular(parts[-1])) if parts else ()
+
+
+def literal_segments(path: str) -> tuple[str, ...]:
+    """The lower-case segments of a path that hold no parameter. `{id}:cancel` gives `cancel`."""
+    parts = re.split(r"[/:]", path.lower().removesuffix(".json"))
+    return tuple(part for part in parts if part and "{" not in part)
