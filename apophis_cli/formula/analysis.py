@@ -5,6 +5,7 @@ from typing import TypeVar
 
 from apophis_cli.formula.tree import (
     Access,
+    Accessor,
     Binary,
     Call,
     Constant,
@@ -23,13 +24,14 @@ from apophis_cli.formula.tree import (
 )
 from apophis_cli.values import Spot, is_number
 
-PLACES = {
+PLACES: Mapping[Accessor, str] = {
     "request_body": "body",
     "request_headers": "header",
     "request_params": "path",
     "query_params": "query",
     "cookies": "cookie",
 }
+PLACE_ACCESSORS: Mapping[str | int, Accessor] = {place: accessor for accessor, place in PLACES.items()}
 COMPARISONS = frozenset(("==", "!=", "<", "<=", ">", ">=", "matches", "in"))
 CONNECTIVES = frozenset(("&&", "||", "=>"))
 ARITHMETIC = frozenset("+-*/%")

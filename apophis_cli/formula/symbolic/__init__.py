@@ -1,0 +1,1 @@
+"""Formulas as SMT problems, for `solve` and for symbolic lint."""
