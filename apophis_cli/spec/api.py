@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Literal, TypeAlias
 
 from apophis_cli.formula.tree import Node
+from apophis_cli.spec.flaw import Flaw as Flaw
 from apophis_cli.spec.position import Position
 from apophis_cli.spec.schema import Schema
 from apophis_cli.values import Json
@@ -15,20 +16,6 @@ from apophis_cli.values import Json
 Place: TypeAlias = Literal["path", "query", "header", "cookie"]
 Category: TypeAlias = Literal["constructor", "mutator", "observer", "utility"]
 ClauseKind: TypeAlias = Literal["requires", "ensures", "invariant"]
-
-
-@dataclass(frozen=True)
-class Flaw:
-    """Something wrong with the document."""
-
-    code: str
-    message: str
-    position: Position
-    severity: Literal["error", "warning"] = "error"
-    hint: str | None = None
-    width: int = 1  # columns to underline
-    operations: tuple[str, ...] = ()  # the operations that it costs
-    stops_run: bool = False  # a broken formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +63,7 @@ class Content:
     schema: Schema  # one that allows anything, where the document gives none
     encoding: Mapping[str, Encoding] = field(default_factory=dict)
     examples: tuple[Json, ...] = ()
+    item_schema: Schema | None = None  # of each line or event of a stream, such as application/jsonl
 
 
 @dataclass(frozen=True, eq=False)

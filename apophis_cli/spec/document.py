@@ -1,0 +1,107 @@
+"""An OpenAPI document as data, with its overlays applied."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from apophis_cli.errors import DocumentError
+from apophis_cli.spec.flaw import Flaw
+from apophis_cli.spec.parsed import Parsed
+from apophis_cli.spec.position import Position
+from apophis_cli.spec.refs import Resolver
+from apophis_cli.spec.site import Site, shown
+from apophis_cli.spec.sources import Sources, public_name
+from apophis_cli.values import Json, Spot
+
+_SUPPORTED = "Apophis reads Swagger 2.0 and OpenAPI 3.0, 3.1 and 3.2."
+
+
+@dataclass(frozen=True, eq=False)
+class Document:
+    source: str
+    version: str  # "2.0", "3.0", "3.1" or "3.2"
+    overlays: tuple[str, ...]
+    resolver: Resolver
+    sources: Sources
+
+    @property
+    def root(self) -> Site:
+        return self.resolver.root
+
+    @property
+    def data(self) -> Json:
+        return self.root.value
+
+    @property
+    def files(self) -> Mapping[str, str]:
+        """The text of all that was read so far. Other files are read as references are followed."""
+        return self.sources.texts
+
+    @property
+    def flaws(self) -> tuple[Flaw, ...]:
+        """Those of the files themselves: repeated keys, a guessed encoding, idle overlay actions."""
+        return tuple(self.sources.flaws)
+
+    def position(self, spot: Spot, key: bool = False) -> Position:
+        return self.root.source.position(spot, key)
+
+
+def load_document(
+    source: str,
+    *,
+    overlays: Sequence[str] = (),
+    allow_remote_refs: bool = False,
+    files: Mapping[str, str] | None = None,
+    headers: Mapping[str, str] | None = None,
+) -> Document:
+    source = str(source)
+    sources = Sources(source, allow_remote_refs=allow_remote_refs, snapshot=files, headers=headers)
+    try:
+        parsed = sources.parse(source)
+    except DocumentError:
+        _refuse_web_page(public_name(source), sources.texts.get(public_name(source), ""))
+        raise
+    return document_of(parsed, sources, tuple(map(str, overlays)))
+
+
+def document_of(parsed: Parsed, sources: Sources, overlays: Sequence[str] = ()) -> Document:
+    _version(parsed)  # before the overlays, whose complaints would hide that this is the wrong file
+    if overlays:
+        from apophis_cli.spec.overlay import apply_overlays
+
+        parsed, flaws = apply_overlays(parsed, [sources.parse(overlay) for overlay in overlays])
+        sources.flaws += flaws
+    names = tuple(map(public_name, overlays))
+    return Document(parsed.file, _version(parsed), names, Resolver(parsed, sources), sources)
+
+
+def _version(parsed: Parsed) -> str:
+    root = Site(parsed, (), parsed.data)
+    if not (root.has("openapi") or root.has("swagger")):
+        raise _not_openapi(root)
+    site = root.at("openapi" if root.has("openapi") else "swagger")
+    found = re.match(r"v?(2|3)(?:\.(\d+)|$)", site.text.strip())
+    version = f"{found[1]}.{found[2] or 0}" if found else ""
+    if version not in ("2.0", "3.0", "3.1", "3.2"):
+        raise DocumentError(f"{site.position}: version {shown(site.value)} is not supported", _SUPPORTED)
+    return version
+
+
+def _not_openapi(root: Site) -> DocumentError:
+    name = root.source.file
+    _refuse_web_page(name, root.source.text)
+    if root.value is None:
+        return DocumentError(f"{name} is empty")
+    if root.has("overlay"):
+        return DocumentError(
+            f"{name} is an overlay", "Name the OpenAPI document, and pass this with --overlay."
+        )
+    return DocumentError(
+        f'{name} is not an OpenAPI document: it has no "openapi" or "swagger" key', _SUPPORTED
+    )
+
+
+def _refuse_web_page(name: str, text: str) -> None:
+    if re.match(r"\s*<(!doctype|!--|html|head)", text, re.IGNORECASE):
+        hint = "Name the JSON or YAML file behind the page, often /openapi.json."
+        raise DocumentError(f"{name} is a web page, not an OpenAPI document", hint) from None

@@ -1,0 +1,102 @@
+"""The data of a file, and where in its text each value stands."""
+
+import re
+from bisect import bisect_right
+from itertools import accumulate
+
+from apophis_cli.errors import DocumentError
+from apophis_cli.spec.flaw import Flaw
+from apophis_cli.spec.lazy import lazy
+from apophis_cli.spec.position import Position
+from apophis_cli.values import Json, Spot
+
+MAX_DEPTH = 128
+
+_PROPERTIES = re.compile(r"(?:(?:&|!!)\S+\s+)*")  # an anchor or a tag before the value
+_TOKEN = re.compile(r"[^\s,\]}]*")
+_ESCAPE = re.compile(r"(?i:\\ud[89ab]..\\ud[c-f]..)|\\(?:x..|u....|U........|.)", re.DOTALL)
+_GAP = re.compile(r"\s*")
+_QUOTED_GAP = re.compile(r"(?:\s|\\\n)*")
+_LINE_JOIN = re.compile(r"(?:\\\n[ \t]*)*")
+
+
+class Parsed:
+    """Where a spot does not exist, its position is that of the nearest value around it."""
+
+    def __init__(self, text: str, file: str, data: Json = None) -> None:
+        self.text = text
+        self.file = file
+        self.data = data
+        self.flaws: tuple[Flaw, ...] = ()
+
+    def offset(self, spot: Spot, key: bool) -> int:
+        raise NotImplementedError
+
+    def origin(self, spot: Spot, key: bool = False) -> tuple["Parsed", int]:
+        """The file that the value was written in, and its offset there."""
+        return self, self.offset(spot, key)
+
+    def position(self, spot: Spot, key: bool = False) -> Position:
+        parsed, offset = self.origin(spot, key)
+        return parsed.position_at(offset)
+
+    def position_at(self, offset: int) -> Position:
+        line = bisect_right(self._line_starts, offset)
+        return Position(self.file, line, offset - self._line_starts[line - 1] + 1)
+
+    def written(self, spot: Spot) -> str:
+        """A number or boolean as it was spelt, such as `1.10` or `007`."""
+        parsed, offset = self.origin(spot)
+        start = _skip(_PROPERTIES, parsed.text, offset)
+        return parsed.text[start : _skip(_TOKEN, parsed.text, start)]
+
+    def places(self, spot: Spot, value: str, key: bool = False) -> tuple[Position, ...]:
+        """The position of each character of the string at `spot`."""
+        parsed, offset = self.origin(spot, key)
+        return tuple(map(parsed.position_at, _align(parsed.text, offset, value)))
+
+    def duplicate(self, name: str, first: int, second: int) -> Flaw:
+        lines = f"lines {self.position_at(first).line} and {self.position_at(second).line}"
+        message = f'the key "{name}" stands twice, on {lines}; only the later one counts'
+        return Flaw("duplicate-key", message, self.position_at(second), width=max(len(name), 1))
+
+    def too_deep(self) -> DocumentError:
+        return DocumentError(f"{self.file} is nested deeper than the limit of {MAX_DEPTH} levels")
+
+    @lazy
+    def _line_starts(self) -> list[int]:
+        return list(accumulate((len(line) + 1 for line in self.text.split("\n")[:-1]), initial=0))
+
+
+def whole_characters(text: str) -> str:
+    """Joins the halves of surrogate pairs. A half on its own, which no encoding can carry, becomes U+FFFD."""
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _skip(pattern: re.Pattern[str], text: str, offset: int) -> int:
+    found = pattern.match(text, offset)
+    return found.end() if found else offset
+
+
+def _align(text: str, offset: int, value: str) -> list[int]:
+    """Walks the scalar as written beside its value. Folding changes only white space."""
+    offset = _skip(_PROPERTIES, text, offset)
+    style = text[offset : offset + 1]
+    if style in ("|", ">"):
+        offset = text.find("\n", offset) + 1 or len(text)
+    elif style in ("'", '"'):
+        offset += 1
+    offsets = []
+    for character in value:
+        if not character.isspace():
+            offset = _skip(_QUOTED_GAP if style == '"' else _GAP, text, offset)
+        elif style == '"':
+            offset = _skip(_LINE_JOIN, text, offset)
+            if text[offset - 1].isspace() and text.startswith("\\", _skip(_GAP, text, offset)):
+                offset = _skip(_GAP, text, offset)
+        offsets.append(min(offset, len(text)))
+        if style == '"' and text.startswith("\\", offset):
+            offset = _skip(_ESCAPE, text, offset)
+        else:
+            offset += 2 if style == character == "'" else 1
+    return offsets

@@ -1,0 +1,88 @@
+"""Which operation a path belongs to."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+from urllib.parse import unquote
+
+if TYPE_CHECKING:
+    from apophis_cli.spec.api import Operation
+
+_PARAMETER = re.compile(r"\{([^{}]*)\}")
+_SUFFIX = re.compile(r"[?#](?![^{]*\})")
+
+
+def bare_path(path: str) -> str:
+    """Without the `?action=x` or `#variant` by which some documents tell operations of one path apart."""
+    return _SUFFIX.split(path, maxsplit=1)[0]
+
+
+def shape_of(path: str) -> str:
+    """`/a/{id}/b` as `/a/{}/b`."""
+    return _PARAMETER.sub("{}", path)
+
+
+def parameter_names(path: str) -> tuple[str, ...]:
+    return tuple(_PARAMETER.findall(path))
+
+
+class _Route:
+    def __init__(self, operation: Operation) -> None:
+        path = bare_path(operation.path)
+        self.operation = operation
+        self.names = parameter_names(path)
+        # For each segment, the literal texts around its parameters.
+        self.segments = [[unquote(text) for text in part.split("{}")] for part in shape_of(path).split("/")]
+        widths = [(len(texts) > 1, -sum(map(len, texts))) for texts in self.segments]
+        self.rank = (widths, path != operation.path)
+
+    def match(self, segments: list[str]) -> dict[str, str] | None:
+        values: list[str] = []
+        for texts, segment in zip(self.segments, segments, strict=True):
+            found = _split(texts, segment)
+            if found is None:
+                return None
+            values += found
+        return dict(zip(self.names, values, strict=True))
+
+
+def _split(texts: list[str], segment: str) -> list[str] | None:
+    """The values between `texts`. The earlier take the most, so `{name}.{type}` splits at the last dot."""
+    if len(texts) == 1:
+        return [] if unquote(segment) == texts[0] else None
+    first, *between, last = texts
+    if not (segment.startswith(first) and segment.endswith(last)):
+        return None
+    rest = segment[len(first) : len(segment) - len(last)]
+    values: list[str] = []
+    for text in reversed(between):
+        cut = rest.rfind(text, 1, len(rest) - 1)
+        if cut < 0:
+            return None
+        rest, values = rest[:cut], [rest[cut + len(text) :], *values]
+    return [rest, *values] if rest else None
+
+
+class Router:
+    def __init__(self, operations: Iterable[Operation]) -> None:
+        self._routes: dict[tuple[str, int], list[_Route]] = {}
+        self._shapes: dict[tuple[str, str], Operation] = {}
+        for route in sorted(map(_Route, operations), key=lambda route: route.rank):
+            method, path = route.operation.method.upper(), route.operation.path
+            self._routes.setdefault((method, len(route.segments)), []).append(route)
+            self._shapes.setdefault((method, shape_of(path)), route.operation)
+            self._shapes.setdefault((method, shape_of(bare_path(path))), route.operation)
+
+    def match(self, method: str, path: str) -> tuple[Operation, dict[str, str]] | None:
+        """`path` has no base path. Literal segments win, and the values stay percent-encoded."""
+        segments = (path.partition("?")[0] or "/").split("/")
+        for route in self._routes.get((method.upper(), len(segments)), ()):
+            values = route.match(segments)
+            if values is not None:
+                return route.operation, values
+        return None
+
+    def by_shape(self, method: str, shape: str) -> Operation | None:
+        return self._shapes.get((method.upper(), shape))
