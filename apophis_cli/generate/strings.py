@@ -1,0 +1,166 @@
+"""The strings that a schema allows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+from apophis_cli.formula.patterns import pattern_problem, search
+from apophis_cli.generate import kinds, names
+from apophis_cli.generate.dice import DIGITS, LETTERS, Dice
+from apophis_cli.generate.medium import Medium
+from apophis_cli.generate.regex_sampler import FOREIGN, Alphabet, sample
+from apophis_cli.generate.regex_tree import ENDLESS, parse_pattern
+from apophis_cli.generate.reserved import reserve
+from apophis_cli.spec.schema import Schema
+from apophis_cli.values import is_number
+
+LONGEST = 70_000  # no string or list is made longer, whatever its bound
+_ALPHABETS = (
+    *[LETTERS + DIGITS] * 3,
+    *[LETTERS + LETTERS.upper() + DIGITS + "   -_."] * 3,
+    LETTERS + " !\"#$%&'()*+,-./:;<=>?@[\\]^_`{|}~",
+    LETTERS + FOREIGN + " ",
+)
+
+
+@dataclass(frozen=True)
+class Strings:
+    """The rules for one member's text. Each method gives None where it finds nothing that fits."""
+
+    name: str = ""
+    medium: Medium = Medium.JSON
+    shortest: int = 0
+    longest: int = ENDLESS
+    patterns: tuple[str, ...] = ()
+    kind: str | None = None
+    bound: bool = False  # the kind comes from `format`, and is a rule rather than a guess
+    given: tuple[str, ...] = ()  # the default and the examples
+
+    @property
+    def free(self) -> bool:
+        """Whether any text that keeps the rules will do. A host is never left to chance."""
+        return not self.bound and self.kind not in names.NETWORK
+
+    def fits(self, text: str) -> bool:
+        return self.shortest <= len(text) <= self.longest and self.medium.carries(text) and self.matches(text)
+
+    def matches(self, text: str) -> bool:
+        return all(search(pattern, text) for pattern in self.patterns)
+
+    def first(self, texts: Iterable[str | None]) -> str | None:
+        return next((text for text in texts if text is not None and self.fits(text)), None)
+
+    def usual(self, dice: Dice, week: int = 0) -> str | None:
+        return self.first(self._usual(dice, week))
+
+    def _usual(self, dice: Dice, week: int) -> Iterator[str | None]:
+        length = self.clamp(8)
+        if self.kind:
+            yield from kinds.usual(self.kind, dice, self.name, week)
+            yield from (kinds.stretched(self.kind, dice, self.clamp(wanted)) for wanted in (24, 8))
+            yield kinds.stretched(self.kind, dice, self.clamp(self.shortest + -self.shortest % 4))
+        if self.kind in names.NETWORK:
+            yield from self.given
+        yield dice.word(length)
+        yield from self.samples(dice, length)
+        yield from self.given
+
+    def random(self, dice: Dice) -> str | None:
+        return self.first(self._random(dice))
+
+    def _random(self, dice: Dice) -> Iterator[str | None]:
+        if self.kind and not (self.free and dice.one_in(8)):
+            if dice.one_in(5) and (odd := list(kinds.awkward(self.kind, dice))):
+                yield dice.pick(odd)[1]
+        else:
+            length = self.clamp(self.shortest + dice.noise(dice.pick((4, 12, 12, 12, 24, 60))) + dice.flip())
+            if self.patterns:
+                yield from self.samples(dice, length, dice.pick(list(Alphabet)), tries=4)
+            else:
+                yield dice.text(dice.pick(_ALPHABETS), length)
+        yield from self._usual(dice, dice.noise(360))
+
+    def sized(self, dice: Dice, length: int) -> str | None:
+        """One of just this length."""
+        if not 0 <= length <= LONGEST:
+            return None
+        return self.first(
+            text for text in self._sized(dice, length) if text is not None and len(text) == length
+        )
+
+    def _sized(self, dice: Dice, length: int) -> Iterator[str | None]:
+        if self.kind and not self.free:
+            yield kinds.stretched(self.kind, dice, length)
+            yield None if self.bound or length else ""
+            return
+        yield dice.word(length)
+        shortest, longest = self.reach
+        if shortest <= length and (length <= longest or not self._anchored):
+            yield from self.samples(dice, length, tries=24 if length < 100 else 4, exact=True)
+
+    def samples(
+        self,
+        dice: Dice,
+        length: int,
+        alphabet: Alphabet = Alphabet.PLAIN,
+        *,
+        tries: int = 240,
+        exact: bool = False,
+    ) -> Iterator[str]:
+        """Likely matches. Later ones stray in length and alphabet, to get past lookarounds."""
+        for attempt in range(tries if self.patterns else 0):
+            pattern = self.patterns[attempt % len(self.patterns)]
+            wanted = length if exact or attempt < 4 else self.clamp(length + dice.noise(attempt) - 4)
+            wider = Alphabet(max(alphabet, min(attempt // 4, 1 + attempt % 3)))
+            short = parse_pattern(pattern).longest < (wanted if exact else max(self.shortest, 1))
+            text = sample(
+                pattern, dice, wanted, wider, pad=not self._anchored and (short or attempt % 8 == 7)
+            )
+            if "." in text or self.kind in names.NETWORK:
+                safe = reserve(text, self.name)
+                yield safe
+                if safe != text and attempt < tries // 2:
+                    continue  # a live host only where the pattern leaves no other
+            yield text
+
+    def clamp(self, length: int) -> int:
+        return min(max(length, self.shortest), self.longest, LONGEST)
+
+    @property
+    def reach(self) -> tuple[int, int]:
+        """The least and the greatest length that the patterns ask for."""
+        trees = [parse_pattern(pattern) for pattern in self.patterns]
+        return max((t.shortest for t in trees), default=0), min((t.longest for t in trees), default=ENDLESS)
+
+    @property
+    def _anchored(self) -> bool:
+        return any(pattern.startswith("^") and pattern.endswith("$") for pattern in self.patterns)
+
+
+@lru_cache(maxsize=8192)
+def strings_of(schema: Schema, name: str = "", medium: Medium = Medium.JSON) -> Strings:
+    keywords = schema.keywords
+    whole = f"^(?:{keywords['x-regex']})$" if isinstance(keywords.get("x-regex"), str) else None
+    patterns = tuple(p for p in (whole, *schema.patterns) if isinstance(p, str) and not pattern_problem(p))
+    given = tuple(reserve(g, name) for g in (keywords.get("default"), *schema.examples) if isinstance(g, str))
+    declared = names.kind_by_format(schema)
+    kind = declared or _guess(name, given, patterns)
+    shortest, longest = size_bounds(schema, "Length")
+    return Strings(name, medium, shortest, longest, patterns, kind, declared not in (None, "password"), given)
+
+
+def _guess(name: str, given: tuple[str, ...], patterns: tuple[str, ...]) -> str | None:
+    kind = (names.kind_by_look(given[0]) if given else None) or names.kind_by_name(name)
+    if kind is None and any(pattern.lstrip("^(?:").startswith("http") for pattern in patterns):
+        return "url"
+    return kind
+
+
+def size_bounds(schema: Schema, what: str) -> tuple[int, int]:
+    """`minLength` and `maxLength`, or the like for "Items" and "Properties"."""
+    low, high = schema.keywords.get(f"min{what}", 0), schema.keywords.get(f"max{what}", ENDLESS)
+    return int(min(max(low, 0), ENDLESS)) if is_number(low) else 0, int(min(high, ENDLESS)) if is_number(
+        high
+    ) else ENDLESS

@@ -1,0 +1,143 @@
+"""The spots of a request that can be changed one at a time, and taking turns over them."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import TypeVar
+
+from apophis_cli.errors import GenerationError
+from apophis_cli.generate import shapes
+from apophis_cli.generate.dice import Dice
+from apophis_cli.generate.maker import Maker, Site, Style
+from apophis_cli.generate.parts import Part, parts_of
+from apophis_cli.generate.strings import Strings, strings_of
+from apophis_cli.spec.api import Operation
+from apophis_cli.spec.schema import Schema
+from apophis_cli.values import ABSENT, Json, Spot
+from apophis_cli.wire.inputs import Inputs
+
+T = TypeVar("T")
+
+_DEEPEST = 5
+_MOST_TARGETS = 400
+
+
+@dataclass(frozen=True)
+class Case:
+    inputs: Inputs
+    aim: Spot
+    label: str
+
+
+@dataclass(frozen=True)
+class Target:
+    """One spot. `around` is the base request, with the optional parents of the spot made."""
+
+    part: Part
+    site: Site
+    schema: Schema
+    required: bool
+    around: Inputs
+    key: str
+
+    @property
+    def spot(self) -> Spot:
+        return self.site.spot
+
+    @cached_property
+    def value(self) -> Json:
+        """What the base holds here, else an ordinary value; ABSENT if there is none."""
+        held = self.around.at(self.spot)
+        return self.make(self.schema) if held is ABSENT or held is None else held
+
+    @cached_property
+    def branch(self) -> Schema:
+        return self.schema if self.value is ABSENT else shapes.branch_for(self.schema, self.value)
+
+    @property
+    def strings(self) -> Strings:
+        return strings_of(self.branch, self.site.name, self.part.medium)
+
+    def dice(self) -> Dice:
+        return Dice(f"{self.key} {self.spot}")
+
+    def maker(self, style: Style = Style.SMALLEST) -> Maker:
+        return Maker(style, self.key, medium=self.part.medium)
+
+    def make(self, schema: Schema, style: Style = Style.SMALLEST) -> Json:
+        with suppress(GenerationError):
+            return self.maker(style).valid(schema, self.site)
+        return ABSENT
+
+    def items(self, count: int, schema: Schema | None = None) -> Json:
+        """A list of just `count` items that starts with those of the base; ABSENT if there is none."""
+        with suppress(GenerationError):
+            made = self.maker().items(schema or self.branch, self.site, count)
+            held = self.value[:count] if isinstance(self.value, list) else []
+            fresh = (
+                [item for item in made if item not in held]
+                if self.branch.keywords.get("uniqueItems")
+                else made
+            )
+            items = held + fresh[max(0, len(fresh) - count + len(held)) :]
+            return items if len(items) == count else ABSENT
+        return ABSENT
+
+    def case(self, label: str, value: Json) -> Case:
+        return Case(self.around.put(self.spot, value), self.spot, label)
+
+
+def targets(operation: Operation, base: Inputs, key: str) -> list[Target]:
+    """Shallow ones first, and the body's members before the parameters."""
+    parts = sorted(
+        parts_of(operation, base.media_type), key=lambda part: (not part.is_body, part.spot[0] != "query")
+    )
+    roots = [Target(part, part.site, part.shape, part.required, base, key) for part in parts]
+    members = [member for root in roots if root.part.is_body for member in _inside(root)]
+    return list(islice(_breadth_first([*members, *roots]), _MOST_TARGETS))
+
+
+def _breadth_first(first: list[Target]) -> Iterator[Target]:
+    waiting = deque(first)
+    while waiting:
+        yield (target := waiting.popleft())
+        if target.spot != ("body",) and target.site.depth < _DEEPEST:
+            waiting.extend(_inside(target))
+
+
+def _inside(target: Target) -> Iterator[Target]:
+    value, schema, site = target.value, target.branch, target.site
+    if site.above.count(schema) > 1 or "enum" in schema.keywords:
+        return
+    if value == []:
+        value = target.items(1)
+    around = target.around.put(target.spot, value)
+    if isinstance(value, list) and value:
+        yield replace(
+            target,
+            site=site.inside(schema, 0),
+            schema=shapes.item_of(schema, 0),
+            required=True,
+            around=around,
+        )
+    elif isinstance(value, dict):
+        for name, member in shapes.members_of(schema).items():
+            needed = name in schema.required
+            yield replace(
+                target, site=site.inside(schema, name), schema=member, required=needed, around=around
+            )
+
+
+def in_turn(streams: Iterable[Iterator[T]]) -> Iterator[T]:
+    """The first of each, then the second of each, and so on."""
+    waiting = deque(streams)
+    while waiting:
+        stream = waiting.popleft()
+        for item in islice(stream, 1):
+            yield item
+            waiting.append(stream)
