@@ -1,6 +1,10 @@
 """The faults that can be planted in the tournaments service."""
 
+import difflib
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+from apophis_cli.errors import UsageError
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,14 @@ def fault_table(text: str) -> dict[str, Fault]:
         name: Fault(name, summary, tuple(checks.split(",")), kind == "bare", int(steps))
         for name, checks, kind, steps, summary in rows
     }
+
+
+def fault_named(name: str, faults: Mapping[str, Fault]) -> Fault:
+    if name not in faults:
+        close = difflib.get_close_matches(name, faults, n=1)
+        hint = f"did you mean {close[0]}?" if close else f"choose from {', '.join(faults)}"
+        raise UsageError(f"there is no fault named {name!r}", hint)
+    return faults[name]
 
 
 FAULTS = fault_table("""

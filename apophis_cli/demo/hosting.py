@@ -8,6 +8,7 @@ import socket
 import threading
 from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from apophis_cli.demo.calls import Incoming, Later, Reply
@@ -21,6 +22,10 @@ _RACE_WINDOW = 0.03  # seconds
 class Hosted:
     url: str
     service: Service
+
+    @property
+    def document(self) -> Path:
+        return self.service.document
 
 
 class Application:

@@ -11,8 +11,7 @@ import yaml
 
 from apophis_cli.demo.calls import Call, Incoming, Later, Refusal, Reply, require
 from apophis_cli.demo.endpoints import Endpoint, endpoints_of
-from apophis_cli.demo.faults import Fault
-from apophis_cli.errors import UsageError
+from apophis_cli.demo.faults import Fault, fault_named
 from apophis_cli.values import Json
 
 Row: TypeAlias = dict[str, Json]
@@ -35,16 +34,14 @@ class Service:
     faults: ClassVar[Mapping[str, Fault]] = {}
 
     def __init__(self, fault: str | None = None) -> None:
-        if fault is not None and fault not in self.faults:
-            raise UsageError(f"there is no fault named {fault!r}", f"choose from {', '.join(self.faults)}")
-        self.fault = fault
+        self.fault = None if fault is None else fault_named(fault, self.faults).name
         self.fired = 0  # how often the fault changed what the service did
         self._tables: dict[tuple[str, str], Table] = defaultdict(dict)
         self._last_id = 0
         self._endpoints = self.endpoints()
         for tenant in TOKENS:
             self.seed(tenant)
-        self._seeded = copy.deepcopy(self._rows())
+        self._seeded = copy.deepcopy(self.rows())
 
     def endpoints(self) -> list[Endpoint]:
         return _endpoints(self.document)
@@ -95,11 +92,11 @@ class Service:
 
     def left_behind(self) -> int:
         """How many rows are here that were not at the start."""
-        return len(self._rows().keys() - self._seeded.keys())
+        return len(self.rows().keys() - self._seeded.keys())
 
     def harmed(self) -> int:
         """How many of the first rows were changed or removed."""
-        rows = self._rows()
+        rows = self.rows()
         return sum(rows.get(place) != row for place, row in self._seeded.items())
 
     def answer(self, incoming: Incoming) -> Reply | Later:
@@ -137,5 +134,5 @@ class Service:
         require(allowed, "no such path", 404)
         raise Refusal(405, "the path does not have this method", {"Allow": ", ".join(allowed)})
 
-    def _rows(self) -> dict[tuple[str, str, Json], Row]:
+    def rows(self) -> dict[tuple[str, str, Json], Row]:
         return {(*place, key): row for place, table in self._tables.items() for key, row in table.items()}
