@@ -1,0 +1,74 @@
+"""Runs, replays and cleanups as the terminal sees them. Each gives its exit status."""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from apophis_cli.cli.signals import stop_on_signals
+from apophis_cli.config import jobs
+from apophis_cli.config.reproduction import reproduction
+from apophis_cli.config.settings import Settings, gather
+from apophis_cli.config.target import BrokenFormulas
+from apophis_cli.errors import UsageError
+from apophis_cli.report.console import make_console
+from apophis_cli.report.terminal import TerminalReport
+
+
+def run_in_terminal(settings: Settings) -> int:
+    outputs = jobs.outputs_of(settings)
+    with _terminal(settings) as terminal, jobs.prepared(settings) as job, stop_on_signals() as stop:
+        result = job.run(outputs, emit=terminal.show, stop=stop)
+        terminal.summarise(result, strict=settings.get("strict", False), written=outputs.written)
+    return result.exit_status(strict=settings.get("strict", False))
+
+
+def replay_in_terminal(flags: Mapping[str, Any]) -> int:
+    from apophis_cli.config.recorded import UNRECORDED, find_record
+
+    settings = gather(flags)
+    record = find_record(settings)
+    if record is None:
+        make_console().print(f"No record of seed {settings['seed']}: drawing the run again.\n")
+        return run_in_terminal({name: settings[name] for name in settings.keys() - jobs.OUTPUT_SETTINGS})
+    settings = gather(flags, only=UNRECORDED)
+    with _terminal(settings) as terminal, jobs.prepared(settings, record) as job, stop_on_signals() as stop:
+        terminal.start_replay(job.options.base_url, settings["seed"])
+        result = job.replay(record, emit=terminal.show_progress, stop=stop)
+        terminal.summarise_replay(result)
+    return result.exit_status()
+
+
+def clean_up_in_terminal(flags: Mapping[str, Any]) -> int:
+    # Each journal knows its server, so only the flag, and not the file, may name another.
+    settings = gather(flags, only={*flags, "scopes"} - {"base_url"})
+    result = jobs.clean_up(settings)
+    with _terminal(settings) as terminal:
+        terminal.summarise_cleanup(result)
+    return int(bool(result.left))
+
+
+def merge_in_terminal(files: Sequence[str], flags: Mapping[str, Any]) -> int:
+    from apophis_cli.report.shards import merge_reports
+
+    # The file's reports are those of each shard, and writing them again would replace an input.
+    settings = gather(flags, only=("baseline", "strict", "show_curl", "no_color", "state_dir"))
+    if "har" in settings.get("report", {}):
+        raise UsageError("a JSON report holds too few requests for a HAR file", "write one in each run")
+    outputs, strict = jobs.outputs_of(settings), settings.get("strict", False)
+    result = outputs.finish(merge_reports(files))
+    with _terminal(settings) as terminal:
+        terminal.summarise(result, strict=strict, written=outputs.written)
+    return result.exit_status(strict=strict)
+
+
+@contextlib.contextmanager
+def _terminal(settings: Settings) -> Iterator[TerminalReport]:
+    plain = settings.get("no_color", False)
+    with contextlib.closing(TerminalReport(make_console(plain=plain), reproduction(settings))) as terminal:
+        try:
+            yield terminal
+        except BrokenFormulas as broken:
+            from apophis_cli.report.flaws import print_flaws
+
+            print_flaws(broken.flaws, broken.files, make_console(plain=plain, stderr=True))
+            raise

@@ -1,0 +1,1 @@
+"""Flags, apophis.toml and the environment, turned into work for the engine."""

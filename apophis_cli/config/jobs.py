@@ -1,0 +1,86 @@
+"""Work for the engine, with no terminal: what the commands, a program or a plugin all do."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from apophis_cli.config.options import run_options
+from apophis_cli.config.settings import Settings
+from apophis_cli.config.target import open_application, tested_api
+from apophis_cli.engine.events import Emit, Event
+from apophis_cli.engine.options import RunOptions
+from apophis_cli.engine.results import CleanupResult, ReplayResult, RunResult
+from apophis_cli.errors import UsageError
+from apophis_cli.report.outputs import Outputs
+from apophis_cli.spec.api import Api
+
+if TYPE_CHECKING:
+    import httpx
+
+    from apophis_cli.engine.record import Record
+
+OUTPUT_SETTINGS = frozenset({"report", "baseline", "update_baseline"})
+_IN_PROCESS_URL = "http://localhost"
+
+
+@dataclass(frozen=True)
+class Job:
+    api: Api
+    options: RunOptions
+    transport: httpx.BaseTransport | None = None
+
+    def run(self, outputs: Outputs, *, emit: Emit, stop: threading.Event) -> RunResult:
+        from apophis_cli.engine.run import run
+
+        def share(event: Event) -> None:
+            outputs.take(event)
+            emit(event)
+
+        options = replace(self.options, accepted=outputs.accepted, keep_exchanges=outputs.wants_exchanges)
+        with contextlib.closing(outputs):
+            return outputs.finish(run(self.api, options, emit=share, stop=stop, transport=self.transport))
+
+    def replay(self, record: Record, *, emit: Emit, stop: threading.Event) -> ReplayResult:
+        from apophis_cli.engine.replay import replay
+
+        return replay(record, self.api, self.options, emit=emit, stop=stop, transport=self.transport)
+
+
+@contextlib.contextmanager
+def prepared(settings: Settings, record: Record | None = None) -> Iterator[Job]:
+    """Checks all that can be checked before the first request. An `app` runs for as long as this is open."""
+    if record is None and "app" not in settings:
+        if "spec" not in settings:
+            raise UsageError("no document to test", "apophis run SPEC --base-url URL, or --app MODULE:APP")
+        if "base_url" not in settings:
+            raise UsageError("--base-url is missing", "a document's `servers` never selects the host to test")
+    options = run_options(settings, record.options if record else RunOptions(base_url=_IN_PROCESS_URL))
+    with open_application(settings) as application:
+        api = tested_api(settings, options, record, application)
+        yield Job(api, options, application.transport if application else None)
+
+
+def outputs_of(settings: Settings) -> Outputs:
+    return Outputs(
+        settings.get("report", {}),
+        baseline=settings.get("baseline"),
+        update_baseline=settings.get("update_baseline", False),
+        strict=settings.get("strict", False),
+    )
+
+
+def clean_up(settings: Settings) -> CleanupResult:
+    from apophis_cli.engine import leftovers
+
+    options = run_options(settings, RunOptions(base_url=""))
+    return leftovers.clean_up(
+        options.state_dir,
+        scopes=options.scopes,
+        headers=options.headers,
+        client=options.client,
+        base_url=settings.get("base_url"),
+    )

@@ -1,0 +1,27 @@
+"""What a replay starts from."""
+
+from apophis_cli.config.settings import Settings, state_dir
+from apophis_cli.engine.record import Record, load_record, recorded_seeds
+from apophis_cli.errors import UsageError
+
+# What a record does not hold. For the rest it wins over the file, since the run's flags may have done so.
+UNRECORDED = (
+    *("scopes", "header", "auth", "values", "operations", "app", "seed"),
+    *("allow_remote_refs", "state_dir", "no_color", "show_curl"),
+)
+_SEEDS_LISTED = 10
+
+
+def find_record(settings: Settings) -> Record | None:
+    """None where there is no record, but the settings say enough to draw the run again."""
+    folder, seed = state_dir(settings), settings.get("seed")
+    record = None if seed is None else load_record(folder, seed)
+    can_draw = seed is not None and ("app" in settings or {"spec", "base_url"} <= settings.keys())
+    if record or can_draw:
+        return record
+    seeds = ", ".join(map(str, recorded_seeds(folder)[:_SEEDS_LISTED]))
+    known = f"recorded seeds, newest first: {seeds}" if seeds else f"{folder} holds no record"
+    if seed is None:
+        raise UsageError("replay needs --seed N", known)
+    redraw = f"to draw the run again: apophis replay --seed {seed} SPEC --base-url URL"
+    raise UsageError(f"no run with seed {seed} is recorded in {folder}", f"{known}; {redraw}")
