@@ -11,6 +11,7 @@ from apophis_cli.spec.api import Content, Operation, Parameter
 from apophis_cli.spec.schema import ANYTHING, Schema
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.bodies import body_kind, read_body, read_json
+from apophis_cli.wire.forms import read_form
 from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.layout import Layout, Template, layout_of
 from apophis_cli.wire.media import concrete, content_for, essence, kind_of, text_of
@@ -29,7 +30,7 @@ def decode(operation: Operation, request: Request, *, loose: bool = False) -> In
     body, media_type = _body(operation, request, loose)
     return Inputs(
         _path(layout, path, loose) if layout.template.names else {},
-        _fields(layout.query, split_fields(query), Reader(unquote_plus, loose)) if query else {},
+        _query(layout, query, loose) if query else {},
         _headers(layout, request.headers, loose),
         _cookies(layout, request.headers["cookie"], loose) if "cookie" in request.headers else {},
         body,
@@ -122,6 +123,15 @@ def _between(literals: list[str], segment: str) -> list[str]:
         rest, last = rest[:at], rest[at + len(literal) :]
         texts.append(last)
     return [rest, *reversed(texts)]
+
+
+def _query(layout: Layout, query: str, loose: bool) -> dict[str, Json]:
+    whole = layout.whole_query
+    if whole is None:
+        return _fields(layout.query, split_fields(query), Reader(unquote_plus, loose))
+    if kind_of(whole.media_type or "") == "form":
+        return {whole.name: read_form(query, Content("", whole.schema), loose)}
+    return {whole.name: Reader(unquote, loose).text(whole, query)}
 
 
 def _fields(parameters: Mapping[str, Parameter], fields: Fields, reader: Reader) -> dict[str, Json]:

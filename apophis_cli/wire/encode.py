@@ -69,11 +69,13 @@ def _filled(template: Template, texts: Sequence[str]) -> str:
 
 
 def _query(layout: Layout, values: dict[str, Json]) -> str:
-    fields = [
-        f"{key}={text}"
-        for name, value in values.items()
-        for key, text in styles.query_pairs(_declared(layout.query, name, "query"), value)
-    ]
+    fields = []
+    for name, value in values.items():
+        parameter = _declared(layout.query, name, "query")
+        if parameter is layout.whole_query:
+            fields += filter(None, [styles.whole_query(parameter, value)])
+        else:
+            fields += map("=".join, styles.query_pairs(parameter, value))
     if layout.template.query:
         fixed = layout.template.query.split("&")
         fields[:0] = [field for field in fixed if field.partition("=")[0] not in values]

@@ -31,6 +31,7 @@ class Layout:
     query: dict[str, Parameter]
     header: dict[str, Parameter]  # by lower-case name
     cookie: dict[str, Parameter]
+    whole_query: Parameter | None
 
 
 @lru_cache(maxsize=4096)
@@ -48,4 +49,5 @@ def layout_of(operation: Operation) -> Layout:
     for parameter in operation.parameters:
         name = parameter.name.lower() if parameter.place == "header" else parameter.name
         places[parameter.place][name] = parameter
-    return Layout(template_of(operation.path), **places)
+    whole = next((one for one in operation.parameters if one.style == "querystring"), None)
+    return Layout(template_of(operation.path), **places, whole_query=whole)

@@ -86,7 +86,7 @@ def _usual_token(response: Response) -> Json:
 def client_credentials(
     auth: Auth, schemes: Sequence[SecurityScheme], base: Address, prefix: str, post: Post
 ) -> Grant:
-    """RFC 6749, section 4.4. Servers must take the secret by basic authentication; some want it in the form."""
+    """RFC 6749, section 4.4. Servers must take the secret in a Basic header; some want it in the form."""
     address = _token_address(auth, schemes, base, prefix)
     form = {"grant_type": "client_credentials", "scope": auth.oauth_scopes, "audience": auth.audience}
     headers = {"content-type": _FORM, "accept": "application/json"}

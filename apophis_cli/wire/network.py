@@ -17,8 +17,8 @@ from apophis_cli.wire.settings import ClientSettings
 
 _READS = frozenset(("GET", "HEAD", "OPTIONS", "TRACE", "QUERY"))
 _MOST_IDLE = 8
-# Seconds. A server that closes after an answer has done so by the first; idle time-outs start after the second.
-_SETTLED, _OLD = 0.1, 1.0
+_SETTLED = 0.1  # seconds by which a server that closes after an answer has done so
+_OLD = 1.0  # seconds before which no usual idle time-out ends
 
 
 class Network:

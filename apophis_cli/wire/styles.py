@@ -126,6 +126,14 @@ def query_pairs(parameter: Parameter, value: Json, escape: Escape = percent) -> 
     return form_pairs(parameter.name, value, parameter.style, parameter.explode, escape)
 
 
+def whole_query(parameter: Parameter, value: Json) -> str:
+    """OpenAPI 3.2's `in: querystring`: one value is all of the query."""
+    media_type = parameter.media_type or "text/plain"
+    if kind_of(media_type) == "form" and isinstance(value, dict):
+        return "&".join(map("=".join, form_pairs(parameter.name, value, "form", True)))
+    return "" if value is None else percent(content_text(media_type, value))
+
+
 def cookie_pairs(parameter: Parameter, value: Json) -> list[Pair]:
     pairs = query_pairs(parameter, value, _verbatim_cookie if parameter.style == "cookie" else cookie_text)
     if not all(name and "=" not in name for name, _ in pairs):

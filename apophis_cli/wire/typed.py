@@ -50,8 +50,8 @@ def member_schema(schema: Schema, name: str) -> Schema:
 
 
 def item_schema(schema: Schema, index: int | None = None) -> Schema:
-    if index is not None and "prefixItems" in schema.solid.keywords:
-        return schema.at((index,)) or ANYTHING
+    if index is not None and index < len(schema.solid.prefix_items):
+        return schema.solid.prefix_items[index]
     return next((branch.items for branch in branches(schema) if branch.items), ANYTHING)
 
 
