@@ -16,6 +16,7 @@ from apophis_cli.wire.layout import FRAMING_HEADERS
 from apophis_cli.wire.media import content_for, essence, is_binary, kind_of
 from apophis_cli.wire.messages import Exchange, Response
 from apophis_cli.wire.typed import branches, members_of, types_of
+from apophis_cli.wire.xmltext import xml_refusal
 
 _MOST_CAUSES = 10  # of one body
 _NO_BODY = (204, 205, 304)  # RFC 9110, section 15, whatever the document says
@@ -88,7 +89,7 @@ class _Answer:
             message = f"lacks the required header {header.name}"
             return self._problem(f"header {name} missing", "required header missing", message)
         # Repeats of a header were joined, and each may be valid alone.
-        for one in dict.fromkeys((text, text.partition(", ")[0])):
+        for one in (text,) if "array" in types_of(header.schema) else (text, text.partition(", ")[0]):
             if header.schema.is_valid(header_value(header, one, loose=True), "response"):
                 return ()
         if _is_http_date(header.schema, text):
@@ -154,8 +155,8 @@ class _Answer:
             return self._unchecked("is compressed in a way that was not asked for")
         if too_deep(response.body):
             return self._unchecked(f"is nested more than {MAX_DEPTH} deep")
-        if kind_of(label) == "xml" and b"<!ENTITY" in response.body:
-            return self._unchecked("declares XML entities")
+        if kind_of(label) == "xml" and (refusal := xml_refusal(response.body)):
+            return self._unchecked(refusal)
         message = f"is labelled {essence(label)}, but its body is not that"
         return self._problem("body malformed", "malformed response body", message)
 
@@ -165,7 +166,7 @@ class _Answer:
 
     def _mismatched(self, schema: Schema, value: Json, by_layout: bool = False) -> tuple[Problem, ...]:
         problems: dict[str, Problem] = {}
-        for mismatch in schema.mismatches(value, "response")[:200]:
+        for mismatch in schema.mismatches(value, "response"):
             cause = self._cause(schema, value, mismatch)
             if cause in problems or len(problems) == _MOST_CAUSES:
                 continue

@@ -52,8 +52,17 @@ def place_auth(auth: Auth, alternatives: Alternatives, token: str | None) -> Cre
             values = {slot_of(scheme): _value(auth, scheme, token, stand_in) for scheme in sent}
             if values and all(values.values()):
                 return {slot: value for slot, value in values.items() if value}
-    partial = {slot_of(one): _value(auth, one, token, False) for schemes in alternatives for one in schemes}
-    return {slot: value for slot, value in partial.items() if value} or _usual(auth, token)
+    return _fitting(auth, [one for schemes in alternatives for one in schemes], token) or _usual(auth, token)
+
+
+def place_anywhere(auth: Auth, schemes: Sequence[SecurityScheme], token: str | None) -> Credentials:
+    """Under every scheme that `auth` fits, for a request of which the document asks nothing."""
+    fitting = {} if auth.name else _fitting(auth, schemes, token)
+    return fitting or place_auth(auth, [(scheme,) for scheme in schemes], token)
+
+
+def _fitting(auth: Auth, schemes: Sequence[SecurityScheme], token: str | None) -> Credentials:
+    return {slot_of(one): value for one in reversed(schemes) if (value := _value(auth, one, token, False))}
 
 
 def _usual(auth: Auth, token: str | None) -> Credentials:

@@ -69,7 +69,7 @@ def _filled(template: Template, texts: Sequence[str]) -> str:
 
 
 def _query(layout: Layout, values: dict[str, Json]) -> str:
-    fields = []
+    fields: list[str] = []
     for name, value in values.items():
         parameter = _declared(layout.query, name, "query")
         if parameter is layout.whole_query:

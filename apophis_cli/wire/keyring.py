@@ -19,6 +19,7 @@ from apophis_cli.wire.credentials import (
     cookies_in,
     forged,
     made_up,
+    place_anywhere,
     place_auth,
     slot_of,
     with_values,
@@ -150,8 +151,10 @@ class Keyring:
                     holder.grant = self._obtain(holder, base_path)
                 grant = holder.grant or Grant(auth.token)
                 # Documents often leave `security` out, so credentials go with every request.
-                alternatives = _security(operation) or [(scheme,) for scheme in self._schemes]
-                own |= place_auth(auth, alternatives, grant.token) | grant.cookies
+                if alternatives := _security(operation):
+                    own |= place_auth(auth, alternatives, grant.token) | grant.cookies
+                else:
+                    own |= place_anywhere(auth, self._schemes, grant.token) | grant.cookies
             own = holder.placed[key] = own | holder.secret
         return own
 

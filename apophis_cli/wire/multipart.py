@@ -18,7 +18,7 @@ from apophis_cli.wire.typed import best, item_schema, member_schema, members_of,
 
 _BOUNDARY = "apophis-boundary"
 # As browsers escape a name (HTML, "multipart/form-data encoding algorithm").
-_NAME_ESCAPES = {'"': "%22", "\r": "%0D", "\n": "%0A"}
+_NAME_ESCAPES = str.maketrans({'"': "%22", "\r": "%0D", "\n": "%0A"})
 _EXTENSIONS = {"octet-stream": "bin", "plain": "txt", "jpeg": "jpg"}
 
 
@@ -61,7 +61,7 @@ def _parts(name: str, value: Json, content: Content) -> Iterator[_Part]:
 
 
 def _written(part: _Part) -> bytes:
-    head = f'Content-Disposition: form-data; name="{part.name.translate(str.maketrans(_NAME_ESCAPES))}"'
+    head = f'Content-Disposition: form-data; name="{part.name.translate(_NAME_ESCAPES)}"'
     if part.is_file:
         subtype = essence(part.label).rpartition("/")[2].rpartition("+")[2]
         head += f'; filename="file.{_EXTENSIONS.get(subtype, subtype if subtype.isalnum() else "bin")}"'
@@ -105,7 +105,7 @@ def _split(data: bytes, boundary: str | None) -> list[_Part] | None:
     if not boundary:
         return None
     _, *pieces = (b"\r\n" + data).split(b"\r\n--" + boundary.encode("utf-8", "replace"))
-    parts = []
+    parts: list[_Part] = []
     for piece in pieces:
         if piece.startswith(b"--"):
             return parts

@@ -99,6 +99,10 @@ def _escaped(value: Json) -> str:
     return text.translate(_ESCAPES)
 
 
+class _Refused(Exception):
+    pass
+
+
 @dataclass
 class _Node:
     attributes: dict[str, str]
@@ -109,8 +113,20 @@ class _Node:
 
 def read_xml(data: bytes, schema: Schema, loose: bool = False) -> Json:
     """The value, or ABSENT where the text is not well-formed, is too deep or declares entities."""
-    root = _parse(data)
+    try:
+        root = _parse(data)
+    except _Refused:
+        return ABSENT
     return ABSENT if root is None else _value(root, schema, loose)
+
+
+def xml_refusal(data: bytes) -> str | None:
+    """Why XML that may be well-formed is not read."""
+    try:
+        _parse(data)
+    except _Refused as refusal:
+        return str(refusal)
+    return None
 
 
 def _parse(data: bytes) -> _Node | None:
@@ -120,7 +136,7 @@ def _parse(data: bytes) -> _Node | None:
 
     def start(tag: str, attributes: dict[str, str]) -> None:
         if len(stack) > MAX_DEPTH:
-            raise ValueError("too deep")
+            raise _Refused(f"is nested more than {MAX_DEPTH} deep")
         node = _Node({_local(key): text for key, text in attributes.items() if not key.startswith("xmlns")})
         stack[-1].children.setdefault(_local(tag), []).append(node)
         stack[-1].in_order.append(node)
@@ -130,7 +146,7 @@ def _parse(data: bytes) -> _Node | None:
         stack[-1].text += text
 
     def refuse(*_: object) -> None:
-        raise ValueError("entities can expand without end")
+        raise _Refused("declares XML entities")  # they can expand without end
 
     parser = expat.ParserCreate()
     parser.buffer_text, parser.buffer_size = True, 2**20
@@ -182,9 +198,9 @@ def _object(node: _Node, schema: Schema, loose: bool, depth: int) -> dict[str, J
             members[name] = typed(node.text, member, loose)
         elif node_type == "none":
             items = item_schema(member)
-            found = children.pop(_local(_name(items, name)), None) or children.pop(tag, [])
+            found = children.pop(_local(_name(items, name)), []) or children.pop(tag, [])
             if found or name in schema.required:
                 members[name] = [_value(child, items, loose, depth) for child in found]
-        elif found := children.pop(tag, None) or children.pop(name, []):
+        elif found := children.pop(tag, []) or children.pop(name, []):
             members[name] = gathered(found, member)
     return members | {name: gathered(found, member_schema(schema, name)) for name, found in children.items()}
