@@ -8,6 +8,7 @@ from apophis_cli.cli import streams
 from apophis_cli.cli.cleanup import cleanup
 from apophis_cli.cli.exits import clear_exits
 from apophis_cli.cli.groups import GroupedCommand
+from apophis_cli.cli.mock import mock
 from apophis_cli.cli.replay import replay
 from apophis_cli.cli.report import report
 from apophis_cli.cli.run import run
@@ -22,6 +23,7 @@ app = typer.Typer(
 app.command(cls=GroupedCommand)(run)
 app.command(cls=GroupedCommand)(replay)
 app.command(cls=GroupedCommand)(cleanup)
+app.command()(mock)
 app.add_typer(report, name="report")
 
 

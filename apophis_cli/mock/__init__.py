@@ -1,1 +1,1 @@
-"""A stand-in for an API, driven by scenarios or by its document."""
+"""Stands in for an API: scripted by scenarios, derived from its document, or both."""

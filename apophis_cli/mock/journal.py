@@ -1,0 +1,47 @@
+"""A request as the journal shows it."""
+
+from urllib.parse import unquote_plus
+
+from apophis_cli.mock.messages import Incoming
+from apophis_cli.values import ABSENT, Json
+from apophis_cli.wire.masking import MASK, is_secret_name
+
+KEPT_BYTES = 16_384
+
+
+def trimmed(request: Incoming) -> Incoming:
+    """Small enough to keep. One byte over the limit remains, to show that there was more."""
+    if len(request.body) <= KEPT_BYTES:
+        return request
+    body = request.body[: KEPT_BYTES + 1]
+    return Incoming(request.method, request.origin, request.path, request.query_text, request.headers, body)
+
+
+def entry_of(request: Incoming, status: int, source: str | None) -> Json:
+    entry = {
+        "method": request.method,
+        "url": shown_url(request),
+        "path": request.path,
+        "query": _masked(request.query),
+        "headers": _masked(request.headers),
+        "status": status,
+        "answeredBy": source,
+    }
+    if len(request.body) > KEPT_BYTES:
+        return entry | {"body": request.body[:KEPT_BYTES].decode(errors="replace"), "bodyCut": True}
+    if request.json is ABSENT:
+        return entry | {"body": request.body.decode(errors="replace") or None}
+    return entry | {"body": request.json}
+
+
+def shown_url(request: Incoming) -> str:
+    pairs = [pair.partition("=") for pair in request.query_text.split("&")]
+    query = "&".join(
+        name + sign + (MASK if value and is_secret_name(unquote_plus(name)) else value)
+        for name, sign, value in pairs
+    )
+    return request.origin + request.path + (query and f"?{query}")
+
+
+def _masked(values: dict[str, str]) -> dict[str, str]:
+    return {name: MASK if is_secret_name(name) else value for name, value in values.items()}

@@ -1,0 +1,108 @@
+"""Requests and answers, as every adapter hands them over."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+from urllib.parse import parse_qsl, quote
+
+from apophis_cli.values import Json
+from apophis_cli.wire.jsontext import parse_json
+
+TEST_ID_HEADER = "x-scenarist-test-id"
+DEFAULT_TEST_ID = "default-test"
+JSON_TYPE = ("content-type", "application/json")
+BODILESS = frozenset({204, 205, 304})
+
+_DEFAULT_PORTS = {"http": ":80", "https": ":443"}
+_PRINTABLE = "".join(map(chr, range(0x20, 0x7F)))
+_UNREAD = object()
+
+json_text = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+def origin_of(scheme: str, host: str) -> str:
+    scheme = scheme.lower()
+    return f"{scheme}://{host.lower().removesuffix(_DEFAULT_PORTS.get(scheme, ''))}"
+
+
+class Incoming:
+    """A request. Its query and its body are parsed only if a mock asks for them."""
+
+    __slots__ = ("_json", "_query", "body", "headers", "method", "origin", "path", "query_text")
+
+    def __init__(
+        self, method: str, origin: str, path: str, query_text: str, headers: dict[str, str], body: bytes
+    ) -> None:
+        self.method = method
+        self.origin = origin
+        self.path = path  # percent-encoded
+        self.query_text = query_text
+        self.headers = headers  # by lower-case name; repeats joined by ", "
+        self.body = body
+        self._json: Json = _UNREAD
+        self._query: dict[str, str] | None = None
+
+    @property
+    def target(self) -> str:
+        return f"{self.path}?{self.query_text}" if self.query_text else self.path
+
+    @property
+    def url(self) -> str:
+        return self.origin + self.target
+
+    @property
+    def query(self) -> dict[str, str]:
+        if self._query is None:
+            self._query = dict(parse_qsl(self.query_text, keep_blank_values=True))
+        return self._query
+
+    @property
+    def json(self) -> Json:
+        """The body as JSON, whatever its label; ABSENT where it is none."""
+        if self._json is _UNREAD:
+            self._json = parse_json(self.body)
+        return self._json
+
+
+class Answer(NamedTuple):
+    status: int
+    headers: tuple[tuple[str, str], ...] = ()  # ASCII only, and without the length
+    body: bytes = b""
+    delay: float = 0.0  # seconds
+    source: str | None = None  # who answered, for the journal; None where nothing matched
+
+
+@dataclass
+class Refusal(Exception):
+    """Ends a request with an error of the mock's own, and leaves the state as it was."""
+
+    status: int
+    reason: str
+
+    @property
+    def answer(self) -> Answer:
+        return json_answer(self.status, {"error": self.reason})
+
+
+def json_answer(status: int, body: Json) -> Answer:
+    return Answer(status, (JSON_TYPE,), json_text(body).encode())
+
+
+def joined_headers(pairs: Iterable[tuple[bytes, bytes]]) -> dict[str, str]:
+    headers: dict[str, str] = {}
+    for raw_name, raw_value in pairs:
+        name = raw_name.decode("latin-1").lower()
+        try:
+            value = raw_value.decode()
+        except UnicodeDecodeError:
+            value = raw_value.decode("latin-1")
+        headers[name] = f"{headers[name]}, {value}" if name in headers else value
+    return headers
+
+
+def header_text(text: str) -> str:
+    """Percent-encodes what a header cannot hold, so that no text can end its line and start another."""
+    if not (text.isascii() and text.isprintable()):
+        text = quote(text, safe=_PRINTABLE, errors="replace")
+    return text.strip()

@@ -1,0 +1,106 @@
+"""One request in, one answer out, with no framework: control, then scenarios, then the stand-in."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from apophis_cli.mock.control import ENDPOINTS
+from apophis_cli.mock.journal import shown_url
+from apophis_cli.mock.memory_store import MemoryStore
+from apophis_cli.mock.messages import DEFAULT_TEST_ID, TEST_ID_HEADER, Answer, Incoming, Refusal, json_answer
+from apophis_cli.mock.misses import near_misses
+from apophis_cli.mock.play import Playbook
+from apophis_cli.mock.scenario import DEFAULT_SCENARIO
+from apophis_cli.mock.session import Session, Step, Store
+from apophis_cli.wire.jsontext import MAX_DEPTH, parse_json, too_deep
+
+if TYPE_CHECKING:
+    from apophis_cli.mock.standin.serve import StandIn
+
+MAX_BODY = 1_048_576
+UPSTREAM = "upstream"  # the source of an answer that the adapter is to fetch
+
+_MAX_TARGET = 8192
+_MAX_TEST_ID = 256
+
+
+class MockService:
+    def __init__(
+        self,
+        playbook: Playbook,
+        *,
+        stand_in: StandIn | None = None,
+        store: Store | None = None,
+        test_id_header: str = TEST_ID_HEADER,
+        max_body: int = MAX_BODY,
+        passes_on: bool = False,
+        log: Callable[[str], None] = lambda line: None,
+    ) -> None:
+        self.playbook = playbook  # replaced as a whole when the file is reloaded
+        self.store = store or MemoryStore()
+        self.max_body = max_body
+        self.test_id_header = test_id_header.lower()
+        self._stand_in = stand_in
+        self._passes_on = passes_on
+        self._log = log
+
+    def handle(self, request: Incoming) -> Answer:
+        """The adapter waits out the answer's delay."""
+        test_id = request.headers.get(self.test_id_header) or DEFAULT_TEST_ID
+        try:
+            self._check_limits(request, test_id)
+            if endpoint := ENDPOINTS.get(request.path):
+                return endpoint(request, test_id, self.playbook, self.store)
+            answer = self.store.advance(test_id, partial(self._step, request, test_id))
+        except Refusal as refusal:
+            return refusal.answer
+        except Exception as fault:  # the next request may well succeed, so the mock stays up
+            reason = f"a fault in Apophis, on {request.method} {shown_url(request)}: {fault!r}"
+            self._log(f"500 {reason}")
+            return Refusal(500, reason).answer
+        if answer.source is None:
+            self._log_miss(answer)
+        return answer
+
+    def too_large(self) -> Refusal:
+        return Refusal(413, f"the body is over the mock's limit of {self.max_body} bytes (--max-body)")
+
+    def _check_limits(self, request: Incoming, test_id: str) -> None:
+        if len(request.path) + len(request.query_text) > _MAX_TARGET:
+            raise Refusal(414, f"the URL is over {_MAX_TARGET} characters long")
+        if len(test_id) > _MAX_TEST_ID:
+            raise Refusal(400, f"the test id is over {_MAX_TEST_ID} characters long")
+        if len(body := request.body) > self.max_body:
+            raise self.too_large()
+        if len(body) > MAX_DEPTH and body.lstrip().startswith((b"[", b"{")) and too_deep(body):
+            raise Refusal(400, f"the body is nested more than {MAX_DEPTH} levels deep")
+
+    def _step(self, request: Incoming, test_id: str, session: Session) -> Step:
+        playbook = self.playbook
+        if session.scenario is not None and session.scenario not in playbook.scenarios:
+            raise Refusal(501, f"the active scenario `{session.scenario}` is no longer in the scenario file")
+        if step := playbook.play(request, session):
+            return step
+        if self._stand_in and (served := self._stand_in.serve(request, session.data)):
+            answer, data = served
+            return Step(session if data is session.data else session._replace(data=data), answer, request)
+        if self._passes_on:
+            return Step(session, Answer(0, source=UPSTREAM), request)
+        body = {
+            "error": f"no mock matches {request.method} {shown_url(request)}",
+            "testId": test_id,
+            "scenarioId": session.scenario or DEFAULT_SCENARIO,
+            "nearest": [miss.json for miss in near_misses(playbook, request, session)],
+        }
+        operations = {"nearestOperations": self._stand_in.nearest(request)} if self._stand_in else {}
+        return Step(session, json_answer(501, body | operations), request)
+
+    def _log_miss(self, answer: Answer) -> None:
+        body = parse_json(answer.body)
+        lines = [f"501 {body['error']} (test id {body['testId']}, scenario {body['scenarioId']})"]
+        for miss in body["nearest"]:
+            lines += [f"  {miss['mock']}  {miss['at']}", *(f"    {reason}" for reason in miss["missed"])]
+        lines += [f"  {name}  in the document" for name in body.get("nearestOperations", ())]
+        self._log("\n".join(line if line.isprintable() else ascii(line)[1:-1] for line in lines))

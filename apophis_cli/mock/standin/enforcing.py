@@ -1,0 +1,209 @@
+"""Makes a false formula true by setting the values that it speaks of."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Literal, NamedTuple, Protocol
+
+from apophis_cli.formula.analysis import root_of
+from apophis_cli.formula.evaluate import evaluate, judge
+from apophis_cli.formula.operators import exact, plain
+from apophis_cli.formula.tree import (
+    Access,
+    Accessor,
+    Binary,
+    Each,
+    If,
+    Index,
+    Member,
+    Name,
+    Node,
+    Quantifier,
+    Unary,
+    walk,
+)
+from apophis_cli.formula.world import Unknown, World
+from apophis_cli.mock.standin.fitting import sample
+from apophis_cli.spec.schema import Schema, schema_of
+from apophis_cli.values import ABSENT, Json, Spot, is_number
+
+_MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
+_STEP = {"==": 0, "<=": 0, ">=": 0, "<": -1, ">": 1}
+
+
+class Place(NamedTuple):
+    target: str | None  # of a GET; None is this call
+    part: Literal["response_body", "response_headers", "response_code"]
+    spot: Spot = ()
+
+
+class Draft(Protocol):
+    """An answer and the data behind it, while they can still change. Each change says if it was made."""
+
+    def world(self) -> World: ...
+
+    def set(self, place: Place, value: Json, *, exactly: bool) -> bool:
+        """ABSENT asks for any value. `exactly` is false where the formula allows others too."""
+
+    def drop(self, place: Place) -> bool:
+        """Leaves a row out of this answer's list."""
+
+
+@dataclass
+class _Bound:
+    """A world in which quantifiers' variables are plain names. It notes the target that was read last."""
+
+    world: World
+    values: Mapping[str, Json]
+    target: str | None = None
+
+    def this(self, accessor: Accessor) -> Json:
+        return self.world.this(accessor)
+
+    def other(self, accessor: Accessor, method: str, target: str | None) -> Json:
+        self.target = target
+        return self.world.other(accessor, method, target)
+
+    def name(self, name: str) -> Json:
+        return self.values[name] if name in self.values else self.world.name(name)
+
+    def before(self) -> World:
+        return _Bound(self.world.before(), self.values)
+
+
+@dataclass(frozen=True)
+class Enforcer:
+    draft: Draft
+    values: Mapping[str, Json] = field(default_factory=dict)
+    places: Mapping[str, Place | None] = field(default_factory=dict)
+
+    def enforce(self, node: Node) -> bool:
+        """Whether it changed anything."""
+        if self._truth(node) is not False:
+            return False
+        match node:
+            case Binary("&&", left, right):
+                return self.enforce(left) | self.enforce(right)
+            case Binary("||", left, right):
+                return self.enforce(right) or self.enforce(left)
+            case Binary("=>", _, right):
+                return self.enforce(right)
+            case If(condition, then, otherwise):
+                branch = then if self._truth(condition) else otherwise
+                return branch is not None and self.enforce(branch)
+            case Quantifier("for", (name,), source, body):
+                return self._each(name, source, body)
+            case Binary(operator, left, right):
+                return self._compare(operator, left, right)
+            case Unary("!", operand):
+                return self._set(operand, False)
+        return self._set(node, True)
+
+    def _world(self) -> _Bound:
+        return _Bound(self.draft.world(), self.values)
+
+    def _truth(self, node: Node) -> bool | None:
+        return judge(node, self._world()).truth
+
+    def _value(self, node: Node) -> Json:
+        return evaluate(node, self._world())
+
+    def _each(self, name: str, source: Node, body: Node) -> bool:
+        items, place = self._value(source), self._place(source)
+        changed = False
+        # From the end, so that a row that is dropped moves none of those still to come.
+        for index, item in reversed(list(enumerate(items if isinstance(items, list) else ()))):
+            at = place and place._replace(spot=(*place.spot, index))
+            inner = Enforcer(self.draft, {**self.values, name: item}, {**self.places, name: at})
+            if inner._truth(body) is False:
+                changed |= bool(at and self.draft.drop(at)) or inner.enforce(body)
+        return changed
+
+    def _compare(self, operator: str, left: Node, right: Node) -> bool:
+        if operator in ("in", "matches"):
+            allowed = self._value(right)
+            if operator == "matches" and isinstance(allowed, str):
+                allowed = [sample(_matching(allowed), "")]
+            return isinstance(allowed, list) and any(self._set(left, each, exactly=False) for each in allowed)
+        if operator not in _MIRRORED:
+            return False
+        sides = [(left, operator, right), (right, _MIRRORED[operator], left)]
+        for term, sign, other in sorted(sides, key=lambda side: not _is_of_this(side[0])):
+            if self._bound(term, sign, self._value(other)):
+                return True
+        return operator == "==" and self._balance(left, right)
+
+    def _bound(self, term: Node, operator: str, value: Json) -> bool:
+        if operator == "!=":
+            other = not value if isinstance(value, bool) else ABSENT
+            return self._set(term, other, exactly=False)
+        if _STEP[operator]:
+            return is_number(value) and self._set(term, plain(exact(value) + _STEP[operator]), exactly=False)
+        return self._set(term, value, exactly=operator == "==")
+
+    def _balance(self, left: Node, right: Node) -> bool:
+        """Solves a sum for one of its terms. One that would grow comes first, since totals do."""
+        terms = [(term, sign, self._value(term)) for term, sign in (*summands(left), *summands(right, -1))]
+        if len(terms) < 3 or not all(is_number(value) for _, _, value in terms):
+            return False
+        excess = sum(sign * exact(value) for _, sign, value in terms)
+        terms.sort(key=lambda entry: entry[1] * excess > 0)
+        return any(self._set(term, plain(exact(value) - sign * excess)) for term, sign, value in terms)
+
+    def _set(self, term: Node, value: Json, *, exactly: bool = True) -> bool:
+        place = None if isinstance(value, Unknown) else self._place(term)
+        return place is not None and self.draft.set(place, value, exactly=exactly)
+
+    def _place(self, node: Node) -> Place | None:
+        match node:
+            case Name(name):
+                return self.places.get(name)
+            case Access("response_body" | "response_headers" | "response_code" as part, call):
+                world = self._world()
+                evaluate(node, world)
+                readable = call is None or (call.method == "GET" and world.target is not None)
+                return Place(world.target if call else None, part) if readable else None
+            case Member(owner, name) if place := self._place(owner):
+                measures = name == "length" and not isinstance(self._value(owner), dict)
+                return None if measures else place._replace(spot=(*place.spot, name))
+            case Index(owner, index) if place := self._place(owner):
+                step, holder = self._value(index), self._value(owner)
+                fits = isinstance(step, str) or (isinstance(holder, list) and step in range(len(holder)))
+                return (
+                    place._replace(spot=(*place.spot, step)) if fits and not isinstance(step, float) else None
+                )
+        return None
+
+
+def summands(node: Node, sign: int = 1) -> Iterator[tuple[Node, int]]:
+    if isinstance(node, Binary) and node.operator in ("+", "-"):
+        yield from summands(node.left, sign)
+        yield from summands(node.right, sign if node.operator == "+" else -sign)
+    else:
+        yield node, sign
+
+
+def is_settable(term: Node, variables: frozenset[str]) -> bool:
+    """Whether the Enforcer may find a place for the term, given the variables that have one."""
+    chain, root = [], root_of(term)
+    for node in walk(term):
+        if node is root:
+            break
+        chain.append(node)
+    if any(isinstance(node, Each) or (isinstance(node, Member) and node.name == "length") for node in chain):
+        return False
+    if isinstance(root, Access):
+        return root.accessor == "response_body" or (root.accessor == "response_headers" and root.call is None)
+    return isinstance(root, Name) and root.name in variables
+
+
+def _is_of_this(node: Node) -> bool:
+    root = root_of(node)
+    return isinstance(root, Access) and root.call is None
+
+
+@lru_cache(maxsize=256)
+def _matching(pattern: str) -> Schema:
+    return schema_of({"type": "string", "pattern": pattern})

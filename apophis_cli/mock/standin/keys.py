@@ -1,0 +1,48 @@
+"""Keys for new resources."""
+
+import uuid
+from collections.abc import Iterator, Sequence
+
+from apophis_cli.generate.plausible import nearest, vary
+from apophis_cli.mock.standin.fitting import sample
+from apophis_cli.model.graph import Kind
+from apophis_cli.spec.schema import ANYTHING, Schema
+from apophis_cli.values import Json
+from apophis_cli.wire.styles import plain_text
+from apophis_cli.wire.typed import member_schema, typed, types_of
+
+_TRIES = 40
+
+
+def key_member(kind: Kind) -> str:
+    return kind.key_members[0] if kind.key_members else "id"
+
+
+def fits_path(kind: Kind, key: Json) -> bool:
+    schema, text = kind.key_schema or ANYTHING, plain_text(key)
+    return text not in ("", ".", "..") and schema.is_valid(typed(text, schema))
+
+
+def new_keys(kind: Kind, serial: int) -> Iterator[Json]:
+    """Keys that suit both the member that shows them and the path that takes them, the plainest first."""
+    member = member_schema(kind.schema, key_member(kind)) if kind.schema else ANYTHING
+    schemas = [schema for schema in (member, kind.key_schema) if schema and types_of(schema)]
+    for key in _candidates(kind, schemas, serial):
+        if key is not None and member.is_valid(key, "response") and fits_path(kind, key):
+            yield key
+
+
+def _candidates(kind: Kind, schemas: Sequence[Schema], serial: int) -> Iterator[Json]:
+    numeric = [schema for schema in schemas if "string" not in types_of(schema)]
+    if numeric or not schemas:
+        first = max((nearest(schema, 1) for schema in numeric), default=1)
+        for number in range(int(first) + serial - 1, int(first) + serial + _TRIES):
+            yield from (number, str(number))
+    if any(schema.solid.keywords.get("format", "").startswith("uuid") for schema in schemas):
+        yield str(uuid.UUID(bytes=uuid.uuid5(uuid.NAMESPACE_OID, f"{kind.name} {serial}").bytes, version=4))
+    if not any("x-regex" in schema.keywords for schema in schemas):
+        yield f"{'-'.join(kind.noun)}-{serial}"
+    for salt in range(serial * _TRIES, (serial + 1) * _TRIES):
+        for schema in reversed(schemas):
+            yield vary(schema, sample(schema, key_member(kind)), salt)
+            yield sample(schema, key_member(kind), salt)

@@ -1,0 +1,69 @@
+"""What a PATCH does to a value."""
+
+from apophis_cli.mock.standin.atlas import CONFLICT, INVALID, Declined
+from apophis_cli.values import ABSENT, Json, Spot, same, value_at, with_value
+
+
+def merged(value: Json, patch: Json, *, deep: bool) -> Json:
+    """`deep` is JSON Merge Patch (RFC 7396), where null removes. Otherwise each member sent is replaced."""
+    if not isinstance(patch, dict):
+        return patch
+    members = dict(value) if isinstance(value, dict) else {}
+    if not deep:
+        return members | patch
+    members |= {name: merged(members.get(name), inner, deep=True) for name, inner in patch.items()}
+    return {name: inner for name, inner in members.items() if patch.get(name, ABSENT) is not None}
+
+
+def is_json_patch(body: Json) -> bool:
+    return isinstance(body, list) and all(isinstance(step, dict) and "op" in step for step in body)
+
+
+def json_patched(value: Json, steps: list[Json]) -> Json:
+    """RFC 6902."""
+    for step in steps:
+        operation, new = step["op"], step.get("value")
+        if operation in ("move", "copy"):
+            source = _existing(value, step.get("from"))
+            new = value_at(value, source)
+            value = with_value(value, source, ABSENT) if operation == "move" else value
+        if operation in ("add", "move", "copy"):
+            value = _added(value, _spot(value, step.get("path")), new)
+        elif operation in ("replace", "remove"):
+            value = with_value(
+                value, _existing(value, step.get("path")), new if operation == "replace" else ABSENT
+            )
+        elif operation != "test":
+            raise Declined(INVALID, "the patch has an unknown `op`")
+        elif not same(value_at(value, _spot(value, step.get("path"))), new):
+            raise Declined(CONFLICT, "a `test` of the patch is false")
+    return value
+
+
+def _added(value: Json, spot: Spot, new: Json) -> Json:
+    holder = value_at(value, spot[:-1])
+    if isinstance(holder, list) and isinstance(index := spot[-1], int):
+        return with_value(value, spot[:-1], [*holder[:index], new, *holder[index:]])
+    if not isinstance(holder, dict):
+        raise Declined(CONFLICT, "the patch adds to what is not there")
+    return with_value(value, spot, new)
+
+
+def _existing(value: Json, pointer: Json) -> Spot:
+    spot = _spot(value, pointer)
+    if value_at(value, spot) is ABSENT:
+        raise Declined(CONFLICT, "the patch names what is not there")
+    return spot
+
+
+def _spot(value: Json, pointer: Json) -> Spot:
+    if not isinstance(pointer, str) or not pointer.startswith("/"):
+        raise Declined(INVALID, "a path in the patch must start with `/`")
+    spot: Spot = ()
+    for part in pointer.split("/")[1:]:
+        holder = value_at(value, spot)
+        if isinstance(holder, list) and (part == "-" or (part.isdecimal() and len(part) < 10)):
+            spot = (*spot, len(holder) if part == "-" else int(part))
+        else:
+            spot = (*spot, part.replace("~1", "/").replace("~0", "~"))
+    return spot

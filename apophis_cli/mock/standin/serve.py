@@ -1,0 +1,119 @@
+"""The stand-in for one document: finds a request's operation and tenant, and answers it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from difflib import get_close_matches
+
+from apophis_cli.check.contract import contract_of
+from apophis_cli.check.world import Call
+from apophis_cli.mock.messages import Answer, Incoming, header_text, json_answer
+from apophis_cli.mock.standin.answering import answer, refusal
+from apophis_cli.mock.standin.atlas import UNAUTHORIZED, Atlas
+from apophis_cli.mock.standin.drafts import AnswerDraft, DataDraft, Moment
+from apophis_cli.mock.standin.replies import refusal_status
+from apophis_cli.mock.standin.shortfalls import shortfalls
+from apophis_cli.mock.standin.space import Space
+from apophis_cli.spec.api import Api, Operation, SecurityScheme
+from apophis_cli.values import Json
+from apophis_cli.wire.credentials import carried, slot_of
+from apophis_cli.wire.decode import decode
+from apophis_cli.wire.layout import FRAMING_HEADERS
+from apophis_cli.wire.messages import Request
+
+TENANT_HEADER = "x-tenant-id"
+UNMET_HEADER = "x-apophis-unmet"
+
+_METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS")
+
+
+class StandIn:
+    def __init__(self, api: Api, credentials: Collection[str] = ()) -> None:
+        """`credentials` are the tokens and keys that it accepts. With none, it accepts any."""
+        self._atlas = Atlas(api)
+        self._credentials = frozenset(credentials)
+        self._base_paths = sorted(
+            {"", *(operation.base_path for operation in api.operations)}, key=len, reverse=True
+        )
+        first = DataDraft(Moment(self._atlas, Space(), Request("GET", "/"), answer), lambda row: True)
+        first.carry_out(api.invariants)
+        false = first.false(api.invariants)
+        self._empty = first.moment.space
+        self._invariants = [clause for clause in api.invariants if clause not in false]
+        self.shortfalls = shortfalls(self._atlas, false)
+
+    def serve(self, incoming: Incoming, data: dict[str, Json]) -> tuple[Answer, dict[str, Json]] | None:
+        """The answer, and a test id's data after it. None for a path that the document does not have."""
+        found = self._route(incoming.method, incoming.path)
+        if found is None:
+            allowed = [method for method in _METHODS if self._route(method, incoming.path)]
+            return (_not_allowed(allowed), data) if allowed else None
+        operation, base_path, path = found
+        target = f"{path}?{incoming.query_text}" if incoming.query_text else path
+        request = Request(incoming.method, target, incoming.headers, incoming.body or None, base_path)
+        tenant = incoming.headers.get(TENANT_HEADER, "")
+        space = Space(data[tenant]) if tenant in data else self._empty
+        draft = self._draft(
+            Moment(self._atlas, space, request, answer), Call(operation, request, decode(operation, request))
+        )
+        after = draft.moment.space
+        return _answer_of(draft), data if after is space else data | {tenant: after.data}
+
+    def nearest(self, incoming: Incoming) -> list[str]:
+        names = [f"{each.method} {each.base_path}{each.path}" for each in self._atlas.api.operations]
+        return get_close_matches(f"{incoming.method} {incoming.path[:200]}", names, 3, 0.5)
+
+    def _route(self, method: str, path: str) -> tuple[Operation, str, str] | None:
+        """The base path and a trailing slash may each be there or not."""
+        for base_path in self._base_paths:
+            if path == base_path or path.startswith(base_path + "/"):
+                rest = path.removeprefix(base_path)
+                for spelling in (rest or "/", rest[:-1] if rest.endswith("/") else rest + "/"):
+                    if found := self._atlas.router.match(method, spelling):
+                        return found[0], base_path, spelling
+        return self._route("GET", path) if method == "HEAD" else None
+
+    def _draft(self, moment: Moment, call: Call) -> AnswerDraft:
+        operation = call.operation
+        if operation.secured and not any(
+            all(self._admits(scheme, call.request) for scheme in schemes) for schemes in operation.security
+        ):
+            wanted = " or ".join(" and ".join(map(_described, schemes)) for schemes in operation.security)
+            return refusal(moment, call, refusal_status(operation, UNAUTHORIZED), f"this needs {wanted}")
+        draft = answer(moment, call, self._invariants)
+        contract = contract_of(operation)
+        if unmet := draft.false((*contract.ensures, *contract.always) if draft.visit else contract.always):
+            draft.headers[UNMET_HEADER] = ", ".join(str(clause.position) for clause in unmet)
+            draft.changed()
+        return draft
+
+    def _admits(self, scheme: SecurityScheme, request: Request) -> bool:
+        if scheme.kind == "mutualTLS":
+            return True
+        sent = carried(request).get(slot_of(scheme), "")
+        word, _, secret = sent.partition(" ")
+        wanted = {"basic": "basic", "bearer": "bearer", "oauth2": "bearer"}.get(scheme.kind)
+        if not sent or (wanted and not (word.lower() == wanted and secret)):
+            return False
+        return not self._credentials or not self._credentials.isdisjoint((sent, secret))
+
+
+def _described(scheme: SecurityScheme) -> str:
+    form = {"basic": ": Basic ...", "bearer": ": Bearer ...", "oauth2": ": Bearer ..."}.get(scheme.kind, "")
+    return (
+        f"a valid `{scheme.parameter}{form}` {'query parameter' if scheme.place == 'query' else scheme.place}"
+    )
+
+
+def _answer_of(draft: AnswerDraft) -> Answer:
+    response = draft.response
+    headers = tuple(
+        (name, header_text(text)) for name, text in response.headers.items() if name not in FRAMING_HEADERS
+    )
+    return Answer(response.status, headers, response.body, source=draft.call.operation.name)
+
+
+def _not_allowed(methods: list[str]) -> Answer:
+    allowed = ", ".join(methods)
+    refused = json_answer(405, {"error": f"this path takes {allowed}"})
+    return refused._replace(headers=(*refused.headers, ("allow", allowed)), source="document")

@@ -1,0 +1,92 @@
+"""The mock inside a Python test, as an httpx transport: no port and no process."""
+
+import time
+from collections.abc import Mapping
+from os import PathLike, fspath
+
+import anyio
+import httpx
+
+from apophis_cli.errors import DocumentError
+from apophis_cli.mock.messages import TEST_ID_HEADER, Answer, Incoming, joined_headers, json_text, origin_of
+from apophis_cli.mock.play import Playbook
+from apophis_cli.mock.read import parse_scenarios, read_scenarios
+from apophis_cli.mock.service import MockService
+from apophis_cli.mock.session import Store
+from apophis_cli.values import Json
+
+
+class ScenarioTransport(httpx.BaseTransport, httpx.AsyncBaseTransport):
+    """For `httpx.Client` and `httpx.AsyncClient` alike. Several clients may share one, and its state."""
+
+    def __init__(
+        self,
+        scenarios: str | PathLike[str] | Mapping[str, Json] | None = None,
+        *,
+        spec: str | PathLike[str] | None = None,
+        store: Store | None = None,
+        test_id_header: str = TEST_ID_HEADER,
+    ) -> None:
+        """`scenarios` is a file, or what one would hold. `spec` puts a stand-in under them."""
+        stand_in = None
+        if spec is not None:
+            from apophis_cli.mock.standin.serve import StandIn
+            from apophis_cli.spec.load import load_api
+
+            stand_in = StandIn(load_api(fspath(spec)))
+        self._service = MockService(
+            _playbook(scenarios), stand_in=stand_in, store=store, test_id_header=test_id_header
+        )
+
+    def handle_request(self, request: httpx.Request) -> httpx.Response:
+        request.read()
+        answer = self._service.handle(_incoming(request))
+        if answer.delay:
+            time.sleep(min(answer.delay, _patience(request)))
+        return _response(request, answer)
+
+    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        await request.aread()
+        handle, incoming = self._service.handle, _incoming(request)
+        answer = (
+            await anyio.to_thread.run_sync(handle, incoming)
+            if self._service.store.blocks
+            else handle(incoming)
+        )
+        if answer.delay:
+            await anyio.sleep(min(answer.delay, _patience(request)))
+        return _response(request, answer)
+
+
+def _playbook(scenarios: str | PathLike[str] | Mapping[str, Json] | None) -> Playbook:
+    if scenarios is None:
+        return Playbook()
+    if isinstance(scenarios, Mapping):
+        file = parse_scenarios(json_text(dict(scenarios)), "scenarios")
+    else:
+        file = read_scenarios(fspath(scenarios))
+    if file.errors:
+        raise DocumentError(
+            "\n".join(f"{flaw.position}: {flaw.message}" for flaw in file.errors), file.errors[0].hint
+        )
+    return Playbook(file.scenarios)
+
+
+def _incoming(request: httpx.Request) -> Incoming:
+    headers = joined_headers(request.headers.raw)
+    scheme = headers.get("x-forwarded-proto", request.url.scheme).partition(",")[0].strip()
+    origin = origin_of(scheme, headers.get("host", request.url.netloc.decode()))
+    path, _, query = request.url.raw_path.decode().partition("?")
+    return Incoming(request.method, origin, path, query, headers, request.content)
+
+
+def _patience(request: httpx.Request) -> float:
+    seconds = request.extensions.get("timeout", {}).get("read")
+    return float("inf" if seconds is None else seconds)
+
+
+def _response(request: httpx.Request, answer: Answer) -> httpx.Response:
+    if answer.delay > _patience(request):
+        raise httpx.ReadTimeout("the mock's delay is longer than the read timeout", request=request)
+    body = b"" if request.method == "HEAD" else answer.body
+    return httpx.Response(answer.status, headers=answer.headers, content=body)
