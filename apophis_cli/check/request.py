@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 
 from apophis_cli.spec.api import Content, Operation, Parameter
 from apophis_cli.spec.schema import Mismatch, Schema
 from apophis_cli.values import ABSENT, Json, Spot
 from apophis_cli.wire.bodies import body_kind, read_body
+from apophis_cli.wire.credentials import Slot, slot_at, slot_of
 from apophis_cli.wire.decode import body_content, decode
 from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.layout import FRAMING_HEADERS
@@ -37,10 +39,7 @@ def is_ambiguous(operation: Operation, request: Request, inputs: Inputs) -> bool
 
 
 def _mismatches(operation: Operation, request: Request, inputs: Inputs) -> Iterator[Mismatch]:
-    for parameter in operation.parameters:
-        spot = _spot(parameter)
-        if parameter.place == "header" and spot[1] in _UNJUDGED_HEADERS:
-            continue
+    for parameter, spot in _judged_parameters(operation):
         value = getattr(inputs, parameter.place).get(spot[1], ABSENT)
         if value is not ABSENT:
             yield from _against(parameter.schema, value, spot)
@@ -51,8 +50,13 @@ def _mismatches(operation: Operation, request: Request, inputs: Inputs) -> Itera
         yield from _body_mismatches(operation, request, inputs.body)
 
 
-def _spot(parameter: Parameter) -> Spot:
-    return parameter.place, parameter.name.lower() if parameter.place == "header" else parameter.name
+@lru_cache(maxsize=4096)
+def _judged_parameters(operation: Operation) -> tuple[tuple[Parameter, Slot], ...]:
+    """Credentials are another check's business, also where the document repeats them as parameters."""
+    unjudged = {slot_of(scheme) for schemes in operation.security for scheme in schemes}
+    unjudged |= {("header", name) for name in _UNJUDGED_HEADERS}
+    placed = ((parameter, slot_at(parameter.place, parameter.name)) for parameter in operation.parameters)
+    return tuple((parameter, slot) for parameter, slot in placed if slot not in unjudged)
 
 
 def _against(schema: Schema, value: Json, spot: Spot) -> Iterator[Mismatch]:
@@ -86,9 +90,8 @@ def _is_foreign(value: Json, content: Content, label: str) -> bool:
 
 def _kindest_reading(operation: Operation, request: Request) -> Inputs:
     inputs = decode(operation, request, loose=True)
-    for parameter in operation.parameters:
+    for parameter, spot in _judged_parameters(operation):
         if parameter.place != "path":
-            spot = _spot(parameter)
             inputs = inputs.put(spot, _mended(inputs.at(spot), parameter.schema, parameter.required))
     content, label = body_content(operation, request)
     if content is None or operation.body is None:

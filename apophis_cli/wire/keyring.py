@@ -40,14 +40,21 @@ _MOST_SCOPES = 256
 
 
 @dataclass
+class _Session:
+    """One login. Copies of a scope with other headers share it, since a second login may end the first."""
+
+    grant: Grant | None = None
+    expired: set[str] = field(default_factory=set)  # values that a renewal replaced
+
+
+@dataclass
 class _Holder:
     """What is known of one scope."""
 
     scope: Scope
     plain: Credentials  # its headers that are no secrets
     secret: Credentials
-    grant: Grant | None = None
-    expired: set[str] = field(default_factory=set)  # values that a renewal replaced
+    session: _Session
     placed: dict[Operation | None, Credentials] = field(default_factory=dict)
 
 
@@ -69,8 +76,8 @@ class Keyring:
         holder = self._holder(scope)
         own = self._own(holder, operation, request.base_path)
         if whose == "own":
-            if holder.expired:
-                stale = [slot for slot, value in carried(request).items() if value in holder.expired]
+            if holder.session.expired:
+                stale = [slot for slot, value in carried(request).items() if value in holder.session.expired]
                 request = without(request, stale)
             return with_values(request, holder.plain | own) if own or holder.plain else request
         schemes = [one for group in _security(operation) for one in group if one.kind != "mutualTLS"]
@@ -95,20 +102,22 @@ class Keyring:
         return any(own and own.items() <= present.items() for own in given)
 
     def grant_of(self, scope: Scope) -> Grant | None:
-        return self._holder(scope).grant if scope.auth else None
+        return self._holder(scope).session.grant if scope.auth else None
 
     def renew(self, scope: Scope, refused: Grant, base_path: str) -> bool:
         """Whether there is a newer grant than `refused`, which another thread may have got already."""
         holder = self._holder(scope)
         with self._lock:
-            if holder.grant is refused:
+            if holder.session.grant is refused:
                 try:
-                    holder.grant = self._obtain(holder, base_path)
+                    holder.session.grant = self._obtain(holder, base_path)
                 except (ServerError, ConnectionError):
                     return False
-                old = {value for own in holder.placed.values() for value in own.values()}
-                holder.expired |= old - set(holder.secret.values())
-                holder.placed = {}
+                for one in self._holders.values():
+                    if one.session is holder.session:
+                        old = {value for own in one.placed.values() for value in own.values()}
+                        one.session.expired |= old - set(one.secret.values())
+                        one.placed = {}
         return True
 
     def _holder(self, scope: Scope) -> _Holder:
@@ -126,13 +135,15 @@ class Keyring:
                 f"scope {scope.name!r}: the document has no security scheme {min(unknown)!r}", hint
             )
         if len(self._holders) >= _MOST_SCOPES:
-            self._holders = {known: holder for known, holder in self._holders.items() if holder.grant}
+            self._holders = {known: holder for known, holder in self._holders.items() if holder.session.grant}
         self._masker.learn_scope(scope)
         headers: Credentials = {("header", name): value for name, value in scope.all_headers.items()}
         secret = cookies_in(headers.pop(("header", "cookie"), ""))
         secret |= {slot: value for slot, value in headers.items() if self._is_secret(slot)}
         plain = {slot: value for slot, value in headers.items() if slot not in secret}
-        holder = self._holders[scope] = _Holder(scope, plain, secret)
+        kin = (one for one in self._holders.values() if scope.auth and one.scope.auth is scope.auth)
+        session = next((one.session for one in kin), _Session())
+        holder = self._holders[scope] = _Holder(scope, plain, secret, session)
         return holder
 
     def _is_secret(self, slot: Slot) -> bool:
@@ -147,9 +158,9 @@ class Keyring:
         with self._lock:
             own = {AUTHORIZATION: basic(self._base.user_info)} if self._base.user_info else {}
             if auth:
-                if holder.grant is None and (auth.login or auth.client_id):
-                    holder.grant = self._obtain(holder, base_path)
-                grant = holder.grant or Grant(auth.token)
+                if holder.session.grant is None and (auth.login or auth.client_id):
+                    holder.session.grant = self._obtain(holder, base_path)
+                grant = holder.session.grant or Grant(auth.token)
                 # Documents often leave `security` out, so credentials go with every request.
                 if alternatives := _security(operation):
                     own |= place_auth(auth, alternatives, grant.token) | grant.cookies

@@ -1,5 +1,6 @@
 import base64
 import json
+from dataclasses import replace
 from urllib.parse import quote
 
 import pytest
@@ -170,7 +171,7 @@ def test_a_login_is_renewed_once_on_401(where, grant):
         door.valid = None
         assert (client.send(dressed, scope).status, door.issued) == (200, 2)
         assert {client.send(Request("GET", "/never"), scope).status for _ in range(3)} == {401}
-        assert door.issued == 3
+        assert (client.send(GET, replace(scope, headers={"x-a": "1"})).status, door.issued) == (200, 3)
     assert client.masker.text("granted-1 granted-2 hunter2") == "*** *** ***"
 
 
