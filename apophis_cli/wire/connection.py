@@ -76,7 +76,10 @@ class Connection:
     def _event(self, deadline: float) -> object:
         while (event := self._http.next_event()) is h11.NEED_DATA:
             self._socket.settimeout(seconds_left(deadline))
-            data = self._socket.recv(65536)
+            try:
+                data = self._socket.recv(65536)
+            except ConnectionResetError:  # how a close arrives when the server left our body unread
+                data = b""
             self.heard = self.heard or bool(data)
             self._http.receive_data(data)
         return event

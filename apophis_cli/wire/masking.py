@@ -21,6 +21,8 @@ MASK = "***"
 
 # A shorter secret cannot be told from other text. One under _WHOLE_WORD is masked only as a whole word.
 _SHORTEST, _WHOLE_WORD = 4, 12
+# A proxy meets new secrets without end, so it keeps this many of the first and of the latest.
+_KEPT = 1000
 
 _SECRET = re.compile(
     r"authorization|cookie|passw(or)?d|passphrase|secret|credential|token\b|apikey|session(id|\b)|signature"
@@ -48,17 +50,16 @@ class Masker:
     def __init__(self, names: Iterable[str] = ()) -> None:
         """`names` are headers that hold credentials, whatever they are called."""
         self._names = {name.lower() for name in names}
-        self._secrets: set[str] = set()
-        self._forms: set[str] = set()
-        self._pattern: re.Pattern[str] | None = None
+        self._secrets: dict[str, set[str]] = {}  # with their forms, the oldest first
+        self._forms: list[str] | None = []
         self._lock = threading.Lock()
 
     def learn(self, secret: str | None) -> None:
         if secret and len(secret) >= _SHORTEST and secret not in self._secrets:
             with self._lock:
-                self._secrets.add(secret)
-                self._forms |= _forms(secret)
-                self._pattern = None
+                self._secrets[secret], self._forms = _forms(secret), None
+                if len(self._secrets) > 2 * _KEPT:
+                    del self._secrets[list(self._secrets)[_KEPT]]
 
     def learn_scope(self, scope: Scope) -> None:
         self.learn_headers(scope.all_headers)
@@ -114,8 +115,9 @@ class Masker:
         return name.lower() in self._names or is_secret_name(name)
 
     def text(self, text: str) -> str:
-        if self._forms:
-            text = (self._pattern or self._compile()).sub(MASK, text)
+        for form in self._longest_first():
+            if form in text:
+                text = re.sub(_form_pattern(form), MASK, text)
         return _USER_INFO.sub(MASK + "@", text) if "@" in text else text
 
     def headers(self, headers: Mapping[str, str]) -> dict[str, str]:
@@ -136,11 +138,12 @@ class Masker:
             for name, member in value.items()
         }
 
-    def _compile(self) -> re.Pattern[str]:
+    def _longest_first(self) -> list[str]:
         with self._lock:
-            longest_first = sorted(self._forms, key=lambda form: (-len(form), form))
-            self._pattern = re.compile("|".join(map(_form_pattern, longest_first)))
-            return self._pattern
+            if self._forms is None:
+                forms = {form for forms in self._secrets.values() for form in forms}
+                self._forms = sorted(forms, key=lambda form: (-len(form), form))
+            return self._forms
 
 
 def _forms(secret: str) -> set[str]:
