@@ -155,7 +155,7 @@ class _Answer:
             return self._unchecked("is compressed in a way that was not asked for")
         if too_deep(response.body):
             return self._unchecked(f"is nested more than {MAX_DEPTH} deep")
-        if kind_of(label) == "xml" and (refusal := xml_refusal(response.body)):
+        if kind_of(label) == "xml" and (refusal := xml_refusal(response.body, label)):
             return self._unchecked(refusal)
         message = f"is labelled {essence(label)}, but its body is not that"
         return self._problem("body malformed", "malformed response body", message)

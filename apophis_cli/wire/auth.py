@@ -52,8 +52,7 @@ class Auth:
 
 def parse_auth(given: Json) -> Auth:
     """No error repeats a value, since any may be a secret."""
-    if isinstance(given, str):
-        return Auth(token=one_line(given, "auth"))
+    given = {"token": given} if isinstance(given, str) else given
     found = known_keys(given, _AUTH_KEYS, "auth", _ALIASES)
     if isinstance(found.get("scopes"), list):
         found["scopes"] = " ".join(map(str, found["scopes"]))
@@ -70,7 +69,7 @@ def parse_auth(given: Json) -> Auth:
         raise UsageError("auth.in must be header, query or cookie")
     if "in" in texts and "name" not in texts:
         raise UsageError("auth.in needs auth.name")
-    if not (login or schemes or texts.keys() & {"username", "token", "apiKey", "clientId"}):
+    if not (login or schemes or any(map(texts.get, ("username", "password", "token", "apiKey", "clientId")))):
         raise UsageError(
             "auth holds no credential", "Give token, apiKey, username, clientId, login or schemes."
         )

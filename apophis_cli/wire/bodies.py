@@ -32,7 +32,7 @@ def write_body(value: Json, content: Content, label: str) -> tuple[str, bytes]:
     if kind == "form" and isinstance(value, dict):
         return label, write_form(value, content).encode()
     if kind == "xml":
-        return label, bytes_of(write_xml(value, content.schema))
+        return label, bytes_of(write_xml(value, content.schema), label)
     if kind == "lines":
         lines = value if isinstance(value, list) else [value]
         return label, bytes_of("".join(json_text(line) + "\n" for line in lines))
@@ -50,7 +50,7 @@ def read_body(data: bytes, content: Content, label: str, loose: bool = False) ->
         case "form":
             return read_form(text_of(data, label), content, loose)
         case "xml":
-            return read_xml(data, schema, loose)
+            return read_xml(data, schema, label, loose)
         case "lines":
             return _read_lines(data, schema)
     return typed(text_of(data, label), schema, loose)

@@ -90,7 +90,7 @@ def tls_context(settings: ClientSettings) -> ssl.SSLContext:
 
 def _reason(error: OSError) -> str:
     is_missing = isinstance(error, FileNotFoundError | PermissionError | IsADirectoryError)
-    return str(error.strerror).lower() if is_missing else "it is not what was expected"
+    return str(error.strerror).lower() if is_missing else "it is not the expected PEM, in ASCII"
 
 
 def proxy_for(origin: Origin) -> Address | None:

@@ -10,10 +10,12 @@ from apophis_cli.errors import EncodingError
 from apophis_cli.spec.schema import Schema
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.jsontext import MAX_DEPTH
+from apophis_cli.wire.media import text_of
 from apophis_cli.wire.styles import plain_text
 from apophis_cli.wire.typed import best, branches, item_schema, member_schema, members_of, typed, types_of
 
 _NAME = re.compile(r"(?:[A-Za-z_][\w.-]*:)?[A-Za-z_][\w.-]*", re.ASCII)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _ESCAPES = str.maketrans(
     {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "\r": "&#13;", "\n": "&#10;", "\t": "&#9;"}
@@ -111,25 +113,36 @@ class _Node:
     text: str = ""
 
 
-def read_xml(data: bytes, schema: Schema, loose: bool = False) -> Json:
+def read_xml(data: bytes, schema: Schema, label: str, loose: bool) -> Json:
     """The value, or ABSENT where the text is not well-formed, is too deep or declares entities."""
     try:
-        root = _parse(data)
+        root = _parse(data, label)
     except _Refused:
         return ABSENT
     return ABSENT if root is None else _value(root, schema, loose)
 
 
-def xml_refusal(data: bytes) -> str | None:
+def xml_refusal(data: bytes, label: str) -> str | None:
     """Why XML that may be well-formed is not read."""
     try:
-        _parse(data)
+        _parse(data, label)
     except _Refused as refusal:
         return str(refusal)
     return None
 
 
-def _parse(data: bytes) -> _Node | None:
+def _text(data: bytes, label: str) -> str:
+    """By its byte-order mark, else the label, else its declaration (RFC 7303). Expat knows few encodings."""
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        label = "; charset=utf-16"
+    elif data.startswith(b"\xef\xbb\xbf"):
+        data, label = data[3:], ""
+    elif "charset" not in label.lower() and (declared := _DECLARED.match(data[:200])):
+        label = f"; charset={declared[1].decode()}"
+    return text_of(data, label).lstrip()
+
+
+def _parse(data: bytes, label: str) -> _Node | None:
     from xml.parsers import expat
 
     stack = [_Node({})]
@@ -153,7 +166,7 @@ def _parse(data: bytes) -> _Node | None:
     parser.StartElementHandler, parser.EndElementHandler = start, lambda _: stack.pop()
     parser.CharacterDataHandler, parser.EntityDeclHandler = characters, refuse
     try:
-        parser.Parse(data.lstrip(), True)
+        parser.Parse(_text(data, label), True)
     except (expat.ExpatError, ValueError, LookupError):
         return None
     return stack[0].in_order[0]

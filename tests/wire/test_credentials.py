@@ -61,6 +61,7 @@ def test_scopes_come_from_the_environment():
         ('{"header": {"a": "hunter2"}}', "unknown key 'header'"),
         ('{"headers": {"a": "hunter2\\nb"}}', "line break"),
         ('{"headers": {"Authorization: hunter2": ""}}', "cannot name a header"),
+        ('{"auth": ""}', "no credential"),
         ('{"auth": {"password": "hunter2"}}', "needs auth.username"),
         ('{"auth": {"login": {"body": "hunter2"}}}', "auth.login.path"),
     ],

@@ -345,3 +345,13 @@ def test_a_body_value_is_json_or_text_or_nothing():
     assert body_value(Response(200, {"content-type": "text/plain"}, b"12"), schema_of(STRING)) == "12"
     xml = Response(200, {"content-type": XML}, b"<r><a>1</a></r>")
     assert body_value(xml, schema_of(record(a=INTEGER))) == {"a": 1}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "gbk", "shift_jis"])
+def test_xml_is_read_in_the_encoding_that_it_or_its_label_names(encoding):
+    declared = Response(
+        200, {"content-type": XML}, f'<?xml version="1.0" encoding="{encoding}"?><r>日</r>'.encode(encoding)
+    )
+    labelled = Response(200, {"content-type": f"{XML}; charset={encoding}"}, "<r>日</r>".encode(encoding))
+    schema = schema_of(record(text=STRING | {"xml": {"nodeType": "text"}}))
+    assert body_value(declared, schema) == body_value(labelled, schema) == {"text": "日"}
