@@ -46,8 +46,8 @@ def _save(error: Exception) -> str:
     from apophis_cli.report.files import write_state
 
     details = f"apophis {version('apophis-cli')}, Python {sys.version} on {sys.platform}\n\n"
-    name = f"faults/{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.txt"
-    path = write_state(Path(".apophis"), name, details + "".join(traceback.format_exception(error)))
+    name = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.txt"
+    path = write_state(Path(".apophis"), "faults", name, details + "".join(traceback.format_exception(error)))
     if path is None:
         return "run it again with APOPHIS_DEBUG=1 to see the details"
     return f"the details are in {path}; please attach that file to a bug report"

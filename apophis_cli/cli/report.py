@@ -35,7 +35,7 @@ def export(
     """Write each finding as a pytest file that needs only httpx."""
     from pathlib import Path
 
-    from apophis_cli.report.export import chosen, export_findings
+    from apophis_cli.report.export.testfile import chosen, export_findings
     from apophis_cli.report.jsonfile import load_result
 
     paths = export_findings(chosen(load_result(file).findings, finding or ()), Path(folder))

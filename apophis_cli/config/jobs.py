@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from apophis_cli.engine.events import Emit, Event
 from apophis_cli.engine.options import RunOptions
 from apophis_cli.engine.results import CleanupResult, ReplayResult, RunResult
 from apophis_cli.errors import UsageError
+from apophis_cli.report.export.rules import with_rule
 from apophis_cli.report.outputs import Outputs
 from apophis_cli.spec.api import Api
 
@@ -24,7 +26,6 @@ if TYPE_CHECKING:
     from apophis_cli.engine.record import Record
 
 OUTPUT_SETTINGS = frozenset({"report", "baseline", "update_baseline"})
-_IN_PROCESS_URL = "http://localhost"
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,9 @@ class Job:
 
         options = replace(self.options, accepted=outputs.accepted, keep_exchanges=outputs.wants_exchanges)
         with contextlib.closing(outputs):
-            return outputs.finish(run(self.api, options, emit=share, stop=stop, transport=self.transport))
+            result = run(self.api, options, emit=share, stop=stop, transport=self.transport)
+            findings = tuple(with_rule(finding, self.api) for finding in result.findings)
+            return outputs.finish(replace(result, findings=findings))
 
     def replay(self, record: Record, *, emit: Emit, stop: threading.Event) -> ReplayResult:
         from apophis_cli.engine.replay import replay
@@ -58,13 +61,18 @@ def prepared(settings: Settings, record: Record | None = None) -> Iterator[Job]:
             raise UsageError("no document to test", "apophis run SPEC --base-url URL, or --app MODULE:APP")
         if "base_url" not in settings:
             raise UsageError("--base-url is missing", "a document's `servers` never selects the host to test")
-    options = run_options(settings, record.options if record else RunOptions(base_url=_IN_PROCESS_URL))
     with open_application(settings) as application:
+        defaults = RunOptions(base_url=application.url if application else "")
+        options = run_options(settings, record.options if record else defaults)
         api = tested_api(settings, options, record, application)
         yield Job(api, options, application.transport if application else None)
 
 
 def outputs_of(settings: Settings) -> Outputs:
+    inputs = {os.path.realpath(path) for path in (settings.get("spec", ""), *settings.get("overlay", ()))}
+    for path in settings.get("report", {}).values():
+        if os.path.isfile(path) and os.path.realpath(path) in inputs:
+            raise UsageError(f"the report {path} would overwrite the document")
     return Outputs(
         settings.get("report", {}),
         baseline=settings.get("baseline"),

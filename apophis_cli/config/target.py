@@ -36,7 +36,7 @@ class BrokenFormulas(DocumentError):
 
 @dataclass(frozen=True)
 class Application:
-    name: str
+    url: str
     app: Any
     transport: httpx.BaseTransport
 
@@ -46,11 +46,11 @@ def open_application(settings: Settings) -> Iterator[Application | None]:
     if "app" not in settings:
         yield None
         return
-    from apophis_cli.wire.inprocess import app_transport, import_app
+    from apophis_cli.wire.inprocess import APP_URL, app_transport, import_app
 
     app = import_app(settings["app"])
     with app_transport(app) as transport:
-        yield Application(settings["app"], app, transport)
+        yield Application(APP_URL, app, transport)
 
 
 def tested_api(

@@ -68,6 +68,7 @@ class Finding:
     position: Position
     source: tuple[tuple[int, str], ...] = ()  # numbered lines of the document
     formula: str | None = None
+    holds: str | None = None  # a broken rule of the response's schema as a formula, for exported tests
     parts: tuple[ShownPart, ...] = ()
     where: tuple[tuple[str, Json], ...] = ()
     expected: str | None = None  # what the model expected

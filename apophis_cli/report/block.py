@@ -9,6 +9,7 @@ from apophis_cli.report.text import brief, brief_body, clipped, inert
 from apophis_cli.report.wording import (
     circumstances,
     evidence_heading,
+    later_reads,
     status_text,
     step_notes,
     steps_heading,
@@ -108,18 +109,19 @@ def _last_exchange(finding: Finding, body_shown: str, width: int) -> list[Text]:
 
 
 def _evidence(finding: Finding, width: int) -> list[Text]:
-    if not finding.evidence:
+    reads = later_reads(finding)
+    if not reads:
         return []
     lines = [Text(f"  {evidence_heading(finding)}:")]
-    for message in finding.evidence[:_MOST_READS]:
+    for message in reads[:_MOST_READS]:
         row = Text.assemble("    ", clipped(_request(message), width - 10), "  ", _status(message))
         body = brief_body(message.response_body, 2 * (width - 12))
         if body and row.cell_len + 2 + len(body) <= width:
             lines.append(row.append(f"  {body}"))
         else:
             lines += [row, *wrapped(body, width, "      ")]
-    if len(finding.evidence) > _MOST_READS:
-        lines.append(Text(f"    and {len(finding.evidence) - _MOST_READS} more", "dim"))
+    if len(reads) > _MOST_READS:
+        lines.append(Text(f"    and {len(reads) - _MOST_READS} more", "dim"))
     return lines
 
 

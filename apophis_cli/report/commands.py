@@ -39,8 +39,8 @@ def command_lines(finding: Finding, seed: int, how: Reproduction, width: int) ->
     if not commands or (how.in_process and not how.always_curl):
         return lines
     if not how.always_curl and (len(commands) > _MOST_COMMANDS or len("".join(commands)) > _MOST_CHARACTERS):
-        name = f"curl/{file_stem(finding.id)}.sh"
-        if path := write_state(how.state_dir, name, curl_script(finding, how.curl_flags)):
+        name = f"{file_stem(finding.id)}.sh"
+        if path := write_state(how.state_dir, "curl", name, curl_script(finding, how.curl_flags)):
             commands = [inert(shlex.join(["sh", str(path)]))]
     heading = wrapped(f"or with curl{_needs(recipe)}:", width, "  ", "dim")
     return [*lines, *heading, *(Text(f"    {command}") for command in commands)]

@@ -41,5 +41,5 @@ def spread(left: Text, right: str, width: int) -> list[Text]:
     """`left`, and `right` at the far edge; on a line of its own where the two do not fit."""
     gap = width - left.cell_len - len(right)
     if gap < 2:
-        return [left, Text(f"  {right}", "dim")]
+        return [left, Text(right.rjust(width), "dim")]
     return [Text.assemble(left, " " * gap, (right, "dim"))]

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from apophis_cli.engine.statedir import ready_folder
 from apophis_cli.errors import UsageError
 
 
@@ -34,12 +35,11 @@ def write_text(path: Path, text: str) -> None:
         path.write_text(text, encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
-def write_state(state_dir: Path, name: str, text: str) -> Path | None:
+def write_state(state_dir: Path, folder: str, name: str, text: str) -> Path | None:
     """Writes a file that is only a convenience; None where that cannot be done."""
     try:
-        if not os.path.exists(state_dir):
-            write_text(state_dir / ".gitignore", "*\n")
-        write_text(state_dir / name, text)
+        path = ready_folder(state_dir, folder) / name
+        write_text(path, text)
     except UsageError:
         return None
-    return state_dir / name
+    return path

@@ -102,7 +102,7 @@ class Outputs:
 
     def _write(self, name: str, path: Path, result: RunResult) -> list[Path]:
         if name == "pytest":
-            from apophis_cli.report.export import export_findings
+            from apophis_cli.report.export.testfile import export_findings
 
             return export_findings(result.findings, path)
         if name == "har":

@@ -86,9 +86,9 @@ def _steps(finding: Finding) -> Iterator[Markup]:
         notes = tag("i", ", ".join(wording.step_notes(finding.steps, index)))
         mark = tag("b", "← here", class_="bad") if last else None
         yield _exchange(step.message, tag("span", index + 1, class_="soft"), [notes, mark])
-    if finding.evidence:
+    if wording.later_reads(finding):
         yield tag("h4", wording.evidence_heading(finding))
-    for message in finding.evidence[:_MOST_READS]:
+    for message in wording.later_reads(finding)[:_MOST_READS]:
         yield _exchange(message, None, tag("code", brief_body(message.response_body, 60), class_="soft"))
 
 
@@ -133,7 +133,7 @@ def _clause(clause: ClauseCoverage) -> list[Content]:
 
 def _operation(operation: OperationCoverage) -> list[Content]:
     answers = ", ".join(
-        f"{'none' if status == '0' else status} ×{times}"
+        f"{'none' if status == '0' else status}×{times}"
         for status, times in sorted(operation.statuses.items())
     )
     untested = wording.untested_text(operation)

@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 from urllib.parse import quote, unquote, unquote_plus
 
 from apophis_cli.engine.results import Finding, Made, Message, ShownStep
-from apophis_cli.report.wording import telling_headers
+from apophis_cli.report.wording import later_reads, telling_headers
 from apophis_cli.values import ABSENT, Json, Spot, leaves, value_at, with_value
 from apophis_cli.wire.jsontext import parse_json
 from apophis_cli.wire.masking import MASK
@@ -73,7 +73,7 @@ class Recipe:
 def recipe_of(finding: Finding) -> Recipe:
     writer = _Writer()
     steps = tuple(writer.step(number, step) for number, step in enumerate(finding.steps, 1))
-    reads = tuple(writer.read(message, finding.steps) for message in finding.evidence)
+    reads = tuple(writer.read(message, finding.steps) for message in later_reads(finding))
     messages = [*(step.message for step in finding.steps), *finding.evidence]
     return Recipe(writer.base_url(messages[0]) if messages else (), steps, reads)
 
@@ -111,7 +111,8 @@ class _Writer:
     def _learn(self, number: int, step: ShownStep, made: Made) -> None:
         text = str(made.key)
         # A key that the client chose stays as it is, unless it was itself the key of an earlier step.
-        borrowed = [self._keys[one] for _, one in step.uses if self._keys.get(one, (0, None))[1] == text]
+        uses = sorted(reversed(step.uses), key=lambda use: use[0][0] == "path")  # a parent's key last
+        borrowed = [self._keys[one] for _, one in uses if self._keys.get(one, (0, None))[1] == text]
         if made.source or borrowed:
             self._keys[number] = (number, text) if made.source else borrowed[0]
             address = made.undo or f"{step.message.target.partition('?')[0].rstrip('/')}/{text}"

@@ -53,6 +53,12 @@ def steps_heading(finding: Finding) -> str:
     return "Steps" if len(finding.steps) > 1 else "Step"
 
 
+def later_reads(finding: Finding) -> list[Message]:
+    """The evidence, without what the steps already show."""
+    steps = [step.message for step in finding.steps]
+    return [message for message in finding.evidence if message not in steps]
+
+
 def evidence_heading(finding: Finding) -> str:
     return "Read afterwards" if finding.steps else "Read before the first step"
 

@@ -1,0 +1,1 @@
+"""Findings as pytest files that need only httpx."""

@@ -1,0 +1,121 @@
+import ast
+import json
+import sys
+
+import httpx
+import pytest
+
+from apophis_cli.check.response import response_problems
+from apophis_cli.engine.results import Finding, ShownStep
+from apophis_cli.formula.evaluate import judge
+from apophis_cli.formula.parser import parse
+from apophis_cli.report.export.bundle import bundle
+from apophis_cli.report.export.formulas import Translator
+from apophis_cli.report.export.harness import Step
+from apophis_cli.report.export.rules import with_rule
+from apophis_cli.report.export.testfile import pytest_source
+from apophis_cli.spec.load import api_from_mapping
+from apophis_cli.wire.messages import Exchange, Request, Response
+from tests.report.samples import OVERBOOKED, hostile_result, message
+
+BODY = {"n": 3, "price": 0.1, "on": True, "name": "ab", "at": "2024-01-01T01:00:00+02:00"}
+BODY["rows"] = [{"id": 1, "tags": ["a"]}, {"id": 2, "tags": ["a", "b"]}]
+HEADERS = {"content-type": "application/json; charset=utf-8", "x-total": "10"}
+
+
+class World:
+    def this(self, accessor):
+        return {
+            "response_body": BODY,
+            "response_code": 200,
+            "response_headers": HEADERS,
+            "query_params": {"limit": 2},
+        }[accessor]
+
+    def name(self, name):
+        return {"id": 7, "limit": 2}[name]
+
+
+def in_python(text, body=BODY):
+    code = "result = " + Translator("/a/{id}").code(parse(text))
+    response = httpx.Response(200, headers=HEADERS, content=json.dumps(body))
+    names = {"this": Step("GET", "/a/7?limit=2", {}, response=response)}
+    exec("\n".join((*bundle(code), code)), names)
+    return bool(names["result"])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "B.price + 0.2 == 0.3",
+        "B.on == 1",
+        "B.missing + 1 == null && !(B.missing < 1)",
+        "-7 % B.n == -1 && B.n / 2 == 1.5",
+        'B.name + B.n == "ab3"',
+        "sum(B.rows[*].id) == 3 && max(B.rows[*].id) == 2 && min(B.rows[*].id) == 1",
+        "unique(B.rows[*].tags[*])",
+        "unique(B.rows[*].tags[*]).length == 2",
+        "for a, b in B.rows :- a.id != b.id",
+        'exists my-row in B.rows :- my-row.tags[1] == "b"',
+        "for row in B.rows :- row.tags.length > 1",
+        'typeof B.n == "number" && typeof B.price != "integer" && typeof B.rows in ["array"]',
+        'if B.on then B.name matches "^(?<first>a)b$" else F',
+        'B.at < "2024-01-01T00:00:00Z"',
+        'response_headers(this).Content-Type == "application/json"',
+        "response_headers(this).X-Total > 9",
+        '"X-Total" in response_headers(this) && "n" in B && !(4 in [1, 2])',
+        "B.rows.length <= {limit} && {id} == 7 && query_params(this).limit == 2",
+        "status:404 => F",
+    ],
+)
+def test_a_formula_means_the_same_in_python(text):
+    text = text.replace("B", "response_body(this)")
+    assert in_python(text) is judge(parse(text), World()).truth
+
+
+@pytest.mark.parametrize(
+    ("schema", "wrong", "also_wrong", "right"),
+    [
+        ({"type": "integer"}, "1", "2", 2),
+        ({"type": "integer"}, None, "2", 2),
+        ({"maximum": 5}, 6, 7, 5),
+        ({"enum": ["a"]}, "b", "c", "a"),
+        (
+            {"type": "string", "format": "date-time"},
+            "2024-01-01 10:00",
+            "2025-02-02 11:00",
+            "2025-02-02T11:00:00Z",
+        ),
+        ({"type": "object", "required": ["a"]}, {}, {"b": 1}, {"a": None}),
+        ({"type": "object", "properties": {"pin": {"writeOnly": True}}}, {"pin": 1}, {"pin": 2}, {}),
+    ],
+)
+def test_a_schema_rule_is_checked_and_not_just_the_recorded_value(schema, wrong, also_wrong, right):
+    listing = {"type": "array", "items": {"type": "object", "properties": {"x": schema}}}
+    reply = {"description": "", "content": {"application/json": {"schema": listing}}}
+    paths = {"/a": {"get": {"responses": {"200": reply}}}}
+    api = api_from_mapping({"openapi": "3.1.0", "info": {"title": "", "version": ""}, "paths": paths})
+    answer = Response(200, HEADERS, json.dumps([{"x": wrong}]).encode())
+    [problem] = response_problems(api.operations[0], Exchange(Request("GET", "/a"), "", answer))
+    step = ShownStep(operation="GET /a", message=message("GET", "/a", answer=[{"x": wrong}]))
+    said = {name: getattr(problem, name) for name in ("check", "title", "message", "position")}
+    rule = with_rule(Finding(id="a", operation="GET /a", steps=(step,), **said), api).holds
+    assert [in_python(rule, [{"x": right}, {"x": value}]) for value in (wrong, also_wrong, right)] == [
+        False,
+        False,
+        True,
+    ]
+
+
+def test_a_file_imports_only_httpx_and_pytest():
+    nodes = list(ast.walk(ast.parse(pytest_source(OVERBOOKED))))
+    modules = {one.name for node in nodes if isinstance(node, ast.Import) for one in node.names}
+    modules |= {node.module.partition(".")[0] for node in nodes if isinstance(node, ast.ImportFrom)}
+    assert modules - sys.stdlib_module_names == {"httpx", "pytest"}
+
+
+def test_hostile_text_stays_in_literals_and_comments():
+    source = pytest_source(hostile_result().findings[0])
+    names = {node.id for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name)}
+    assert "touch ran" in source and not names & {"touch", "document", "script"}
+    assert source.replace("\n", "").isprintable()

@@ -1,0 +1,105 @@
+import io
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from rich.console import Console
+
+from apophis_cli.engine.events import Found, Progressed
+from apophis_cli.engine.results import Replayed, ReplayResult, ShownPart
+from apophis_cli.report.block import finding_text
+from apophis_cli.report.terminal import TerminalReport
+from apophis_cli.spec.position import Position
+from tests.report.samples import CRASH, OVERBOOKED, RESULT, hostile_result
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def shown(act, width=80):
+    console = Console(file=io.StringIO(), width=width, force_terminal=False)
+    act(TerminalReport(console))
+    return console.file.getvalue()
+
+
+def test_the_whole_report_at_80_columns():
+    expected = Path(__file__).with_name("report.txt").read_text(encoding="utf-8")
+    assert shown(lambda report: report.summarise(RESULT)) == expected
+
+
+@pytest.mark.parametrize("width", [60, 80, 120])
+def test_only_commands_pass_the_width(width):
+    lines = shown(lambda report: report.summarise(RESULT), width).splitlines()
+    assert [line for line in lines if len(line) > width and "curl" not in line] == []
+
+
+def test_a_finding_shows_when_found_and_only_once():
+    assert "invariant broken" in shown(lambda report: report.show(Found(OVERBOOKED)))
+    assert (
+        shown(lambda report: (report.show(Found(OVERBOOKED)), report.summarise(RESULT))).count("Shrunk from")
+        == 1
+    )
+
+
+def test_no_progress_in_a_pipe():
+    assert (
+        shown(lambda report: report.show(Progressed(activity="contract", done=0.5, steps=1, requests=1)))
+        == ""
+    )
+
+
+def test_values_stand_under_their_columns_also_where_the_line_is_broken():
+    line = "  - response_body(this).count + 1 == previous(response_body(GET /a/{id}/books).length) * total"
+    parts = [("response_body", 3), ("previous", 2), ("total", 9)]
+    finding = replace(
+        CRASH, source=((7, line),), parts=tuple(ShownPart(7, line.index(t) + 1, t, v) for t, v in parts)
+    )
+    rows = finding_text(finding, 80).splitlines()
+    for text, value in parts:
+        at = next(index for index, row in enumerate(rows) if text in row)
+        assert next(row for row in rows[at:] if row.endswith(f"└─ {value}")).index("└") == rows[at].index(
+            text
+        )
+    assert max(map(len, rows)) <= 80
+
+
+def test_only_the_formula_of_a_minified_document_shows():
+    line = "x" * 5000 + "status:201" + "y" * 5000
+    finding = replace(CRASH, position=Position("a.json", 1, 5001), source=((1, line),), formula="status:201")
+    assert "  1 │ status:201\n" in finding_text(finding)
+
+
+def test_races_actors_and_scenarios_are_said():
+    *setup, first, last = OVERBOOKED.steps
+    steps = (*setup, replace(first, actor="anonymous"), replace(last, together=True, actor="b"))
+    text = finding_text(
+        replace(OVERBOOKED, steps=steps, reproduced=(3, 5), scenario="declined", expected="1", actual="2"), 80
+    )
+    for said in (
+        "without credentials, at once",
+        "as b, at once",
+        "← here",
+        "3 times in 5 tries",
+        "scenario declined",
+    ):
+        assert said in text
+    assert "  expected  1\n  actual    2\n" in text
+
+
+def test_a_replay_says_each_outcome():
+    replayed = (
+        Replayed(outcome="fixed", finding=OVERBOOKED),
+        Replayed(outcome="failing", finding=CRASH),
+        Replayed(outcome="inconclusive", finding=OVERBOOKED, reason="step 1 was refused"),
+    )
+    text = shown(lambda report: report.summarise_replay(ReplayResult(seed=5, base_url="", replayed=replayed)))
+    assert "✓ fixed: invariant broken" in text and "✗ server error" in text and "step 1 was refused" in text
+    assert text.endswith("✗ Replay of seed 5: 1 still failing, 1 fixed, 1 inconclusive\n")
+
+
+def test_hostile_text_stays_text():
+    text = shown(lambda report: report.summarise(hostile_result()), 400)
+    assert text.replace("\n", "").isprintable()
+    assert "[bold red] :smile: \\u001b[2J" in text
