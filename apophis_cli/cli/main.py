@@ -6,6 +6,7 @@ import typer
 
 from apophis_cli.cli import streams
 from apophis_cli.cli.cleanup import cleanup
+from apophis_cli.cli.demo import demo
 from apophis_cli.cli.exits import clear_exits
 from apophis_cli.cli.groups import GroupedCommand
 from apophis_cli.cli.mock import mock
@@ -23,6 +24,7 @@ app = typer.Typer(
 app.command(cls=GroupedCommand)(run)
 app.command(cls=GroupedCommand)(replay)
 app.command(cls=GroupedCommand)(cleanup)
+app.command()(demo)
 app.command()(mock)
 app.add_typer(report, name="report")
 
