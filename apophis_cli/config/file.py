@@ -39,7 +39,7 @@ def load_config(path: str, environ: Mapping[str, str], *, skip: Collection[str] 
     """The file's settings, but for those named in `skip`. Its paths are relative to its folder."""
     file = _File(path, read_text(path), environ)
     data = file.parse()
-    if data.pop("version", VERSION) != VERSION:
+    if str(data.pop("version", VERSION)) != str(VERSION):
         raise file.error(("version",), f"this Apophis reads version {VERSION} of the file only")
     settings: dict[str, Any] = {}
     for key, value in data.items():
@@ -147,7 +147,7 @@ def _by_spot(values: Any) -> Any:
     """TOML reads `body.a.b = 1` as nested tables; the engine wants the dotted name."""
     if not isinstance(values, dict):
         return values
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in values.items():
         flat |= _dotted(name, value) if name in PLACES else {name: value}
     return flat

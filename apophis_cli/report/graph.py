@@ -31,7 +31,7 @@ def graph_svg(resources: Sequence[ShownResource], failing: Collection[str | None
             _box(resource, _left(depth), _top(row), right, any(one in failing for one in resource.operations))
         )
     width, height = round(right + _WIDEST_ARC), _top(len(rows))
-    size = {"width": width, "height": height, "viewBox": f"0 0 {width} {height}"}
+    size: dict[str, str | float] = {"width": width, "height": height, "viewBox": f"0 0 {width} {height}"}
     return tag("svg", shapes, role="img", aria_label="The resource graph", **size)
 
 

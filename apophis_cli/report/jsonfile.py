@@ -35,7 +35,7 @@ def read_versioned(path: str, what: str, version: int) -> dict[str, Json]:
         raise DocumentError(f"{path} is not {what}: it is not valid JSON ({error})") from None
     if not isinstance(data, dict) or "version" not in data:
         raise DocumentError(f'{path} is not {what}: it has no "version"')
-    if data["version"] != version:
+    if str(data["version"]) != str(version):
         raise DocumentError(f"{path} has version {data['version']}, and this Apophis reads version {version}")
     return data
 

@@ -111,10 +111,10 @@ class _Writer:
     def _learn(self, number: int, step: ShownStep, made: Made) -> None:
         text = str(made.key)
         # A key that the client chose stays as it is, unless it was itself the key of an earlier step.
-        uses = sorted(reversed(step.uses), key=lambda use: use[0][0] == "path")  # a parent's key last
+        uses = sorted(step.uses, key=lambda use: use[0][0] != "path")  # a parent may have the same key
         borrowed = [self._keys[one] for _, one in uses if self._keys.get(one, (0, None))[1] == text]
         if made.source or borrowed:
-            self._keys[number] = (number, text) if made.source else borrowed[0]
+            self._keys[number] = (number, text) if made.source else borrowed[-1]
             address = made.undo or f"{step.message.target.partition('?')[0].rstrip('/')}/{text}"
             segments = address.partition("?")[0].rstrip("/").split("/")
             self._in_paths["".join(segments[-2:-1]), text] = number

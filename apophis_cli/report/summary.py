@@ -42,7 +42,7 @@ def verdict_lines(result: RunResult, width: int, *, strict: bool, timed: bool) -
 
 
 def replay_verdict_lines(result: ReplayResult, width: int) -> list[Text]:
-    outcomes = Counter(item.outcome for item in result.replayed)
+    outcomes = Counter[str](item.outcome for item in result.replayed)
     words = {"failing": "still failing", "fixed": "fixed", "inconclusive": "inconclusive"}
     said = ", ".join(f"{outcomes[outcome]} {word}" for outcome, word in words.items() if outcomes[outcome])
     if result.interrupted:

@@ -63,7 +63,6 @@ def _cut(value: Json) -> str:
 
 
 def _fitted(items: list[str], brackets: str, width: int) -> str:
-    opening, closing = brackets
     inside = ", ".join(items)
     if len(inside) + 2 > width:
         inside = ""
@@ -72,7 +71,7 @@ def _fitted(items: list[str], brackets: str, width: int) -> str:
                 break
             inside += f"{item}, "
         inside = f"{inside}…" if inside else clipped(items[0] + ", …", width - 2)
-    return opening + inside + closing
+    return brackets[0] + inside + brackets[1]
 
 
 def file_stem(finding_id: str) -> str:

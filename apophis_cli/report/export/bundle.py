@@ -13,7 +13,7 @@ _THIRD_PARTY = ("httpx", "pytest")
 def bundle(code: str) -> tuple[str, str]:
     """The import statements, and the definitions."""
     imports, definitions = _library()
-    needed, waiting = set(), [code]
+    needed, waiting = set[str](), [code]
     while waiting:
         names = {node.id for node in ast.walk(ast.parse(waiting.pop())) if isinstance(node, ast.Name)}
         waiting += [definitions[name] for name in names - needed if name in definitions]
@@ -30,7 +30,8 @@ def bundle(code: str) -> tuple[str, str]:
 
 @cache
 def _library() -> tuple[dict[str, str], dict[str, str]]:
-    imports, definitions = {}, {}
+    imports: dict[str, str] = {}
+    definitions: dict[str, str] = {}
     for source in (_OWN_IMPORTS, inspect.getsource(harness), inspect.getsource(formula_helpers)):
         lines = source.split("\n")
         for node in ast.parse(source).body:
