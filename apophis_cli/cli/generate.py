@@ -27,11 +27,9 @@ def generate(
     """Print valid requests as JSON lines, without sending them."""
     import json
 
-    from apophis_cli.cli.streams import end_with_reader
     from apophis_cli.generate.listing import request_lines
     from apophis_cli.spec.load import load_api
 
-    end_with_reader()
     api = load_api(spec, overlays=overlay or (), allow_remote_refs=allow_remote_refs)
     served = set()
     for chosen in _chosen(api, operation or []):

@@ -8,6 +8,7 @@ from apophis_cli.cli import streams
 from apophis_cli.cli.cleanup import cleanup
 from apophis_cli.cli.demo import demo
 from apophis_cli.cli.exits import clear_exits
+from apophis_cli.cli.generate import generate
 from apophis_cli.cli.groups import GroupedCommand
 from apophis_cli.cli.mock import mock
 from apophis_cli.cli.replay import replay
@@ -25,6 +26,7 @@ app.command(cls=GroupedCommand)(run)
 app.command(cls=GroupedCommand)(replay)
 app.command(cls=GroupedCommand)(cleanup)
 app.command()(demo)
+app.command()(generate)
 app.command()(mock)
 app.add_typer(report, name="report")
 

@@ -14,7 +14,7 @@ from apophis_cli.generate.dice import Dice
 from apophis_cli.generate.edges import edge_cases
 from apophis_cli.generate.examples import examples_of
 from apophis_cli.generate.finite import FEW, count_values
-from apophis_cli.generate.flips import Flips, endless_flips
+from apophis_cli.generate.flips import flips_for
 from apophis_cli.generate.maker import Maker, Style
 from apophis_cli.generate.medium import Medium
 from apophis_cli.generate.parts import Part, arrives_valid, as_received, parts_of
@@ -27,7 +27,6 @@ from apophis_cli.wire.inputs import Inputs
 __all__ = ["Case", "Cases"]
 
 _MOST_EXAMPLES = 20
-_MOST_FLIPS = 8
 
 
 class Cases:
@@ -36,24 +35,25 @@ class Cases:
     def __init__(self, operation: Operation, seed: int) -> None:
         self.operation = operation
         self._key = f"{seed} {operation.name}"
+        self._seed = seed
         self._drawn = 0
 
     def smallest(self, salt: int = 0, media_type: str | None = None) -> Inputs:
         """The request most likely to be accepted: only what is required, with sensible values."""
-        return self._request(Maker(Style.SMALLEST, self._key, salt), media_type)
+        return self._request(Maker(Style.SMALLEST, self._key, salt, week=self._seed), media_type)
 
     def fullest(self, salt: int = 0, media_type: str | None = None) -> Inputs:
         """`smallest` with every optional member and parameter."""
-        return self._request(Maker(Style.FULLEST, self._key, salt), media_type)
+        return self._request(Maker(Style.FULLEST, self._key, salt, week=self._seed), media_type)
 
     def draw(self) -> Inputs:
         """The next of an endless series of valid random requests."""
         self._drawn += 1
-        dice = Dice(f"{self._key} {self._drawn}", flips=next(self._flips))
+        dice = Dice(f"{self._key} {self._drawn}", flips=flips_for(self._seed, self._drawn - 1))
         others = self._other_media_types
         media_type = dice.pick(others) if others and dice.one_in(4) else None
         with suppress(GenerationError):
-            return self._request(Maker(Style.RANDOM, self._key, dice=dice), media_type)
+            return self._request(Maker(Style.RANDOM, self._key, dice=dice, week=dice.noise(360)), media_type)
         return self.smallest(self._drawn)
 
     def examples(self) -> list[Inputs]:
@@ -84,12 +84,6 @@ class Cases:
         counts = [count_values(p.schema, p.medium) + (not p.required) for p in parts_of(self.operation)]
         total = prod(counts) * (1 + len(self._other_media_types))
         return total if total <= FEW else None
-
-    @cached_property
-    def _flips(self) -> Iterator[Flips]:
-        parts = parts_of(self.operation)
-        choices = sum(1 + len(part.schema.properties) for part in parts)
-        return endless_flips(Dice(self._key).below(2**48), max(1, min(choices, _MOST_FLIPS)))
 
     @cached_property
     def _other_media_types(self) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """Repeatable choices, the same in every process and Python version."""
 
 from collections.abc import Iterable, Sequence
-from hashlib import blake2b
+from hashlib import blake2b, shake_128
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -52,7 +52,11 @@ class Dice:
         return self.one_in(2) if drawn is None else drawn
 
     def text(self, alphabet: str, length: int) -> str:
-        return "".join([self.pick(alphabet) for _ in range(length)])
+        salted: list[str] = []
+        while self._unspent and len(salted) < length:
+            salted.append(self.pick(alphabet))
+        rest = shake_128(b"%d %d" % (self.noise(2), self._state)).digest(max(0, length - len(salted)))
+        return "".join(salted + [alphabet[byte % len(alphabet)] for byte in rest])
 
     def word(self, length: int = 8) -> str:
         """Lower-case letters and digits, starting with a letter."""

@@ -6,29 +6,39 @@ caches those constants in the working folder. Booleans are free of both.
 """
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from itertools import count
+from functools import lru_cache
 
 Flips = tuple[bool, ...]
 
-_PER_EXAMPLE = 4  # requests that share the fixed cost of one example
+_WIDTH = 8  # for each request; its further choices follow from the seed
+_BATCH = 16
+_BATCHES = 8
+_PER_EXAMPLE = 4
 
 
-def endless_flips(seed: int, width: int) -> Iterator[Flips]:
-    """`width` choices for each request, drawn in growing batches as they are needed."""
+def flips_for(seed: int, index: int) -> Iterator[bool]:
+    """The choices for request `index` of any operation. Nothing is drawn until one is needed."""
+    lap, number = divmod(index // _BATCH, _BATCHES)
+    batch = _shared_batch(seed, number)
+    # Each further lap turns other choices around, which reaches every shape at no cost.
+    yield from (flip != bool(lap * 37 >> place & 1) for place, flip in enumerate(batch[index % len(batch)]))
+
+
+@lru_cache(maxsize=4 * _BATCHES)
+def _shared_batch(seed: int, number: int) -> list[Flips]:
+    """Operations share these, since one example costs Hypothesis more than a whole request costs us."""
     from hypothesis import currently_in_test_context
 
-    for number in count():
-        arguments = (seed + number, width, min(4 << number, 64) if number < 8 else 64)
-        if currently_in_test_context():  # Hypothesis refuses to nest, but its context is per thread
-            with ThreadPoolExecutor(1) as pool:
-                batch = pool.submit(_batch, *arguments).result()
-        else:
-            batch = _batch(*arguments)
-        yield from batch
+    own_seed = seed * _BATCHES + number
+    if not currently_in_test_context():
+        return _batch(own_seed)
+    from concurrent.futures import ThreadPoolExecutor
+
+    with ThreadPoolExecutor(1) as pool:  # Hypothesis refuses to nest, but its context is per thread
+        return pool.submit(_batch, own_seed).result()
 
 
-def _batch(seed: int, width: int, examples: int) -> list[Flips]:
+def _batch(seed: int) -> list[Flips]:
     import hypothesis
     from hypothesis import strategies
 
@@ -37,7 +47,7 @@ def _batch(seed: int, width: int, examples: int) -> list[Flips]:
     @hypothesis.seed(seed)
     @hypothesis.settings(
         hypothesis.settings.get_profile("default"),
-        max_examples=examples,
+        max_examples=_BATCH // _PER_EXAMPLE + 1,
         phases=[hypothesis.Phase.generate],
         database=None,
         deadline=None,
@@ -46,10 +56,10 @@ def _batch(seed: int, width: int, examples: int) -> list[Flips]:
         suppress_health_check=list(hypothesis.HealthCheck),
         verbosity=hypothesis.Verbosity.quiet,
     )
-    @hypothesis.given(strategies.tuples(*[strategies.booleans()] * (width * _PER_EXAMPLE)))
+    @hypothesis.given(strategies.tuples(*[strategies.booleans()] * (_PER_EXAMPLE * _WIDTH)))
     def collect(flips: Flips) -> None:
         drawn.append(flips)
 
     collect()
     # The first example is always all false, which `smallest` already covers.
-    return [flips[at : at + width] for flips in drawn[1:] for at in range(0, len(flips), width)]
+    return [flips[at : at + _WIDTH] for flips in drawn[1:] for at in range(0, len(flips), _WIDTH)]

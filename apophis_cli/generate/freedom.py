@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from apophis_cli.errors import GenerationError
 from apophis_cli.formula.domain import Domain
 from apophis_cli.generate import shapes
+from apophis_cli.generate.kinds import week_of
 from apophis_cli.generate.maker import Maker, Site, Style
 from apophis_cli.generate.medium import Medium
 from apophis_cli.generate.numbers import as_json, span_of
@@ -60,7 +61,8 @@ class Freedom:
         return part.medium if part else MEDIA.get(str(spot[0]), Medium.JSON)
 
     def maker(self, inputs: Inputs, spot: Spot) -> Maker:
-        return Maker(Style.SMALLEST, self.key, medium=self.medium(inputs, spot))
+        week = week_of(value for _, value in inputs.leaves())
+        return Maker(Style.SMALLEST, self.key, medium=self.medium(inputs, spot), week=week)
 
     def strings(self, inputs: Inputs, spot: Spot, schema: Schema) -> Strings:
         return strings_of(shapes.branch_for(schema, ""), site_of(spot).name, self.medium(inputs, spot))

@@ -1,12 +1,15 @@
 """Strings of a known kind: mailboxes, URLs, dates and so on."""
 
 from base64 import b64encode
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from datetime import date, timedelta
 
 from apophis_cli.generate.dice import DIGITS, LETTERS, Dice
 from apophis_cli.generate.names import is_later, is_past, words
+from apophis_cli.values import Json
 
+_FUTURE = date(2031, 1, 6)
 _HEX = "0123456789abcdef"
 
 _USUAL: dict[str, Callable[[Dice], tuple[str, ...]]] = {
@@ -132,8 +135,16 @@ def _uuid(dice: Dice) -> str:
     return f"{text[:8]}-{text[8:12]}-4{text[12:15]}-a{text[15:18]}-{text[18:]}"
 
 
+def week_of(values: Iterable[Json]) -> int:
+    """The week of the first date among `values`, so that further dates fit beside it."""
+    for value in values:
+        with suppress(ValueError, TypeError):
+            return max(0, (date.fromisoformat(value[:10]) - _FUTURE).days // 7)
+    return 0
+
+
 def _day(name: str, week: int) -> date:
     # Fixed years, because a seed must give the same request on any day.
     born = any(word.startswith(("birth", "born", "dob")) for word in words(name))
-    first = date(1980, 1, 7) if born else date(2012, 1, 2) if is_past(name) else date(2031, 1, 6)
+    first = date(1980, 1, 7) if born else date(2012, 1, 2) if is_past(name) else _FUTURE
     return first + timedelta(days=week % 360 * 7 + 2 * is_later(name))

@@ -20,6 +20,7 @@ from apophis_cli.values import ABSENT, Json, Spot, spot_text
 
 OPTIONAL_DEPTH = 3  # optional members and items are made down to this many levels
 _DEEPEST = 40
+_OF_EVERY_TYPE: tuple[Json, ...] = (1, True, {}, [], None)
 _PATIENCE = 30_000  # values made for one request, before the schema is given up
 
 
@@ -56,6 +57,7 @@ class Maker:
     salt: int = 0
     medium: Medium = Medium.JSON
     dice: Dice | None = None
+    week: int = 0  # of its dates, which share one so that a start comes before its end
     careful: bool = False
     spent: list[int] = field(default_factory=lambda: [0])  # shared with the makers that this one starts
 
@@ -98,7 +100,7 @@ class Maker:
             for _ in range(6 if schema.variants else 24):
                 yield from retry._ways(schema, site)
             if not (schema.types or schema.variants):
-                yield from (partial(_as_it_is, other) for other in (1, True, {}, [], None))
+                yield from (partial(_as_it_is, other) for other in _OF_EVERY_TYPE)
 
     def _ways(self, schema: Schema, site: Site) -> Iterator[Callable[[], Json]]:
         if variants := schema.variants:
@@ -159,9 +161,9 @@ class Maker:
 
     def _string(self, schema: Schema, site: Site, dice: Dice) -> str:
         rules = strings_of(schema, site.name, self.medium)
-        text = rules.random(dice) if self.style is Style.RANDOM else _setting(schema, rules)
+        text = rules.random(dice, self.week) if self.style is Style.RANDOM else _setting(schema, rules)
         if text is None:
-            text = rules.usual(dice, self.salt + len(self.key))
+            text = rules.usual(dice, self.week + self.salt)
         if text is None and self.medium in (Medium.PATH, Medium.COOKIE):  # percent-encoding carries the rest
             text = replace(rules, medium=Medium.TEXT, shortest=max(1, rules.shortest)).usual(dice)
         if text is None:

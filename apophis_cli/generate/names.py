@@ -6,6 +6,7 @@ from functools import lru_cache
 from apophis_cli.spec.schema import Schema
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
+_QUALIFIER = re.compile(r"\d+|to|from|cc|bcc|base|prefix|template|list|primary|secondary|work|home")
 _AUTOMATIC = re.compile(
     r"\b(?:automatically (?:set|generated|assigned|populated)|(?:set|generated|assigned|populated) "
     r"(?:automatically|by the server)|auto-?generated|server-(?:generated|assigned))\b",
@@ -49,7 +50,7 @@ _BY_FORMAT = _table(
 )
 _BY_NAME = _table(
     email="email mail mailbox emailaddress",
-    url="url uri href link website homepage webhook callback endpoint origin referer",
+    url="url uri href link website homepage webhook callback endpoint referer",
     host="host hostname domain fqdn server domainname servername",
     ipv4="ip ipv4 ipaddress ipaddr",
     ipv6="ipv6",
@@ -100,6 +101,8 @@ def kind_by_format(schema: Schema) -> str | None:
 
 def kind_by_name(name: str) -> str | None:
     parts = words(name)
+    if len(parts) > 1 and parts[-2] in ("email", "url", "uri", "host") and _QUALIFIER.fullmatch(parts[-1]):
+        parts = parts[:-1]
     for word in ("".join(parts[-3:]), "".join(parts[-2:]), parts[-1]):
         if kind := _BY_NAME.get(word) or _BY_NAME.get(word.removesuffix("s")):
             return kind

@@ -13,6 +13,9 @@ from apophis_cli.spec.schema import Schema
 from apophis_cli.values import Json, is_number
 
 CENT = Fraction(1, 100)
+_ONE = Fraction(1)
+_FAR = 10**400  # in place of a missing bound
+_REACHES = (10, 10, 10, 100, 100, 1000, 100_000, 2**31 - 1)
 _WIDTHS = {
     **{f"int{bits}": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for bits in (8, 16, 32, 64)},
     **{f"uint{bits}": (0, 2**bits - 1) for bits in (8, 16, 32, 64)},
@@ -98,9 +101,12 @@ def _inside(bound: Fraction, is_open: bool, step: Fraction | None, room: Fractio
 
 def usual_number(schema: Schema, name: str, dice: Dice) -> int | float:
     """Small and positive; a key is larger and follows the dice, so that two do not collide."""
+    return _key(span_of(schema), dice) if is_key(name, schema) else _ordinary(schema, name)
+
+
+@lru_cache(maxsize=8192)
+def _ordinary(schema: Schema, name: str) -> int | float:
     span = span_of(schema)
-    if is_key(name, schema):
-        return _key(span, dice)
     for given in (schema.keywords.get("default"), *schema.examples):
         if is_number(given) and span.holds(given):
             return span.nearest(given)
@@ -121,10 +127,23 @@ def random_number(schema: Schema, dice: Dice) -> int | float:
     span = span_of(schema)
     if dice.one_in(10):
         return span.nearest(dice.pick([bound for bound in (span.low, span.high, 0) if bound is not None]))
-    reach = dice.pick((10, 10, 10, 100, 100, 1000, 100_000, 2**31 - 1)) * max(1, span.step or 1)
-    middle = exact(span.nearest(0))
-    downwards = middle == span.high or dice.one_in(8)
-    low, high = exact(span.nearest(middle - reach * downwards)), exact(span.nearest(middle + reach))
-    step = span.step or (CENT if dice.one_in(2) or high - low < 2 else Fraction(1))
-    step = step if span.step or high - low > step * 4 else (high - low) / 100 or step
-    return span.nearest(low + dice.below(max(0, (high - low) // step) + 1) * step)
+    step, low, high = _grid(schema, whole=dice.one_in(2))
+    reach = dice.pick(_REACHES) * (100 if step is CENT else 1)
+    middle = min(max(0, low), high)
+    low, high = max(low, middle - reach * (middle == high or dice.one_in(8))), min(high, middle + reach)
+    count = dice.between(low, max(low, high))
+    return count if step is _ONE else as_json(count * step)
+
+
+@lru_cache(maxsize=8192)
+def _grid(schema: Schema, *, whole: bool) -> tuple[Fraction, int, int]:
+    """A step, and the least and the greatest number of steps within the span."""
+    span = span_of(schema)
+    room = math.inf if span.low is None or span.high is None else span.high - span.low
+    step = span.step or (_ONE if whole and room > 4 else CENT)
+    while not span.step and 0 < room < step * 4:
+        step /= 100
+    if room == 0:
+        step = abs(span.low or _ONE)
+    low = -_FAR if span.low is None else math.ceil(span.low / step)
+    return _ONE if step == 1 else step, low, _FAR if span.high is None else span.high // step

@@ -62,6 +62,9 @@ class _Sampler:
                     self.written.append(self.dice.pick(pool))
             case Chain():
                 self.share(piece.pieces, length)
+            case Repeat(piece=Character(source=source)) if self.written:
+                pool = _pool(source, self.alphabet, False)
+                self.written += self.dice.text(pool, min(max(length, piece.least), piece.most) if pool else 0)
             case Repeat():
                 self.share((piece.piece,) * self.count(piece, length), length)
             case Choice():
@@ -109,7 +112,7 @@ def _pool(source: str, alphabet: Alphabet, first: bool) -> str:
     if alphabet is Alphabet.WIDE:
         choices[0] += "".join(c for c in members[:200] if c.isprintable() and not c.isascii())
     pools = ("".join(c for c in choice if c in members) for choice in choices)
-    return next(filter(None, pools), members)
+    return next(filter(None, pools), members)[:256]
 
 
 @lru_cache(maxsize=4096)

@@ -67,20 +67,22 @@ class Strings:
         yield from self.samples(dice, length)
         yield from self.given
 
-    def random(self, dice: Dice) -> str | None:
-        return self.first(self._random(dice))
+    def random(self, dice: Dice, week: int = 0) -> str | None:
+        return self.first(self._random(dice, week))
 
-    def _random(self, dice: Dice) -> Iterator[str | None]:
+    def _random(self, dice: Dice, week: int) -> Iterator[str | None]:
         if self.kind and not (self.free and dice.one_in(8)):
-            if dice.one_in(5) and (odd := list(kinds.awkward(self.kind, dice))):
+            if dice.one_in(8) and (odd := list(kinds.awkward(self.kind, dice))):
                 yield dice.pick(odd)[1]
         else:
-            length = self.clamp(self.shortest + dice.noise(dice.pick((4, 12, 12, 12, 24, 60))) + dice.flip())
+            length = self.clamp(
+                self.shortest + dice.noise(dice.pick((4, 12, 12, 12, 24, 60))) + (not dice.one_in(6))
+            )
             if self.patterns:
                 yield from self.samples(dice, length, dice.pick(list(Alphabet)), tries=4)
             else:
                 yield dice.text(dice.pick(_ALPHABETS), length)
-        yield from self._usual(dice, dice.noise(360))
+        yield from self._usual(dice, dice.noise(360) if dice.one_in(8) else week)
 
     def sized(self, dice: Dice, length: int) -> str | None:
         """One of just this length."""
@@ -146,8 +148,10 @@ def strings_of(schema: Schema, name: str = "", medium: Medium = Medium.JSON) -> 
     patterns = tuple(p for p in (whole, *schema.patterns) if isinstance(p, str) and not pattern_problem(p))
     given = tuple(reserve(g, name) for g in (keywords.get("default"), *schema.examples) if isinstance(g, str))
     declared = names.kind_by_format(schema)
-    kind = declared or _guess(name, given, patterns)
     shortest, longest = size_bounds(schema, "Length")
+    kind = declared or _guess(name, given, patterns)
+    if not declared and kind in names.NETWORK and longest < 8:
+        kind = None  # too short for what its name suggests
     return Strings(name, medium, shortest, longest, patterns, kind, declared not in (None, "password"), given)
 
 

@@ -114,7 +114,9 @@ def _lengths(target: Target) -> Iterator[Breach]:
 def _texts(target: Target) -> Iterator[Breach]:
     rules, value = target.strings, target.value
     near = [value[:-1] + "!", "!" + value[1:], value + "0", value[:-1]] if rules.free else []
-    far = [mark * rules.clamp(3) for mark in "!a0"] + [f"{target.dice().word(rules.clamp(8) - 1)}!"]
+    far = [mark * rules.clamp(3) for mark in ("!a0" if rules.free else "!")] + [
+        f"{target.dice().word(rules.clamp(8) - 1)}!"
+    ]
     if "x-regex" in target.branch.keywords:
         far += replace(rules, patterns=rules.patterns[:1]).samples(target.dice(), len(value), tries=12)
     if "pattern" in target.branch.keywords:

@@ -13,6 +13,7 @@ from typing import TypeVar
 from apophis_cli.errors import GenerationError
 from apophis_cli.generate import shapes
 from apophis_cli.generate.dice import Dice
+from apophis_cli.generate.kinds import week_of
 from apophis_cli.generate.maker import Maker, Site, Style
 from apophis_cli.generate.parts import Part, parts_of
 from apophis_cli.generate.strings import Strings, strings_of
@@ -44,6 +45,7 @@ class Target:
     required: bool
     around: Inputs
     key: str
+    week: int
 
     @property
     def spot(self) -> Spot:
@@ -67,7 +69,7 @@ class Target:
         return Dice(f"{self.key} {self.spot}")
 
     def maker(self, style: Style = Style.SMALLEST) -> Maker:
-        return Maker(style, self.key, medium=self.part.medium)
+        return Maker(style, self.key, medium=self.part.medium, week=self.week)
 
     def make(self, schema: Schema, style: Style = Style.SMALLEST) -> Json:
         with suppress(GenerationError):
@@ -97,7 +99,8 @@ def targets(operation: Operation, base: Inputs, key: str) -> list[Target]:
     parts = sorted(
         parts_of(operation, base.media_type), key=lambda part: (not part.is_body, part.spot[0] != "query")
     )
-    roots = [Target(part, part.site, part.shape, part.required, base, key) for part in parts]
+    week = week_of(value for _, value in base.leaves())
+    roots = [Target(part, part.site, part.shape, part.required, base, key, week) for part in parts]
     members = [member for root in roots if root.part.is_body for member in _inside(root)]
     return list(islice(_breadth_first([*members, *roots]), _MOST_TARGETS))
 
