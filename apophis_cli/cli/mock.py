@@ -32,6 +32,10 @@ def mock(
     test_id_header: Annotated[
         str, typer.Option(metavar="NAME", help="The header that keeps tests apart.")
     ] = "x-scenarist-test-id",
+    credentials: Annotated[
+        list[str] | None,
+        typer.Option("--credential", metavar="VALUE", help="Accept only these tokens and keys. Repeatable."),
+    ] = None,
     idle_timeout: Annotated[
         float,
         typer.Option(metavar="SECONDS", min=0.001, max=1e9, help="Forget a test id that is idle so long."),
@@ -51,6 +55,7 @@ def mock(
     allow_remote_refs: AllowRemoteRefs = False,
 ) -> None:
     """Stand in for an API: from scenarios, from its document, or both."""
+    from apophis_cli.mock.log import background_log
     from apophis_cli.mock.play import Playbook
     from apophis_cli.mock.read import HEADER_NAME
     from apophis_cli.mock.service import MockService
@@ -69,12 +74,12 @@ def mock(
     stamp = None if scenarios is None else stamp_of(scenarios)
     service = MockService(
         Playbook() if scenarios is None else _playbook(scenarios, api),
-        stand_in=None if api is None else _stand_in(api),
+        stand_in=None if api is None else _stand_in(api, credentials or ()),
         store=open_store(store, idle_seconds=idle_timeout, journal_size=journal_size),
         test_id_header=test_id_header,
         max_body=max_body,
         passes_on=upstream is not None,
-        log=typer.echo,
+        log=background_log(),
     )
     if scenarios is not None:
         watch(scenarios, stamp, lambda: _reload(service, scenarios, api))
@@ -106,11 +111,10 @@ def _read(path: str, api: Api | None) -> tuple[Playbook | None, list[Flaw]]:
 
 def _print_flaws(flaws: Sequence[Flaw], files: Mapping[str, str]) -> None:
     if flaws:
-        from rich.console import Console
-
+        from apophis_cli.report.console import make_console
         from apophis_cli.report.flaws import print_flaws
 
-        print_flaws(flaws, files, Console())
+        print_flaws(flaws, files, make_console())
 
 
 def _check(path: str, api: Api | None, strict: bool) -> int:
@@ -141,13 +145,13 @@ def _reload(service: MockService, path: str, api: Api | None) -> None:
         typer.echo("Reloaded")
 
 
-def _stand_in(api: Api) -> StandIn:
+def _stand_in(api: Api, credentials: Sequence[str]) -> StandIn:
     from apophis_cli.mock.standin.serve import StandIn
 
     _print_flaws([flaw for flaw in api.flaws if flaw.stops_run or flaw.operations], api.files)
     if any(flaw.stops_run for flaw in api.flaws):
         raise DocumentError(f"{api.source} has a broken formula")
-    stand_in = StandIn(api)
+    stand_in = StandIn(api, credentials)
     typer.echo(f"Standing in for {_counted(len(api.operations), 'operation')} of {api.source}")
     _print_flaws(stand_in.shortfalls, api.files)
     return stand_in

@@ -1,5 +1,6 @@
 """Serves an ASGI application with uvicorn."""
 
+import gc
 import socket
 from collections.abc import Awaitable, Callable
 
@@ -52,4 +53,5 @@ def serve(app: Callable[[Message, Receive, Send], Awaitable[None]], listener: so
         timeout_graceful_shutdown=1,
         h11_max_incomplete_event_size=MAX_HEAD,
     )
+    gc.freeze()  # or every full collection would walk all the mocks
     uvicorn.Server(config).run([listener])

@@ -14,7 +14,7 @@ from apophis_cli.mock.standin.fitting import Fitter, allows
 from apophis_cli.mock.standin.keys import key_member
 from apophis_cli.mock.standin.replies import content_of, error_body, headers_of, response_of
 from apophis_cli.mock.standin.showing import Shown, location_of, show
-from apophis_cli.mock.standin.space import Home, Row, Space
+from apophis_cli.mock.standin.space import SINGLE, Home, Row, Space
 from apophis_cli.mock.standin.writing import Written, removed
 from apophis_cli.model.envelopes import success_schema
 from apophis_cli.spec.api import Clause, Operation
@@ -184,7 +184,7 @@ class AnswerDraft(DataDraft):
         if place.part == "response_code":
             return writes and value in MISSING and source is not None and self._remove(source)
         home = source.shown.home_of(place.spot) if source and writes else None
-        if source and home and not self._has_deleted(home):
+        if source and home and not self._has_deleted(home) and (home.spot or home.row.kind == SINGLE):
             return self._store(home, source.schema_at(place.spot), value) and self.changed()
         return source is self and self._patch(place.spot, value)
 

@@ -104,13 +104,13 @@ class Fitter:
         rest = schema.additional
         for name in sorted(schema.required - schema.properties.keys() - value.keys()):
             fitted[name] = inner.make(rest or ANYTHING, name)
-        # A member that the response does not declare, such as a password, is not for showing.
-        is_map = not schema.properties or bool(schema.pattern_properties) or rest is not ANYTHING
-        for name, member in value.items():
-            if name not in schema.properties and (is_map or name in schema.required):
-                wanted = schema.at((name,)) or rest
-                if wanted and (kept := inner._fitted(wanted, member)) is not ABSENT:
-                    fitted[name] = kept
+        for name in (name for name in value if name not in schema.properties):
+            # Beside declared members, one that the schema does not speak of, such as a password, stays hidden.
+            wanted = schema.at((name,)) or (
+                rest if name in schema.required or not schema.properties else None
+            )
+            if wanted and (kept := inner._fitted(wanted, value[name])) is not ABSENT:
+                fitted[name] = kept
         return fitted
 
     def _gives(self, name: str, member: Schema) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from apophis_cli.check.contract import contract_of
-from apophis_cli.formula.analysis import about_status, call_shape, reads, root_of, uses_response
+from apophis_cli.formula.analysis import about_status, call_shape, conjuncts, reads, root_of, uses_response
 from apophis_cli.formula.printer import show
 from apophis_cli.formula.tree import (
     Access,
@@ -59,6 +59,7 @@ class _Reach:
 
     def __init__(self, atlas: Atlas, role: Role) -> None:
         self.atlas, self.role = atlas, role
+        self.required = [part for clause in role.operation.requires for part in conjuncts(clause.tree)]
 
     def beyond(self, node: Node, variables: frozenset[str]) -> Iterator[Node]:
         match node:
@@ -103,6 +104,8 @@ class _Reach:
             case Binary("==", Access("response_code", Call() as call), Constant(status)) if status in MISSING:
                 read = self.atlas.called(call)
                 return read is not None and bool(read.stops)
+            case Binary("==", Access("response_code", Call()), Constant(200)) if node in self.required:
+                return True
         accesses = list(_present_accesses(node))
         return (reads(node) or uses_response(node)) and bool(accesses) and all(map(self._follows, accesses))
 

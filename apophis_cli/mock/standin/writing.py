@@ -18,6 +18,7 @@ from apophis_cli.mock.standin.space import Row, Space, id_of, key_tag
 from apophis_cli.model.categories import last_segment
 from apophis_cli.model.envelopes import body_schema, unwrapped_schema
 from apophis_cli.model.graph import EVERY, Kind
+from apophis_cli.model.hints import unique_members
 from apophis_cli.model.names import KEY_WORDS, Words
 from apophis_cli.model.outline import prefixes
 from apophis_cli.spec.routes import parameter_names, shape_of
@@ -75,10 +76,20 @@ def _create(visit: Visit, kind: Kind, space: Space) -> Written:
             return _update(visit, existing, space)
         raise Declined(CONFLICT, f"the {named(kind, address[-1])} already exists")
     if isinstance(value, dict):
+        _check_unique(visit, kind, value, space)
         value = _parent_keys(visit, kind) | value | {key_member(kind): address[-1]}
         value = _completed(kind, value, serial)
     row = Row(kind.name, id_of(address), value, address, visit.ancestry, _referred(visit))
     return Written(space.put(row), row, created=True)
+
+
+def _check_unique(visit: Visit, kind: Kind, value: dict[str, Json], space: Space) -> None:
+    for name in (str(spot[-1]) for spot in unique_members(visit.role)):
+        siblings = (row for row in space.rows(kind.name) if list(row.under) == visit.ancestry)
+        if value.get(name) is not None and any(
+            value_at(row.value, (name,)) == value[name] for row in siblings
+        ):
+            raise Declined(CONFLICT, f"another {' '.join(kind.noun)} has this `{name}`")
 
 
 def _completed(kind: Kind, value: dict[str, Json], salt: int) -> Json:
@@ -241,7 +252,10 @@ def _check_references(visit: Visit, space: Space) -> None:
         return
     for reference in visit.role.references:
         kind = reference.kinds[0]
-        if reference.sure and kind.creates:
+        is_plain = (
+            len(reference.spot) == 2 or EVERY in reference.spot
+        )  # deeper ids are often another system's
+        if reference.sure and reference.required and kind.creates and is_plain:
             for key in _values(getattr(visit.call.inputs, str(reference.spot[0])), reference.spot[1:]):
                 if key is not None and all(id_of([row.key]) != id_of([key]) for row in space.rows(kind.name)):
                     reason = f"{spot_text(reference.spot)}: there is no {named(kind, key)}"
