@@ -63,7 +63,6 @@ class Content:
     schema: Schema  # one that allows anything, where the document gives none
     encoding: Mapping[str, Encoding] = field(default_factory=dict)
     examples: tuple[Json, ...] = ()
-    item_schema: Schema | None = None  # of each line or event of a stream, such as application/jsonl
 
 
 @dataclass(frozen=True, eq=False)

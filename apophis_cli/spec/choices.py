@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from apophis_cli.spec.merging import merge_keywords
+from apophis_cli.spec.merging import merged_keywords
 from apophis_cli.spec.nodes import Discriminator, Node, flatten
 from apophis_cli.values import Json
 
@@ -84,7 +84,7 @@ def _tags(owner: Node, node: Node, discriminator: Discriminator, written: list[s
     members = [
         properties[discriminator.member] for properties in holders if discriminator.member in properties
     ]
-    keywords = merge_keywords(part.keywords for part in flatten(members))
+    keywords = merged_keywords(members)
     allowed = keywords.get("enum")
     names = written or [name for name in [node.site.at("x-discriminator-value").text or node.name] if name]
     if allowed is not None:

@@ -62,13 +62,12 @@ def _content(reading: Reading, media_type: str, site: Site) -> Content:
     if site.value is not None:
         site = reading.follow(site, "a media type")
     encoding = {name: _encoding(inner) for name, inner in site.at("encoding").members().items()}
-    schema, item_schema = reading.schema(site.at("schema")), None
-    if site.has("itemSchema"):
+    schema = reading.schema(site.at("schema"))
+    if site.has("itemSchema"):  # a stream, such as application/jsonl, is a list of its items
         item = reading.node(site.at("itemSchema"))
         stream = Node(item.site, keywords={"type": ["array"]}, single={"items": item})
-        item_schema = schema_for([item])
         schema = schema_for([stream, *schema.roots] if site.has("schema") else [stream])
-    return Content(media_type.strip(), schema, encoding, reading.examples(site), item_schema)
+    return Content(media_type.strip(), schema, encoding, reading.examples(site))
 
 
 def _encoding(site: Site) -> Encoding:

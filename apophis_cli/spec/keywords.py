@@ -19,7 +19,7 @@ _TYPE_NAMES = {
     **{name: name for name in TYPES},
 }
 _KINDS = {dict: "object", list: "array", str: "string", int: "integer", bool: "boolean", type(None): "null"}
-_COPIED = {"description", "title", "xml", "contentMediaType", "contentEncoding", "deprecated"}
+_COPIED = {"xml", "contentMediaType", "contentEncoding", "deprecated"}
 
 
 def type_of(value: Json) -> str:
@@ -40,8 +40,9 @@ def plain_keywords(site: Site, names: Collection[str], version: str, report: Rep
             if value is not ABSENT:
                 keywords[name] = value
         elif name in _COPIED or name.startswith("x-"):
-            if name not in ("description", "title") or isinstance(site.value[name], str):
-                keywords[name] = site.value[name]
+            keywords[name] = site.value[name]
+        elif name in ("description", "title"):
+            keywords[name] = site.at(name).text
     _exclusive_bound(keywords, "minimum", "exclusiveMinimum")
     _exclusive_bound(keywords, "maximum", "exclusiveMaximum")
     if "type" in names and site.value["type"] == "file":
@@ -154,7 +155,12 @@ def _required(site: Site, report: Report) -> Json:
 def _enum(site: Site, report: Report) -> Json:
     if isinstance(site.value, list) and site.value:
         return site.value
-    report(ignored(site, "a list of one value or more"))
+    if site.value == []:
+        report(
+            site.flaw("empty-enum", "an empty enum would allow nothing; it is ignored", severity="warning")
+        )
+    else:
+        report(ignored(site, "a list"))
     return ABSENT
 
 

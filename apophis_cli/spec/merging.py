@@ -1,18 +1,19 @@
-"""The keywords of schemas that must all hold, as those of one."""
+"""What schemas that must all hold ask together."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection
 from fractions import Fraction
 
 from apophis_cli.spec.keywords import fits
+from apophis_cli.spec.nodes import Node, flatten
 from apophis_cli.values import Json, same
 
 
-def merge_keywords(parts: Iterable[dict[str, Json]]) -> dict[str, Json]:
+def merged_keywords(nodes: Collection[Node]) -> dict[str, Json]:
     """The strictest of each rule. Of a note, a format or a pattern, the first."""
     merged: dict[str, Json] = {}
-    for keywords in parts:
-        for name, value in keywords.items():
+    for part in flatten(nodes):
+        for name, value in part.keywords.items():
             if name not in merged:
                 merged[name] = value
             elif name in _MERGERS:
@@ -20,6 +21,25 @@ def merge_keywords(parts: Iterable[dict[str, Json]]) -> dict[str, Json]:
     if "enum" in merged and "type" in merged:
         merged["enum"] = [value for value in merged["enum"] if fits(value, merged["type"])]
     return merged
+
+
+def item_node(part: Node, index: int) -> Node | None:
+    prefix = part.lists.get("prefixItems", [])
+    return prefix[index] if index < len(prefix) else part.single.get("items")
+
+
+def member_nodes(part: Node, name: str) -> list[Node]:
+    """`additionalProperties` sees only the properties that stand beside it."""
+    nodes = [part.maps["properties"][name]] if name in part.maps.get("properties", ()) else []
+    if "patternProperties" in part.maps:
+        from apophis_cli.formula.patterns import pattern_problem, search
+
+        patterns = part.maps["patternProperties"].items()
+        nodes += [
+            node for pattern, node in patterns if not pattern_problem(pattern) and search(pattern, name)
+        ]
+    rest = part.single.get("additionalProperties")
+    return nodes or ([rest] if rest else [])
 
 
 def _common_types(left: list[str], right: list[str]) -> list[str]:

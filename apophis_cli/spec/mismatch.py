@@ -1,21 +1,22 @@
 """How a value fails a schema, in few words and with the line of the rule."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from apophis_cli.spec.nodes import Node
 from apophis_cli.spec.position import Position
 from apophis_cli.spec.site import shown
-from apophis_cli.spec.translation import PATTERN, WHOLE, Translation
+from apophis_cli.spec.translation import PATTERN, ROOT, WHOLE, Origin, Translation
 from apophis_cli.values import Json, Spot, value_at
 
-MAX_MISMATCHES = 100
+MAX_MISMATCHES = 200
+_NESTED_CHOICES = 8
 
 _WRITTEN = {PATTERN: "pattern", WHOLE: "x-regex"}
 # Where the rule stands if the document spells it in another way.
-_SPELLINGS = {"enum": "const", "dependentRequired": "dependencies"}
+_SPELLINGS = {"enum": ("const",), "dependentRequired": ("dependencies",), "type": ("oneOf", "anyOf")}
 _MESSAGES = {
     "minimum": "{value} is below the minimum of {rule}",
     "maximum": "{value} is above the maximum of {rule}",
@@ -40,7 +41,6 @@ _MESSAGES = {
     "not": "{value} fits a schema that it must not",
     "false": "no value is allowed here",
     "writeOnly": "a writeOnly member shows in a response",
-    "oneOf": "{value} fits more than one branch of oneOf",
 }
 
 
@@ -52,96 +52,128 @@ class Mismatch:
     position: Position
 
 
+class _Trouble(NamedTuple):
+    spot: Spot
+    value: Json
+    origin: Origin
+    keyword: str
+    rule: Json = None
+    message: str | None = None
+
+
 class Explainer:
-    """Turns the errors of jsonschema-rs, which speak of the translated schema, into mismatches."""
+    """Turns the errors of jsonschema-rs, which speak of the translated schema, into mismatches.
 
-    def __init__(self, translation: Translation, value: Json, root: Node) -> None:
+    Of a failed choice, only the closest branch is looked into. The library would explain every branch,
+    which takes exponential time and memory where the choice is recursive.
+    """
+
+    def __init__(self, translation: Translation, compiled: Any, root: Node) -> None:
         self._translation = translation
-        self._value = value
-        self._root = root
+        self._compiled = compiled
+        self._root = Origin(root, "schema")
 
-    def explain(self, errors: Iterable[Any]) -> tuple[Mismatch, ...]:
-        found = (mismatch for error in errors for mismatch in self._mismatches(error))
-        return tuple(dict.fromkeys(islice(found, MAX_MISMATCHES)))
+    def explain(self, value: Json) -> tuple[Mismatch, ...]:
+        found: list[Mismatch] = []
+        waiting = self._troubles(ROOT, value, ())[::-1]
+        while waiting and len(found) < MAX_MISMATCHES:
+            trouble = waiting.pop()
+            if trouble.origin.branches:
+                waiting += self._closest(trouble, _NESTED_CHOICES)[::-1]
+            else:
+                found.append(Mismatch(trouble.spot, trouble.keyword, _message(trouble), _position(trouble)))
+        return tuple(dict.fromkeys(found))
 
-    def _mismatches(self, error: Any) -> Iterator[Mismatch]:
-        node, keyword, rule = self._rule(error.schema_path)
-        spot, details = self._spot(error.instance_path), error.kind.as_dict()
-        position = _position(node, keyword)
-        if "context" in details and all(details["context"]):
-            yield from self._closest(details["context"], spot, position)
-        elif "property" in details:
-            name = details["property"]
-            yield Mismatch((*spot, name), keyword, f"the required member {shown(name)} is missing", position)
+    def _troubles(self, entry: str, value: Json, spot: Spot) -> list[_Trouble]:
+        errors = islice(self._compiled.iter_errors({entry: value}), MAX_MISMATCHES)
+        return [trouble for error in errors for trouble in self._of_error(error, value, spot)]
+
+    def _of_error(self, error: Any, value: Json, start: Spot) -> list[_Trouble]:
+        spot = start
+        for step, _ in _walk(value, error.instance_path[1:]):
+            spot += (step,)
+        origin, keyword, rule = self._rule(error.schema_path)
+        trouble, details = _Trouble(spot, error.instance, origin, keyword, rule), error.kind.as_dict()
+        if "property" in details:
+            names, text = [details["property"]], "the required member {} is missing"
         elif "unexpected" in details and keyword.endswith("Properties"):
-            for name in details["unexpected"]:
-                yield Mismatch((*spot, name), keyword, f"the member {shown(name)} is not allowed", position)
+            names, text = details["unexpected"], "the member {} is not allowed"
         elif error.kind.name == "propertyNames":
             message = f"the member name {shown(details['error'].instance)} is not allowed"
-            yield Mismatch(spot, "propertyNames", message, position)
-        elif error.kind.name != "backtrackLimitExceeded":
-            yield Mismatch(
-                spot, keyword, _message(node, keyword, rule, value_at(self._value, spot)), position
-            )
+            return [_Trouble(spot, error.instance, Origin(origin.node), "propertyNames", message=message)]
+        else:
+            return [trouble]
+        return [trouble._replace(spot=(*spot, name), message=text.format(shown(name))) for name in names]
 
-    def _spot(self, path: list[str | int]) -> Spot:
-        """The library gives a member named "7" as the index 7."""
-        spot: Spot = ()
-        value = self._value
-        for step in path:
-            step = str(step) if isinstance(value, dict) else step
-            spot, value = (*spot, step), value_at(value, (step,))
-        return spot
+    def _rule(self, path: list[str | int]) -> tuple[Origin, str, Json]:
+        origin, keyword, part = self._root, "schema", self._translation.schema
+        for step, inner in _walk(part, path):
+            if id(part) in self._translation.origins:
+                origin = self._translation.origins[id(part)]
+                keyword = origin.keyword or _WRITTEN.get(str(step), str(step))
+            part = inner
+        return origin, keyword, part
 
-    def _rule(self, path: list[str | int]) -> tuple[Node, str, Json]:
-        node, keyword = self._root, "schema"
-        part: Json = self._translation.schema
-        for step in path:
-            if origin := self._translation.origins.get(id(part)):
-                node, keyword = origin[0], origin[1] or _WRITTEN.get(str(step), str(step))
-            part = value_at(part, (str(step) if isinstance(part, dict) else step,))
-        return node, keyword, part
-
-    def _closest(self, branches: list[list[Any]], spot: Spot, position: Position) -> tuple[Mismatch, ...]:
-        """No branch fits, so tell what is wrong by the one that was most likely meant."""
-        troubles = [self.explain(errors) for errors in branches]
-        of_the_type = [found for found in troubles if not any(_is_other_type(m, spot) for m in found)]
-        if of_the_type:
-            return min(of_the_type, key=lambda found: _distance(found, spot))
-        wanted = [m.message for found in troubles for m in found if _is_other_type(m, spot)]
-        names = [
-            name for text in wanted for name in text.split(", got ")[0][len("expected ") :].split(" or ")
+    def _closest(self, choice: _Trouble, depth: int) -> list[_Trouble]:
+        """What is wrong by the branch that was most likely meant."""
+        whole = choice._replace(origin=Origin(choice.origin.node))
+        branches = [self._branch(entry, choice, depth) for entry in choice.origin.branches] if depth else []
+        if not branches:
+            return [whole]
+        if not all(branches):
+            return [whole._replace(message=f"{shown(choice.value)} fits more than one branch of oneOf")]
+        wrong_types = [
+            [t for t in found if t.keyword == "type" and t.spot == choice.spot] for found in branches
         ]
-        return (Mismatch(spot, "type", _wrong_type(names, value_at(self._value, spot)), position),)
+        likely = [found for found, wrong in zip(branches, wrong_types, strict=True) if not wrong]
+        if not likely:
+            return [
+                whole._replace(keyword="type", rule=[name for wrong in wrong_types for name in wrong[0].rule])
+            ]
+        enums = [found[0] for found in likely if len(found) == 1 and found[0].keyword == "enum"]
+        if len(enums) == len(likely) > 1 and len({enum.spot for enum in enums}) == 1:
+            allowed = [value for enum in enums for value in enum.rule]
+            return [enums[0]._replace(origin=Origin(choice.origin.node, choice.keyword), rule=allowed)]
+        return min(likely, key=lambda found: _distance(found, choice.spot))
+
+    def _branch(self, entry: str, choice: _Trouble, depth: int) -> list[_Trouble]:
+        found = []
+        for trouble in self._troubles(entry, choice.value, choice.spot):
+            is_group = trouble.origin.branches and trouble.spot == choice.spot
+            found += self._closest(trouble, depth - 1) if is_group else [trouble]
+        return found
 
 
-def _is_other_type(mismatch: Mismatch, spot: Spot) -> bool:
-    return mismatch.keyword == "type" and mismatch.spot == spot
+def _walk(value: Json, path: list[str | int]) -> Iterator[tuple[str | int, Json]]:
+    """Each step with the value that it leads to. The library gives the members "7" and "007" as index 7."""
+    for step in path:
+        if isinstance(value, dict) and isinstance(step, int):
+            alike = (name for name in value if name.lstrip("+0") == str(step).lstrip("0"))
+            step = str(step) if str(step) in value else next(alike, str(step))
+        value = value_at(value, (step,))
+        yield step, value
 
 
-def _distance(mismatches: tuple[Mismatch, ...], spot: Spot) -> tuple[int, int, int]:
+def _distance(troubles: list[_Trouble], spot: Spot) -> tuple[int, int, int]:
     """A wrong constant in a member most likely tells the branches apart."""
-    near = [mismatch for mismatch in mismatches if len(mismatch.spot) <= len(spot) + 1]
-    constants = sum(mismatch.keyword in ("enum", "discriminator") for mismatch in near)
-    return constants, sum(mismatch.keyword == "required" for mismatch in near), len(mismatches)
+    near = [trouble.keyword for trouble in troubles if len(trouble.spot) <= len(spot) + 1]
+    return near.count("enum") + near.count("discriminator"), near.count("required"), len(troubles)
 
 
-def _position(node: Node, keyword: str) -> Position:
-    for name in (keyword, _SPELLINGS.get(keyword, "")):
-        if node.site.has(name):
-            return node.site.at(name).position
-    return node.site.position
+def _position(trouble: _Trouble) -> Position:
+    site, keyword = trouble.origin.node.site, trouble.origin.keyword or trouble.keyword
+    written = (name for name in (keyword, *_SPELLINGS.get(keyword, ())) if site.has(name))
+    return next((site.at(name) for name in written), site).position
 
 
-def _wrong_type(names: list[str], value: Json) -> str:
-    return f"expected {' or '.join(dict.fromkeys(names))}, got {shown(value)}"
-
-
-def _message(node: Node, keyword: str, rule: Json, value: Json) -> str:
+def _message(trouble: _Trouble) -> str:
+    keyword, rule, value = trouble.keyword, trouble.rule, trouble.value
+    if trouble.message:
+        return trouble.message
     if keyword == "type":
-        return _wrong_type(node.keywords["type"], value)
+        return f"expected {' or '.join(dict.fromkeys(rule))}, got {shown(value)}"
     if keyword == "format":
-        return f"{shown(value)} is not a valid {node.keywords['format']}"
+        return f"{shown(value)} is not a valid {trouble.origin.node.keywords['format']}"
     if keyword == "enum" and len(rule) == 1:
         return f"expected {shown(rule[0])}, got {shown(value)}"
     template = _MESSAGES.get(keyword, f"{{value}} does not satisfy {keyword}")

@@ -1,4 +1,4 @@
-"""The schemas of a document as a graph, each one as it was written but in the terms of JSON Schema 2020-12."""
+"""The schemas of a document as a graph: each as it was written, in the terms of JSON Schema 2020-12."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _SINGLE = {"items", "additionalProperties", "not", "if", "then", "else", "contai
 _SINGLE |= {"unevaluatedProperties", "unevaluatedItems"}
 _LISTS = {"allOf", "anyOf", "oneOf", "prefixItems"}
 _MAPS = {"properties", "patternProperties", "dependentSchemas"}
-_NOTES = {"description", "title", "deprecated"}
+NOTES = {"description", "title", "deprecated"}
 # Before 3.1 the siblings of `$ref` are ignored. These add no rule for the value, and their intent is plain.
 _OLD_SIBLINGS = {"$ref", "description", "nullable", "x-nullable", "readOnly", "writeOnly", "x-regex", "xml"}
 
@@ -56,18 +56,27 @@ class Node:
     def core(self) -> Node:
         """The node that this one only points at, else itself."""
         node, seen = self, {self}
-        while node._is_alias() and node.lists["allOf"][0] not in seen:
-            node = node.lists["allOf"][0]
+        while (base := node.base()) and node._adds_nothing() and base not in seen:
+            node = base
             seen.add(node)
         return node
 
-    def _is_alias(self) -> bool:
-        if len(self.lists) != 1 or len(self.lists.get("allOf", ())) != 1:
-            return False
-        if self.single or self.maps or self.discriminator or self.tolerates_null:
-            return False
-        extends = self.name is not None and not self.site.has("$ref")
-        return not extends and self.keywords.keys() <= _NOTES
+    def base(self) -> Node | None:
+        """The one schema that it includes, if it has no other parts."""
+        if len(self.lists) != 1 or self.single or self.maps or self.discriminator:
+            return None
+        included = self.lists.get("allOf", [])
+        if len(included) > 1:
+            included = [node for node in included if not node._is_note()]
+        return included[0] if len(included) == 1 else None
+
+    def _adds_nothing(self) -> bool:
+        is_heir = self.name is not None and not self.site.has("$ref")
+        return self.keywords.keys() <= NOTES and not (is_heir or self.tolerates_null)
+
+    def _is_note(self) -> bool:
+        holds_more = self.single or self.lists or self.maps or self.discriminator or self.never
+        return self.keywords.keys() <= NOTES and not holds_more
 
 
 def flatten(roots: Collection[Node]) -> tuple[Node, ...]:
@@ -95,6 +104,8 @@ class NodeReader:
         root = resolver.root
         components = root.at("definitions") if version == "2.0" else root.at("components").at("schemas")
         self._components = {name: self._shell(site, name) for name, site in components.members().items()}
+        self._drain()
+        self._find_heirs()
 
     def read(self, site: Site, only: Collection[str] | None = None) -> Node:
         """`only` picks the keys that make the schema, where they stand among others."""
@@ -102,8 +113,9 @@ class NodeReader:
         self._drain()
         return node
 
-    def finish(self) -> None:
-        self._drain()
+    def _find_heirs(self) -> None:
+        if not any(node.discriminator for node in self.nodes):
+            return
         for component in self._components.values():
             for base in flatten([component.core()])[1:]:
                 if base.discriminator:
@@ -139,13 +151,13 @@ class NodeReader:
         node.keywords = plain_keywords(site, names, self._version, self._report)
         for name in names:
             self._add_applicator(node, name)
-        if "nullable" in names or "x-nullable" in names:
-            strict = self._version == "3.0" and ("enum" in names or not node.lists)
-            node.tolerates_null = says_nullable(site) and not strict
         for name in ("$dynamicRef", "$ref"):
             if name in names:
                 self._resolver.chain(site)  # to refuse a loop
                 node.lists.setdefault("allOf", []).insert(0, self._referred(site.at(name)))
+        if "nullable" in names or "x-nullable" in names:
+            strict = self._version == "3.0" and ("enum" in names or not node.lists)
+            node.tolerates_null = says_nullable(site) and not strict
 
     def _fill_odd(self, node: Node) -> None:
         site = node.site

@@ -1,4 +1,4 @@
-"""Overlays applied to a document (OpenAPI Overlay 1.0 and 1.1), keeping track of where each value came from."""
+"""Overlays (OpenAPI Overlay 1.0 and 1.1) applied to a document, with each value traced to its file."""
 
 from __future__ import annotations
 
@@ -12,7 +12,6 @@ import jsonpath_rfc9535 as jsonpath
 from apophis_cli.errors import DocumentError
 from apophis_cli.spec.flaw import Flaw
 from apophis_cli.spec.jsonfile import is_too_deep
-from apophis_cli.spec.keywords import type_of
 from apophis_cli.spec.parsed import MAX_DEPTH, Parsed
 from apophis_cli.spec.site import Site, did_you_mean, shown
 from apophis_cli.values import Json, Spot, spot_text
@@ -215,9 +214,8 @@ def _update(old: _Traced, new: _Traced, spot: Spot, action: Site) -> _Traced:
         for name in new.value.keys() & old.value.keys():
             merged[name] = _update(old.child(name), new.child(name), (*spot, name), action)
         return old.with_children(merged)
-    if isinstance(old.value, dict) and not (
-        spot and isinstance(new.value, bool)
-    ):  # a schema may be a boolean
-        kinds = f"{type_of(old.value)} at {spot_text(spot) or 'the root'} with a value of type {type_of(new.value)}"
-        raise _refusal(action, f"this action cannot update the {kinds}")
+    may_be_schema = bool(spot) and isinstance(new.value, bool)
+    if isinstance(old.value, dict) and not may_be_schema:
+        where = spot_text(spot) or "the root"
+        raise _refusal(action, f"the object at {where} cannot be updated with {shown(new.value)}")
     return new

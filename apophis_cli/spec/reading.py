@@ -69,7 +69,6 @@ class Reading:
 
     def finish(self) -> tuple[Flaw, ...]:
         """Every flaw, in the order of the files."""
-        self._nodes.finish()
         self._charge_broken_schemas()
         flaws = [replace(flaw, operations=tuple(names)) for flaw, names in self._costs.items()]
         return tuple(sorted([*self.document.flaws, *flaws], key=lambda flaw: flaw.position))

@@ -10,6 +10,8 @@ from apophis_cli.spec.parsed import Parsed
 from apophis_cli.spec.site import Site, did_you_mean, shown
 from apophis_cli.spec.sources import Sources, is_url
 
+MAX_CHAIN = 100
+
 _ANCHORS = ("$anchor", "$dynamicAnchor")
 
 
@@ -35,6 +37,9 @@ class Resolver:
             if id(target.value) in seen:
                 message = f"the reference {reference.value} leads only back to itself"
                 raise Unusable(reference.flaw("ref-loop", message))
+            if len(sites) > MAX_CHAIN:
+                message = f"more references follow each other here than the limit of {MAX_CHAIN}"
+                raise Unusable(site.at("$ref").flaw("ref-loop", message))
             sites.append(target)
             seen.add(id(target.value))
         return sites

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Mapping
 from apophis_cli.spec.choices import Choice, choices_of
 from apophis_cli.spec.keywords import type_of
 from apophis_cli.spec.lazy import lazy
-from apophis_cli.spec.merging import merge_keywords
+from apophis_cli.spec.merging import item_node, member_nodes, merged_keywords
 from apophis_cli.spec.mismatch import Mismatch as Mismatch
-from apophis_cli.spec.nodes import Node, NodeReader, flatten
+from apophis_cli.spec.nodes import NOTES, Node, NodeReader, flatten
 from apophis_cli.spec.position import Position
 from apophis_cli.spec.refs import Resolver
 from apophis_cli.spec.sources import Sources
@@ -36,13 +36,12 @@ class Schema:
     @lazy
     def name(self) -> str | None:
         """Of the component that it is, or narrows."""
-        for node in reversed(self.roots):
-            while node.name is None and len(node.lists.get("allOf", ())) == 1 and not node.maps:
-                node = node.lists["allOf"][0]
-                if node in self.roots:
+        for root in reversed(self.roots):
+            for node in flatten([root]):
+                if node.name:
+                    return node.name
+                if node.base() is None:
                     break
-            if node.name:
-                return node.name
         return None
 
     @lazy
@@ -51,8 +50,20 @@ class Schema:
 
     @lazy
     def keywords(self) -> Mapping[str, Json]:
-        """The merged keywords that hold no schema. `type` is a list, and `const` an `enum` of one."""
-        keywords = merge_keywords(part.keywords for part in self._parts)
+        """The merged keywords. `type` is a list, and `const` an `enum` of one.
+
+        `prefixItems`, `contains`, `propertyNames` and `patternProperties` hold the plain keywords of theirs.
+        """
+        keywords = merged_keywords(self._parts)
+        for name in ("contains", "propertyNames"):
+            if inner := self.subschema(name):
+                keywords[name] = merged_keywords(inner.roots)
+        if self.prefix_items:
+            keywords["prefixItems"] = [merged_keywords(item.roots) for item in self.prefix_items]
+        if patterns := [
+            pair for part in self._parts for pair in part.maps.get("patternProperties", {}).items()
+        ]:
+            keywords["patternProperties"] = {pattern: merged_keywords([node]) for pattern, node in patterns}
         for part in self._parts:
             if (rest := part.single.get("items")) and rest.never:
                 most = len(part.lists.get("prefixItems", ()))
@@ -73,17 +84,7 @@ class Schema:
     @lazy
     def types(self) -> frozenset[str]:
         """Empty for any type."""
-        declared = frozenset(self.keywords.get("type", ()))
-        if "enum" in self.keywords:
-            found = frozenset(map(type_of, self.keywords["enum"]))
-            return frozenset("number" if declared and kind not in declared else kind for kind in found)
-        if declared:
-            return declared
-        if self.variants and all(variant.types for variant in self.variants):
-            return frozenset().union(*(variant.types for variant in self.variants))
-        if any(part.maps or "additionalProperties" in part.single for part in self._parts) or self.required:
-            return frozenset({"object"})
-        return frozenset({"array"} if self.items or self.prefix_items else ())
+        return self._stated_types or self._branch_types() or self._implied_types
 
     @lazy
     def nullable(self) -> bool:
@@ -114,11 +115,6 @@ class Schema:
         return {name: member for name, member in members.items() if member and not member.impossible}
 
     @lazy
-    def pattern_properties(self) -> Mapping[str, Schema]:
-        found = (pair for part in self._parts for pair in part.maps.get("patternProperties", {}).items())
-        return {pattern: schema_for([node]) for pattern, node in found}
-
-    @lazy
     def additional(self) -> Schema | None:
         """Of members that are not declared. None when the object is closed."""
         rest = self._rest
@@ -134,7 +130,7 @@ class Schema:
     def prefix_items(self) -> tuple[Schema, ...]:
         size = max(len(part.lists.get("prefixItems", ())) for part in self._parts)
         return tuple(
-            schema_for(filter(None, (_item(p, index) for p in self._parts))) for index in range(size)
+            schema_for(filter(None, (item_node(p, index) for p in self._parts))) for index in range(size)
         )
 
     def subschema(self, keyword: str) -> Schema | None:
@@ -154,11 +150,13 @@ class Schema:
     @lazy
     def solid(self) -> Schema:
         """The one variant that is not null, else the schema itself."""
-        others = [variant for variant in self.variants if variant.types != _NULL]
-        if len(others) != 1 or self._choice is None or self._choice.keyword == "discriminator":
-            return self
-        bare = len(self.roots) == 1 and _only_chooses(self.roots[0]) and self._choice.discriminator is None
-        return (schema_for(others[0].roots[1:]) if bare else others[0]).solid
+        schema, seen = self, {self}
+        while (inner := schema._without_null()) is not None:
+            if inner in seen:
+                return self
+            schema = inner
+            seen.add(inner)
+        return schema
 
     def at(self, spot: Spot) -> Schema | None:
         """Of the value at `spot`, or None where the document does not speak of one."""
@@ -193,11 +191,55 @@ class Schema:
     def _rest(self) -> Schema | None:
         return self.subschema("additionalProperties") or self.subschema("unevaluatedProperties")
 
+    @lazy
+    def _stated_types(self) -> frozenset[str]:
+        declared = frozenset(self.keywords.get("type", ()))
+        if "enum" not in self.keywords:
+            return declared
+        found = map(type_of, self.keywords["enum"])
+        return frozenset("number" if declared and kind not in declared else kind for kind in found)
+
+    @lazy
+    def _implied_types(self) -> frozenset[str]:
+        if self.required or any(part.maps or "additionalProperties" in part.single for part in self._parts):
+            return frozenset({"object"})
+        return frozenset({"array"} if self.items or self.prefix_items else ())
+
+    def _branch_types(self) -> frozenset[str]:
+        """Branch by branch, not variant by variant: several choices multiply their variants."""
+        schemas, seen, found = [self], {self}, set[str]()
+        for schema in schemas:
+            if schema._stated_types or schema._choice is None:
+                types = schema._stated_types or schema._implied_types
+                if not types:
+                    return frozenset()
+                found |= types
+            else:
+                branches = (schema_for([branch.node]) for branch in schema._choice.branches)
+                schemas += [branch for branch in branches if branch not in seen and not branch.impossible]
+                seen.update(schemas)
+        return frozenset(found)
+
+    def _without_null(self) -> Schema | None:
+        """The component itself where nothing but notes stand around it, so that its uses compare equal."""
+        root, choice = self.roots[0], self._choice
+        only_notes = len(self.roots) == 1 and all(
+            name in NOTES or value is None for name, value in root.keywords.items()
+        )
+        if only_notes and root.tolerates_null and (base := root.base()):
+            return schema_for([base])
+        others = [variant for variant in self.variants if variant.types != _NULL]
+        if len(others) != 1 or choice is None or choice.keyword == "discriminator":
+            return None
+        only_chooses = choice.owner is root and len(root.lists) == 1 and not (root.single or root.maps)
+        branch = others[0].roots[1:]
+        return schema_for(branch) if only_notes and only_chooses and branch and branch[0].name else others[0]
+
     def _bases_first(self) -> list[Node]:
         return sorted(self._parts, key=lambda part: "allOf" in part.lists)
 
     def _member(self, name: str) -> Schema | None:
-        nodes = [node for part in self._parts for node in _member_nodes(part, name)]
+        nodes = [node for part in self._parts for node in member_nodes(part, name)]
         return schema_for(nodes) if nodes else None
 
     def _step(self, step: str | int) -> Schema | None:
@@ -215,7 +257,6 @@ class Schema:
         return None if other is None or other.impossible else other
 
     def _in_branches(self, step: str | int) -> list[Schema]:
-        """Branch by branch, not variant by variant: several choices multiply their variants."""
         schemas, found = [self], []
         seen = {choice for part in self._parts for choice in choices_of(part) if choice.taken(self._parts)}
         for schema in schemas:
@@ -248,29 +289,6 @@ def schema_of(data: Json) -> Schema:
 
 def _as_object(data: Json) -> Json:
     return {"allOf": [data]} if isinstance(data, bool) else dict(data)
-
-
-def _only_chooses(node: Node) -> bool:
-    return node.keywords.keys() <= {"title"} and len(node.lists) == 1 and not (node.single or node.maps)
-
-
-def _item(part: Node, index: int) -> Node | None:
-    prefix = part.lists.get("prefixItems", [])
-    return prefix[index] if index < len(prefix) else part.single.get("items")
-
-
-def _member_nodes(part: Node, name: str) -> list[Node]:
-    """`additionalProperties` sees only the properties that stand beside it."""
-    nodes = [part.maps["properties"][name]] if name in part.maps.get("properties", ()) else []
-    if "patternProperties" in part.maps:
-        from apophis_cli.formula.patterns import pattern_problem, search
-
-        patterns = part.maps["patternProperties"].items()
-        nodes += [
-            node for pattern, node in patterns if not pattern_problem(pattern) and search(pattern, name)
-        ]
-    rest = part.single.get("additionalProperties")
-    return nodes or ([rest] if rest else [])
 
 
 def _any_of(schemas: list[Schema]) -> Schema:

@@ -11,6 +11,7 @@ from apophis_cli.values import Json
 
 Direction: TypeAlias = Literal["request", "response"]
 
+ROOT = "root"
 PATTERN = "x-search"  # in place of `pattern`, so that schemas and formulas share one engine
 WHOLE = "x-whole"  # `x-regex`
 
@@ -21,6 +22,14 @@ RANGES = {"int32": (-(2**31), 2**31 - 1), "int64": (-(2**63), 2**63 - 1)}
 _COPIED = {"type", "enum", "multipleOf", "uniqueItems", "dependentRequired"}
 _COPIED |= {"minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum"}
 _COPIED |= {end + size for end in ("min", "max") for size in ("Length", "Items", "Properties", "Contains")}
+
+
+class Origin(NamedTuple):
+    """What a part of the translated schema stands for."""
+
+    node: Node
+    keyword: str | None = None  # where it is not the one that failed
+    branches: tuple[str, ...] = ()  # for a choice, the entry of each
 
 
 class _Context(NamedTuple):
@@ -46,19 +55,21 @@ def _all_branches_marked(node: Node, flag: str) -> bool:
 
 
 class Translation:
-    """`origins` has, by the id of each part of `schema`, its node and the keyword that it stands for."""
+    """`schema` is that of `{entry: value}`, where the entry is ROOT or names a branch of a choice."""
 
     def __init__(
         self, roots: Collection[Node], direction: Direction, compiles: Callable[[str], bool]
     ) -> None:
-        self.origins: dict[int, tuple[Node, str | None]] = {}
+        self.origins: dict[int, Origin] = {}  # by the id of a part of `schema`
+        self._entries: dict[str, Json] = {}
         self._direction = direction
         self._compiles = compiles
         self._names: dict[tuple[Node, _Context], str] = {}
         self._waiting: list[tuple[Node, _Context]] = []
         context = _Context(self._one_way(flatten(roots)))
         definitions: dict[str, Json] = {}
-        self.schema = {"allOf": [self._use(root, context) for root in roots], "$defs": definitions}
+        self._entries[ROOT] = {"allOf": [self._use(root, context) for root in roots]}
+        self.schema: Json = {"properties": self._entries, "$defs": definitions}
         for key in self._waiting:
             definitions[self._names[key]] = self._define(*key)
 
@@ -73,7 +84,7 @@ class Translation:
         return {"$ref": f"#/$defs/{self._names[key]}"}
 
     def _note(self, schema: dict[str, Json], node: Node, keyword: str | None = None) -> dict[str, Json]:
-        self.origins[id(schema)] = (node, keyword)
+        self.origins[id(schema)] = Origin(node, keyword)
         return schema
 
     def _define(self, node: Node, context: _Context) -> Json:
@@ -151,7 +162,7 @@ class Translation:
         context = context._replace(taken=context.taken | {choice})
         uses = [self._use(branch.node, context) for branch in choice.branches]
         if choice.discriminator is None:
-            return self._note({choice.keyword: uses}, choice.owner)
+            return self._among(choice.keyword, uses, choice)
         member = choice.discriminator.member
         tags = [tag for branch in choice.branches for tag in branch.tags]
         groups: dict[str, tuple[Json, list[Json]]] = {}
@@ -159,7 +170,7 @@ class Translation:
             for tag in branch.tags:
                 groups.setdefault(repr(tag), (tag, []))[1].append(use)
         rules = [
-            {"if": _tagged(member, [tag]), "then": self._any_of(group, choice)}
+            {"if": _tagged(member, [tag]), "then": self._among("anyOf", group, choice)}
             for tag, group in groups.values()
         ]
         otherwise = self._untagged(choice, uses, tags, context)
@@ -177,12 +188,19 @@ class Translation:
         known = {"properties": {member: self._note({"enum": tags}, choice.owner, "discriminator")}}
         return {
             "if": {"type": "object", "required": [member]},
-            "then": self._any_of(others, choice) if others else known,
-            "else": self._any_of(uses, choice),
+            "then": self._among("anyOf", others, choice) if others else known,
+            "else": self._among("anyOf", uses, choice),
         }
 
-    def _any_of(self, uses: list[Json], choice: Choice) -> Json:
-        return uses[0] if len(uses) == 1 else self._note({"anyOf": uses}, choice.owner, choice.keyword)
+    def _among(self, keyword: str, uses: list[Json], choice: Choice) -> Json:
+        """Under `if`, the library only tests the branches, and leaves it to us to explain them."""
+        if len(uses) == 1:
+            return uses[0]
+        entries = {f"branch{len(self._entries) + index}": use for index, use in enumerate(uses)}
+        self._entries.update(entries)
+        failure: Json = {"not": {}}
+        self.origins[id(failure)] = Origin(choice.owner, choice.keyword, tuple(entries))
+        return {"if": {keyword: uses}, "else": failure}
 
 
 def _tagged(member: str, tags: list[Json]) -> Json:

@@ -8,7 +8,7 @@ from typing import Any
 from apophis_cli.spec.mismatch import Explainer, Mismatch
 from apophis_cli.spec.nodes import Node
 from apophis_cli.spec.parsed import whole_characters
-from apophis_cli.spec.translation import PATTERN, WHOLE, Direction, Translation
+from apophis_cli.spec.translation import PATTERN, ROOT, WHOLE, Direction, Translation
 from apophis_cli.values import Json
 
 _BACKTRACKS = 100_000
@@ -17,25 +17,28 @@ _DEEPEST = 200  # jsonschema-rs cannot report on a value much deeper than this
 
 class Validator:
     def __init__(self, roots: Collection[Node], direction: Direction) -> None:
-        self._roots = roots
-        self._translation = Translation(roots, direction, _compiles)
-        self._compiled = _compile(self._translation.schema)
+        translation = Translation(roots, direction, _compiles)
+        self._compiled = _compile(translation.schema)
+        self._root = next(iter(roots))
+        self._explainer = Explainer(translation, self._compiled, self._root)
 
     def is_valid(self, value: Json) -> bool:
         try:
-            return bool(self._compiled.is_valid(value))
+            return bool(self._compiled.is_valid({ROOT: value}))
         except ValueError:
-            return bool(self._compiled.is_valid(_as_json(value, _DEEPEST)))
+            return bool(self._compiled.is_valid({ROOT: _as_json(value, _DEEPEST)}))
 
     def mismatches(self, value: Json) -> tuple[Mismatch, ...]:
         if self.is_valid(value):
             return ()
         try:
-            errors = list(self._compiled.iter_errors(value))
+            found = self._explainer.explain(value)
         except ValueError:
-            value = _as_json(value, _DEEPEST)
-            errors = list(self._compiled.iter_errors(value))
-        return Explainer(self._translation, value, next(iter(self._roots))).explain(errors)
+            found = self._explainer.explain(_as_json(value, _DEEPEST))
+            found = tuple(mismatch for mismatch in found if len(mismatch.spot) < _DEEPEST)
+        return found or (
+            Mismatch((), "schema", "the value does not fit its schema", self._root.site.position),
+        )
 
 
 class _Search:
