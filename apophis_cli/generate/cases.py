@@ -23,6 +23,7 @@ from apophis_cli.generate.walk import Case, in_turn, targets
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT, Json, spot_text
 from apophis_cli.wire.inputs import Inputs
+from apophis_cli.wire.media import kind_of
 
 __all__ = ["Case", "Cases"]
 
@@ -92,6 +93,8 @@ class Cases:
         for content in self.operation.body.contents[1:] if self.operation.body else ():
             with suppress(GenerationError):
                 inputs = self.smallest(media_type=content.media_type)
+                if kind_of(content.media_type) in ("text", "other") and isinstance(inputs.body, dict | list):
+                    continue  # nothing says how such a type holds an object
                 if arrives_valid(self.operation, parts_of(self.operation, content.media_type)[-1], inputs):
                     usable.append(content.media_type)
         return tuple(usable)

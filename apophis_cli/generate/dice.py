@@ -18,10 +18,11 @@ class Dice:
     for as long as there are results left. `flips` are answers for `flip`, drawn elsewhere.
     """
 
-    def __init__(self, key: str, salt: int = 0, flips: Iterable[bool] = ()) -> None:
+    def __init__(self, key: str, salt: int | None = None, flips: Iterable[bool] = ()) -> None:
         self._state = int.from_bytes(blake2b(key.encode(errors="replace"), digest_size=8).digest())
-        self.salt = salt
-        self._unspent = salt & _MASK
+        self.salt = salt or 0
+        self._salted = salt is not None
+        self._unspent = self.salt & _MASK
         self._flips = iter(flips)
 
     def noise(self, count: int) -> int:
@@ -52,10 +53,11 @@ class Dice:
         return self.one_in(2) if drawn is None else drawn
 
     def text(self, alphabet: str, length: int) -> str:
-        salted: list[str] = []
-        while self._unspent and len(salted) < length:
-            salted.append(self.pick(alphabet))
-        rest = shake_128(b"%d %d" % (self.noise(2), self._state)).digest(max(0, length - len(salted)))
+        """Only the start spends salt. The rest comes from one hash, which is much quicker."""
+        salted = [self.pick(alphabet) for _ in range(min(length, 6) if self._salted else 0)]
+        if len(salted) >= length:
+            return "".join(salted)
+        rest = shake_128(b"%d %d" % (self.noise(2), self._state)).digest(length - len(salted))
         return "".join(salted + [alphabet[byte % len(alphabet)] for byte in rest])
 
     def word(self, length: int = 8) -> str:

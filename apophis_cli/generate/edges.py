@@ -13,7 +13,6 @@ from apophis_cli.generate.regex_tree import ENDLESS
 from apophis_cli.generate.strings import size_bounds
 from apophis_cli.generate.walk import Case, Target, in_turn
 from apophis_cli.spec.api import Operation
-from apophis_cli.spec.schema import Schema
 from apophis_cli.values import ABSENT, Json, is_number
 
 Labelled = Iterator[tuple[str, Json]]
@@ -86,29 +85,13 @@ def _presence(target: Target) -> Labelled:
 
 
 def _branches(target: Target) -> Labelled:
-    others = []
-    for number, variant in enumerate(target.schema.variants, 1):
-        if variant is not target.branch and variant.types != {"null"}:
-            label = f"the variant {variant.name or number}"
-            value = target.make(variant)
-            if value is not ABSENT and not target.schema.is_valid(value):
-                value = target.make(variant, Style.FULLEST)  # the smallest may fit two branches of a oneOf
-            value = _keeping(target, variant, value)
-            yield label, value
-            if value is not ABSENT:
-                others.append(
-                    _typed(replace(target, schema=variant, around=target.around.put(target.spot, value)))
-                )
-    yield from in_turn(others)
-
-
-def _keeping(target: Target, variant: Schema, value: Json) -> Json:
-    """`value` with what it can keep of the base, whose members may refer to real resources."""
-    if isinstance(value, dict) and isinstance(target.value, dict):
-        for name in [name for name in value if name in target.value]:
-            kept = value | {name: target.value[name]}
-            value = kept if variant.is_valid(kept) and target.schema.is_valid(kept) else value
-    return value
+    others = list(target.other_branches())
+    for other in others:
+        yield (
+            f"the variant {other.schema.name or target.schema.variants.index(other.schema) + 1}",
+            other.value,
+        )
+    yield from in_turn(map(_typed, others))
 
 
 def _typed(target: Target) -> Labelled:

@@ -257,7 +257,7 @@ class Maker:
             return str(choices[index % len(choices)])
         rules = replace(strings_of(names), medium=Medium.HEADER)  # not empty, and ASCII
         dice = self.dice_at(site.inside(schema, index))
-        if patterns := schema.pattern_properties:
+        if patterns := schema.keywords.get("patternProperties"):
             rules = replace(rules, patterns=(*rules.patterns, next(iter(patterns))))
         return rules.usual(dice) or dice.word()
 

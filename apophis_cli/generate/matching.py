@@ -66,8 +66,9 @@ def _candidates(
     yield usual
     if isinstance(start := usual or now, str) and rules.free:
         yield from (start[:-1] + "!", "!" + start[1:], start + "0", start[:-1], start.upper())  # near misses
+    now = now if isinstance(now, str) else rules.usual(dice)
     for match in matches:
-        if match.want and isinstance(now, str):  # a prefix or a suffix, on a value that keeps its format
+        if match.want and now:  # a prefix or a suffix, on a value that keeps its format
             part = Strings(patterns=(match.pattern,)).usual(dice) or ""
             yield from (part + now, now + part, now.partition("@")[0] + part)
     if usual is not None:

@@ -141,7 +141,7 @@ def _grid(schema: Schema, *, whole: bool) -> tuple[Fraction, int, int]:
     span = span_of(schema)
     room = math.inf if span.low is None or span.high is None else span.high - span.low
     step = span.step or (_ONE if whole and room > 4 else CENT)
-    while not span.step and 0 < room < step * 4:
+    while not span.step and 0 < room < step * 50 and step is not _ONE:
         step /= 100
     if room == 0:
         step = abs(span.low or _ONE)

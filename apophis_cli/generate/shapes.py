@@ -79,7 +79,7 @@ def item_of(schema: Schema, index: int) -> Schema:
 
 
 def is_free_form(schema: Schema) -> bool:
-    return not schema.properties and (schema.additional is not None or bool(schema.pattern_properties))
+    return not schema.properties and (schema.additional is not None or "patternProperties" in schema.keywords)
 
 
 def branch_for(schema: Schema, value: Json) -> Schema:

@@ -1,18 +1,18 @@
 """Candidates for shrinking a value."""
 
+import re
 from collections.abc import Iterator
-from contextlib import suppress
 
-from apophis_cli.errors import GenerationError
 from apophis_cli.generate import shapes
 from apophis_cli.generate.dice import Dice
 from apophis_cli.generate.medium import Medium
 from apophis_cli.generate.numbers import exact, span_of
-from apophis_cli.generate.plausible import plausible
 from apophis_cli.generate.reserved import reserve
 from apophis_cli.generate.strings import strings_of
 from apophis_cli.spec.schema import Schema
 from apophis_cli.values import ABSENT, Json, is_number, with_value
+
+_RESERVED_HOST = re.compile(r"(?i)(?:\w+://|@)?[\w.-]*(?:example\.(?:com|org|net)|\.test)\b")
 
 
 def simpler(schema: Schema, value: Json) -> Iterator[Json]:
@@ -87,23 +87,15 @@ def _weight(text: str) -> tuple[int, int, str]:
 
 
 def _texts(schema: Schema, value: str) -> Iterator[str]:
-    rules = strings_of(schema)
-    # Empty text and a live host would each make another test of it.
-    hosted = "example" in value or ".test" in value
-    keeps_regex = "x-regex" in schema.keywords and rules.matches(value)
-    texts = [value[:length] for length in _steps(max(1, rules.shortest), max(len(value), rules.shortest, 1))]
-    texts += [value[len(value) // 2 :], value[1:], "a" * max(1, rules.shortest), "a" * len(value)]
+    """Never blank, which would be another test, and never with another host or against `x-regex`."""
+    rules, host = strings_of(schema), _RESERVED_HOST.search(value)
+    least = max(1, rules.shortest)
+    texts = [value[:length] for length in _steps(least, max(least, len(value)))]
+    texts += [value[len(value) // 2 :], value[1:], "a" * least, "a" * len(value)]
     texts += list(dict.fromkeys(c for c in value if not (c.isascii() and c.isalnum())))[:8]
-    if hosted or rules.bound:
-        texts = [text for text in texts if reserve(text) == text and ("example.com" in text or not hosted)]
-    texts.append(
-        rules.sized(Dice(""), max(1, rules.shortest, rules.reach[0])) or value if not hosted else value
-    )
-    with suppress(GenerationError):
-        texts.append(
-            plausible(schema, "url" if "://" in value else "email" if "@" in value else "host" * hosted)
-        )
+    texts += filter(None, [rules.sized(Dice(""), max(least, rules.reach[0])), rules.usual(Dice(""))])
+    keeps_regex = "x-regex" in schema.keywords and rules.matches(value)
     for text in texts:
-        if isinstance(text, str) and Medium.JSON.carries(text) and text.strip("."):  # noqa: SIM102
-            if not keeps_regex or rules.matches(text):
-                yield text
+        sendable = Medium.JSON.carries(text) and text.strip(".") and (not keeps_regex or rules.matches(text))
+        if sendable and (host[0] in text if host else reserve(text) == text or reserve(value) != value):
+            yield text

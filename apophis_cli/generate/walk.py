@@ -26,6 +26,7 @@ T = TypeVar("T")
 
 _DEEPEST = 5
 _MOST_TARGETS = 400
+_MOST_BRANCHES = 8
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,24 @@ class Target:
             return items if len(items) == count else ABSENT
         return ABSENT
 
+    def other_branches(self) -> Iterator[Target]:
+        """This spot, holding a value of each variant that the base did not take."""
+        for variant in self.schema.variants:
+            if variant is not self.branch and variant.types != {"null"}:
+                # The smallest value may fit two branches of a oneOf.
+                made = (self.make(variant, style) for style in (Style.SMALLEST, Style.FULLEST))
+                for value in islice((v for v in made if v is not ABSENT and self.schema.is_valid(v)), 1):
+                    around = self.around.put(self.spot, self._keeping(variant, value))
+                    yield replace(self, schema=variant, around=around)
+
+    def _keeping(self, variant: Schema, value: Json) -> Json:
+        """`value` with what it can keep of the base, whose members may refer to real resources."""
+        if isinstance(value, dict) and isinstance(self.value, dict):
+            for name in [name for name in value if name in self.value]:
+                kept = value | {name: self.value[name]}
+                value = kept if variant.is_valid(kept) and self.schema.is_valid(kept) else value
+        return value
+
     def case(self, label: str, value: Json) -> Case:
         return Case(self.around.put(self.spot, value), self.spot, label)
 
@@ -114,6 +133,16 @@ def _breadth_first(first: list[Target]) -> Iterator[Target]:
 
 
 def _inside(target: Target) -> Iterator[Target]:
+    """What the base's variant holds, then the members that only other variants have."""
+    seen = set()
+    others = islice(target.other_branches(), _MOST_BRANCHES if target.site.depth < 2 else 0)
+    for inner in (inner for branch in (target, *others) for inner in _members(branch)):
+        if inner.spot not in seen:
+            seen.add(inner.spot)
+            yield inner
+
+
+def _members(target: Target) -> Iterator[Target]:
     value, schema, site = target.value, target.branch, target.site
     if site.above.count(schema) > 1 or "enum" in schema.keywords:
         return
