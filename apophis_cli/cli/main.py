@@ -10,6 +10,7 @@ from apophis_cli.cli.demo import demo
 from apophis_cli.cli.exits import clear_exits
 from apophis_cli.cli.generate import generate
 from apophis_cli.cli.groups import GroupedCommand
+from apophis_cli.cli.lint import lint
 from apophis_cli.cli.mock import mock
 from apophis_cli.cli.replay import replay
 from apophis_cli.cli.report import report
@@ -23,6 +24,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 app.command(cls=GroupedCommand)(run)
+app.command()(lint)
 app.command(cls=GroupedCommand)(replay)
 app.command(cls=GroupedCommand)(cleanup)
 app.command()(demo)

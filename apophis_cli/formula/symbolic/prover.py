@@ -15,19 +15,26 @@ Answer: TypeAlias = Model | Literal["impossible", "undecided"]
 RESOURCE_LIMIT = 300_000
 TIME_LIMIT_MS = 10_000
 MAX_PROBES = 24  # for one objective
+MAX_GIVE_UPS = 4  # probes of one problem that may run into the limit
+
+
+def new_context() -> Any:
+    import z3  # type: ignore[import-untyped]
+
+    return z3.Context()
 
 
 class Prover:
-    def __init__(self, text: str) -> None:
-        import z3  # type: ignore[import-untyped]
+    def __init__(self, text: str, context: Any) -> None:
+        import z3
 
         self._z3 = z3
-        self._context = z3.Context()
+        self._context = context
         self._solver = z3.SimpleSolver(ctx=self._context)
         self._solver.set(rlimit=RESOURCE_LIMIT, timeout=TIME_LIMIT_MS, ctrl_c=False)
         self._solver.from_string(text)
         self._model: Any = None
-        self.gave_up = False
+        self.give_ups = 0
 
     def allows(self, *terms: Term) -> bool | None:
         """Whether the terms can hold as well, which `value` then shows; None is undecided."""
@@ -38,13 +45,16 @@ class Prover:
             self._model = self._solver.model()
         self._solver.pop()
         if verdict == self._z3.unknown:
-            self.gave_up = True
+            self.give_ups += 1
             return None
         return bool(verdict == self._z3.sat)
 
     def require(self, *terms: Term) -> None:
-        if terms:
-            self._solver.from_string("".join(f"(assert {term})" for term in terms))
+        self.extend("".join(f"(assert {term})" for term in terms))
+
+    def extend(self, text: str) -> None:
+        if text:
+            self._solver.from_string(text)
 
     def value(self, name: str) -> Fraction:
         z3 = self._z3
@@ -59,7 +69,7 @@ class Prover:
         low, best = Fraction(0), self.value(name)
         for attempt in range(MAX_PROBES):
             # Most models are on a boundary already, and then this one question settles it.
-            if best == 0 or self.gave_up or not self.allows(f"(< {name} {real(best)})"):
+            if best == 0 or self.give_ups >= MAX_GIVE_UPS or not self.allows(f"(< {name} {real(best)})"):
                 break
             probe = _between(low, self.value(name)) if attempt else low
             if probe < self.value(name) and not self.allows(f"(<= {name} {real(probe)})"):
@@ -77,9 +87,9 @@ def _between(low: Fraction, high: Fraction) -> Fraction:
 @lru_cache(maxsize=4096)
 def best_model(text: str, variables: Sequence[str], objectives: Sequence[str]) -> Answer:
     """A model that makes each objective small, the first before the second."""
-    prover = Prover(text)
+    prover = Prover(text, new_context())
     if not prover.allows():
-        return "undecided" if prover.gave_up else "impossible"
+        return "undecided" if prover.give_ups else "impossible"
     for objective in objectives:
         prover.minimize(objective)
     return {name: prover.value(name) for name in variables}

@@ -1,0 +1,45 @@
+"""Which known name a wrong one was meant to be."""
+
+import re
+from collections.abc import Collection
+from difflib import get_close_matches
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[-_ ]", "", name).lower()
+
+
+def is_slip(written: str, meant: str) -> bool:
+    """Whether only letter case, separators or one keystroke tell them apart. `line1` is not `line2`."""
+    a, b = sorted((_bare(written), _bare(meant)), key=len)
+    if a == b:
+        return True
+    if len(b) < 4 or len(b) - len(a) > 1 or re.findall(r"\d+", a) != re.findall(r"\d+", b):
+        return False
+    at = next((index for index, (x, y) in enumerate(zip(a, b, strict=False)) if x != y), len(a))
+    if len(a) < len(b):
+        return a[at:] == b[at + 1 :]
+    swapped = a[at : at + 2] == b[at : at + 2][::-1] and a[at + 2 :] == b[at + 2 :]
+    return swapped or a[at + 1 :] == b[at + 1 :]
+
+
+def slip_of(written: str, known: Collection[str]) -> str | None:
+    return next((name for name in known if is_slip(written, name)), None)
+
+
+def suggestion(written: str, known: Collection[str]) -> str | None:
+    """A hint with the nearest name, else with the first few."""
+    near = slip_of(written, known) or next(iter(get_close_matches(written, list(known), 1, 0.65)), None)
+    if near is not None:
+        return f"Did you mean `{near}`?"
+    shown = ", ".join(f"`{name}`" for name in list(known)[:8])
+    return f"Known here: {shown}{', …' if len(known) > 8 else '.'}" if known else None
+
+
+def subtraction_hint(written: str, known: Collection[str]) -> str | None:
+    """For `length-1`, which is one name."""
+    for at in (match.start() for match in re.finditer("-", written)):
+        left, right = written[:at], written[at + 1 :]
+        if left in known and (right.isdigit() or right in known or left == "length"):
+            return f"Names may hold hyphens, so subtraction needs spaces: `{left} - {right}`."
+    return None

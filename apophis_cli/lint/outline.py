@@ -1,0 +1,86 @@
+"""The objects of a document, each with its kind, across the files that references bring in."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from apophis_cli.spec.document import Document
+from apophis_cli.spec.flaw import Unusable
+from apophis_cli.spec.site import Site
+from apophis_cli.values import Spot
+
+_METHODS = ("get", "put", "post", "delete", "options", "head", "patch", "trace", "query")
+_SUBSCHEMAS = ("items", "additionalProperties", "not", "if", "then", "else", "contains", "propertyNames")
+_VALUE = {"schema": "schema", "content": "*media", "examples": "*example"}
+
+# For each kind, the kind under each key. `*` is a list or a mapping of that kind.
+_KINDS: dict[str, dict[str, str]] = {
+    "root": {
+        **{"paths": "*path", "webhooks": "*path", "components": "components"},
+        **{"definitions": "*schema", "parameters": "*parameter", "responses": "*response"},
+    },
+    "components": {
+        **{"schemas": "*schema", "parameters": "*parameter", "responses": "*response", "headers": "*header"},
+        **{"requestBodies": "*body", "pathItems": "*path", "callbacks": "**path", "mediaTypes": "*media"},
+    },
+    "path": {"parameters": "*parameter", "additionalOperations": "*operation"}
+    | dict.fromkeys(_METHODS, "operation"),
+    "operation": {
+        "parameters": "*parameter",
+        "requestBody": "body",
+        "responses": "*response",
+        "callbacks": "**path",
+    },
+    "parameter": _VALUE,
+    "header": _VALUE,
+    "body": {"content": "*media"},
+    "response": {"schema": "schema", "content": "*media", "headers": "*header"},
+    "media": {"schema": "schema", "itemSchema": "schema", "examples": "*example"},
+    "example": {},
+    "schema": dict.fromkeys(_SUBSCHEMAS, "schema")
+    | dict.fromkeys(
+        ("properties", "patternProperties", "$defs", "allOf", "anyOf", "oneOf", "prefixItems"), "*schema"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    kind: str
+    site: Site
+    spot: Spot  # where it would stand if every other file were written into the document
+    brought_in: bool = False  # from another file, by the reference at `spot`
+
+
+def outline(document: Document) -> list[Entry]:
+    """Each object once, those that hold others first."""
+    entries = [Entry("root", document.root, ())]
+    seen = {id(document.data)}
+    for entry in entries:
+        for inner in _inside(entry, document):
+            if isinstance(inner.site.value, dict) and id(inner.site.value) not in seen:
+                seen.add(id(inner.site.value))
+                entries.append(inner)
+    return entries
+
+
+def _inside(entry: Entry, document: Document) -> Iterator[Entry]:
+    if isinstance(entry.site.at("$ref").value, str):
+        try:
+            target = document.resolver.target(entry.site.at("$ref"))
+        except Unusable:
+            return  # reported with the other references
+        if target.source is not document.root.source:
+            yield Entry(entry.kind, target, entry.spot, brought_in=True)
+    kinds = _KINDS[entry.kind]
+    for key, site in entry.site.members().items():
+        if key in kinds:
+            yield from _spread(kinds[key], site, (*entry.spot, key))
+
+
+def _spread(kind: str, site: Site, spot: Spot) -> Iterator[Entry]:
+    if not kind.startswith("*"):
+        yield Entry(kind, site, spot)
+        return
+    for inner in (*site.members().values(), *site.items()):
+        if not (inner.name.startswith("x-") and site.name in ("paths", "responses")):
+            yield from _spread(kind[1:], inner, (*spot, inner.spot[-1]))

@@ -1,0 +1,112 @@
+"""Rules of OpenAPI that no JSON Schema can state, and the spelling of our own keys."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from difflib import get_close_matches
+
+from apophis_cli.lint.outline import Entry
+from apophis_cli.spec.api import Flaw
+from apophis_cli.spec.document import Document
+from apophis_cli.spec.flaw import Unusable
+from apophis_cli.spec.nodes import NodeReader
+from apophis_cli.spec.schema import schema_for
+from apophis_cli.spec.site import Site, shown
+
+_CONTRACT_KEYS = ("x-requires", "x-ensures", "x-invariants", "x-category", "x-validate-runtime")
+_OWN_KEYS = {
+    **dict.fromkeys(("root", "path", "operation"), _CONTRACT_KEYS),
+    **dict.fromkeys(("schema", "parameter", "header"), ("x-regex",)),
+}
+_SYNONYMS = {"x-precondition": "x-requires", "x-postcondition": "x-ensures", "x-regexp": "x-regex"}
+
+
+def rule_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Flaw]:
+    operations = [entry for entry in entries if entry.kind == "operation"]
+    yield from _repeats(
+        (one.site.at("operationId") for one in operations if one.spot[0] == "paths"), "operationId"
+    )
+    yield from _repeats((tag.at("name") for tag in document.root.at("tags").items()), "tag")
+    schemas = NodeReader(document.resolver, document.version, lambda flaw: None)
+    for entry in entries:
+        yield from _own_keys(entry, document.version)
+        yield from _reference(document, entry.site)
+        if entry.kind in ("path", "operation"):
+            yield from _repeated_parameters(document, entry.site)
+        elif entry.kind == "schema":
+            yield from _default(entry.site, schemas, document.version)
+            yield from _xml(entry.site.at("xml"))
+
+
+def _repeats(sites: Iterable[Site], what: str) -> Iterator[Flaw]:
+    first: dict[str, Site] = {}
+    for site in (site for site in sites if site.text):
+        if first.setdefault(site.text, site) is not site:
+            message = f"the {what} {shown(site.text)} is also used at {first[site.text].position}"
+            yield site.flaw("duplicate-name", message)
+
+
+def _repeated_parameters(document: Document, holder: Site) -> Iterator[Flaw]:
+    seen = set()
+    for site in holder.at("parameters").items():
+        try:
+            parameter = document.resolver.follow(site)
+        except Unusable:
+            continue
+        name, place = parameter.at("name").text, parameter.at("in").text
+        if name and (name, place) in seen:
+            yield site.flaw(
+                "duplicate-name", f"the {place} parameter {shown(name)} stands twice in this list"
+            )
+        seen.add((name, place))
+
+
+def _reference(document: Document, site: Site) -> Iterator[Flaw]:
+    """Also those that no operation uses."""
+    try:
+        document.resolver.follow(site)
+    except Unusable as error:
+        yield error.flaw
+
+
+def _own_keys(entry: Entry, version: str) -> Iterator[Flaw]:
+    expected = _OWN_KEYS.get(entry.kind, ())
+    for key in entry.site.value:
+        if not key.lower().startswith(("x-", "x_")):
+            continue
+        site = entry.site.at(key)
+        if key in _CONTRACT_KEYS[:3] and key not in expected:
+            hint = "It belongs on an operation, on a path or at the root."
+            yield site.flaw("misplaced-key", f"{key} has no effect here", hint, "warning")
+        elif key == "x-regex" and entry.kind in ("parameter", "header") and version != "2.0":
+            yield site.flaw(
+                "misplaced-key", "x-regex has no effect here", "Move it into the schema.", "warning"
+            )
+        elif key not in expected and (meant := _meant(key, expected)):
+            message = f"{shown(key)} is not a key that Apophis reads"
+            yield site.flaw("misspelt-key", message, f'Did you mean "{meant}"?', "warning")
+
+
+def _meant(key: str, expected: Sequence[str]) -> str | None:
+    spelt = key.lower().replace("_", "-")
+    near = get_close_matches(spelt, expected, 1, 0.82)
+    meant = near[0] if near else _SYNONYMS.get(spelt.removesuffix("s"))
+    return meant if meant in expected else None
+
+
+def _default(site: Site, schemas: NodeReader, version: str) -> Iterator[Flaw]:
+    if not site.has("default") or site.has("$ref"):
+        return
+    default = site.at("default")
+    node = schemas.read(site)
+    if any(inner.broken for inner in (node, *node.children())):
+        return
+    for mismatch in schema_for([node]).mismatches(default.value, "request")[:1]:
+        message = f"the default {shown(default.value)} does not fit its schema: {mismatch.message}"
+        # OpenAPI 2.0 and 3.0 say that it must have the schema's type; anything more is only advice.
+        forbidden = mismatch.keyword == "type" and version < "3.1"
+        yield default.flaw("bad-default", message, None, "error" if forbidden else "warning")
+
+
+def _xml(site: Site) -> Iterator[Flaw]:
+    for key in ("attribute", "wrapped"):
+        if site.has("nodeType") and site.has(key):
+            yield site.at(key).flaw("bad-structure", f'"xml" cannot have "{key}" together with "nodeType"')

@@ -1,0 +1,175 @@
+"""The document against the official JSON Schema of its version, as openapi-spec-validator ships it.
+
+The library's own validators are not used: they fetch references from the network, and tell no position.
+"""
+
+import copy
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import jsonschema_rs
+
+from apophis_cli.formula.spelling import is_slip
+from apophis_cli.lint.outline import Entry
+from apophis_cli.spec.api import Flaw
+from apophis_cli.spec.document import Document
+from apophis_cli.spec.site import Site, did_you_mean, shown
+from apophis_cli.values import Json, Spot, with_value
+
+_MAX_BUNDLE_DEPTH = 100
+_TOKEN = "^[0-9A-Za-z!#$%&'*+.^_`|~-]+$"  # RFC 9110, a header's name
+_ONE_MORE = {"minItems", "minProperties", "minLength"}
+
+
+def structure_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Flaw]:
+    data = document.data
+    origins: dict[Spot, Site] = {(): document.root}
+    for entry in entries:
+        if entry.brought_in and len(entry.spot) < _MAX_BUNDLE_DEPTH:
+            data = with_value(data, entry.spot, entry.site.value)
+            origins[entry.spot] = entry.site
+    try:
+        errors = list(_causes(_validator(document.version).iter_errors(data)))
+    except (ValueError, OverflowError) as error:
+        yield document.root.flaw("bad-structure", f"the structure was not checked: {error}", None, "warning")
+        return
+    for error in errors:
+        yield from _flaws(error, _site(tuple(error.instance_path), origins), document.version)
+
+
+@cache
+def _official(version: str) -> Json:
+    from openapi_spec_validator import schemas
+
+    schema = copy.deepcopy(
+        dict(getattr(schemas, {"2.0": "schema_v2"}.get(version, f"schema_v3{version[-1]}")))
+    )
+    if version >= "3.1":
+        _amend(schema["$defs"], version)
+    return schema
+
+
+def _amend(definitions: Json, version: str) -> None:
+    """Rules of the specification that the shipped schemas lack or get wrong."""
+    link = definitions["link"]["properties"]
+    link["server"] = link.pop("body", {"$ref": "#/$defs/server"})
+    link["parameters"] = {"type": "object"}
+    definitions["examples"]["not"] = {"required": ["example", "examples"]}
+    if version >= "3.2":
+        definitions["response"]["properties"]["headers"]["propertyNames"] = {"pattern": _TOKEN}
+        in_header = {"properties": {"in": {"const": "header"}}, "required": ["in"]}
+        definitions["parameter"]["allOf"].append(
+            {"if": in_header, "then": {"properties": {"name": {"pattern": _TOKEN}}}}
+        )
+
+
+@cache
+def _validator(version: str) -> Any:
+    return jsonschema_rs.validator_for(_official(version), validate_formats=False)
+
+
+def _causes(errors: Iterable[Any]) -> Iterator[Any]:
+    """In place of "fits no alternative", the errors of the alternative that was meant."""
+    for error in errors:
+        branches = [branch for branch in getattr(error.kind, "context", ()) if branch]
+        if error.kind.name == "oneOf" and len(branches) < len(error.kind.context):
+            branches = []  # several fit
+        if branches and not _only_choose_a_key(branches):
+            yield from min((list(_causes(branch)) for branch in branches), key=_implausibility)
+        else:
+            yield error
+
+
+def _only_choose_a_key(branches: Sequence[Sequence[Any]]) -> bool:
+    return all(
+        len(branch) == 1 and branch[0].kind.name == "required" and branch[0].kind.property != "$ref"
+        for branch in branches
+    )
+
+
+def _implausibility(errors: Sequence[Any]) -> tuple[int, int, int]:
+    def is_other_kind(error: Any) -> bool:
+        if error.kind.name == "required":
+            return bool(error.kind.property == "$ref")
+        return error.kind.name == "enum" and error.instance_path[-1:] in (["in"], ["type"])
+
+    def wrong_kind(error: Any) -> bool:
+        refers = isinstance(error.instance, dict) and "$ref" in error.instance
+        return is_other_kind(error) or (refers and error.kind.name != "type")
+
+    return sum(map(wrong_kind, errors)), -min(len(error.instance_path) for error in errors), len(errors)
+
+
+def _site(spot: Spot, origins: dict[Spot, Site]) -> Site:
+    length = next(length for length in range(len(spot), -1, -1) if spot[:length] in origins)
+    site = origins[spot[:length]]
+    for step in spot[length:]:
+        site = site.items()[int(step)] if isinstance(site.value, list) else site.at(str(step))
+    return site
+
+
+def _flaws(error: Any, site: Site, version: str) -> Iterator[Flaw]:
+    if error.kind.name not in ("additionalProperties", "unevaluatedProperties"):
+        yield site.flaw("bad-structure", f"{_label(site)} {_problem(error)}", _hint(error, site))
+        return
+    for key in error.kind.unexpected:
+        meant = next((name for name in _all_keys(version) if name != key and is_slip(key, name)), None)
+        if key in ("requires", "ensures", "invariants"):
+            meant = f"x-{key}"
+        hint = f'Did you mean "{meant}"?' if meant and key not in _all_keys(version) else None
+        message = f"{shown(key)} is not allowed in {_label(site)}"
+        yield site.at(key).flaw("bad-structure", message, hint or 'A key of your own starts with "x-".')
+
+
+@cache
+def _all_keys(version: str) -> tuple[str, ...]:
+    keys: dict[str, Json] = {}
+    values = [_official(version)]
+    for value in values:
+        if isinstance(value, dict | list):
+            values += value.values() if isinstance(value, dict) else value
+        if isinstance(value, dict) and isinstance(value.get("properties"), dict):
+            keys |= value["properties"]
+    return tuple(keys)
+
+
+def _label(site: Site) -> str:
+    if not site.spot:
+        return "the document"
+    return f"item {site.spot[-1] + 1}" if isinstance(site.spot[-1], int) else shown(site.name)
+
+
+def _problem(error: Any) -> str:
+    kind = error.kind
+    match kind.name:
+        case "required":
+            return f"needs the key {shown(kind.property)}"
+        case "type":
+            return f"must be of type {' or '.join(sorted(kind.types))}, not {shown(error.instance)}"
+        case "enum" | "const":
+            allowed = kind.options if kind.name == "enum" else [kind.expected_value]
+            return f"must be {' or '.join(map(shown, allowed))}, not {shown(error.instance)}"
+        case "anyOf" | "oneOf":
+            keys = [shown(b[0].kind.property) for b in kind.context if b and b[0].kind.name == "required"]
+            return f"needs one of the keys {', '.join(keys)}" if keys else "has keys that exclude each other"
+        case "not" if isinstance(kind.schema, dict) and "required" in kind.schema:
+            return f"cannot have {' together with '.join(map(shown, kind.schema['required']))}"
+        case "falseSchema" | "not":
+            return "is not allowed here, or not with the keys beside it"
+        case "uniqueItems":
+            return "holds an item twice"
+        case "pattern":
+            return f"must match {kind.pattern}"
+    if kind.name in _ONE_MORE and not error.instance:
+        return "must not be empty"
+    message = str(error.message)
+    return f"is not valid: {message if len(message) < 160 else '…' + message[-159:]}"
+
+
+def _hint(error: Any, site: Site) -> str | None:
+    if error.kind.name == "type" and "string" in error.kind.types and site.text:
+        return "Put quotes around it."
+    if error.kind.name == "enum":
+        return did_you_mean(site.text, [option for option in error.kind.options if isinstance(option, str)])
+    return None
