@@ -14,10 +14,11 @@ MAX_DEPTH = 128
 
 _PROPERTIES = re.compile(r"(?:(?:&|!!)\S+\s+)*")  # an anchor or a tag before the value
 _TOKEN = re.compile(r"[^\s,\]}]*")
-_ESCAPE = re.compile(r"(?i:\\ud[89ab]..\\ud[c-f]..)|\\(?:x..|u....|U........|.)", re.DOTALL)
-_GAP = re.compile(r"\s*")
-_QUOTED_GAP = re.compile(r"(?:\s|\\\n)*")
-_LINE_JOIN = re.compile(r"(?:\\\n[ \t]*)*")
+_ESCAPE = re.compile(
+    r"\\(?:u[dD][89abAB]..\\u[dD][c-fC-F]..|x[0-9a-fA-F]{2}|u[0-9a-fA-F]{4}|U00(?:0[0-9a-fA-F]|10)[0-9a-fA-F]{4}|.)",
+    re.DOTALL,
+)
+_SPACE_ESCAPES = "tnrvfN_LP \t\n"  # with an escaped line break, which stands for nothing
 
 
 class Parsed:
@@ -88,15 +89,25 @@ def _align(text: str, offset: int, value: str) -> list[int]:
         offset += 1
     offsets = []
     for character in value:
-        if not character.isspace():
-            offset = _skip(_QUOTED_GAP if style == '"' else _GAP, text, offset)
-        elif style == '"':
-            offset = _skip(_LINE_JOIN, text, offset)
-            if text[offset - 1].isspace() and text.startswith("\\", _skip(_GAP, text, offset)):
-                offset = _skip(_GAP, text, offset)
+        if character.isspace():
+            offsets.append(min(offset, len(text)))
+            offset += text[offset : offset + 1].isspace()
+            continue
+        while offset < len(text) and _is_space(unit := _unit(text, offset, style)):
+            offset += len(unit)
         offsets.append(min(offset, len(text)))
-        if style == '"' and text.startswith("\\", offset):
-            offset = _skip(_ESCAPE, text, offset)
-        else:
-            offset += 2 if style == character == "'" else 1
+        offset += len(_unit(text, offset, style))
     return offsets
+
+
+def _unit(text: str, offset: int, style: str) -> str:
+    """What stands for one character."""
+    if style == '"' and (escape := _ESCAPE.match(text, offset)):
+        return escape[0]
+    return "''" if style == "'" and text.startswith("''", offset) else text[offset : offset + 1]
+
+
+def _is_space(unit: str) -> bool:
+    if len(unit) > 2:
+        return len(unit) < 12 and chr(int(unit[2:], 16)).isspace()
+    return unit.isspace() or (unit[0] == "\\" and len(unit) == 2 and unit[1] in _SPACE_ESCAPES)

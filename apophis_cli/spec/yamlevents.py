@@ -87,6 +87,8 @@ class YamlFile(Parsed):
         return DocumentError(f"{position}:{position.column}: {message}", hint)
 
     def _syntax_error(self, error: yaml.MarkedYAMLError) -> DocumentError:
+        if "nesting depth" in (error.problem or ""):  # libyaml scans ahead, and meets its own limit first
+            return self.too_deep()
         offset = error.problem_mark.index if error.problem_mark else 0
         message = f"not valid YAML: {error.problem}"
         if error.context and error.context_mark:
