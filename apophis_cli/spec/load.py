@@ -12,6 +12,7 @@ from apophis_cli.spec.document import Document, document_of, load_document
 from apophis_cli.spec.flaw import Unusable
 from apophis_cli.spec.keywords import ignored
 from apophis_cli.spec.parameters import declared_parameters, read_parameters
+from apophis_cli.spec.parsed import whole_characters
 from apophis_cli.spec.paths import WrittenOperation, WrittenPath, written_paths
 from apophis_cli.spec.reading import Reading
 from apophis_cli.spec.replies import ReplyReader
@@ -46,7 +47,7 @@ def api_from_mapping(document: Mapping[str, Json], name: str = "openapi.json") -
     except (TypeError, ValueError, RecursionError) as error:
         raise DocumentError(f"{name} is not JSON data: {error}") from None
     sources = Sources(name)
-    return build_api(document_of(sources.adopt(text, name), sources))
+    return build_api(document_of(sources.adopt(whole_characters(text), name), sources))
 
 
 def build_api(document: Document) -> Api:

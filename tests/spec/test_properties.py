@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 
 import pytest
 import yaml
@@ -56,11 +57,16 @@ OVERLAY = (
 )
 DOCUMENT = parse_yaml(TEXT, "api.yaml").data
 
-KEYS = """type format enum const default required properties items prefixItems additionalProperties allOf anyOf
-oneOf not if then contains propertyNames patternProperties dependentRequired dependencies unevaluatedProperties
-minimum exclusiveMaximum multipleOf minLength maxItems pattern x-regex nullable writeOnly discriminator $ref
-$id $dynamicRef examples schema content itemSchema in name parameters servers security responses headers links
-x-ensures x-category additionalOperations consumes get 200""".split()  # noqa: SIM905
+KEYS = re.findall(
+    r"\S+",
+    """
+    type format enum const default required properties items prefixItems additionalProperties allOf anyOf
+    oneOf not if then contains propertyNames patternProperties dependentRequired dependencies nullable
+    unevaluatedProperties minimum exclusiveMaximum multipleOf minLength maxItems pattern x-regex writeOnly
+    discriminator $ref $id $dynamicRef examples schema content itemSchema in name parameters servers
+    security responses headers links x-ensures x-category additionalOperations consumes get 200
+    """,
+)
 JUNK = [
     ABSENT,
     None,
