@@ -96,7 +96,7 @@ class Mock:
         if self.match is not None:
             specificity = 100 + len(self.match.criteria) + len(self.match.state)
         else:
-            specificity = int(self.repeat is not None or self.conditions is not None)
+            specificity = 2 if self.conditions is not None else int(self.repeat is not None)
         return -specificity, int(self.spot[-1])
 
     @cached_property

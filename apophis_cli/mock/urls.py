@@ -81,7 +81,10 @@ def parse_route(text: str) -> Route:
     """Raises DocumentError for what is not a pattern."""
     origin, path = None, text
     if absolute := _ABSOLUTE.fullmatch(text):
-        origin, path = origin_of(absolute[1], absolute[2]), absolute[3] or "/"
+        origin, path = (
+            origin_of(absolute[1], absolute[2]),
+            absolute[3] or ("*" if text.endswith("*") else "/"),
+        )
     if not path.startswith(("/", "*", "(", ":", "{")):
         raise DocumentError(
             f"`{text}` can match no request", "Start it with `/`, `*`, `http://` or `https://`."

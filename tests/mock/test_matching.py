@@ -38,6 +38,7 @@ ROUTES = [
         ["https://api.example.com/users/1/2"],
         ["https://example.com/users/1"],
     ),
+    ("https://example.com*", ["https://example.com/", "https://example.com/a/b"], ["https://example.org/"]),
     ("https://*.example.com/a", ["https://eu.example.com/a"], ["https://example.org/a"]),
     ("/n/:id(\\d+)", ["/n/12"], ["/n/ab"]),
     ("/g/(a|b)/x", ["/g/a/x", "/g/B/x"], ["/g/c/x"]),
@@ -202,6 +203,14 @@ def test_the_most_specific_mock_wins_wherever_it_stands():
     assert said(api.post("/charge", json=body, headers={"tier": "gold"})) == 20
     assert said(api.post("/charge", json=body)) == 10
     assert [said(api.post("/charge")) for _ in range(2)] == ["sequence", "plain"]
+
+
+def test_among_fallbacks_a_state_response_goes_before_a_sequence():
+    api = client(
+        mock("GET /a", sequence=sequence("first")),
+        mock("GET /a", stateResponse={"default": {"body": "state"}}),
+    )
+    assert said(api.get("/a")) == "state"
 
 
 def test_the_shape_of_a_route_gives_no_priority():

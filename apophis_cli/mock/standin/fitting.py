@@ -105,7 +105,7 @@ class Fitter:
         for name in sorted(schema.required - schema.properties.keys() - value.keys()):
             fitted[name] = inner.make(rest or ANYTHING, name)
         for name in (name for name in value if name not in schema.properties):
-            # Beside declared members, one that the schema does not speak of, such as a password, stays hidden.
+            # Beside declared members, one that the schema omits, such as a password, stays hidden.
             wanted = schema.at((name,)) or (
                 rest if name in schema.required or not schema.properties else None
             )

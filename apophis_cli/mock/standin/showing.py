@@ -60,7 +60,10 @@ def _list(kind: Kind, page: Page, schema: Schema) -> Shown:
     if types_of(schema) and not spot and "array" not in types_of(schema):  # a map by key
         return Shown(_FITTER.fit(schema, {str(row.key): row.value for row in page.rows}), page=page)
     envelope = _FITTER.fit(schema, with_value(page.facts(schema), spot, [])) if spot else []
-    return Shown(with_value(envelope, spot, values), homes, page=page)
+    body = with_value(envelope, spot, values)
+    if not values and not allows(schema, body):  # a list that may not be empty
+        return Shown(_FITTER.make(schema), page=page)
+    return Shown(body, homes, page=page)
 
 
 def _resource(kind: Kind, row: Row, schema: Schema) -> Shown:

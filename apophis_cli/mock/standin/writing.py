@@ -15,7 +15,6 @@ from apophis_cli.mock.standin.lists import listed, plain
 from apophis_cli.mock.standin.patching import is_json_patch, json_patched, merged
 from apophis_cli.mock.standin.showing import part_home
 from apophis_cli.mock.standin.space import Row, Space, id_of, key_tag
-from apophis_cli.model.categories import last_segment
 from apophis_cli.model.envelopes import body_schema, unwrapped_schema
 from apophis_cli.model.graph import EVERY, Kind
 from apophis_cli.model.hints import unique_members
@@ -50,7 +49,7 @@ def write(visit: Visit, space: Space) -> Written:
         return _on_collection(visit, reader.lists, space)
     if reader and (role.operation.method != "POST" or not role.operation.ensures):
         return _on_part(visit, space)
-    if not role.stops and last_segment(role.operation) in ("reset", "purge"):
+    if role.name == "POST /reset" and role.operation.body is None:
         return Written(Space(space.data | {"rows": {}}))
     return _act(visit, subject, space) if subject else _on_sibling(visit, space)
 
