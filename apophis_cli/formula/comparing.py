@@ -105,7 +105,7 @@ def membership(left: Flavour, *, any_case: bool = False) -> Relation:
 
     def contained(item: Json, whole: Json) -> bool | Unknown:
         if isinstance(whole, list):
-            return next(filter(None, (equals(item, other) for other in whole)), False)
+            return next((truth for other in whole if (truth := equals(item, other))), False)
         if isinstance(item, str) and isinstance(whole, str | dict):
             return (item.lower() if any_case else item) in whole
         return False

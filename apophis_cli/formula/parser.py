@@ -67,7 +67,7 @@ def _acceptable(seen: Sequence[Lexeme]) -> set[str]:
     for lexeme in seen:
         parser.feed_token(Token(lexeme.kind, ""))
     parser.parser_state.value_stack[:] = [None] * len(parser.parser_state.value_stack)
-    return set(parser.accepts())
+    return set(parser.accepts())  # type: ignore[no-untyped-call]
 
 
 def _unexpected(seen: Sequence[Lexeme], acceptable: Collection[str]) -> FormulaError:

@@ -81,7 +81,7 @@ def _compile(pattern: str) -> regex.Pattern[str] | str:
     try:
         return regex.compile(_translate(pattern), regex.VERSION0)
     except regex.error as error:
-        return str(error.msg)
+        return str(error).partition(" at position")[0]  # a position in the translation would mislead
     except (RecursionError, OverflowError):
         return "the pattern is too large"
     except ValueError as error:

@@ -96,6 +96,10 @@ def _default(site: Site, schemas: NodeReader, version: str) -> Iterator[Flaw]:
     if not site.has("default") or site.has("$ref"):
         return
     default = site.at("default")
+    if version == "2.0" and default.value is None and site.at("type").text:
+        message = f"the default null is not of type {site.at('type').text}"
+        yield default.flaw("bad-default", message, "Swagger 2.0 has no null. Leave the default out.")
+        return
     node = schemas.read(site)
     if any(inner.broken for inner in (node, *node.children())):
         return

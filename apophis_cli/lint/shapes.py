@@ -25,7 +25,8 @@ class SchemaShape:
 
     @cached_property
     def _variants(self) -> tuple[Schema, ...]:
-        found, waiting = [], list(self.schemas)
+        found: list[Schema] = []
+        waiting = list(self.schemas)
         for _ in range(_MAX_VARIANTS):
             if not waiting:
                 return tuple(dict.fromkeys(found))
@@ -48,7 +49,7 @@ class SchemaShape:
     @property
     def openness(self) -> Openness:
         objects = [variant for variant in self._variants if not variant.types or "object" in variant.types]
-        if objects and all(one.additional is None and not one.pattern_properties for one in objects):
+        if objects and all(one.additional is None for one in objects):
             return "closed"
         declared = objects and all(one.properties and not _is_map(one) for one in objects)
         return "open" if declared else "loose"
@@ -64,7 +65,7 @@ class SchemaShape:
         schemas = [member for member in members if member]
         if not schemas:
             return ANY if any(name in variant.required for variant in self._variants) else None
-        if name not in self.names and all(schema is ANYTHING or not schema.types for schema in schemas):
+        if name not in self.names and self.openness == "open" and not any(one.types for one in schemas):
             return None  # `additionalProperties: true` declares nothing
         if any(
             not member and not one.properties for member, one in zip(members, self._variants, strict=True)
@@ -81,12 +82,12 @@ class SchemaShape:
         if len(self.kinds) != 1:
             return Domain(optional=True)
         if len(self._variants) != 1 or (self.direction == "request" and self._variants[0].read_only):
-            return Domain(*self.kinds, optional=optional)
-        return _domain(self._variants[0], next(iter(self.kinds)), optional)
+            return Domain(min(self.kinds), optional=optional)
+        return _domain(self._variants[0], min(self.kinds), optional)
 
 
 def _is_map(schema: Schema) -> bool:
-    return bool(schema.pattern_properties or (schema.additional and schema.additional.types))
+    return bool(schema.additional and schema.additional.types)
 
 
 def _domain(schema: Schema, kind: str, optional: bool) -> Domain:

@@ -10,7 +10,7 @@ from typing import Any
 
 import jsonschema_rs
 
-from apophis_cli.formula.spelling import is_slip
+from apophis_cli.formula.spelling import slip_of
 from apophis_cli.lint.outline import Entry
 from apophis_cli.spec.api import Flaw
 from apophis_cli.spec.document import Document
@@ -19,6 +19,14 @@ from apophis_cli.values import Json, Spot, with_value
 
 _MAX_BUNDLE_DEPTH = 100
 _TOKEN = "^[0-9A-Za-z!#$%&'*+.^_`|~-]+$"  # RFC 9110, a header's name
+_UNKNOWN = ("additionalProperties", "unevaluatedProperties")
+_PROBLEMS = {
+    "falseSchema": "is not allowed here, or not with the keys beside it",
+    "not": "holds things that exclude each other",
+    "contains": "holds things that exclude each other",
+    "maxContains": "holds things that exclude each other",
+    "uniqueItems": "holds an item twice",
+}
 _ONE_MORE = {"minItems", "minProperties", "minLength"}
 
 
@@ -31,11 +39,26 @@ def structure_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Fl
             origins[entry.spot] = entry.site
     try:
         errors = list(_causes(_validator(document.version).iter_errors(data)))
-    except (ValueError, OverflowError) as error:
-        yield document.root.flaw("bad-structure", f"the structure was not checked: {error}", None, "warning")
+    except (ValueError, OverflowError) as trouble:
+        yield document.root.flaw(
+            "bad-structure", f"the structure was not checked: {trouble}", None, "warning"
+        )
         return
+    # A part of the official schema that fails evaluates none of its keys, so they all seem unknown.
+    failed = {
+        tuple(e.instance_path[:end]) for e in errors if e.kind.name not in _UNKNOWN for end in (None, -1)
+    }
     for error in errors:
-        yield from _flaws(error, _site(tuple(error.instance_path), origins), document.version)
+        if error.kind.name == "uniqueItems" and error.instance_path[-1] == "parameters":
+            continue  # the rules name the one that repeats
+        spot = tuple(error.instance_path)
+        site = _site(spot, origins)
+        if error.kind.name in _UNKNOWN:
+            known = _all_keys(document.version)
+            doubted = known if spot in failed and error.kind.name == "unevaluatedProperties" else ()
+            yield from (_unknown_key(site, key, known) for key in error.kind.unexpected if key not in doubted)
+        else:
+            yield site.flaw("bad-structure", f"{_label(site)} {_problem(error)}", _hint(error, site))
 
 
 @cache
@@ -109,17 +132,11 @@ def _site(spot: Spot, origins: dict[Spot, Site]) -> Site:
     return site
 
 
-def _flaws(error: Any, site: Site, version: str) -> Iterator[Flaw]:
-    if error.kind.name not in ("additionalProperties", "unevaluatedProperties"):
-        yield site.flaw("bad-structure", f"{_label(site)} {_problem(error)}", _hint(error, site))
-        return
-    for key in error.kind.unexpected:
-        meant = next((name for name in _all_keys(version) if name != key and is_slip(key, name)), None)
-        if key in ("requires", "ensures", "invariants"):
-            meant = f"x-{key}"
-        hint = f'Did you mean "{meant}"?' if meant and key not in _all_keys(version) else None
-        message = f"{shown(key)} is not allowed in {_label(site)}"
-        yield site.at(key).flaw("bad-structure", message, hint or 'A key of your own starts with "x-".')
+def _unknown_key(site: Site, key: str, known: Sequence[str]) -> Flaw:
+    meant = f"x-{key}" if key in ("requires", "ensures", "invariants", "regex") else slip_of(key, known)
+    hint = f'Did you mean "{meant}"?' if meant else 'A key of your own starts with "x-".'
+    message = f"{shown(key)} is not allowed in {_label(site)}"
+    return site.at(key).flaw("bad-structure", message, None if key in known else hint)
 
 
 @cache
@@ -152,19 +169,19 @@ def _problem(error: Any) -> str:
             return f"must be {' or '.join(map(shown, allowed))}, not {shown(error.instance)}"
         case "anyOf" | "oneOf":
             keys = [shown(b[0].kind.property) for b in kind.context if b and b[0].kind.name == "required"]
-            return f"needs one of the keys {', '.join(keys)}" if keys else "has keys that exclude each other"
+            fit_none = keys and all(kind.context)
+            return (
+                f"needs one of the keys {', '.join(keys)}" if fit_none else "has keys that exclude each other"
+            )
         case "not" if isinstance(kind.schema, dict) and "required" in kind.schema:
             return f"cannot have {' together with '.join(map(shown, kind.schema['required']))}"
-        case "falseSchema" | "not":
-            return "is not allowed here, or not with the keys beside it"
-        case "uniqueItems":
-            return "holds an item twice"
+        case "propertyNames":
+            return f"cannot have the key {shown(kind.error.instance)}"
         case "pattern":
             return f"must match {kind.pattern}"
     if kind.name in _ONE_MORE and not error.instance:
         return "must not be empty"
-    message = str(error.message)
-    return f"is not valid: {message if len(message) < 160 else '…' + message[-159:]}"
+    return _PROBLEMS.get(kind.name) or f"is not valid: {error.message[-160:]}"
 
 
 def _hint(error: Any, site: Site) -> str | None:
