@@ -69,11 +69,16 @@ def answer_problems(operation: Operation, exchange: Exchange) -> tuple[Problem, 
     elif answer.status >= 500 and answer.status not in contract_of(operation).named_statuses:
         title, message = "server error", f"{operation.name} answered {answer.status}: {reason_of(answer)}"
     elif answer.status >= 500:
-        title, message = "server error", f"{operation.name} answered {answer.status} where x-ensures rules it out."
+        title, message = (
+            "server error",
+            f"{operation.name} answered {answer.status} where x-ensures rules it out.",
+        )
     else:
         return response_problems(operation, exchange)
     cause = f"{operation.name} {exchange.status}"
-    return (Problem(check="server-error", cause=cause, title=title, message=message, position=operation.position),)
+    return (
+        Problem(check="server-error", cause=cause, title=title, message=message, position=operation.position),
+    )
 
 
 def invariant_verdict(
@@ -88,7 +93,10 @@ def invariant_verdict(
 def reason_of(response: Response) -> str:
     """The server's own words, in one short line."""
     said = [value for _, value in leaves(response.json) if isinstance(value, str)]
-    text = " ".join((" ".join(said) or response.body[:2000].decode(errors="replace")).split()) or "no reason given"
+    text = (
+        " ".join((" ".join(said) or response.body[:2000].decode(errors="replace")).split())
+        or "no reason given"
+    )
     return text if len(text) <= _REASON_LENGTH else text[: _REASON_LENGTH - 1] + "…"
 
 

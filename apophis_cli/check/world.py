@@ -69,7 +69,11 @@ class CallWorld:
 
     def this(self, accessor: Accessor) -> Json:
         if accessor.startswith("response"):
-            return _of_response(accessor, self.response) if self.response else Unknown("there is no response yet")
+            return (
+                _of_response(accessor, self.response)
+                if self.response
+                else Unknown("there is no response yet")
+            )
         return _of_call(accessor, self.call) if self.call else Unknown("there is no call here")
 
     def other(self, accessor: Accessor, method: str, target: str | None) -> Json:
@@ -111,7 +115,11 @@ class CallWorld:
         found = self._history(method, target) if self._history else None
         if found is None:
             return Unknown(f"no {method} {target} came before in this sequence")
-        return _of_response(accessor, found[1]) if accessor.startswith("response") else _of_call(accessor, found[0])
+        return (
+            _of_response(accessor, found[1])
+            if accessor.startswith("response")
+            else _of_call(accessor, found[0])
+        )
 
 
 def _member(body: Json, name: str) -> Json:
@@ -123,12 +131,18 @@ def _of_call(accessor: Accessor, call: Call) -> Json:
         return None if call.inputs.body is ABSENT else call.inputs.body
     if accessor == "request_headers":
         return call.request.headers
-    return {"request_params": call.inputs.path, "query_params": call.inputs.query}.get(accessor, call.inputs.cookie)
+    return {"request_params": call.inputs.path, "query_params": call.inputs.query}.get(
+        accessor, call.inputs.cookie
+    )
 
 
 def _of_response(accessor: Accessor, response: Response) -> Json:
     if accessor == "response_body":
-        return Unknown("the response was too large or too slow to read") if response.cut else body_value(response)
+        return (
+            Unknown("the response was too large or too slow to read")
+            if response.cut
+            else body_value(response)
+        )
     if accessor == "response_code":
         return response.status
     return response.headers if accessor == "response_headers" else response.milliseconds

@@ -41,7 +41,10 @@ def _unique_names(outlines: list[Outline]) -> dict[Outline, str]:
 
 def _kind(outline: Outline, names: Mapping[Outline, str], outlines: Mapping[str, Outline]) -> Kind:
     key = parameter_names(outline.path)[-1] if outline.path else "id"
-    writes = [*outline.creates, *(o for method, o in outline.own.items() if method in ("PUT", "PATCH", "POST"))]
+    writes = [
+        *outline.creates,
+        *(o for method, o in outline.own.items() if method in ("PUT", "PATCH", "POST")),
+    ]
     sent = [unwrapped_schema(schema, outline.noun)[1] for write in writes if (schema := body_schema(write))]
     keys = (p for o in outline.own.values() for p in o.parameters if p.name == parameter_names(o.path)[-1])
     parent = _parent(outline, outlines)

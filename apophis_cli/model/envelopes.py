@@ -12,7 +12,19 @@ _WRAPPERS = frozenset(
     | {"entry", "row", "object", "embedded", "element", "hit", "list"}
 )
 _ASIDES = frozenset(
-    {"meta", "metadata", "link", "status", "success", "ok", "message", "code", "error", "warning", "permission"}
+    {
+        "meta",
+        "metadata",
+        "link",
+        "status",
+        "success",
+        "ok",
+        "message",
+        "code",
+        "error",
+        "warning",
+        "permission",
+    }
     | {"included", "requestid", "traceid", "version", "apiversion", "timestamp", "type", "kind", "object"}
 )
 
@@ -63,7 +75,9 @@ def rows_of(value: Json, subject: Words = ()) -> list[Json] | None:
     name = _row_holder([name for name, member in value.items() if isinstance(member, list)], subject)
     if name is not None:
         return rows_of(value[name])
-    inner = [member for name, member in value.items() if _plain(name) in _WRAPPERS and isinstance(member, dict)]
+    inner = [
+        member for name, member in value.items() if _plain(name) in _WRAPPERS and isinstance(member, dict)
+    ]
     return rows_of(inner[0], subject) if inner else None
 
 

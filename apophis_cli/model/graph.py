@@ -104,3 +104,9 @@ class Graph:
     def refers_to(self, kind: Kind) -> tuple[str, ...]:
         references = [reference for create in kind.creates for reference in self.role(create).references]
         return tuple(dict.fromkeys(reference.kinds[0].name for reference in references if reference.sure))
+
+    def roles_of(self, kind: Kind) -> tuple[Role, ...]:
+        """The operations that are about this kind rather than about one of its parents or children."""
+        return tuple(
+            role for role in self.roles.values() if (role.makes or role.lists or role.subject) is kind
+        )

@@ -46,7 +46,9 @@ class Outline:
     def members(self) -> dict[str, Schema]:
         """As read, and as sent to create one."""
         sent = [unwrapped_schema(s, self.noun)[1] for create in self.creates if (s := body_schema(create))]
-        return {name: member for schema in (*sent, self.schema) for name, member in members_of(schema).items()}
+        return {
+            name: member for schema in (*sent, self.schema) for name, member in members_of(schema).items()
+        }
 
 
 def plain_shape(path: str) -> str:
@@ -128,7 +130,9 @@ def _adopt_creators(operations: Sequence[Operation], outlines: dict[str, Outline
         named = [o for o in by_noun.get(noun(last_segment(post)), []) if o not in addressed]
         says_so = "201" in post.replies or post.category == "constructor"
         others = [o for o in (*linked, *alike) if o not in addressed and (says_so or not o.creates)]
-        copies = [o for o in alike if says_so and last_segment(post) in ("copy", "clone", "duplicate", "fork")]
+        copies = [
+            o for o in alike if says_so and last_segment(post) in ("copy", "clone", "duplicate", "fork")
+        ]
         if found := [*(o for o in named if o in alike or not o.creates), *others, *copies]:
             # A PUT was taken for the way to create only for want of a better one.
             kept = [o for o in found[0].creates if o not in found[0].own.values() or _may_create(o)]
@@ -165,7 +169,9 @@ def _find_aliases(outlines: dict[str, Outline]) -> None:
 
 
 def _member_called(outline: Outline, *names: str) -> str | None:
-    return next((member for name in names for member in outline.members if words(member) == words(name)), None)
+    return next(
+        (member for name in names for member in outline.members if words(member) == words(name)), None
+    )
 
 
 def _add_pathless(
@@ -197,6 +203,8 @@ def _adopt_lists(operations: Sequence[Operation], outlines: dict[str, Outline]) 
         rows = _row_schema(operation)
         named = by_noun.get(noun(last_segment(operation)), [])
         alike = by_schema.get(rows, []) if rows else []
-        beside = [o for o in named if any(plain_shape(c.path) == plain_shape(operation.path) for c in o.creates)]
+        beside = [
+            o for o in named if any(plain_shape(c.path) == plain_shape(operation.path) for c in o.creates)
+        ]
         if found := beside or [outline for outline in alike if outline in named] or alike:
             found[0].lists.insert(0 if beside else len(found[0].lists), operation)

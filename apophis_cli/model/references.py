@@ -111,7 +111,11 @@ class ReferenceFinder:
                 terms = [part for part in call.url if isinstance(part, Node)]
                 for count, term in enumerate(terms[: len(pieces) - 1], 1):
                     kind, spot = self._by_shape.get("{}".join(pieces[:count]) + "{}"), _spot_of(term, bound)
-                    if kind and spot and (spot not in told or len(kind.parameters) < len(told[spot].parameters)):
+                    if (
+                        kind
+                        and spot
+                        and (spot not in told or len(kind.parameters) < len(told[spot].parameters))
+                    ):
                         told[spot] = kind
         return told
 
@@ -146,7 +150,9 @@ def _linked_spots(kinds: Sequence[Kind], operations: Sequence[Operation]) -> dic
         keys = tuple(f"/{member}" for member in kind.key_members[:1])
         for link in (k for create in kind.creates for reply in create.replies.values() for k in reply.links):
             values: dict[Spot, object] = {
-                ("query", name): value for name, value in link.parameters.items() if (link.operation, name) in queries
+                ("query", name): value
+                for name, value in link.parameters.items()
+                if (link.operation, name) in queries
             }
             values |= {("body", n): v for n, v in link.body.items()} if isinstance(link.body, dict) else {}
             for spot, value in values.items():
@@ -177,7 +183,11 @@ def _scalars_in(schema: Schema, spot: Spot, required: bool) -> Iterator[tuple[Sp
 
 
 def _could_be_key(schema: Schema) -> bool:
-    plain = "enum" not in schema.keywords and schema.keywords.get("format") not in ("date", "date-time", "binary")
+    plain = "enum" not in schema.keywords and schema.keywords.get("format") not in (
+        "date",
+        "date-time",
+        "binary",
+    )
     return plain and (not schema.types or bool(schema.types & {"string", "integer"}))
 
 

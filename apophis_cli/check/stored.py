@@ -1,0 +1,241 @@
+"""The `read-back` and `read-only` checks: what a write left in the resource that it wrote."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from apophis_cli.check.effect import Effect, differing, sent_members, shown
+from apophis_cli.check.problem import Problem
+from apophis_cli.formula.tree import Member, walk
+from apophis_cli.model.envelopes import body_schema, members_of, success_schema, unwrapped, unwrapped_schema
+from apophis_cli.model.hints import is_bookkeeping, may_differ_when_stored
+from apophis_cli.model.likeness import alike, is_blank
+from apophis_cli.model.names import Words, words
+from apophis_cli.model.sight import UNSEEN, Sight
+from apophis_cli.model.things import Thing, same_key
+from apophis_cli.spec.schema import Schema
+from apophis_cli.values import ABSENT, Json, same
+
+
+@dataclass(frozen=True)
+class _Write:
+    effect: Effect
+    thing: Thing | None
+    before: Sight
+    after: Sight
+    sent: dict[str, Json]
+    answered: dict[str, Json]
+    takes: dict[str, Schema]  # the members of the request
+    shows: dict[str, Schema]  # the members of the read
+
+    def differs(self, check: str, name: str, title: str, why: str, expected: Json) -> Problem:
+        schema = self.takes.get(name) or self.shows.get(name)
+        return self.effect.problem(
+            check,
+            name,
+            title,
+            f"After {self.effect.role.name}, `{name}` {why}.",
+            expected=shown(name, expected),
+            actual=shown(name, self.after.members.get(name, ABSENT)),
+            evidence=self.after.evidence,
+            position=schema.position if schema else None,
+        )
+
+    def is_exempt(self, name: str) -> bool:
+        """The document or the server's habits say that this member goes its own way."""
+        if may_differ_when_stored(name, self.takes.get(name)) or may_differ_when_stored(
+            name, self.shows.get(name)
+        ):
+            return True
+        if is_bookkeeping(name) and not isinstance(self.sent.get(name), str):
+            return True
+        nodes = (node for clause in self.effect.role.operation.ensures for node in walk(clause.tree))
+        ruled = any(isinstance(node, Member) and node.name == name for node in nodes)
+        return ruled and same(self.answered.get(name, ABSENT), self.after.members.get(name))
+
+
+def stored_problems(effect: Effect) -> Iterator[Problem]:
+    """For a write that succeeded with a true precondition."""
+    role = effect.role
+    thing = effect.created or (effect.subject if role.verb == "update" else None)
+    if effect.created and effect.after.get(effect.created, UNSEEN).missing and effect.created.kind.read:
+        yield _never_stored(effect, effect.created)
+    if (thing or role.mirror) and (write := _write(effect, thing)).after.present:
+        replaces = effect.created is not None or role.operation.method in ("PUT", "PATCH")
+        for check in (_sent_back, _defaults, _left_alone, _read_only, _in_lists) if replaces else ():
+            yield from check(write)
+    if effect.subject and not effect.created:
+        yield from _answered_but_not_stored(effect, effect.subject)
+
+
+def _write(effect: Effect, thing: Thing | None) -> _Write:
+    operation = effect.role.operation
+    subject: Words = thing.kind.noun if thing else ()
+    before, after = (
+        (effect.before.get(thing, UNSEEN), effect.after.get(thing, UNSEEN)) if thing else effect.mirrored
+    )
+    sent = sent_members(effect.call, subject, after.members)
+    takes = body_schema(operation)
+    if takes and sent is not effect.call.inputs.body:
+        takes = unwrapped_schema(takes, subject)[1]
+    mirror = success_schema(effect.role.mirror) if effect.role.mirror else None
+    shows = thing.kind.schema if thing else unwrapped_schema(mirror)[1] if mirror else None
+    answered = unwrapped(effect.response.json, subject)
+    members = answered if isinstance(answered, dict) else {}
+    return _Write(
+        effect, thing, before, after, sent, members, members_of(takes and takes.solid), members_of(shows)
+    )
+
+
+def _never_stored(effect: Effect, thing: Thing) -> Problem:
+    sight = effect.after[thing]
+    return effect.problem(
+        "read-back",
+        "",
+        "created, but not there",
+        f"{effect.role.name} succeeded, but what it created does not answer.",
+        expected=f"{thing} exists",
+        actual=f"GET {thing} answers {sight.exchange.status if sight.exchange else 'nothing'}",
+        evidence=sight.evidence,
+    )
+
+
+def _sent_back(write: _Write) -> Iterator[Problem]:
+    for name, value in write.sent.items():
+        stored = write.after.members.get(name, ABSENT)
+        if stored is ABSENT:
+            # Many serialisers leave out what is empty, zero or false.
+            lost = name in write.shows and bool(value) and not is_blank(value) and bool(write.after.members)
+        elif value is None:
+            lost = (
+                same(stored, write.before.members.get(name))
+                and not is_blank(stored)
+                and _may_be_null(write, name)
+            )
+        else:
+            lost = not alike(value, stored) and not _merged(value, stored, write)
+        if lost and not write.is_exempt(name):
+            yield write.differs(
+                "read-back", name, "written value not stored", "does not read back as sent", value
+            )
+
+
+def _merged(value: Json, stored: Json, write: _Write) -> bool:
+    """An empty object in a merge patch changes nothing."""
+    return value == {} and isinstance(stored, dict) and write.effect.role.operation.method == "PATCH"
+
+
+def _may_be_null(write: _Write, name: str) -> bool:
+    """Where the read cannot show null, or has a default, null may well mean "as it was"."""
+    shows = write.shows.get(name)
+    return shows is not None and shows.nullable and shows.keywords.get("default") is None
+
+
+def _defaults(write: _Write) -> Iterator[Problem]:
+    if write.effect.role.operation.method == "PATCH" or not isinstance(write.effect.call.inputs.body, dict):
+        return
+    for name, schema in write.takes.items():
+        default, stored = schema.keywords.get("default"), write.after.members.get(name, ABSENT)
+        if (
+            name in write.sent
+            or default is None
+            or stored is ABSENT
+            or not schema.is_valid(default, "request")
+        ):
+            continue
+        kept = same(stored, write.before.members.get(name, ABSENT))
+        if not (alike(default, stored, nested=True) or kept or write.is_exempt(name)):
+            yield write.differs(
+                "read-back", name, "default not applied", "was left out, but is not its default", default
+            )
+
+
+def _left_alone(write: _Write) -> Iterator[Problem]:
+    effect, thing = write.effect, write.thing
+    if not write.before.present or not isinstance(effect.call.inputs.body, dict):
+        return
+    patches = effect.role.operation.method == "PATCH"
+    changed = effect.changes(thing) if thing else differing(write.before.members, write.after.members)
+    for name in changed:
+        schema = write.takes.get(name)
+        settable = name in thing.kind.writable if thing else schema is not None
+        if name not in write.sent and patches and settable and not write.is_exempt(name):
+            why = "changed although it was not sent"
+            yield write.differs(
+                "read-back", name, "unsent member changed", why, write.before.members.get(name)
+            )
+    for name in differing(write.before.members, write.after.members):
+        if words(name) in (("created",), ("created", "at"), ("created", "on")) and name not in write.sent:
+            why = "is no longer what it was at creation"
+            yield write.differs(
+                "read-back", name, "unsent member changed", why, write.before.members.get(name)
+            )
+
+
+def _read_only(write: _Write) -> Iterator[Problem]:
+    for name, value in write.sent.items():
+        schema = write.takes.get(name)
+        if schema and schema.read_only and same(value, write.after.members.get(name, ABSENT)):
+            usual = _servers_choices(write, name)
+            if usual and not any(same(value, other) for other in usual):
+                why = "holds the client's value, although it is readOnly"
+                yield write.differs("read-only", name, "readOnly value stored", why, usual[0])
+
+
+def _servers_choices(write: _Write, name: str) -> list[Json]:
+    """What the member is when the client keeps out of it."""
+    effect = write.effect
+    if effect.created is None:
+        return [write.before.members[name]] if name in write.before.members else []
+    peers = (thing for thing in effect.state.things if thing.made_by == effect.role.name)
+    return [thing.first[name] for thing in peers if name in thing.first and name not in thing.sent]
+
+
+def _in_lists(write: _Write) -> Iterator[Problem]:
+    thing = write.thing
+    for found in write.effect.listings:
+        row = found.row(thing.key_member, thing.key) if thing and found.shelf.home else None
+        for name, value in write.sent.items() if row else ():
+            listed, stored = (row or {}).get(name, ABSENT), write.after.members.get(name, ABSENT)
+            stale = listed is not ABSENT and same(listed, write.before.members.get(name, ABSENT))
+            if stale and alike(value, stored) and not alike(value, listed) and not write.is_exempt(name):
+                yield write.effect.problem(
+                    "read-back",
+                    "in its list",
+                    "list shows the old value",
+                    f"After {write.effect.role.name}, {found.shelf.operation.name} still shows the old `{name}`.",
+                    expected=shown(name, value),
+                    actual=shown(name, listed),
+                    evidence=(found.exchange,),
+                )
+                return
+
+
+def _answered_but_not_stored(effect: Effect, thing: Thing) -> Iterator[Problem]:
+    """The response shows the resource changed, and a read shows it as it was."""
+    before, after = effect.before.get(thing, UNSEEN), effect.after.get(thing, UNSEEN)
+    answered = unwrapped(effect.response.json, thing.kind.noun)
+    if effect.role.verb == "delete" or not (before.present and after.present and isinstance(answered, dict)):
+        return
+    if answered.keys() != after.members.keys() or not same_key(answered.get(thing.key_member), thing.key):
+        return
+    for name in differing(answered, after.members):
+        old = same(before.members.get(name), after.members[name])
+        shows = members_of(thing.kind.schema).get(name)
+        ours = (
+            not is_bookkeeping(name)
+            and not (shows and shows.write_only)
+            and not may_differ_when_stored(name, None)
+        )
+        if old and ours and not alike(answered[name], after.members[name]):
+            yield effect.problem(
+                "read-back",
+                name,
+                "answered, but not stored",
+                f"{effect.role.name} answered with a new `{name}`, but a read shows the old one.",
+                expected=shown(name, answered[name]),
+                actual=shown(name, after.members[name]),
+                evidence=after.evidence,
+            )
+            return

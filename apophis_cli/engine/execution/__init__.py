@@ -1,0 +1,1 @@
+"""The one executor: it sends steps, judges them, and takes back what they did."""

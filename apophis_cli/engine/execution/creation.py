@@ -1,0 +1,300 @@
+"""Learns from a call's effect what it created, and by which key."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
+from urllib.parse import unquote
+
+from apophis_cli.check.effect import sent_members
+from apophis_cli.engine.execution.prepare import Prepared
+from apophis_cli.model.envelopes import envelope_of
+from apophis_cli.model.graph import Kind
+from apophis_cli.model.likeness import alike, moment, skeleton, telling_texts
+from apophis_cli.model.names import ID_WORDS, KEY_WORDS, words
+from apophis_cli.model.sight import Listing, Sight, listing, look_at
+from apophis_cli.model.things import Actor, Thing, same_key
+from apophis_cli.spec.routes import parameter_names
+from apophis_cli.values import Json, Spot, leaves, value_at
+from apophis_cli.wire.messages import Exchange, Response
+
+_MOST_CANDIDATES = 8
+_CLOCK_SKEW = timedelta(hours=15)  # a time with no zone may be that far from ours
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    address: tuple[Json, ...]
+    source: Spot
+    sure: bool = False
+
+
+def arrival(prepared: Prepared, exchange: Exchange, succeeded: bool, earlier: Listing | None) -> Thing | None:
+    """The new thing that the call made, or the thing of ours that it returned instead."""
+    role, response = prepared.role, exchange.response or Response(0)
+    if role.verb == "update":
+        return _at_its_path(prepared, succeeded)
+    located = _located(prepared, response) if succeeded else None
+    kind = role.makes or (located[0] if located and response.status == 201 else None)
+    if kind is None:
+        return None
+    finder = _Finder(prepared, kind, response, earlier)
+    if not succeeded:
+        return finder.new_row() or (
+            finder.by_key(finder.chosen()) if not 400 <= response.status < 500 else None
+        )
+    candidates = list(finder.candidates(located[1] if located and located[0] is kind else None))
+    return finder.by_key(candidates) or finder.new_row() or finder.unconfirmed(candidates)
+
+
+def _at_its_path(prepared: Prepared, succeeded: bool) -> Thing | None:
+    stop, subject = prepared.addressed[-1]
+    if (subject and subject.alive) or stop.alias is not None or (prepared.misplaced and not succeeded):
+        return None
+    address = tuple(prepared.inputs.path.get(name) for name in stop.parameters)
+    finder = _Finder(prepared, stop.kind, Response(0), None)
+    sight, owner = finder.look(address)
+    meant = prepared.used.get(("path", stop.parameters[-1]))
+    if (
+        sight.present
+        and meant
+        and meant.kind is stop.kind
+        and sight.members == prepared.line.look(meant).members
+    ):
+        return None  # the one that we had, showing where it should not
+    unseen = succeeded and prepared.role.makes is not None and not sight.present
+    revived = succeeded or subject is None or subject.life == "gone"
+    return (
+        finder.thing(_Candidate(address, ()), sight, owner) if (sight.present and revived) or unseen else None
+    )
+
+
+def _located(prepared: Prepared, response: Response) -> tuple[Kind, tuple[Json, ...]] | None:
+    run, location = prepared.line.run, response.headers.get("location")
+    target = run.gateway.client.target_of(location, prepared.request.base_path) if location else None
+    # A server behind a proxy names another host, or another prefix, for the same path.
+    tails = ["/" + "/".join(location.split("?")[0].split("/")[n:]) for n in range(1, 7)] if location else []
+    for path in filter(None, (target, *tails)):
+        match = run.router.match("GET", path) or run.router.match("DELETE", path)
+        role = run.graph.role(match[0]) if match else None
+        if match and role and role.verb in ("read", "delete") and role.stops[-1].alias is None:
+            names = parameter_names(role.operation.path)
+            kind = role.stops[-1].kind
+            *above, key = (unquote(match[1][name]) for name in names)
+            numeric = kind.key_schema is not None and kind.key_schema.solid.types == {"integer"}
+            return kind, (*above, int(key) if numeric and key.isdecimal() and len(key) < 100 else key)
+    return None
+
+
+class _Finder:
+    def __init__(self, prepared: Prepared, kind: Kind, response: Response, earlier: Listing | None) -> None:
+        self._prepared, self._kind, self._response, self._earlier = prepared, kind, response, earlier
+        self._envelope = envelope_of(response.json, kind.noun)
+        answered = value_at(response.json, self._envelope)
+        self._answered: dict[str, Json] = answered if isinstance(answered, dict) else {}
+        self._sent = sent_members(prepared.call, kind.noun, self._answered)
+        near = (
+            t
+            for thing in prepared.around
+            for t in thing.lineage()
+            if t.owner.scope == prepared.step.actor.scope
+        )
+        self._parent = next((thing for thing in near if thing.kind.name == kind.parent), None)
+
+    def chosen(self) -> list[_Candidate]:
+        """The key that the client chose, if it did."""
+        own = self._prepared.role.own_key
+        key = self._prepared.inputs.at(own) if own else None
+        return [_Candidate(self._address(key), ())] if _is_key(key) else []
+
+    def candidates(self, located: tuple[Json, ...] | None) -> Iterator[_Candidate]:
+        """Likeliest first. Where names do not tell, the server's answer to each does."""
+        if located:
+            chosen = any(same_key(candidate.address[-1], located[-1]) for candidate in self.chosen())
+            yield _Candidate(self._address(located[-1], located), () if chosen else ("location",), sure=True)
+        for index, name in enumerate(self._kind.key_members):
+            answered, sent = self._answered.get(name), self._sent.get(name)
+            if _is_key(answered) or _is_key(sent):
+                source = ("body", *self._envelope, name) if _is_key(answered) and answered != sent else ()
+                yield _Candidate(
+                    self._address(answered if _is_key(answered) else sent), source, sure=index == 0
+                )
+        if _is_key(self._response.json):
+            yield _Candidate(self._address(self._response.json), ("body",))
+        found = [
+            (spot, value)
+            for spot, value in leaves(self._response.json)
+            if _is_key(value) and 0 < len(spot) < 4
+        ]
+        for spot, value in sorted(found, key=lambda item: (_rank(str(item[0][-1])), len(item[0]))):
+            yield _Candidate(self._address(value), ("body", *spot))
+        yield from (_Candidate(self._address(value), ()) for value in self._sent.values() if _is_key(value))
+
+    def by_key(self, candidates: list[_Candidate]) -> Thing | None:
+        tried = list({repr(c.address): c for c in reversed(candidates)}.values())
+        ordered = sorted(tried, key=candidates.index)[:_MOST_CANDIDATES]
+        for index, candidate in enumerate(ordered):
+            known = self._prepared.state.find(self._kind, candidate.address, self._prepared.step.actor.scope)
+            if known and known.alive:
+                if index == 0 and (self._kind.path or candidate.sure):
+                    return known
+                continue
+            sight, owner = self.look(candidate.address)
+            if self._kind.read is None:
+                sight = Sight("unknown", self._answered)
+            if (sight.present or (self._kind.read is None and candidate.sure)) and self._is_ours(
+                candidate, sight
+            ):
+                return self.thing(candidate, sight, owner)
+        return None
+
+    def new_row(self) -> Thing | None:
+        """A row that is in the list now, was not before, and fits what was sent."""
+        earlier, line = self._earlier, self._prepared.line
+        now = listing(earlier.shelf, line.reads(self._prepared.reader).get) if earlier else None
+        if earlier is None or now is None or len(now.rows) <= len(earlier.rows):
+            return None
+        for name in self._kind.key_members:
+            old = earlier.keys(name)
+            for row in now.rows if old is not None and now.keys(name) is not None else ():
+                key, members = (row.get(name), row) if isinstance(row, dict) else (row, {})
+                candidate = _Candidate(self._address(key), ())
+                known = self._prepared.state.find(
+                    self._kind, candidate.address, self._prepared.step.actor.scope
+                )
+                if str(key) not in (old or ()) and not (known and known.alive):
+                    sight, owner = self.look(candidate.address)
+                    if self._parent or self._fits(sight.members or members):
+                        return self.thing(
+                            candidate, sight if sight.present else Sight("unknown", members), owner
+                        )
+        return None
+
+    def unconfirmed(self, candidates: list[_Candidate]) -> Thing | None:
+        """What the server says that it made, although no read shows it."""
+        sure = next((candidate for candidate in candidates if candidate.sure), None)
+        if self._kind.path is None:
+            return self.thing(_Candidate((), ()), Sight("unknown", self._answered), self._prepared.reader)
+        if sure is None or self._kind.read is None:
+            return None
+        sight, owner = self.look(sure.address)
+        return (
+            self.thing(sure, sight, owner) if not sight.present and self._fits(self._answered, True) else None
+        )
+
+    def look(self, address: tuple[Json, ...]) -> tuple[Sight, Actor]:
+        """Under changed scope headers, the row may have gone to another tenant."""
+        prepared = self._prepared
+        sight = look_at(self._kind, address, prepared.line.reads(prepared.reader).get)
+        if prepared.step.actor.headers and not (sight.present and self._fits(sight.members, True)):
+            other = replace(prepared.step.actor, credentials="own")
+            if (elsewhere := look_at(self._kind, address, prepared.line.reads(other).get)).present:
+                return elsewhere, other
+        return sight, prepared.reader
+
+    def thing(self, candidate: _Candidate, sight: Sight, owner: Actor) -> Thing:
+        members, key = sight.members or self._answered, candidate.address[-1] if candidate.address else None
+        names = (*self._kind.key_members, *members)
+        member = next(
+            (name for name in names if same_key(members.get(name, self._sent.get(name)), key)), None
+        )
+        address = (
+            (*candidate.address[:-1], members[member]) if member and member in members else candidate.address
+        )
+        above = set(self._parent.lineage()) if self._parent else set()
+        return Thing(
+            kind=self._kind,
+            label=self._prepared.step.label,
+            address=address,
+            owner=owner,
+            parent=self._parent,
+            refers_to=[thing for thing in self._prepared.around if thing not in above],
+            made_by=self._prepared.role.name,
+            sent=self._sent,
+            first=members,
+            members=members,
+            key_member=member,
+            key_source=candidate.source,
+        )
+
+    def _address(self, key: Json, hint: tuple[Json, ...] = ()) -> tuple[Json, ...]:
+        names = self._kind.parameters[:-1]
+        stops = [stop for stop in self._prepared.role.stops if stop.kind.name == self._kind.parent]
+        given = [self._prepared.inputs.path.get(name) for stop in stops for name in stop.parameters]
+        above = (self._parent.address if self._parent else given)[: len(names)]
+        rest = hint[len(above) : -1] or [
+            self._answered.get(n, self._sent.get(n)) for n in names[len(above) :]
+        ]
+        return (*above, *rest, key)
+
+    def _is_ours(self, candidate: _Candidate, sight: Sight) -> bool:
+        earlier = self._earlier
+        member = next(
+            (n for n in self._kind.key_members if same_key(sight.members.get(n), candidate.address[-1])), None
+        )
+        keys = earlier.keys(member) if earlier else None
+        if keys is not None and str(candidate.address[-1]) in keys:
+            return False
+        if earlier and keys is not None and earlier.complete:
+            return True
+        says_old = (
+            self._response.status == 200 and {"200", "201"} <= self._prepared.role.operation.replies.keys()
+        )
+        if says_old or self._is_old(sight.members):
+            return False
+        nested = self._parent is not None and len(candidate.address) > 1
+        return self._fits(sight.members, candidate.sure) or (nested and candidate.sure)
+
+    def _is_old(self, members: dict[str, Json]) -> bool:
+        made = (
+            moment(v)
+            for name, v in members.items()
+            if words(name)[:1] == ("created",) and name not in self._sent
+        )
+        recent = moment_of_response(self._response) - _CLOCK_SKEW
+        return any(when is not None and when < recent and self._response.status != 201 for when in made)
+
+    def _fits(self, members: dict[str, Json], by_default: bool = False) -> bool:
+        """`by_default` is the answer where nothing that was sent can be compared."""
+        shared = {name: value for name, value in self._sent.items() if name in members}
+        texts = [skeleton(text)[:5] for text in telling_texts(shared)]
+        stored = [skeleton(text) for text in telling_texts({name: members[name] for name in shared}, 1)]
+        if texts:
+            return any(other.startswith(text) for text in texts for other in stored) and self._agrees(
+                shared, members
+            )
+        return self._agrees(shared, members) if shared else by_default
+
+    def _agrees(self, shared: dict[str, Json], members: dict[str, Json]) -> bool:
+        """In the members that tell one row from another, or else in half of all."""
+        named = {
+            str(spot[-1]) for spot in self._prepared.line.run.identities(self._prepared.role)
+        } & shared.keys()
+        if named:
+            return any(_is_start(members[name], shared[name]) for name in named)
+        return 2 * sum(alike(value, members[name]) for name, value in shared.items()) >= len(shared)
+
+
+def moment_of_response(response: Response) -> datetime:
+    from email.utils import parsedate_to_datetime
+
+    try:
+        return parsedate_to_datetime(response.headers["date"]).astimezone(UTC)
+    except (KeyError, ValueError):
+        return datetime.now(UTC)
+
+
+def _is_start(stored: Json, sent: Json) -> bool:
+    """A row whose text was cut short is still ours."""
+    cut = isinstance(stored, str) and isinstance(sent, str) and len(stored) >= 5 and sent.startswith(stored)
+    return cut or alike(sent, stored)
+
+
+def _is_key(value: Json) -> bool:
+    return isinstance(value, str | int) and not isinstance(value, bool) and value not in ("", ".", "..")
+
+
+def _rank(name: str) -> int:
+    last = "".join(words(name)[-1:])
+    return 0 if last in ID_WORDS else 1 if last in KEY_WORDS else 2

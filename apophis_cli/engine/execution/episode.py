@@ -1,0 +1,179 @@
+"""One plan while it runs. Every mode, shrinking and replay send their steps through here."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from apophis_cli.check.contract import contract_of
+from apophis_cli.check.effect import sent_members
+from apophis_cli.check.precondition import remember_previous
+from apophis_cli.check.problem import Problem
+from apophis_cli.check.verdict import Verdict, answer_problems, succeeded, verdict
+from apophis_cli.check.world import Call
+from apophis_cli.engine.execution.creation import arrival
+from apophis_cli.engine.execution.invariants import Invariants
+from apophis_cli.engine.execution.ledger import Ledger
+from apophis_cli.engine.execution.line import Line
+from apophis_cli.engine.execution.prepare import Prepared, Unsendable, prepare
+from apophis_cli.engine.execution.safety import home_listing, objection
+from apophis_cli.engine.execution.watch import Watch
+from apophis_cli.engine.plan import Plan, Step
+from apophis_cli.model.things import State, Thing
+from apophis_cli.wire.messages import Exchange, Response
+
+# Of the problems of one step, the earliest here is the finding, and the others are its symptoms.
+_PRECEDENCE = (
+    *("server-error", "auth", "isolation", "hierarchy", "race", "invariant", "precondition", "refusal"),
+    *("read-only", "postcondition", "gone", "read-back", "untouched", "listed", "response"),
+)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    step: Step
+    prepared: Prepared | None = None
+    exchange: Exchange | None = None
+    skipped: str | None = None  # why it was not sent
+    succeeded: bool = False
+    made: Thing | None = None
+    problems: tuple[Problem, ...] = ()
+
+    @property
+    def truth(self) -> bool | None:
+        """Of its precondition."""
+        return self.prepared.before.truth if self.prepared and self.exchange else None
+
+
+class Episode:
+    def __init__(self, line: Line, *, wide: bool = True, spare: int = 0) -> None:
+        """`spare` is how many lasting rows it may add beyond the run's quota."""
+        self.line, self.run, self.wide = line, line.run, wide
+        self.counts = True  # towards contract coverage
+        self.state = State()
+        self.ledger = Ledger(line, self.state, spare)
+        self.outcomes: list[Outcome] = []
+        self.invariants = Invariants(line)
+
+    @property
+    def plan(self) -> Plan:
+        return tuple(outcome.step for outcome in self.outcomes)
+
+    def prepare(self, step: Step) -> Prepared:
+        return prepare(step, self.line, self.state, self._latest)
+
+    def perform(self, step: Step | Prepared) -> Outcome:
+        plain = step.step if isinstance(step, Prepared) else step
+        try:
+            prepared = step if isinstance(step, Prepared) else self.prepare(step)
+            outcome = self._reuse(prepared) or self._send(prepared)
+        except Unsendable as reason:
+            return Outcome(plain, skipped=str(reason))
+        self.outcomes.append(outcome)
+        return outcome
+
+    def perform_together(self, steps: Sequence[Step]) -> list[Outcome]:
+        """Judged only by crashes, the schemas, and the invariants afterwards."""
+        try:
+            batch = [self.prepare(replace(step, together=index > 0)) for index, step in enumerate(steps)]
+            for prepared in batch:
+                self._admit(prepared)
+        except Unsendable as reason:
+            return [Outcome(steps[-1], skipped=str(reason))]
+        self.invariants.begin()
+        lists = [
+            home_listing(p, p.role.makes) if p.role.makes and p.role.verb == "create" else None for p in batch
+        ]
+        truths = [prepared.before for prepared in batch]
+        calls = [
+            (self.line.tagged(p.request), p.step.actor, before.call.operation)
+            for p, before in zip(batch, truths, strict=True)
+        ]
+        exchanges = self.run.gateway.send_together(calls)
+        self.line.moved_on()
+        outcomes = []
+        for prepared, exchange, earlier in zip(batch, exchanges, lists, strict=True):
+            success = succeeded(prepared.role.operation, exchange.status)
+            arrived = (
+                arrival(prepared, exchange, success, earlier)
+                if success or not 400 <= exchange.status < 500
+                else None
+            )
+            made = self.ledger.take_in(prepared, arrived, success)
+            problems = answer_problems(prepared.role.operation, exchange)
+            outcomes.append(Outcome(prepared.step, prepared, exchange, None, success, made, problems))
+        problems = (
+            *(p for outcome in outcomes for p in outcome.problems),
+            *map(_as_race, self.invariants.judge().problems),
+        )
+        outcomes = [replace(outcome, problems=()) for outcome in outcomes]
+        outcomes[-1] = replace(outcomes[-1], problems=self._ordered(batch[-1], problems))
+        self.outcomes += outcomes
+        return outcomes
+
+    def _reuse(self, prepared: Prepared) -> Outcome | None:
+        thing = self.ledger.reuse(prepared)
+        if thing is None:
+            return None
+        self.invariants.include(thing)
+        return Outcome(prepared.step, prepared, succeeded=True, made=thing)
+
+    def _admit(self, prepared: Prepared) -> None:
+        if reason := objection(prepared) or self.ledger.objection(prepared):
+            raise Unsendable(reason)
+
+    def _send(self, prepared: Prepared) -> Outcome:
+        role, step = prepared.role, prepared.step
+        self._admit(prepared)
+        if role.writes:
+            self.invariants.begin()
+        before = prepared.before
+        remember_previous(before)
+        watch = Watch(prepared, self.wide)
+        self.ledger.before_write(prepared, watch.mirrored, sent_members(prepared.call, (), {}))
+        patient = 429 not in contract_of(role.operation).named_statuses
+        exchange = self.line.send(prepared.request, step.actor, role.operation, patient=patient)
+        success = succeeded(role.operation, exchange.status)
+        arrived = made = None
+        if role.writes:
+            self.line.moved_on()
+            arrived = arrival(prepared, exchange, success, watch.earlier)
+            made = self.ledger.take_in(prepared, arrived, success)
+        result = verdict(before, exchange, self.line.reads(prepared.reader))
+        problems = self._fair(prepared, result)
+        if exchange.response:
+            effect = watch.effect(exchange.response, success, arrived, made)
+            problems += watch.problems(effect, result)
+            self.ledger.let_go(watch.follow(effect))
+        lasting = self.invariants.judge() if role.writes else Verdict()
+        if self.counts and not prepared.trespasses:
+            self.run.tally.judged((*before.judged, *result.judged, *lasting.judged))
+        problems += lasting.problems
+        return Outcome(step, prepared, exchange, None, success, made, self._ordered(prepared, problems))
+
+    def _fair(self, prepared: Prepared, result: Verdict) -> list[Problem]:
+        """Without the problems that only follow from how the step was sent."""
+        if prepared.trespasses or prepared.misplaced:  # judged by what it shows and does, not by its status
+            return [p for p in result.problems if p.check in ("server-error", "invariant", "response")]
+        if result.succeeded and prepared.before.mismatches:  # an invalid value that comes back is no news
+            return [problem for problem in result.problems if problem.check != "response"]
+        return list(result.problems)
+
+    def _ordered(self, prepared: Prepared, problems: Sequence[Problem]) -> tuple[Problem, ...]:
+        name = prepared.role.name
+        wanted = (p for p in problems if self.run.checks(p.check, name) and name in self.run.tested)
+        return tuple(sorted({p.key: p for p in wanted}.values(), key=lambda p: _PRECEDENCE.index(p.check)))
+
+    def _latest(self, method: str, target: str) -> tuple[Call, Response] | None:
+        for outcome in reversed(self.outcomes):
+            response = outcome.exchange and outcome.exchange.response
+            if outcome.prepared and response:
+                request = outcome.prepared.request
+                if (request.method, request.target.partition("?")[0]) == (method, target.partition("?")[0]):
+                    return outcome.prepared.call, response
+        return None
+
+
+def _as_race(problem: Problem) -> Problem:
+    message = "This no longer holds after calls that were sent at once."
+    return replace(problem, check="race", title="invariant broken by a race", message=message)

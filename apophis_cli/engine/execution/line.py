@@ -1,0 +1,76 @@
+"""One plan's line to the server. Reads are reused until the next write."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+from apophis_cli.check.verdict import answer_problems
+from apophis_cli.check.world import Reads
+from apophis_cli.engine.context import Run
+from apophis_cli.model.sight import Sight, look
+from apophis_cli.model.things import USER, Actor, Thing
+from apophis_cli.spec.api import Operation
+from apophis_cli.wire.messages import Exchange, Request
+
+
+class Line:
+    def __init__(self, run: Run, headers: Mapping[str, str]) -> None:
+        self.run, self._headers = run, dict(headers)
+        self._reads: dict[Actor, Reads] = {}
+        self._last_seen: dict[Operation, tuple[int, bytes]] = {}
+        # Reads made for a check whose own answer was wrong, by the problem's key. Each deserves a step.
+        self.suspects: dict[str, tuple[Operation, Request]] = {}
+
+    def tagged(self, request: Request) -> Request:
+        return replace(request, headers=request.headers | self._headers) if self._headers else request
+
+    def send(
+        self, request: Request, actor: Actor, operation: Operation | None = None, *, patient: bool = True
+    ) -> Exchange:
+        if operation is None and (match := self.run.router.match(request.method, request.target)):
+            operation = match[0]
+        return self.run.gateway.send(self.tagged(request), actor, operation, patient=patient)
+
+    def reads(self, actor: Actor = USER) -> Reads:
+        if actor not in self._reads:
+            self._reads[actor] = Reads(partial(self.fetch, actor))
+        return self._reads[actor]
+
+    def moved_on(self) -> None:
+        """Something may have changed. What was read stays as it is for those who hold it."""
+        for reads in self._reads.values():
+            reads.close()
+        self._reads = {}
+
+    def look(self, thing: Thing, *, afresh: bool = False) -> Sight:
+        read = partial(self.fetch, thing.owner) if afresh else self.reads(thing.owner).get
+        sight = look(self.run.graph, thing, read)
+        if sight.present:
+            thing.members = sight.members
+        return sight
+
+    def request_for(self, method: str, target: str) -> tuple[Operation | None, Request]:
+        match = self.run.router.match(method, target)
+        operation = match[0] if match else None
+        request = self.run.givens.plain_request(operation, method, target)
+        return operation, request if match else replace(
+            request, base_path=self.run.api.operations[0].base_path
+        )
+
+    def fetch(self, actor: Actor, target: str) -> Exchange:
+        method, path = ("GET", target) if target.startswith("/") else target.partition(" ")[::2]
+        operation, request = self.request_for(method, path)
+        exchange = self.send(request, actor, operation)
+        if operation and actor == USER and operation.name in self.run.tested:
+            self._screen(operation, request, exchange)
+        return exchange
+
+    def _screen(self, operation: Operation, request: Request, exchange: Exchange) -> None:
+        seen = (exchange.status, exchange.response.body if exchange.response else b"")
+        if self._last_seen.get(operation) != seen:
+            self._last_seen[operation] = seen
+            for problem in answer_problems(operation, exchange):
+                if problem.key not in self.run.known and not problem.weak:
+                    self.suspects.setdefault(problem.key, (operation, request))

@@ -1,0 +1,25 @@
+"""An exchange as it may be shown: text only, and no secret."""
+
+from apophis_cli.engine.results import Message
+from apophis_cli.wire.masking import Masker
+from apophis_cli.wire.messages import Exchange, Response
+
+_LONGEST_RESPONSE = 64 * 1024
+
+
+def message_of(exchange: Exchange, masker: Masker) -> Message:
+    request, answer = exchange.request, exchange.answer
+    answered = isinstance(answer, Response)
+    text = answer.body.decode(errors="replace") if isinstance(answer, Response) else answer.reason
+    return Message(
+        method=request.method,
+        target=masker.text(request.target),
+        url=masker.text(exchange.url),
+        headers=masker.headers(request.headers),
+        body=None if request.body is None else masker.text(request.body.decode(errors="replace")),
+        status=exchange.status,
+        response_headers=masker.headers(exchange.response.headers) if exchange.response else {},
+        response_body=masker.text(text[: 2 * _LONGEST_RESPONSE])[:_LONGEST_RESPONSE],
+        started=exchange.started,
+        milliseconds=exchange.response.milliseconds if answered and exchange.response else 0.0,
+    )

@@ -1,0 +1,1 @@
+"""Decides which step comes next, for each mode."""

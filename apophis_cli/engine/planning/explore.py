@@ -1,0 +1,152 @@
+"""Tries every move from every state that it meets, the least covered first.
+
+Each state is kept with the shortest steps that led to it, so a later plan can go back there.
+"""
+
+from __future__ import annotations
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+from apophis_cli.engine.planning.author import Author
+from apophis_cli.engine.planning.facets import Facet, facets_of
+from apophis_cli.engine.planning.lore import Recipe
+from apophis_cli.engine.planning.moves import Move, play
+from apophis_cli.engine.planning.uses import PATH
+from apophis_cli.model.graph import Kind
+from apophis_cli.model.things import Thing
+
+_PLAN_LENGTH = 30
+_MOST_STATES = 2000
+_COVERED = 3
+
+
+@dataclass(eq=False)
+class _Place:
+    facets: tuple[Facet, ...]
+    after: str  # the write that led here: equal states may differ in what the server hides
+    recipe: Recipe
+    pending: list[Move]
+
+
+class Explorer:
+    def __init__(self, moves: list[Move]) -> None:
+        self._moves: dict[Kind | None, list[Move]] = defaultdict(list)
+        for move in sorted(moves, key=_turn):
+            self._moves[move.kind].append(move)
+        self._places: dict[tuple[Kind | None, tuple[Facet, ...], str], _Place] = {}
+        self._tried: set[tuple[Move, object]] = set()
+        self._played: set[Move] = set()
+        self._queue: list[tuple[tuple[int, int], int, _Place]] = []
+        self._order = count()
+        self._root = _Place((), "", Recipe((), {}), list(self._moves[None]))
+        self._push(self._root)
+
+    @property
+    def exhausted(self) -> bool:
+        return self._best() is None
+
+    def explore(self, author: Author) -> None:
+        """One plan: back to the most promising state, and on from there while that is as promising."""
+        place = self._best()
+        if place is None:
+            return
+        move, bar = self._take(place)
+        author.episode.wide = False
+        cast = author.follow(place.recipe)
+        author.episode.wide = True
+        if cast is None:
+            return
+        self._play(author, move, cast.get(PATH))
+        while author.steps < _PLAN_LENGTH:
+            here = [
+                (self._rank(place), index, place, thing)
+                for index, (place, thing) in enumerate(self._survey(author))
+            ]
+            rank, _, place, thing = min(here, default=(_COVERED, 0, self._root, None))
+            if rank > bar or rank == _COVERED:
+                break
+            self._play(author, self._take(place)[0], thing)
+        list(self._survey(author))
+
+    def _play(self, author: Author, move: Move, thing: Thing | None) -> None:
+        if thing is None or thing.alive:
+            play(author, move, thing)
+
+    def _survey(self, author: Author) -> Iterator[tuple[_Place, Thing | None]]:
+        """The state of each thing, newest first. New states are put on the map."""
+        for thing in reversed(author.state.alive()):
+            facets = facets_of(thing, author.state, author.knobs.mentioned)
+            after = _last_write(author, thing)
+            key = (thing.kind, facets, after)
+            place = self._places.get(key)
+            if (place is None and len(self._places) < _MOST_STATES) or (place and place.pending):
+                recipe = Recipe(author.pilot.history_of([thing]), {PATH: thing.label})
+                if place is None:
+                    place = self._places[key] = _Place(facets, after, recipe, list(self._moves[thing.kind]))
+                    self._push(place)
+                elif len(recipe.plan) < len(place.recipe.plan):
+                    place.recipe = recipe
+            if place:
+                yield place, thing
+
+    def _novelty(self, move: Move, place: _Place) -> int:
+        """0 where the move meets something for the first time; higher where only a combination is new."""
+        tried = self._tried
+        whole = (move, place.facets) not in tried
+        if move.how == "usual":
+            return 0 if whole or (move, place.after) not in tried else 2
+        if not whole:
+            return _COVERED
+        own = (facet for facet in place.facets if facet[0] != "near")
+        return 0 if move not in self._played or any((move, facet) not in tried for facet in own) else 1
+
+    def _rank(self, place: _Place) -> int:
+        ranks = [self._novelty(move, place) for move in place.pending]
+        place.pending = [move for move, rank in zip(place.pending, ranks, strict=True) if rank < _COVERED]
+        return min(ranks, default=_COVERED)
+
+    def _take(self, place: _Place) -> tuple[Move, int]:
+        move = min(place.pending, key=lambda move: self._novelty(move, place))
+        rank = self._novelty(move, place)
+        place.pending.remove(move)
+        self._played.add(move)
+        self._tried.update((move, seen) for seen in (place.facets, place.after, *place.facets))
+        return move, rank
+
+    def _push(self, place: _Place) -> None:
+        if (rank := self._rank(place)) < _COVERED:
+            heapq.heappush(self._queue, ((rank, len(place.recipe.plan)), next(self._order), place))
+
+    def _best(self) -> _Place | None:
+        """Ranks only rise, so an entry that is still as good as when it was queued is the best."""
+        while self._queue:
+            (rank, _), _, place = self._queue[0]
+            if self._rank(place) == rank:
+                return place
+            heapq.heappop(self._queue)
+            self._push(place)
+        return None
+
+
+def _turn(move: Move) -> tuple[int, bool]:
+    """What leaves the state as it is goes first, and a deletion last."""
+    role = move.use.role
+    harmless = not role.writes or move.should_be_refused
+    return (
+        0 if harmless else 3 if role.verb == "delete" else 2 if role.verb == "update" else 1,
+        move.how != "usual",
+    )
+
+
+def _last_write(author: Author, thing: Thing) -> str:
+    for outcome in reversed(author.episode.outcomes):
+        prepared = outcome.prepared
+        if prepared and outcome.succeeded and prepared.role.writes:
+            touched = (other for near in prepared.around for other in (*near.lineage(), *near.refers_to))
+            if outcome.made is thing or thing in touched:
+                return prepared.role.name
+    return ""

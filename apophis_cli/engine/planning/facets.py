@@ -1,0 +1,53 @@
+"""A thing's state, coarse enough that few states cover what matters to its operations."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TypeAlias
+
+from apophis_cli.model.envelopes import members_of
+from apophis_cli.model.hints import is_bookkeeping, is_ranking, is_state
+from apophis_cli.model.names import ID_WORDS, words
+from apophis_cli.model.things import State, Thing
+from apophis_cli.values import Json, is_number
+
+Facet: TypeAlias = tuple[str, ...]
+
+_MANY = 4
+
+
+def facets_of(thing: Thing, state: State, mentioned: frozenset[str]) -> tuple[Facet, ...]:
+    """Its own members, how many things depend on it, and the stage that its neighbours are at."""
+    dependents = state.dependents(thing)
+    counts = Counter(other.kind.name for other in dependents)
+    facets = {(name, value) for name, value in _members(thing, mentioned)}
+    found: set[Facet] = {*facets, *(("has", kind, str(min(count, _MANY))) for kind, count in counts.items())}
+    for other in (*list(thing.lineage())[1:], *thing.refers_to, *dependents):
+        stage = [(name, value) for name, value in _members(other, mentioned) if _is_stage(other, name)]
+        found |= {("near", other.kind.name, *pair) for pair in (stage if other.alive else [("gone",)])}
+    return tuple(sorted(found))
+
+
+def _is_stage(thing: Thing, name: str) -> bool:
+    return is_state(name) or isinstance(thing.members[name], bool)
+
+
+def _members(thing: Thing, mentioned: frozenset[str]) -> Iterator[tuple[str, str]]:
+    schemas = members_of(thing.kind.schema)
+    for name, value in thing.members.items():
+        matters = name not in thing.kind.writable or name in mentioned or _is_stage(thing, name)
+        is_key = name == thing.key_member or (value is not None and ID_WORDS.intersection(words(name)))
+        if matters and not (is_key or is_bookkeeping(name) or (is_ranking(name) and is_number(value))):
+            listed = name in schemas and "enum" in schemas[name].solid.keywords
+            yield name, str(value) if listed or is_state(name) else _coarse(value)
+
+
+def _coarse(value: Json) -> str:
+    if isinstance(value, list):
+        return f"{min(len(value), _MANY - 1)} items"
+    if is_number(value):
+        return (
+            "negative" if value < 0 else str(int(value)) if value < _MANY and value == int(value) else "many"
+        )
+    return str(value) if value is None or isinstance(value, bool) else "set"

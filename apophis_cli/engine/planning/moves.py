@@ -1,0 +1,148 @@
+"""One way to call an operation on one of our things: the unit of exploration."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+from apophis_cli.engine.execution.episode import Outcome
+from apophis_cli.engine.execution.prepare import Prepared
+from apophis_cli.engine.planning.author import Author
+from apophis_cli.engine.planning.knobs import Knobs, put_if_reachable
+from apophis_cli.engine.planning.pilot import cast_of
+from apophis_cli.engine.planning.steering import aims
+from apophis_cli.engine.planning.uses import Use
+from apophis_cli.formula.world import Goal
+from apophis_cli.model.graph import Kind
+from apophis_cli.model.hints import is_bookkeeping
+from apophis_cli.model.names import ID_WORDS, words
+from apophis_cli.model.things import USER, Actor, Thing
+from apophis_cli.values import ABSENT, Json, Spot, is_number
+from apophis_cli.wire.inputs import Inputs
+
+_SIZES = (0, 2, 3, 100_000)
+_MOST_COPIES = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    use: Use
+    position: Spot = ()  # where the thing stands; nowhere for a call that needs none
+    kind: Kind | None = None
+    # "again" repeats the call with the same things, "self" puts the thing at every position of its kind,
+    # "match" takes its own number plus `value` for the amounts, and "copy" takes a sibling's value.
+    how: Literal["usual", "goal", "again", "self", "size", "match", "choice", "copy"] = "usual"
+    goal: Goal | None = None
+    spot: Spot = ()
+    value: Json = None
+
+    @property
+    def should_be_refused(self) -> bool:
+        return (self.goal is not None and not self.goal.want) or (self.how, self.value) == ("match", 1)
+
+
+def moves_of(use: Use, knobs: Knobs, identities: tuple[Spot, ...]) -> Iterator[Move]:
+    role = use.role
+    places: tuple[tuple[Spot, Kind | None], ...] = use.positions
+    if not any(r.required for r in use.references if r.sure) and use.holder is None:
+        places = (((), None), *places)
+    for index, (position, kind) in enumerate(places):
+        yield Move(use, position, kind)
+        yield from (Move(use, position, kind, "goal", goal) for goal in aims(role))
+        if not role.writes:
+            continue
+        if role.verb in ("create", "act") or use.creating:
+            yield Move(use, position, kind, "again")
+        if sum(other is kind for _, other in places) > 1:
+            yield Move(use, position, kind, "self")
+        if kind and knobs.amounts(role):
+            yield from (Move(use, position, kind, "match", value=more) for more in (1, 0))
+        if index == 0:
+            yield from (
+                Move(use, position, kind, "size", value=size) for size in _SIZES if knobs.amounts(role)
+            )
+            yield from (Move(use, position, kind, "choice", None, *choice) for choice in knobs.choices(role))
+            own = [
+                spot for spot in identities if spot[0] == "body" and (use.creating or role.verb == "update")
+            ]
+            own.sort(key=lambda spot: spot[-1] not in knobs.mentioned)
+            yield from (Move(use, position, kind, "copy", spot=spot) for spot in own[:_MOST_COPIES])
+
+
+def play(author: Author, move: Move, thing: Thing | None) -> Outcome | None:
+    draft = draft_move(author, move, thing)
+    outcome = author.pilot.do(draft) if draft else None
+    if move.how == "again" and draft and outcome and outcome.succeeded:
+        repeated = author.draft(move.use, author.renewed(move.use, draft.step.inputs), cast_of(draft))
+        return author.pilot.do(repeated) if repeated else outcome
+    return outcome
+
+
+def draft_move(author: Author, move: Move, thing: Thing | None, actor: Actor = USER) -> Prepared | None:
+    """The others are new, so that only the thing's state can stand in the way."""
+    use = move.use
+    given = {move.position: thing} if thing else {}
+    if move.how == "self" and thing:
+        given = {spot: thing for spot, kind in use.positions if kind is thing.kind}
+    optional = any(r.spot == move.position and not r.required for r in use.references)
+    inputs = _inputs(
+        author,
+        move,
+        thing,
+        author.base(
+            use, full=optional or use.role.verb == "update" and not use.creating and move.how == "usual"
+        ),
+    )
+    if inputs is None:
+        return None
+    keep = move.spot or next(iter(author.knobs.amounts(use.role) if move.how == "match" else ()), ())
+    draft = author.draft(
+        use, inputs, given, fresh=move.how != "again", keep=keep, actor=actor, goal=move.goal
+    )
+    if move.how == "usual" and draft and draft.before.broken and len(use.positions) > 1:
+        # It may ask for things that already have to do with each other.
+        coupled = author.draft(use, inputs, given, actor=actor)
+        return coupled if coupled and not coupled.before.broken else author.prepare(draft.step)
+    return draft
+
+
+def _inputs(author: Author, move: Move, thing: Thing | None, base: Inputs) -> Inputs | None:
+    role, knobs = move.use.role, author.knobs
+    if move.how == "size":
+        return knobs.sized(role, base, move.value)
+    if move.how == "match":
+        number = _own_number(thing, knobs) if thing else None
+        return None if number is None else knobs.sized(role, base, number + move.value)
+    base = knobs.roomy(role, base) if move.use.creating else base
+    if move.how == "choice":
+        return put_if_reachable(base, move.spot, move.value)
+    return _with_siblings_value(author, move, thing, base) if move.how == "copy" else base
+
+
+def _own_number(thing: Thing, knobs: Knobs) -> float | None:
+    """Such as its balance or its stock."""
+    numbers = {
+        name: value
+        for name, value in thing.members.items()
+        if is_number(value)
+        and value > 0
+        and not ID_WORDS.intersection(words(name))
+        and not is_bookkeeping(name)
+    }
+    numbers.pop(thing.key_member or "", None)
+    held = ("balance", "stock", "available", "remaining", "quantity", "total", "amount", "credit")
+
+    def rank(name: str) -> tuple[int, bool]:
+        places = [held.index(word) for word in words(name) if word in held]
+        return min(places, default=len(held)), name not in knobs.mentioned
+
+    return numbers[min(numbers, key=rank)] if numbers else None  # type: ignore[no-any-return]
+
+
+def _with_siblings_value(author: Author, move: Move, thing: Thing | None, base: Inputs) -> Inputs | None:
+    kind = move.use.role.makes or move.use.role.subject
+    near = [thing] if thing else []
+    sibling = author.make(kind, near, full=base.at(move.spot) is ABSENT) if kind else None
+    value = sibling.sent.get(str(move.spot[-1]), ABSENT) if sibling else ABSENT
+    return None if value is ABSENT else put_if_reachable(base, move.spot, value)

@@ -1,0 +1,139 @@
+"""Short plans that give each derived check its chance: a call that would succeed, with one thing changed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+from apophis_cli.engine.context import Run
+from apophis_cli.engine.plan import Ref, Step
+from apophis_cli.engine.planning.author import Author
+from apophis_cli.engine.planning.knobs import put_if_reachable
+from apophis_cli.engine.planning.pilot import cast_of
+from apophis_cli.engine.planning.uses import PATH, Use
+from apophis_cli.generate.plausible import nearest, plausible, vary
+from apophis_cli.model.envelopes import body_schema, members_of, unwrapped_schema
+from apophis_cli.model.graph import Kind
+from apophis_cli.model.things import Actor, Thing
+from apophis_cli.spec.schema import Schema
+from apophis_cli.values import ABSENT, Json, Spot, is_number, same
+
+_UNLIKELY_NUMBER = 987_654
+
+
+def probes_of(run: Run, use: Use) -> Iterator[Callable[[Author], None]]:
+    role, name = use.role, use.role.name
+    if role.writes and (use.positions or use.creating):
+        yield partial(_among_siblings, use)
+    if role.operation.secured and run.checks("auth", name):
+        yield partial(_without_credentials, use)
+    if run.checks("isolation", name) and (use.positions or role.lists or role.makes):
+        yield from (partial(_as_another_tenant, use, Actor(rival)) for rival in run.gateway.rivals()[:2])
+    if run.checks("hierarchy", name) and use.holder and use.holder.alias is None:
+        levels = [
+            stop
+            for stop in use.stops
+            if stop.kind.creates and len(stop.parameters) < len(use.holder.parameters)
+        ]
+        yield from (partial(_under_another_parent, use, stop.kind) for stop in levels)
+    if run.checks("read-only", name) and role.writes and _read_only_members(use):
+        yield partial(_with_read_only, use)
+    yield from (partial(_after_deletion, use, spot, kind) for spot, kind in use.positions if kind.delete)
+
+
+def _again(author: Author, step: Step, actor: Actor) -> Step:
+    return replace(step, label=author.pilot.label(), actor=actor)
+
+
+def _among_siblings(use: Use, author: Author) -> None:
+    """An older and a younger sibling of everything that the call touches stand by."""
+    kinds = list(dict.fromkeys([*(kind for _, kind in use.positions), *filter(None, [use.role.makes])]))
+    author.episode.wide = False
+    for kind in kinds:
+        author.make(kind, full=True)
+    draft = author.ready(use, full=True)
+    for kind in kinds if draft else ():
+        author.make(kind, draft.around if draft else (), full=True)
+    author.episode.wide = True
+    if draft:
+        author.pilot.do(draft.step)
+
+
+def _without_credentials(use: Use, author: Author) -> None:
+    draft = author.ready(use)
+    for actor in (Actor(credentials="none"), Actor(credentials="forged")) if draft else ():
+        if draft and author.pilot.do(_again(author, draft.step, actor)).succeeded:
+            return
+
+
+def _as_another_tenant(use: Use, rival: Actor, author: Author) -> None:
+    role = use.role
+    draft = author.ready(use, full=role.verb == "update")
+    if draft is None:
+        return
+    ours = cast_of(draft)
+    if role.lists:
+        author.make(role.lists, draft.around)
+    if not ours and role.writes:  # the same key in both tenants must stay two resources
+        author.pilot.do(draft.step)
+    author.pilot.do(_again(author, draft.step, rival))
+    for spot, thing in ours.items() if len(ours) > 1 or (role.writes and PATH not in ours) else ():
+        if thing.alive and (mixed := author.draft(use, author.base(use), {spot: thing}, actor=rival)):
+            author.pilot.do(mixed)
+
+
+def _under_another_parent(use: Use, level: Kind, author: Author) -> None:
+    draft = author.ready(use, full=use.role.writes)
+    child = cast_of(draft).get(PATH) if draft else None
+    parent = next((thing for thing in child.lineage() if thing.kind is level), None) if child else None
+    other = author.make(level, list(parent.lineage())[1:]) if parent else None
+    if draft and other and use.holder:
+        step = draft.step
+        for index, name in enumerate(use.holder.parameters[: len(other.address)]):
+            step = step.put(("path", name), Ref(other.label, index))
+        author.pilot.do(step)
+
+
+def _after_deletion(use: Use, position: Spot, kind: Kind, author: Author) -> None:
+    draft = author.draft(use, author.base(use, full=position != PATH), fresh=True)
+    thing = cast_of(draft).get(position) if draft else None
+    if draft and thing and kind.delete and kind.delete.name in author.run.selection.usable:
+        deletion = Use(author.run.graph.role(kind.delete), creating=False)
+        if author.achieve(deletion, {PATH: thing}):
+            author.pilot.do(draft.step)
+
+
+def _read_only_members(use: Use) -> dict[Spot, Schema]:
+    schema = body_schema(use.role.operation)
+    envelope, inner = unwrapped_schema(schema) if schema else ((), None)
+    return {
+        ("body", *envelope, name): member.solid
+        for name, member in members_of(inner).items()
+        if member.read_only
+    }
+
+
+def _with_read_only(use: Use, author: Author) -> None:
+    """A plain call shows what the server chooses; the same call then asks for something else."""
+    plain = author.achieve(use)
+    if plain is None or plain.prepared is None:
+        return
+    control: Thing | None = plain.made or plain.prepared.subject
+    for spot, schema in _read_only_members(use).items():
+        chosen = control.members.get(str(spot[-1]), ABSENT) if control else ABSENT
+        for value in _unlike(schema, chosen, author.salt()) if chosen is not ABSENT else ():
+            inputs = put_if_reachable(author.base(use), spot, value)
+            given = {} if use.creating else cast_of(plain.prepared)
+            if draft := author.draft(use, inputs, given, fresh=True, keep=spot):
+                author.pilot.do(draft, spot)
+
+
+def _unlike(schema: Schema, chosen: Json, salt: int) -> list[Json]:
+    if "enum" in schema.keywords or isinstance(chosen, bool):
+        values = schema.keywords.get("enum", [True, False])[:4]
+    elif is_number(chosen):
+        values = [nearest(schema, _UNLIKELY_NUMBER + salt % 1000)]
+    else:
+        values = [vary(schema, chosen, salt) if isinstance(chosen, str) else plausible(schema, "", salt)]
+    return [value for value in values if value is not None and not same(value, chosen)]

@@ -1,0 +1,144 @@
+"""The `property` mode: one operation after its set-up, with examples, edges, broken rules and random values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice, zip_longest
+from typing import Literal
+
+from apophis_cli.engine.execution.prepare import Prepared
+from apophis_cli.engine.planning.author import Author
+from apophis_cli.engine.planning.pilot import cast_of
+from apophis_cli.engine.planning.uses import PATH, Cast, Use
+from apophis_cli.generate.header_variants import header_variants
+from apophis_cli.values import ABSENT, Spot
+from apophis_cli.wire.inputs import Inputs
+
+_BATCH = 12
+_BOUNDARIES_PER_CASE = 3  # boundaries may go on past the number of cases, up to this many times it
+
+
+@dataclass(frozen=True)
+class _Case:
+    inputs: Inputs
+    aim: Spot = ()
+    sort: Literal["given", "edge", "invalid", "random"] = "given"
+
+
+class Properties:
+    """The cases of one use, sent a batch to a plan."""
+
+    def __init__(self, use: Use, wanted: int) -> None:
+        self.use, self._wanted = use, wanted
+        self.sent = 0
+        self.done = False
+        self._cases: Iterator[_Case] | None = None
+
+    def batch(self, author: Author) -> None:
+        author.episode.wide = False
+        if self._cases is None:
+            self.done = True  # until the cases are there, since making them may fail
+            self._cases, self.done = self._all(author), False
+        cast: Cast | None = None
+        for _ in range(_BATCH):
+            case = next(self._cases, None)
+            if case is None:
+                self.done = True
+                return
+            self.sent += 1
+            cast = self._send(author, case, cast)
+
+    def _all(self, author: Author) -> Iterator[_Case]:
+        use, run = self.use, author.run
+        cases, role = run.cases(use.role), use.role
+        base = author.base(use, full=role.operation.method == "PUT" and not use.creating)
+        base = author.knobs.roomy(role, base) if use.creating else base
+        variants = [
+            _Case(base.put(spot, value), spot, "edge") for spot, value in header_variants(role.operation)
+        ]
+        given = [
+            *(_Case(inputs) for inputs in cases.examples()),
+            _Case(author.base(use, full=True)),
+            *variants,
+        ]
+        edges = (_Case(case.inputs, case.aim, "edge") for case in cases.edges(base))
+        broken = (_Case(case.inputs, case.aim, "invalid") for case in cases.violations(base))
+        kinds, supplied = run.options.inputs, run.givens.supplied
+        valid, invalid = edges if kinds != "invalid" else (), broken if kinds != "valid" else ()
+        mixed = (
+            case
+            for pair in zip_longest(valid, invalid)
+            for case in pair
+            if case and self._suits(case, supplied)
+        )
+        return chain(
+            given if kinds != "invalid" else (),
+            islice(mixed, _BOUNDARIES_PER_CASE * self._wanted),
+            self._random(cases.draw, cases.finite, variants) if kinds != "invalid" else (),
+        )
+
+    def _suits(self, case: _Case, supplied: frozenset[Spot]) -> bool:
+        role = self.use.role
+        if case.aim[:2] in supplied:
+            return case.aim[0] == "header" and case.inputs.at(case.aim[:2]) is ABSENT
+        own = role.names_its_key and self.use.creating and case.aim[1:2] == role.stops[-1].parameters[-1:]
+        renames = case.aim == role.own_key and not self.use.creating
+        return not renames and (case.aim[:1] != PATH or own or not role.writes)
+
+    def _random(
+        self, draw: Callable[[], Inputs], finite: int | None, variants: list[_Case]
+    ) -> Iterator[_Case]:
+        operation = self.use.role.operation
+        varies = operation.body or any(parameter.place != "path" for parameter in operation.parameters)
+        # At least a quarter, so that values also meet each other where there are many boundaries.
+        left = max(self._wanted - self.sent, self._wanted // 4) if varies else 1
+        for index in range(min(left, finite or left)):
+            inputs = draw()
+            for variant in variants[index % 3 :: 3][index % 2 :: 2] if index % 2 else ():
+                inputs = inputs.put(variant.aim, variant.inputs.at(variant.aim))
+            yield _Case(inputs, (), "random")
+
+    def _send(self, author: Author, case: _Case, cast: Cast | None) -> Cast | None:
+        """Gives the cast, if the next case can use it too."""
+        use, role = self.use, self.use.role
+        reused = cast is not None and all(thing.alive for thing in cast.values())
+        cast = cast if reused and cast is not None else self._set_up(author)
+        if role.verb == "update" and not use.creating and case.sort in ("given", "edge"):
+            self._refill(author, cast)
+        draft = self._draft(author, case, cast)
+        if draft and reused and draft.before.broken and use.positions:
+            cast = self._set_up(author)
+            draft = self._draft(author, case, cast)
+        outcome = author.pilot.do(draft, case.aim) if draft else None
+        if outcome is None or outcome.exchange is None:
+            return cast
+        blocked = outcome.exchange.status == 409 and case.sort != "invalid"
+        return None if blocked or (outcome.succeeded and role.verb in ("act", "delete")) else cast
+
+    def _set_up(self, author: Author) -> Cast:
+        use = self.use
+        draft = author.ready(use) if use.positions else None
+        cast = cast_of(draft) if draft else {}
+        if use.role.lists and not author.state.alive(use.role.lists):  # something for a filter to leave out
+            filters = any(parameter.place == "query" for parameter in use.role.operation.parameters)
+            for tune in (None, *[author.drawn] * 3 * filters):
+                author.make(use.role.lists, list(cast.values()), tune=tune)
+        return cast
+
+    def _refill(self, author: Author, cast: Cast) -> None:
+        """So that clearing a member, or leaving it out, has something to act on."""
+        thing, full = cast.get(PATH), author.base(self.use, full=True)
+        wanted = [
+            str(spot[-1]) for spot, value in full.leaves() if spot[0] == "body" and len(spot) == 2 and value
+        ]
+        if thing and any(name in thing.members and not thing.members[name] for name in wanted):
+            draft = author.draft(self.use, full, cast)
+            if draft and draft.before.truth is not False:
+                author.pilot.do(draft)
+
+    def _draft(self, author: Author, case: _Case, cast: Cast) -> Prepared | None:
+        use = self.use
+        inputs = author.pruned(use, case.inputs) if case.sort == "random" and self.sent % 10 else case.inputs
+        inputs = author.renewed(use, inputs, case.aim) if case.sort in ("edge", "invalid") else inputs
+        return author.draft(use, inputs, cast, keep=case.aim)
