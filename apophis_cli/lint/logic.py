@@ -95,7 +95,7 @@ class _Prover:
             if not self._exact.possible(*_terms([*kept, fact])):
                 yield self._contradiction([*self._core(kept, fact.holds), fact])
                 continue
-            yield from self._always_true(use) or self._unreachable(use, kept)
+            yield from list(self._unreachable(use, kept)) or self._always_true(use)
             kept.append(fact)
         yield from self._conflicts(kept)
 

@@ -68,6 +68,7 @@ def test_always_true(tmp_path, formula):
     ("requires", "formula", "branch", "words"),
     [
         ([], "if B.quantity > 50 then status:202 else status:200", "status:202", "at most 10"),
+        ([], "B.quantity > 50 => status:202", "status:202", "never true"),
         (["B.quantity > 5"], "if B.quantity > 2 then status:200 else status:202", "status:202", "line 20"),
         ([], "if R.id > 5 then (if R.id < 2 then status:202 else status:200)", "status:202", "never true"),
     ],
