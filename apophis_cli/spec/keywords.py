@@ -131,7 +131,7 @@ def _pattern(site: Site, report: Report) -> Json:
 
 def _type(site: Site, report: Report) -> Json:
     written = site.value if isinstance(site.value, list) else [site.value]
-    names = [_TYPE_NAMES.get("null" if name is None else str(name).lower()) for name in written]
+    names = [_TYPE_NAMES.get("null" if name is None else str(name).strip().lower()) for name in written]
     if None in names or not names or site.value is None:
         report(ignored(site, "a JSON type", did_you_mean(site.text, list(TYPES))))
         return ABSENT

@@ -101,9 +101,8 @@ class NodeReader:
         self._report = report
         self._known: dict[object, Node] = {}
         self._unread: list[tuple[Node, Collection[str] | None]] = []
-        root = resolver.root
-        components = root.at("definitions") if version == "2.0" else root.at("components").at("schemas")
-        self._components = {name: self._shell(site, name) for name, site in components.members().items()}
+        components = resolver.components("schemas", "definitions" if version == "2.0" else None)
+        self._components = {name: self._shell(site, name) for name, site in components.items()}
         self._drain()
         self._find_heirs()
 
@@ -212,7 +211,8 @@ class NodeReader:
         if not isinstance(site.value, dict):
             self._report(ignored(site, "a mapping of names to schemas"))
             return
-        members = site.members()
+        is_reference = isinstance(site.at("$ref").value, str)  # else a property named $ref
+        members = (self._resolver.follow(site) if is_reference else site).members()
         node.maps.setdefault(site.name, {}).update(
             {name: self._shell(inner) for name, inner in members.items()}
         )

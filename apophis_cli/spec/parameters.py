@@ -40,7 +40,7 @@ def declared_parameters(reading: Reading, lists: Iterable[Site]) -> list[Site]:
     """Those of the path and then of the operation, whose own take the place of the path's."""
     found: dict[tuple[str, str], Site] = {}
     for listed in lists:
-        for item in reading.listed(listed):
+        for item in reading.listed(reading.document.resolver.section(listed)):
             site = reading.follow(item, "a parameter")
             place, name = place_of(site), site.at("name").text
             if place and (name or place in ("body", "querystring")):

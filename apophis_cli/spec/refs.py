@@ -12,6 +12,7 @@ from apophis_cli.spec.sources import Sources, is_url
 
 MAX_CHAIN = 100
 
+_NESTED_SECTIONS = 8
 _ANCHORS = ("$anchor", "$dynamicAnchor")
 
 
@@ -23,11 +24,30 @@ class Resolver:
         self._targets: dict[tuple[str, str, str], Site] = {}
         self._ids: dict[str, Site] = {}  # schemas that name themselves with `$id`
         self._files_with_ids: set[str] = set()
+        self._entered: set[int] = set()  # sections whose `$ref` is being followed
         self._register(self.root)
+
+    def components(self, kind: str, swagger_key: str | None) -> dict[str, Site]:
+        """Those of one kind, by name. Swagger 2.0 keeps them at the root, under `swagger_key`."""
+        holder = self.root if swagger_key else self.section(self.root.at("components"))
+        return self.section(holder.at(swagger_key or kind)).members()
 
     def follow(self, site: Site) -> Site:
         """The end of the chain of references that starts at `site`. Raises Unusable."""
         return self.chain(site)[-1]
+
+    def section(self, site: Site) -> Site:
+        """Bundlers let `$ref` stand for a whole section, such as all schemas. If it fails, `site` stays."""
+        is_circular = id(site.value) in self._entered or len(self._entered) >= _NESTED_SECTIONS
+        if is_circular or not isinstance(site.at("$ref").value, str):
+            return site
+        self._entered.add(id(site.value))
+        try:
+            return self.follow(site)
+        except Unusable:
+            return site
+        finally:
+            self._entered.remove(id(site.value))
 
     def chain(self, site: Site) -> list[Site]:
         sites, seen = [site], {id(site.value)}
@@ -66,11 +86,23 @@ class Resolver:
         named = self._ids.get(urljoin(base_id, address)) if self._ids else None
         if named is not None:
             try:
-                return _inside(named, fragment)
+                return self._inside(named, fragment)
             except DocumentError:
                 if address:  # else it may mean the file, as it does to tools that do not know `$id`
                     raise
-        return _inside(self._file(self._sources.locate(file, address) if address else file), fragment)
+        return self._inside(self._file(self._sources.locate(file, address) if address else file), fragment)
+
+    def _inside(self, site: Site, fragment: str) -> Site:
+        if fragment in ("", "/"):
+            return site
+        if not fragment.startswith("/"):
+            return _anchored(site, fragment)
+        for token in fragment[1:].split("/"):
+            try:
+                site = _step(site, token)
+            except DocumentError:
+                site = _step(self.section(site), token)
+        return site
 
     def _file(self, name: str) -> Site:
         identity = _identity(name)
@@ -90,10 +122,9 @@ class Resolver:
     def _register(self, root: Site) -> None:
         if "$id" not in root.source.text and not root.has("$self"):
             return
-        self._files_with_ids.add(root.source.file)
-        for site in _objects(root):
-            if _own_id(site):
-                self._ids.setdefault(self._base_id(site.at("$id")), site)
+        for site in filter(_own_id, _objects(root)):
+            self._files_with_ids.add(root.source.file)
+            self._ids.setdefault(self._base_id(site.at("$id")), site)
 
     def _base_id(self, member: Site) -> str:
         """The URI that the `$id`s around `member` give it."""
@@ -128,16 +159,6 @@ def _objects(site: Site) -> Iterator[Site]:
     for inner in (*site.members().values(), *site.items()):
         if isinstance(inner.value, dict | list):
             yield from _objects(inner)
-
-
-def _inside(site: Site, fragment: str) -> Site:
-    if fragment in ("", "/"):
-        return site
-    if not fragment.startswith("/"):
-        return _anchored(site, fragment)
-    for token in fragment[1:].split("/"):
-        site = _step(site, token)
-    return site
 
 
 def _anchored(root: Site, name: str) -> Site:

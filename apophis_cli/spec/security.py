@@ -9,11 +9,8 @@ from apophis_cli.spec.site import Site, did_you_mean
 
 
 def read_schemes(reading: Reading) -> dict[str, SecurityScheme]:
-    root = reading.root
-    listed = (
-        root.at("securityDefinitions") if reading.swagger else root.at("components").at("securitySchemes")
-    )
-    members = listed.members().items()
+    swagger_key = "securityDefinitions" if reading.swagger else None
+    members = reading.document.resolver.components("securitySchemes", swagger_key).items()
     return {name: _scheme(name, reading.try_follow(site, "a security scheme")) for name, site in members}
 
 

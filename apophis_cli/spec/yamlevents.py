@@ -93,9 +93,11 @@ class YamlFile(Parsed):
         message = f"not valid YAML: {error.problem}"
         if error.context and error.context_mark:
             message += f" ({error.context} from line {self.position_at(error.context_mark.index).line})"
-        line = self.text[self.text.rfind("\n", 0, offset) + 1 : offset + 1]
-        if "\t" in line or "\xa0" in line:
-            return self.refusal(offset, message, "Indent with plain spaces, not tabs or no-break spaces.")
+        lines = self.text[: offset + 1].rsplit("\n", 2)[-2:]
+        if self.text.startswith("```", offset):
+            return self.refusal(offset, "this is a Markdown fence, not YAML", "Remove the ``` lines.")
+        if "\t" in lines[-1] or any("\xa0" in line for line in lines):
+            return self.refusal(offset, message, "Use plain spaces, not tabs or no-break spaces.")
         return self.refusal(offset, message, f"Check the indentation. {_QUOTE}")
 
 

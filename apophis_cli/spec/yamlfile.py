@@ -7,7 +7,10 @@ from apophis_cli.errors import DocumentError
 from apophis_cli.spec.jsonfile import JsonFile
 from apophis_cli.spec.parsed import Parsed as Parsed
 
-_LIKE_JSON = re.compile(r"\s*[\[{]")
+_LIKE_JSON = re.compile(r"\s*(?:[\[{]|//|/\*)")
+_STRING = r'"(?:[^"\\]|\\.)*+"?'
+_COMMENT = re.compile(rf"{_STRING}|(//[^\n]*|/\*.*?(?:\*/|$))", re.DOTALL)
+_TRAILING_COMMA = re.compile(rf"{_STRING}|(,)(?=\s*[\]}}])", re.DOTALL)
 
 
 def parse_yaml(text: str, file: str) -> Parsed:
@@ -15,13 +18,12 @@ def parse_yaml(text: str, file: str) -> Parsed:
     if not _LIKE_JSON.match(text):
         return _as_yaml(text, file)
     try:
-        return JsonFile(text, file)
+        return _as_json(text, file)
     except json.JSONDecodeError as error:
         problem = f"{file}:{error.lineno}:{error.colno}: not valid JSON: {error.msg.removesuffix(' at')}"
     except ValueError:
         problem = f"{file} holds a number with too many digits"
-    # YAML would read a slip such as a missing comma or colon as something else, with no complaint.
-    if not file.lower().endswith(".json") or _has_trailing_commas_only(text):
+    if not file.lower().endswith(".json"):  # YAML would read a slip such as a missing comma as something else
         try:
             return _as_yaml(text, file)
         except DocumentError:
@@ -30,12 +32,16 @@ def parse_yaml(text: str, file: str) -> Parsed:
     raise DocumentError(problem)
 
 
-def _has_trailing_commas_only(text: str) -> bool:
+def _as_json(text: str, file: str) -> Parsed:
     try:
-        json.loads(re.sub(r",(?=\s*[\]}])", "", text))
-    except (ValueError, RecursionError):
-        return False
-    return True
+        return JsonFile(text, file)
+    except json.JSONDecodeError:
+        return JsonFile(_TRAILING_COMMA.sub(_blanked, _COMMENT.sub(_blanked, text)), file)
+
+
+def _blanked(found: re.Match[str]) -> str:
+    """Spaces in place of what JSON does not allow, so that positions stay right."""
+    return re.sub(r"[^\n]", " ", found[0]) if found[1] else found[0]
 
 
 def _as_yaml(text: str, file: str) -> Parsed:

@@ -113,8 +113,12 @@ def test_a_repeated_key_is_a_flaw_with_both_lines(text):
     assert ["lines 2 and 4" in flaw.message for flaw in parsed.flaws] == [True]
 
 
-def test_json_may_have_trailing_commas_and_yaml_a_stray_separator():
-    assert parse_yaml('{"a": [1,],}', "f.json").data == {"a": [1]}
+def test_json_may_have_comments_and_trailing_commas():
+    parsed = parse_yaml('// "note\n{"a": ["//,]", /* b */ 1, // c\n],}', "f.json")
+    assert (parsed.data, place(parsed, "a", 1)) == ({"a": ["//,]", 1]}, (2, 24))
+
+
+def test_yaml_may_have_a_stray_separator():
     assert parse_yaml("---\na: 1\n---\n", "f.yaml").data == {"a": 1}
 
 
@@ -133,6 +137,7 @@ TOWER = "a0: &a0 []\n" + "".join(f"a{n}: &a{n} [*a{n - 1}]\n" for n in range(1, 
         ("f.yaml", "a: &a [*a]", r"f.yaml:1:8: the alias \*a"),
         ("f.yaml", "a: 1\n---\nb: 2", "f.yaml:2:1: a second YAML document"),
         ("f.yaml", "a:\n\tb: 1", "f.yaml:2:1: not valid YAML"),
+        ("f.yaml", "```yaml\na: 1\n```", "Markdown fence"),
         ("f.yaml", "a: {{b}}", "a key must be text"),
         ("f.yaml", "a: {<<: 1}", "merge key"),
         ("f.json", '{"a": [1 2]}', "f.json:1:10: not valid JSON"),

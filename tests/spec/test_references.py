@@ -65,6 +65,21 @@ def test_pointers_anchors_and_ids(reference):
     assert schema_in(api).types == {"integer"}
 
 
+def test_a_reference_may_stand_for_a_whole_section(write):
+    write("schemas.yaml", "Box: {properties: {$ref: '#/Members'}}\nMembers: {size: {type: integer}}")
+    write("parameters.yaml", "[{name: q, in: query}]")
+    data = document("#/components/schemas/Box") | {"components": {"schemas": {"$ref": "schemas.yaml"}}}
+    data["paths"]["/a"]["parameters"] = {"$ref": "parameters.yaml"}
+    api = api_from_mapping(data, "api.json")
+    assert (api.flaws, api.operations[0].parameters[0].name) == ((), "q")
+    assert (schema_in(api).name, list(schema_in(api).properties)) == ("Box", ["size"])
+
+
+def test_a_pointer_that_passes_through_itself_is_dangling():
+    api = api_from_mapping(document("#/x/y") | {"x": {"$ref": "#/x/y"}}, "api.json")
+    assert [(flaw.code, flaw.operations) for flaw in api.flaws] == [("dangling-ref", ("GET /a",))]
+
+
 def test_a_document_from_a_server_sends_its_headers_to_that_origin_only():
     with serving(lambda seen: (200, {"type": "string"})) as other:
         pages = {"/v1/api.json": document("near.json"), "/v1/near.json": {"$ref": f"{other.url}/far.json"}}
