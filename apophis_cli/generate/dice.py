@@ -1,8 +1,9 @@
 """Repeatable choices, the same in every process and Python version."""
 
 from collections.abc import Iterable, Sequence
+from copy import copy
 from hashlib import blake2b, shake_128
-from typing import TypeVar
+from typing import Self, TypeVar
 
 T = TypeVar("T")
 
@@ -24,6 +25,10 @@ class Dice:
         self._salted = salt is not None
         self._unspent = self.salt & _MASK
         self._flips = iter(flips)
+
+    def trial(self) -> Self:
+        """Dice for an attempt that may be thrown away, so that the next one still has the salt."""
+        return copy(self) if self._salted else self
 
     def noise(self, count: int) -> int:
         """A number below `count` that spends no salt: for choices that may not show in the result."""

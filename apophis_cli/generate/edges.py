@@ -148,6 +148,8 @@ def _numbers(target: Target) -> Labelled:
     ):
         if span.holds(number) and not (number == 1e30 and span.step):
             yield label, number
+    if not span.holds(2**31) and (span.high is None or span.high > 2**32):
+        yield "a large number", span.nearest(2**32)
     if span.low is not None:
         yield "cents", span.nearest(span.low + 29 * CENT)
 

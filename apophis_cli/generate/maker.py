@@ -14,7 +14,7 @@ from apophis_cli.generate.dice import Dice
 from apophis_cli.generate.medium import Medium
 from apophis_cli.generate.names import is_affirmed, is_key, is_own_text
 from apophis_cli.generate.numbers import random_number, span_of, usual_number
-from apophis_cli.generate.strings import LONGEST, Strings, size_bounds, strings_of
+from apophis_cli.generate.strings import Strings, size_bounds, strings_of
 from apophis_cli.spec.schema import ANYTHING, Schema, schema_for
 from apophis_cli.values import ABSENT, Json, Spot, spot_text
 
@@ -186,7 +186,9 @@ class Maker:
         """`count` items, or as many as there are where the schema allows fewer."""
         least, items = size_bounds(schema, "Items")[0], []
         unique, seen = bool(schema.keywords.get("uniqueItems")), set[str]()
-        for index in range(min(count, LONGEST)):
+        if least > _PATIENCE:
+            raise _impossible(site, f"it needs {least:,} items")
+        for index in range(min(count, _PATIENCE)):
             try:
                 items.append(self._item(schema, site.inside(schema, index), index, seen if unique else None))
             except GenerationError:

@@ -69,12 +69,17 @@ def parts_of(operation: Operation, media_type: str | None = None) -> tuple[Part,
     """All that generation fills in. Credentials are left to the scope."""
     schemes = [scheme for together in operation.security for scheme in together]
     others = {(s.place, s.parameter.lower() if s.place == "header" else s.parameter) for s in schemes}
-    others |= {("header", name) for name in (*FRAMING_HEADERS, *["content-type"] * bool(operation.body))}
-    parts = [
-        Part(spot_of(p), p.schema, p.required or p.place == "path", MEDIA[p.place], p.name, p.examples)
-        for p in operation.parameters
-        if spot_of(p) not in others
-    ]
+    others |= {("header", name) for name in FRAMING_HEADERS}
+    parts = []
+    for parameter in (p for p in operation.parameters if spot_of(p) not in others):
+        spot, schema = spot_of(parameter), parameter.schema
+        # The body brings its own label, which a parameter can only narrow down.
+        labels_body = spot == ("header", "content-type") and operation.body is not None
+        if "enum" in schema.keywords or not labels_body:
+            required = parameter.required or parameter.place == "path" or labels_body
+            parts.append(
+                Part(spot, schema, required, MEDIA[parameter.place], parameter.name, parameter.examples)
+            )
     if operation.body and (content := content_of(operation, media_type)):
         kind = body_kind(concrete(content.media_type, content.schema), content.schema)
         medium = Medium.JSON if kind == "json" else Medium.TEXT

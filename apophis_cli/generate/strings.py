@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from apophis_cli.formula.patterns import pattern_problem, search
 from apophis_cli.generate import kinds, names
@@ -16,7 +16,10 @@ from apophis_cli.generate.reserved import reserve
 from apophis_cli.spec.schema import Schema
 from apophis_cli.values import is_number
 
+_EFFORT = 20_000  # characters sampled for one string
 LONGEST = 70_000  # no string or list is made longer, whatever its bound
+# What a pattern holds, the kind that it then may describe, and a value of that kind.
+_TELLING = (("@", "email", "abcdef@example.com"), ("http", "url", "https://example.com/abcdef"))
 _ALPHABETS = (
     *[LETTERS + DIGITS] * 3,
     *[LETTERS + LETTERS.upper() + DIGITS + "   -_."] * 3,
@@ -37,6 +40,7 @@ class Strings:
     kind: str | None = None
     bound: bool = False  # the kind comes from `format`, and is a rule rather than a guess
     given: tuple[str, ...] = ()  # the default and the examples
+    judge: Schema | None = None  # where a match of the pattern may still break the format
 
     @property
     def free(self) -> bool:
@@ -47,7 +51,7 @@ class Strings:
         return self.shortest <= len(text) <= self.longest and self.medium.carries(text) and self.matches(text)
 
     def matches(self, text: str) -> bool:
-        return all(search(pattern, text) for pattern in self.patterns)
+        return all(search(p, text) for p in self.patterns) and (not self.judge or self.judge.is_valid(text))
 
     def first(self, texts: Iterable[str | None]) -> str | None:
         return next((text for text in texts if text is not None and self.fits(text)), None)
@@ -58,12 +62,13 @@ class Strings:
     def _usual(self, dice: Dice, week: int) -> Iterator[str | None]:
         length = self.clamp(8)
         if self.kind:
-            yield from kinds.usual(self.kind, dice, self.name, week)
-            yield from (kinds.stretched(self.kind, dice, self.clamp(wanted)) for wanted in (24, 8))
-            yield kinds.stretched(self.kind, dice, self.clamp(self.shortest + -self.shortest % 4))
+            yield from (usual := kinds.usual(self.kind, dice.trial(), self.name, week))
+            yield from (kinds.stretched(self.kind, dice.trial(), self.clamp(wanted)) for wanted in (24, 8))
+            yield kinds.stretched(self.kind, dice.trial(), self.clamp(self.shortest + -self.shortest % 4))
+            yield from self._spliced(usual[0], dice.trial()) if self.bound else ()
         if self.kind in names.NETWORK:
             yield from self.given
-        yield dice.word(length)
+        yield dice.trial().word(length)
         yield from self.samples(dice, length)
         yield from self.given
 
@@ -112,11 +117,15 @@ class Strings:
         exact: bool = False,
     ) -> Iterator[str]:
         """Likely matches. Later ones stray in length and alphabet, to get past lookarounds."""
-        for attempt in range(tries if self.patterns else 0):
+        size = max(length, self.reach[0], 1)
+        tries = min(tries, 1 + _EFFORT // size) if self.patterns and size <= LONGEST else 0
+        for attempt in range(tries):
             pattern = self.patterns[attempt % len(self.patterns)]
             wanted = length if exact or attempt < 4 else self.clamp(length + dice.noise(attempt) - 4)
             wider = Alphabet(max(alphabet, min(attempt // 4, 1 + attempt % 3)))
-            short = parse_pattern(pattern).longest < (wanted if exact else max(self.shortest, 1))
+            # With one anchor it is a prefix or a suffix. With none, its author most likely meant both.
+            partial = exact or pattern.startswith("^") != pattern.endswith("$")
+            short = parse_pattern(pattern).longest < (wanted if partial else max(self.shortest, 1))
             text = sample(
                 pattern, dice, wanted, wider, pad=not self._anchored and (short or attempt % 8 == 7)
             )
@@ -126,11 +135,22 @@ class Strings:
                 if safe != text and attempt < tries // 2:
                     continue  # a live host only where the pattern leaves no other
             yield text
+            yield from self._spliced(text, dice) if len(self.patterns) > 1 else ()
+
+    def _spliced(self, text: str, dice: Dice) -> Iterator[str]:
+        """A match of one pattern with a match of another at either end, as for a prefix and a suffix."""
+        for pattern in self.patterns:
+            if not search(pattern, text):
+                part = sample(pattern, dice, 0, Alphabet.PLAIN)
+                kept = max(0, len(text) - len(part))
+                spliced = (part + text[len(part) :], text[:kept] + part, part + text, text + part)
+                yield from (reserve(each, self.name) for each in spliced)
+                yield text.partition("@")[0].removesuffix("Z") + part  # another domain, or another offset
 
     def clamp(self, length: int) -> int:
         return min(max(length, self.shortest), self.longest, LONGEST)
 
-    @property
+    @cached_property
     def reach(self) -> tuple[int, int]:
         """The least and the greatest length that the patterns ask for."""
         trees = [parse_pattern(pattern) for pattern in self.patterns]
@@ -152,14 +172,19 @@ def strings_of(schema: Schema, name: str = "", medium: Medium = Medium.JSON) -> 
     kind = declared or _guess(name, given, patterns)
     if not declared and kind in names.NETWORK and longest < 8:
         kind = None  # too short for what its name suggests
-    return Strings(name, medium, shortest, longest, patterns, kind, declared not in (None, "password"), given)
+    bound = declared not in (None, "password")
+    judge = schema if bound and patterns else None
+    return Strings(name, medium, shortest, longest, patterns, kind, bound, given, judge)
 
 
 def _guess(name: str, given: tuple[str, ...], patterns: tuple[str, ...]) -> str | None:
     kind = (names.kind_by_look(given[0]) if given else None) or names.kind_by_name(name)
-    if kind is None and any(pattern.lstrip("^(?:").startswith("http") for pattern in patterns):
-        return "url"
-    return kind
+    told = (
+        told
+        for mark, told, text in _TELLING
+        if any(mark in p and search(p, text) and not search(p, "abcdefgh") for p in patterns)
+    )
+    return kind or next(told, None)
 
 
 def size_bounds(schema: Schema, what: str) -> tuple[int, int]:

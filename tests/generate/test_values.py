@@ -36,6 +36,9 @@ SCHEMAS = {
     "date": (string(format="date"), 40),
     "uri": (string(format="uri"), 55),
     "format and pattern": (string(format="uri", pattern="^https://"), 50),
+    "date and pattern": (string(format="date", pattern="^2020"), 20),
+    "offset pattern": (string(format="date-time", pattern=r"\+00:00$"), 30),
+    "prefix and suffix": ({"allOf": [string(pattern="^x-"), string(pattern="-y$")]}, 20),
     "enum": (string(enum=["a", "b", "c"]), 3),
     "enum with a bound": (integer(enum=[1, 5, 9], minimum=4), 2),
     "const": ({"const": 7}, 1),
@@ -165,6 +168,8 @@ def test_recursion_ends():
         integer(minimum=5, maximum=4),
         string(pattern="^a{5}$", maxLength=3),
         ref("Loop"),
+        string(pattern="^a{100000}$"),
+        array(integer(), minItems=10**7),
         array(BOOLEAN, minItems=3, uniqueItems=True),
     ],
 )
