@@ -68,12 +68,17 @@ class Precondition:
 
 
 def precondition(
-    call: Call, world: CallWorld, *, implied: Sequence[Problem] = (), doubt: str | None = None
+    call: Call,
+    world: CallWorld,
+    *,
+    implied: Sequence[Problem] = (),
+    doubt: str | None = None,
+    schemas: bool = True,
 ) -> Precondition:
     """`world` is that of `call`. Follow with `remember_previous` if the call is then sent."""
     clauses = contract_of(call.operation).requires
     judged = tuple((clause, judge(clause.tree, world)) for clause in clauses)
-    mismatches = request_problems(call.operation, call.request, call.inputs)
+    mismatches = request_problems(call.operation, call.request, call.inputs) if schemas else ()
     return Precondition(call, world, judged, mismatches, tuple(implied), doubt)
 
 

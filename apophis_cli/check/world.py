@@ -99,9 +99,11 @@ class CallWorld:
         for values in (inputs.path, inputs.query):
             if name in values:
                 return values[name]
+        if isinstance(inputs.body, Unknown):
+            return inputs.body
         if isinstance(inputs.body, dict) and name in inputs.body and not self._is_read_only(name):
             return inputs.body[name]
-        return _member(body_value(self.response), name) if self.response else None
+        return _member(_of_response("response_body", self.response), name) if self.response else None
 
     def _is_read_only(self, name: str) -> bool:
         body = self.call.operation.body if self.call else None
@@ -123,6 +125,8 @@ class CallWorld:
 
 
 def _member(body: Json, name: str) -> Json:
+    if isinstance(body, Unknown):
+        return body
     return body.get(name) if isinstance(body, dict) else None
 
 
