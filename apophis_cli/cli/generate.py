@@ -40,7 +40,8 @@ def generate(
         except (GenerationError, EncodingError) as error:
             _skip(chosen.name, error.message)
     if not served:
-        raise GenerationError(f"no request could be generated from {spec}")
+        why = "" if api.operations else ": it has no usable operation under `paths`"
+        raise GenerationError(f"no request could be generated from {spec}{why}")
 
 
 def _chosen(api: Api, names: list[str]) -> list[Operation]:
