@@ -12,6 +12,7 @@ from apophis_cli.cli.generate import generate
 from apophis_cli.cli.groups import GroupedCommand
 from apophis_cli.cli.lint import lint
 from apophis_cli.cli.mock import mock
+from apophis_cli.cli.proxy import proxy
 from apophis_cli.cli.replay import replay
 from apophis_cli.cli.report import report
 from apophis_cli.cli.run import run
@@ -30,6 +31,7 @@ app.command(cls=GroupedCommand)(cleanup)
 app.command()(demo)
 app.command()(generate)
 app.command()(mock)
+app.command()(proxy)
 app.add_typer(report, name="report")
 
 

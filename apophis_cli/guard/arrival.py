@@ -1,0 +1,96 @@
+"""A request as it arrives: its body is read where that is safe, and handed on as it came."""
+
+from __future__ import annotations
+
+from collections import deque
+from dataclasses import replace
+
+from apophis_cli.check.world import Call
+from apophis_cli.formula.world import Unknown
+from apophis_cli.guard.asgi import SAFE_METHODS, Message, Receive, declared_length, request_headers
+from apophis_cli.guard.routes import Match
+from apophis_cli.spec.api import Operation
+from apophis_cli.values import ABSENT
+from apophis_cli.wire.carrier import decompressed
+from apophis_cli.wire.decode import decode
+from apophis_cli.wire.jsontext import parse_json, too_deep
+from apophis_cli.wire.media import content_for, kind_of
+from apophis_cli.wire.messages import Request
+
+READABLE_CODINGS = frozenset({"identity", "gzip", "x-gzip", "deflate"})
+WHOLE_KINDS = frozenset({"json", "xml", "form"})  # of no use until they end, so never a stream
+
+_STREAM = Unknown("The request's body is a stream.")
+_TOO_LARGE = Unknown("The request's body is too large.")
+_UNREADABLE = Unknown("The request's body is in an unknown coding, or nested too deeply.")
+
+
+class Arrival:
+    def __init__(self, receive: Receive) -> None:
+        self._receive = receive
+        self._taken: deque[Message] = deque()
+
+    async def receive(self) -> Message:
+        """For the application: what the guard took, then the rest."""
+        return self._taken.popleft() if self._taken else await self._receive()
+
+    async def call(self, scope: Message, match: Match, limit: int) -> Call | None:
+        """None where the client left before its body ended. A body that was not read is an Unknown."""
+        operation, headers = match.route.operation, request_headers(scope)
+        body = _unread(operation, headers, limit)
+        if body is None:
+            body = await self._body(limit)
+            if body is None:
+                return None
+        if isinstance(body, bytes) and body:
+            body = _plain(body, headers, limit)
+        query = scope.get("query_string", b"").decode("latin-1")
+        target = f"{match.path}?{query}" if query else match.path
+        data = body or None if isinstance(body, bytes) else None
+        request = Request(scope["method"], target, headers, data, match.root + match.base_path)
+        inputs = decode(operation, request)
+        return Call(operation, request, replace(inputs, body=body) if isinstance(body, Unknown) else inputs)
+
+    async def _body(self, limit: int) -> bytes | Unknown | None:
+        size = 0
+        while True:
+            message = await self._receive()
+            self._taken.append(message)
+            if message["type"] != "http.request":
+                return None
+            size += len(message.get("body", b""))
+            if size > limit:
+                return _TOO_LARGE
+            if not message.get("more_body"):
+                return b"".join([part.get("body", b"") for part in self._taken])
+
+
+def is_readable(coding: str, data: bytes) -> bool:
+    """A label alone must not switch the checks off, so JSON counts whatever it is called."""
+    codings = {name.strip() for name in coding.lower().split(",")}
+    return codings <= READABLE_CODINGS or parse_json(data) is not ABSENT
+
+
+def _unread(operation: Operation, headers: dict[str, str], limit: int) -> bytes | Unknown | None:
+    """The body, where the headers settle it; None where it is to be read."""
+    if "transfer-encoding" not in headers:
+        if (length := declared_length(headers)) is not None:
+            return _TOO_LARGE if length > limit else None
+        if "content-type" not in headers:
+            return b"" if operation.method in SAFE_METHODS and operation.body is None else None
+    label = headers.get("content-type", "")
+    if operation.body is None:
+        return None if kind_of(label) in WHOLE_KINDS else _STREAM
+    # The document decides, so that a label cannot pass JSON off as a stream.
+    content = content_for(operation.body.contents, label) or operation.body.contents[0]
+    return None if kind_of(content.media_type) in WHOLE_KINDS else _STREAM
+
+
+def _plain(body: bytes, headers: dict[str, str], limit: int) -> bytes | Unknown:
+    if coding := headers.get("content-encoding"):
+        body = decompressed(body, coding, limit)
+        if len(body) > limit:
+            return _TOO_LARGE
+        if not is_readable(coding, body):
+            return _UNREADABLE
+    return _UNREADABLE if kind_of(headers.get("content-type", "")) == "json" and too_deep(body) else body

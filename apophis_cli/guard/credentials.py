@@ -1,0 +1,49 @@
+"""Whether the application will turn a caller away by itself, as it should before any contract speaks."""
+
+from __future__ import annotations
+
+from apophis_cli.check.contract import contract_of
+from apophis_cli.check.world import Call
+from apophis_cli.formula.analysis import is_trivial
+from apophis_cli.guard.reads import Reader
+from apophis_cli.model.categories import category_of, destructive_word
+from apophis_cli.spec.api import Api, Operation
+from apophis_cli.spec.routes import parameter_names
+from apophis_cli.wire.credentials import carried, slot_of
+from apophis_cli.wire.encode import fill_path
+
+
+async def is_stranger(api: Api, call: Call, reader: Reader) -> bool:
+    operation = call.operation
+    if not operation.secured:
+        # A document that names no scheme may still describe a server that wants credentials.
+        return reader.denied and not api.schemes
+    if reader.denied:
+        return True
+    probe = _probe(api, call)
+    if probe is None:
+        present = carried(call.request)
+        return not any(all(slot_of(one) in present for one in schemes) for schemes in operation.security)
+    return await reader.status_of(probe) == 401
+
+
+def _probe(api: Api, call: Call) -> str | None:
+    """A harmless GET that takes the same credentials: one above the call's own path if there is any."""
+    gets = [other for other in api.operations if _can_probe(other, call)]
+    if not gets:
+        return None
+    own = call.operation.path + "/"
+    best = min(gets, key=lambda get: (not own.startswith(get.path + "/"), "{" in get.path, len(get.path)))
+    return fill_path(best.path, [call.inputs.path[name] for name in parameter_names(best.path)])
+
+
+def _can_probe(other: Operation, call: Call) -> bool:
+    return (
+        other.method == "GET"
+        and other is not call.operation
+        and other.security == call.operation.security
+        and category_of(other) == "observer"
+        and not destructive_word(other)
+        and all(name in call.inputs.path for name in parameter_names(other.path))
+        and all(is_trivial(clause.tree) for clause in contract_of(other).requires)
+    )

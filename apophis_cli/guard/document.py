@@ -1,0 +1,58 @@
+"""The document that a guard goes by: the one it was given, or the application's own."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TypeAlias
+
+from apophis_cli.errors import DocumentError
+from apophis_cli.guard.asgi import App, Message, request_headers
+from apophis_cli.guard.reads import get, read_scope
+from apophis_cli.spec.api import Api
+from apophis_cli.spec.document import document_of
+from apophis_cli.spec.load import build_api, load_api
+from apophis_cli.spec.parsed import whole_characters
+from apophis_cli.spec.sources import Sources
+from apophis_cli.values import Json
+from apophis_cli.wire.messages import Response
+
+Spec: TypeAlias = str | os.PathLike[str] | Mapping[str, Json] | Api
+
+_NAME = "openapi.json"
+_SECONDS, _LARGEST = 10.0, 64 * 2**20
+_DEEPEST = 50  # layers of middleware
+
+
+def given_api(spec: Spec, overlays: Sequence[str]) -> Api:
+    if isinstance(spec, Api):
+        if overlays:
+            raise DocumentError("overlays cannot be applied to a document that is already loaded")
+        return spec
+    if not isinstance(spec, Mapping):
+        return load_api(os.fspath(spec), overlays=overlays)
+    text = json.dumps(dict(spec), indent=2, ensure_ascii=False, default=str)
+    sources = Sources(_NAME)
+    return build_api(document_of(sources.adopt(whole_characters(text), _NAME), sources, overlays))
+
+
+async def own_document(app: App, scope: Message) -> Mapping[str, Json]:
+    """From the `openapi()` of an application such as FastAPI's, else from GET /openapi.json."""
+    for layer in (*_layers(app), scope.get("app")):
+        if callable(make := getattr(layer, "openapi", None)) and isinstance(document := make(), Mapping):
+            return document
+    host = {name: value for name, value in request_headers(scope).items() if name == "host"}
+    path = f"{scope.get('root_path', '').rstrip('/')}/{_NAME}"
+    answer = await get(app, read_scope(scope, path, "", host), _SECONDS, _LARGEST)
+    if isinstance(answer, Response) and answer.ok and isinstance(answer.json, dict):
+        return answer.json
+    raise DocumentError(f"the application has no openapi(), and no document at /{_NAME}", "Pass spec=.")
+
+
+def _layers(app: object) -> Iterator[object]:
+    for _ in range(_DEEPEST):
+        if app is None:
+            return
+        yield app
+        app = getattr(app, "app", None)

@@ -1,0 +1,202 @@
+"""Checks an ASGI application's traffic against its contracts."""
+
+from __future__ import annotations
+
+import os
+import random
+import sys
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Literal
+
+from apophis_cli.errors import ApophisError, ServerError
+from apophis_cli.guard.arrival import READABLE_CODINGS, Arrival
+from apophis_cli.guard.asgi import SAFE_METHODS, App, Message, Receive, Send
+from apophis_cli.guard.document import Spec, given_api, own_document
+from apophis_cli.guard.events import Event, fault
+from apophis_cli.guard.hold import Hold
+from apophis_cli.guard.log import Log
+from apophis_cli.guard.overlap import Writes
+from apophis_cli.guard.reads import OWN_READ
+from apophis_cli.guard.routes import Match, Routes
+from apophis_cli.guard.settings import Settings
+from apophis_cli.guard.watch import Post, Watch
+
+_MOST_STRAYS = 20  # different ones that are logged; scanners would fill the log
+
+
+class ContractGuard:
+    """ASGI middleware: `app.add_middleware(ContractGuard)`, or `ContractGuard(app)`.
+
+    `spec` is a file, a URL, a mapping or a loaded Api; with none, the application's own document is read at
+    the first request. A document that cannot be used is logged, and all traffic then passes unchecked.
+    `counts` holds the number of requests, of those checked, and of each kind of event.
+    """
+
+    routes_on_decoded_path = True
+
+    def __init__(
+        self,
+        app: App,
+        spec: Spec | None = None,
+        *,
+        overlays: Sequence[str | os.PathLike[str]] = (),
+        enforce: bool = False,
+        enforce_writes: bool = False,
+        sample: float = 1.0,
+        log: Literal["text", "json"] | Callable[[Event], None] = "text",
+        schemas: bool = True,
+        invariants: bool = True,
+        base_path: str | None = None,
+        max_body: int = 2**20,
+        max_reads: int = 1000,
+        read_timeout: float = 5.0,
+    ) -> None:
+        self.app = app
+        self.counts: Counter[str] = Counter()
+        self._settings = Settings(
+            enforce=enforce or enforce_writes,
+            enforce_writes=enforce_writes,
+            sample=sample,
+            schemas=schemas,
+            invariants=invariants,
+            max_body=max_body,
+            max_reads=max_reads,
+            read_timeout=read_timeout,
+        )
+        self._log = log if callable(log) else Log(log, sys.stderr)
+        several = [overlays] if isinstance(overlays, str | os.PathLike) else overlays
+        self._overlays = tuple(map(os.fspath, several))
+        # An application's own paths are those that it routes on, whatever its `servers` say.
+        self._base_path = "" if spec is None and base_path is None else base_path
+        self._writes = Writes()
+        self._random = random.Random().random  # not the shared one, which an application may seed
+        self._strays: set[tuple[str, str]] = set()
+        self._post: Post | None = None
+        self._is_loaded = False
+        if spec is not None:
+            self._load(spec)
+
+    async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http" or OWN_READ in scope:
+            return await self.app(scope, receive, send)
+        self.counts["requests"] += 1
+        arrival, match, watch, refusal = Arrival(receive), None, None, None
+        try:
+            match = await self._match(scope)
+            if match and (watch := await self._watch(scope, match, arrival)):
+                refusal = await watch.admit()
+        except Exception as error:
+            watch = None
+            self.emit(fault(error, match and match.route.operation.name))
+        if refusal is not None:
+            return await refusal.send(send)
+        is_write = match.route.is_write if match else scope["method"] not in SAFE_METHODS
+        if watch is None:
+            return await self._call_app(scope, arrival.receive, send, is_write)
+        return await self._call_watched(scope, arrival.receive, send, watch)
+
+    def emit(self, event: Event) -> None:
+        self.counts[event.kind] += 1
+        with suppress(Exception):  # there is nowhere left to say it
+            self._log(event)
+
+    async def _call_app(self, scope: Message, receive: Receive, send: Send, is_write: bool) -> None:
+        if not is_write:
+            return await self.app(scope, receive, send)
+        self._writes.enter()
+        try:
+            return await self.app(scope, receive, send)
+        finally:
+            self._writes.leave()
+
+    async def _call_watched(self, scope: Message, receive: Receive, send: Send, watch: Watch) -> None:
+        def on_fault(error: Exception) -> None:
+            self.emit(fault(error, watch.route.operation.name))
+
+        hold = Hold(watch, send, self._settings.max_body, on_fault)
+        try:
+            await self._call_app(scope, receive, hold.send, watch.route.is_write)
+        except BaseException as error:
+            if isinstance(error, ServerError) or not isinstance(error, Exception):
+                hold.abandon()  # the proxy answers for its upstream, and a cancelled call has no answer
+                raise
+            if not hold.has_answered:
+                with suppress(Exception):
+                    watch.crashed(error)
+            await hold.finish()
+            raise
+        await hold.finish()
+
+    async def _match(self, scope: Message) -> Match | None:
+        if not self._is_loaded:
+            try:
+                self._load(await own_document(self.app, scope))
+            except Exception as error:
+                self._cannot_load(error)
+        if self._post is None:
+            return None
+        match = self._post.routes.match(scope)
+        if match is None and scope["method"] not in ("HEAD", "OPTIONS"):
+            self._note_stray(scope["method"], scope["path"])
+        return match
+
+    async def _watch(self, scope: Message, match: Match, arrival: Arrival) -> Watch | None:
+        settings = self._settings
+        if not match.route.operation.validate_runtime or self._random() >= settings.sample:
+            return None
+        call = await arrival.call(scope, match, settings.max_body)
+        if call is None or self._post is None:
+            return None
+        self.counts["checked"] += 1
+        if settings.enforce and "accept-encoding" in call.request.headers:
+            _ask_for_readable(scope, call.request.headers["accept-encoding"])
+        return Watch(self._post, scope, match, call)
+
+    def _load(self, spec: Spec) -> None:
+        if self._is_loaded:  # by a request that came at the same time
+            return None
+        try:
+            api = given_api(spec, self._overlays)
+            routes = Routes(
+                api,
+                base_path=self._base_path,
+                invariants=self._settings.invariants,
+                decoded_first=self.routes_on_decoded_path,
+            )
+        except Exception as error:
+            return self._cannot_load(error)
+        self._post, self._is_loaded = Post(self.app, routes, self._settings, self._writes, self.emit), True
+        for flaw in api.flaws:
+            if flaw.stops_run or flaw.operations:
+                title = "left unchecked by a flaw in the document"
+                self.emit(Event(kind="fault", title=title, message=flaw.message, position=flaw.position))
+        return None
+
+    def _cannot_load(self, error: Exception) -> None:
+        self._is_loaded = True
+        cause = f"{type(error).__name__}: {error}"
+        if isinstance(error, ApophisError):
+            cause = ". ".join(filter(None, (error.message, error.hint)))
+        self.emit(Event(kind="fault", title="no document, so nothing is checked", message=cause))
+
+    def _note_stray(self, method: str, path: str) -> None:
+        """Only the first segments show: with no operation, nothing tells which of the rest are secret."""
+        segments = path.split("/", 3)
+        shown = "/".join(one if len(one) < 20 else "…" for one in segments[:3]) + "/…" * (len(segments) > 3)
+        if (method, shown) not in self._strays and len(self._strays) < _MOST_STRAYS:
+            self._strays.add((method, shown))
+            message = "No operation of the document has this method and path."
+            self.emit(
+                Event(kind="unchecked", title="no operation", message=message, method=method, target=shown)
+            )
+
+
+def _ask_for_readable(scope: Message, accepted: str) -> None:
+    """Or a client that asks for Brotli would get answers that cannot be checked."""
+    codings = [one.strip() for one in accepted.split(",")]
+    kept = [one for one in codings if one.partition(";")[0].strip().lower() in READABLE_CODINGS]
+    if kept != codings:
+        others = [line for line in scope["headers"] if line[0].lower() != b"accept-encoding"]
+        scope["headers"] = [*others, (b"accept-encoding", (", ".join(kept) or "identity").encode("latin-1"))]

@@ -1,0 +1,49 @@
+"""The guard in front of any HTTP server."""
+
+from __future__ import annotations
+
+import re
+from urllib.parse import unquote
+
+from apophis_cli.guard.asgi import Message, Receive, Refusal, Send
+from apophis_cli.guard.events import Event
+from apophis_cli.guard.middleware import ContractGuard
+from apophis_cli.guard.upstream import UpstreamError, end_to_end
+
+_ORIGIN = re.compile(rb"https?://[^/]*", re.IGNORECASE)
+
+
+class Proxy(ContractGuard):
+    """Its application is an Upstream. Whatever host a request names, it goes nowhere else."""
+
+    routes_on_decoded_path = False
+
+    async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return
+        if origin := _ORIGIN.match(scope["raw_path"]):
+            scope["raw_path"] = scope["raw_path"][origin.end() :] or b"/"
+            scope["path"] = unquote(scope["raw_path"].decode("latin-1"))
+        if scope["method"] == "CONNECT" or not scope["raw_path"].startswith((b"/", b"*")):
+            await Refusal(400, "This is a reverse proxy: it takes a path, and opens no tunnels.").send(send)
+            return
+        # Before the checks, so that they see the headers that the upstream will.
+        chunked = [line for line in scope["headers"] if line[0] == b"transfer-encoding"]
+        scope["headers"] = end_to_end(scope["headers"]) + chunked
+        await self._pass_on(scope, receive, send)
+
+    async def _pass_on(self, scope: Message, receive: Receive, send: Send) -> None:
+        has_begun = False
+
+        async def noting(message: Message) -> None:
+            nonlocal has_begun
+            has_begun = True
+            await send(message)
+
+        try:
+            await super().__call__(scope, receive, noting)
+        except UpstreamError as error:
+            self.emit(Event(kind="upstream", title="upstream failed", message=error.message))
+            if has_begun:
+                raise  # the server then closes the connection, so the client sees that the answer is cut
+            await Refusal(error.status, error.message).send(send)

@@ -1,0 +1,112 @@
+"""Which operation a request is for, and what checking that operation takes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from urllib.parse import quote
+
+from apophis_cli.check.contract import contract_of
+from apophis_cli.formula.analysis import reads
+from apophis_cli.guard.asgi import SAFE_METHODS, Message
+from apophis_cli.spec.api import Api, Clause, Operation
+from apophis_cli.spec.routes import Router
+from apophis_cli.wire.credentials import Slot, slot_of
+
+_PATH_SAFE = "/:@!$&'()*+,;="
+# On a read these would change the answer, or where the read goes.
+_NOT_CARRIED = ("if-", "range", "prefer", "accept", "content-", "x-original-ur", "x-rewrite-url")
+
+
+@dataclass(frozen=True)
+class Route:
+    operation: Operation
+    is_write: bool
+    invariants: tuple[Clause, ...]  # of the whole API, where this operation may break them
+    reads_before: bool
+    reads_after: bool
+
+    @cached_property
+    def reads(self) -> bool:
+        return self.reads_before or self.reads_after
+
+
+@dataclass(slots=True)
+class Match:
+    route: Route
+    root: str  # where the application is mounted
+    base_path: str
+    path: str  # encoded, without the other two
+
+
+class Routes:
+    def __init__(self, api: Api, *, base_path: str | None, invariants: bool, decoded_first: bool) -> None:
+        """`decoded_first` suits an application that routes on the decoded path, as ASGI ones do."""
+        self.api = api
+        self._decoded_first = decoded_first
+        self._routes = {one: _route(one, api.invariants if invariants else ()) for one in api.operations}
+        groups: dict[str, list[Operation]] = {}
+        for operation in api.operations:
+            base = operation.base_path if base_path is None else f"/{base_path.strip('/')}".rstrip("/")
+            groups.setdefault(base, []).append(operation)
+        self._routers = [(base, Router(groups[base])) for base in sorted(groups, key=len, reverse=True)]
+        self.credentials: frozenset[Slot] = frozenset(map(slot_of, api.schemes))
+
+    def match(self, scope: Message) -> Match | None:
+        root = scope.get("root_path", "").rstrip("/")
+        root = root and quote(root, _PATH_SAFE)
+        for path in self._spellings(scope):
+            if root and _is_under(path, root) and (found := self._find(scope["method"], root, path)):
+                return found
+            if found := self._find(scope["method"], "", path):
+                return found
+        return None
+
+    def base_path_of_read(self, target: str) -> str | None:
+        return next((base for base, router in self._routers if router.match("GET", target)), None)
+
+    @cached_property
+    def carried_headers(self) -> frozenset[str]:
+        """Those that the document names as credentials, or as parameters of a GET."""
+        gets = (operation for operation in self.api.operations if operation.method == "GET")
+        names = {one.name.lower() for get in gets for one in get.parameters if one.place == "header"}
+        return frozenset(names | {name for place, name in self.credentials if place == "header"})
+
+    def _spellings(self, scope: Message) -> Iterator[str]:
+        raw = (scope.get("raw_path") or b"").decode("latin-1").partition("?")[0]
+        if raw == scope["path"] and "%" not in raw:
+            yield raw
+            return
+        decoded = quote(scope["path"], _PATH_SAFE, errors="replace")
+        yield from filter(None, (decoded, raw) if self._decoded_first else (raw, decoded))
+
+    def _find(self, method: str, root: str, path: str) -> Match | None:
+        path = path[len(root) :]
+        for base, router in self._routers:
+            if _is_under(path, base) and (found := router.match(method, path[len(base) :])):
+                return Match(self._routes[found[0]], root, base, path[len(base) :] or "/")
+        return None
+
+
+def may_carry(header: str) -> bool:
+    return not header.startswith(_NOT_CARRIED)
+
+
+def _is_under(path: str, prefix: str) -> bool:
+    return path.startswith(prefix) and path[len(prefix) : len(prefix) + 1] in ("/", "")
+
+
+def _route(operation: Operation, invariants: tuple[Clause, ...]) -> Route:
+    contract, category = contract_of(operation), operation.category
+    is_safe = operation.method in SAFE_METHODS
+    is_write = category in ("constructor", "mutator") if is_safe else category != "observer"
+    invariants = invariants if is_write else ()
+    before, after = (*contract.requires, *contract.looking_back), (*contract.ensures, *contract.always)
+    return Route(
+        operation,
+        is_write,
+        invariants,
+        reads_before=any(reads(clause.tree) for clause in (*before, *invariants)),
+        reads_after=any(reads(clause.tree) for clause in (*after, *invariants)),
+    )

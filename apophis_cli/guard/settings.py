@@ -1,0 +1,24 @@
+"""What a guard checks, and what it does about a violation."""
+
+from dataclasses import dataclass
+
+from apophis_cli.errors import UsageError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    enforce: bool
+    enforce_writes: bool
+    sample: float
+    schemas: bool
+    invariants: bool
+    max_body: int
+    max_reads: int
+    read_timeout: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.sample <= 1:
+            raise UsageError(f"the sample must be from 0 to 1, not {self.sample}", "0.1 checks one in ten.")
+        for name in ("max_body", "max_reads", "read_timeout"):
+            if not getattr(self, name) >= 0:
+                raise UsageError(f"{name} must be 0 or more, not {getattr(self, name)}")
