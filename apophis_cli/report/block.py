@@ -59,16 +59,17 @@ def _steps(finding: Finding, width: int) -> list[Text]:
     notes = [", ".join(map(inert, step_notes(steps, index))) for index in range(len(steps))]
     digits = len(str(len(steps)))
     room = width - len(f"    {'':{digits}}  " + "  " + "  200  " + _HERE)
-    left = min(max(map(len, requests)), room * 2 // 3 if any(step.message.body for step in steps) else room)
+    beside_bodies = [len(request) for request, step in zip(requests, steps, strict=True) if step.message.body]
+    left = min(max(beside_bodies, default=0), room * 2 // 3)
     bodies = [brief_body(step.message.body or "", room - left) for step in steps]
-    right = max(map(len, bodies))
+    span = min(max(left + 2 + max(map(len, bodies)), *map(len, requests)), room + 2)
     lines = [Text(f"  {steps_heading(finding)}:")]
     for index, step in enumerate(steps):
         lead, request = f"    {index + 1:>{digits}}  ", requests[index]
-        if len(request) > left + (0 if bodies[index] else right + 2):
+        if len(request) > (left if bodies[index] else span):
             lines += wrapped(clipped(request, 3 * room), width, lead)
             lead, request = " " * len(lead), ""
-        cells = f"{request:<{left}}  {bodies[index]}".rstrip().ljust(left + right + (2 if right else 0))
+        cells = f"{request:<{left}}  {bodies[index]}".rstrip().ljust(span)
         row = Text.assemble((lead, "dim"), cells, "  ", _status(step.message))
         remarks = [(notes[index], "cyan"), (_HERE * (index == len(steps) - 1), "bold red")]
         lines += _with_remarks(row, [remark for remark in remarks if remark[0]], len(lead), width)
@@ -126,7 +127,8 @@ def _evidence(finding: Finding, width: int) -> list[Text]:
 
 
 def _circumstances(finding: Finding, width: int) -> list[Text]:
-    return [line for text in circumstances(finding) for line in wrapped(text, width)]
+    also = [line for other in finding.also for line in wrapped(other, width, "  also  ")]
+    return also + [line for text in circumstances(finding) for line in wrapped(text, width)]
 
 
 def _request(message: Message) -> str:

@@ -63,7 +63,9 @@ def _capture_flags(made: Made) -> list[str]:
 def _extraction(made: Made) -> str:
     place, *path = made.source
     if place != "body":
-        return r"tr -d '\r' | sed -n 's|[?#].*||; s|/*$||; s|^[Ll]ocation:.*[/ ]||p'"
+        segment = r"tr -d '\r' | sed -n 's|[?#].*||; s|/*$||; s|^[Ll]ocation:.*[/ ]||p'"
+        decoding = " | python3 -c 'import urllib.parse as url; print(url.unquote(input()))'"
+        return segment + decoding * (quote(str(made.key), safe="", errors="replace") != str(made.key))
     indexes = "".join(f"[{json.dumps(step)}]" for step in path)
     if isinstance(made.key, int) and abs(made.key) >= _JQ_EXACT:
         return "python3 -c " + word((f"import json, sys; print(json.load(sys.stdin){indexes})",))

@@ -60,7 +60,8 @@ def _header(result: RunResult, strict: bool) -> Markup:
 def _finding(finding: Finding, seed: int) -> Markup:
     source = "\n".join(line.plain for line in source_lines(finding, _COLUMNS)) or finding.formula
     witness = ", ".join(f"{name} = {brief(value, _COLUMNS)}" for name, value in finding.where)
-    facts = (("where", witness), ("expected", finding.expected), ("actual", finding.actual))
+    facts = [("where", witness), ("expected", finding.expected), ("actual", finding.actual)]
+    facts += [("also", other) for other in finding.also]
     place = (finding.operation, str(finding.position), f"check {finding.check}", f"id {finding.id}")
     return tag(
         "article",

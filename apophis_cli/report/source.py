@@ -1,5 +1,6 @@
 """A finding's lines of the document, with the value of each part under its column."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 from rich.cells import cell_len
@@ -9,6 +10,7 @@ from apophis_cli.engine.results import Finding, ShownPart
 from apophis_cli.report.text import brief, clipped, inert, value_text
 
 _BRANCH = "└─ "
+_BREAK = re.compile("(?<![A-Z]{3}) ")  # a space, but not the one after a method
 _VALUE_ROOM = 24  # the least that a long value is given
 _LONG_LINE = 400  # past this, as in minified JSON, only the stretch that matters is shown
 
@@ -49,8 +51,8 @@ def _pieces(line: str, start: int, parts: Sequence[ShownPart], room: int) -> Ite
     while True:
         end = len(line)
         if end - start > room:
-            space = line.rfind(" ", start + room // 2, start + room)
-            end = space + 1 if space > 0 else start + room
+            places = [found.end() for found in _BREAK.finditer(line, start + room // 8, start + room)]
+            end = places[-1] if places else line.rfind("/", start + 1, start + room) + 1 or start + room
         for part in parts:
             needed = len(_BRANCH) + min(len(_label(part, parts) + value_text(part.value)), _VALUE_ROOM)
             if start < part.column - 1 < end and part.column - 1 - start + needed > room:

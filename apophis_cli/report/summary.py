@@ -14,17 +14,20 @@ from apophis_cli.engine.results import (
     RunResult,
 )
 from apophis_cli.report import wording
-from apophis_cli.report.console import spread, wrapped
+from apophis_cli.report.console import wrapped
 from apophis_cli.report.text import clipped, count, inert
+from apophis_cli.spec.position import Position
 
 _MOST_LISTED = 20  # of one kind; the JSON and HTML reports hold them all
 _NOTICE_STYLES = {"warning": "yellow", "unknown": "yellow", "note": "dim"}
 
 
 def summary_sections(result: RunResult, width: int) -> list[list[Text]]:
+    # A run that was cut short has gaps everywhere, and listing them would bury its findings.
+    gaps = result.ending in ("finished", "max-time")
     sections = [
-        _clauses(result.clauses, width),
-        _operations(result.operations, width),
+        _clauses(result.clauses, width, gaps),
+        _operations(result.operations, width, gaps),
         notice_lines(result.notices, width),
         _findings(result, width),
         cleanup_lines(result.cleanup, width),
@@ -68,39 +71,30 @@ def cleanup_lines(cleanup: CleanupResult, width: int) -> list[Text]:
     return lines + _more(len(cleanup.left))
 
 
-def _clauses(clauses: Sequence[ClauseCoverage], width: int) -> list[Text]:
+def _clauses(clauses: Sequence[ClauseCoverage], width: int, gaps: bool) -> list[Text]:
     if not clauses:
         return []
     states = Counter(map(wording.clause_state, clauses))
     tally = ", ".join(f"{states[state]} {state}" for state in wording.CLAUSE_STATES if states[state])
     lines = _heading("Contract coverage", f"{count(len(clauses), 'clause')}; {tally}", width)
-    sound = (wording.SEEN_TRUE, wording.BOTH_WAYS)
-    open_ = [one for one in clauses if wording.is_broken(one) or wording.clause_state(one) not in sound]
-    open_.sort(key=lambda clause: not wording.is_broken(clause))
-    for clause in open_[:_MOST_LISTED]:
-        mark = (
-            ("  ✗ seen false", "red")
-            if wording.is_broken(clause)
-            else (f"  ? {wording.clause_state(clause)}", "yellow")
-        )
-        owner = f": {clause.owner} {clause.kind}" if clause.owner else f": {clause.kind}"
-        lines += spread(
-            Text.assemble(mark, clipped(inert(owner), width - len(mark[0]))),
-            inert(str(clause.position)),
-            width,
-        )
+    listed = [clause for clause in clauses if wording.is_broken(clause)]
+    listed += [clause for clause in clauses if gaps and not clause.true and not wording.is_broken(clause)]
+    for clause in listed[:_MOST_LISTED]:
+        broken = wording.is_broken(clause)
+        mark = ("✗ seen false", "red") if broken else (f"? {wording.clause_state(clause)}", "yellow")
+        lines.append(_row(mark, f"{clause.owner} {clause.kind}".strip(), clause.position, width))
         lines.append(Text("      " + clipped(inert(" ".join(clause.text.split())), width - 6), "dim"))
-    return lines + _more(len(open_))
+    return lines + _more(len(listed))
 
 
-def _operations(operations: Sequence[OperationCoverage], width: int) -> list[Text]:
+def _operations(operations: Sequence[OperationCoverage], width: int, gaps: bool) -> list[Text]:
     if not operations:
         return []
     skipped = [one for one in operations if one.skipped and not one.succeeded]
     failed = [one for one in operations if not one.skipped and not one.succeeded]
     tally = f"{len(operations) - len(skipped) - len(failed)} of {len(operations)} succeeded"
     lines = _heading("Operations", tally, width)
-    for label, group in (("never succeeded", failed), ("skipped", skipped)):
+    for label, group in (("never succeeded", failed * gaps), ("skipped", skipped)):
         by_cause: dict[tuple[str | None, str | None], list[OperationCoverage]] = {}
         for operation in group:
             by_cause.setdefault((operation.why, operation.advice), []).append(operation)
@@ -126,12 +120,17 @@ def _findings(result: RunResult, width: int) -> list[Text]:
         return []
     lines = [Text("Findings:", "bold")]
     for finding in result.findings:
-        mark = ("  · known: ", "dim") if finding.accepted else ("  ✗ ", "red")
-        text = inert(finding.title + (f": {finding.operation}" if finding.operation else ""))
-        lines += spread(
-            Text.assemble(mark, clipped(text, width - len(mark[0]))), inert(str(finding.position)), width
-        )
+        mark = ("· known", "dim") if finding.accepted else ("✗ new", "red")
+        name = ", ".join(filter(None, (finding.title, finding.operation)))
+        lines.append(_row(mark, name, finding.position, width))
     return lines
+
+
+def _row(mark: tuple[str, str], text: str, position: Position, width: int) -> Text:
+    """Always one line, so the file goes without its folder."""
+    place = inert(str(position).rpartition("/")[2])
+    room = max(width - len(f"  {mark[0]}:   {place}"), 10)
+    return Text.assemble("  ", mark, ": ", clipped(inert(text), room).ljust(room), "  ", (place, "dim"))
 
 
 def _heading(title: str, text: str, width: int) -> list[Text]:

@@ -65,7 +65,7 @@ def evidence_heading(finding: Finding) -> str:
 
 def circumstances(finding: Finding) -> list[str]:
     times, tries = finding.reproduced
-    said = [f"Also broken: {other}" for other in finding.also]
+    said = []
     if times < tries or any(step.together for step in finding.steps):
         said.append(f"Reproduced {count(times, 'time')} in {tries} {'try' if tries == 1 else 'tries'}.")
     if finding.scenario:

@@ -49,6 +49,7 @@ def test_keys_of_the_fresh_server_replace_the_recorded_ones(tmp_path):
         (("body", "data", "the id"), "a/1", '$(touch ran) "b"/2'),
         (("body", "data", "the id"), 2**60, 2**60 + 1),
         (("location",), "k1", "k2"),
+        (("location",), "k 1", "k 2"),
     ],
 )
 def test_a_key_of_any_shape_reaches_the_path_the_query_and_the_body(tmp_path, source, recorded, fresh):
@@ -60,7 +61,11 @@ def test_a_key_of_any_shape_reaches_the_path_the_query_and_the_body(tmp_path, so
         message=message("PUT", target(recorded), {"all": [recorded]}),
         uses=((("path", "id"), 1), (("query", "of"), 1), (("body", "all", 0), 1)),
     )
-    answer = (201, {"data": {"the id": fresh}}, {"Location": "http://127.0.0.1/things/k2/?new=1"})
+    answer = (
+        201,
+        {"data": {"the id": fresh}},
+        {"Location": f"http://127.0.0.1/things/{quote(str(fresh))}/?new=1"},
+    )
     seen = sent(
         tmp_path, of_steps(creation("/things", {}, recorded, source=source), use), lambda seen: answer
     )

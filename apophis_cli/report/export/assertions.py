@@ -49,8 +49,8 @@ def _formula(finding: Finding, text: str) -> Assertion:
     node, last = parse(text), finding.steps[-1] if finding.steps else None
     translator = Translator(last.operation.partition(" ")[2] if last else "")
     early = tuple(dict.fromkeys(translator.look_back(node))) if reads(node) else ()
-    before = ("before = Reads(server, reader())", *early, "before.closed = True") if early else ()
-    after = ("now = Reads(server, reader())",) * reads(node)
+    before = ("before = Reads(server, reader)", *early, "before.closed = True") if early else ()
+    after = ("now = Reads(server, reader)",) * reads(node)
     if finding.check == "postcondition" and last and last.message.status < 400 and not about_status(node):
         after = (*_NO_LONGER_ACCEPTED, *after)
     return Assertion((*after, f"assert {translator.code(node)}, {' '.join(text.split())!a}"), before)

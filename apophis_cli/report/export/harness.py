@@ -76,7 +76,7 @@ class Server:
         self._created[target] = headers
 
     def close(self) -> None:
-        with self._client, contextlib.suppress(httpx.TransportError):
+        with contextlib.closing(self._client), contextlib.suppress(httpx.TransportError):
             for step in self.history:
                 self._find_unforeseen(step)
             waiting = list(reversed(self._created.items()))

@@ -69,28 +69,31 @@ def _preface(finding: Finding, recipe: Recipe) -> str:
 
 def _body(finding: Finding, recipe: Recipe) -> Iterator[str]:
     assertion, steps = assertion_of(finding), finding.steps
-    uses = "\n".join((*assertion.before, *assertion.after))
-    if "reader()" in uses or "read()" in uses:
-        yield from ("def reader():", f"    return {_headers(_reader(finding, recipe))}", "")
+    uses, callers = "\n".join((*assertion.before, *assertion.after)), _callers(finding, recipe)
+    yield from (f"{name} = {identity}" for identity, name in callers.items())
+    if "reader" in uses or "read()" in uses:
+        yield f"reader = {_with_caller(_reader(finding, recipe), callers)}"
     if "read()" in uses:
-        yield from ("def read():", f"    return server.get({_text(recipe.reads[-1].target)}, reader())", "")
+        yield from ("", "def read():", f"    return server.get({_text(recipe.reads[-1].target)}, reader)")
+    yield ""
     starts = [number for number, step in enumerate(steps, 1) if number == 1 or not step.together]
     for start, end in zip(starts, [*starts[1:], len(steps) + 1], strict=False):
         numbers, is_last = range(start, end), end > len(steps)
         for number in numbers:
-            yield f"{'this = ' * (number == len(steps))}step{number} = {_step(recipe.steps[number - 1])}"
+            alias = "this = " * (number == len(steps))
+            yield f"{alias}step{number} = {_step(recipe.steps[number - 1], callers)}"
         yield from assertion.before if is_last else ()
         names = ", ".join(f"step{number}" for number in numbers)
         yield f"server.send_together({names})" if len(numbers) > 1 else f"server.send({names})"
         for number in numbers:
-            yield from _keep(number, recipe.steps[number - 1])
+            yield from _keep(number, recipe.steps[number - 1], callers)
         for number in numbers:
             yield _expect(number, steps[number - 1], free=is_last or len(numbers) > 1)
         yield ""
     yield from assertion.after
 
 
-def _keep(number: int, call: Call) -> Iterator[str]:
+def _keep(number: int, call: Call, callers: dict[str, str]) -> Iterator[str]:
     """Takes the key that a step made, and notes how to undo it."""
     if call.made is None or not (call.made.source or call.undo):
         return
@@ -102,7 +105,7 @@ def _keep(number: int, call: Call) -> Iterator[str]:
         location = f"{step}.response.headers['location'].partition('?')[0].rstrip('/')"
         yield f"    key{number} = unquote({location}.rpartition('/')[2])"
     if call.undo:
-        yield f"    server.created({_text(call.undo)}, {_headers(_identity(call))})"
+        yield f"    server.created({_text(call.undo)}, {_with_caller(_identity(call.headers), callers)})"
 
 
 def _expect(number: int, step: ShownStep, *, free: bool) -> str:
@@ -114,21 +117,38 @@ def _expect(number: int, step: ShownStep, *, free: bool) -> str:
     return f"assert {name}.status < 500{admitted}, {name}"
 
 
-def _step(call: Call) -> str:
+def _step(call: Call, callers: dict[str, str]) -> str:
     body = "" if call.body is None else f", {_text(call.body)}"
-    return f"Step({call.method!a}, {_text(call.target)}, {_headers(call.headers)}{body})"
+    return f"Step({call.method!a}, {_text(call.target)}, {_with_caller(call.headers, callers)}{body})"
+
+
+def _callers(finding: Finding, recipe: Recipe) -> dict[str, str]:
+    """A variable's name, by the source of each set of headers that says who calls."""
+    callers: dict[str, str] = {}
+    for call, step in zip(recipe.steps, finding.steps, strict=True):
+        name = f"as_{_identifier(step.actor or 'caller')}"
+        if identity := _identity(call.headers):
+            callers.setdefault(_headers(identity), name + f"_{len(callers)}" * (name in callers.values()))
+    return callers
+
+
+def _with_caller(headers: dict[str, Template], callers: dict[str, str]) -> str:
+    identity = _identity(headers)
+    caller = callers.get(_headers(identity))
+    rest = {name: value for name, value in headers.items() if not (caller and name in identity)}
+    return " | ".join(filter(None, (caller, _headers(rest) if rest or not caller else None)))
 
 
 def _reader(finding: Finding, recipe: Recipe) -> dict[str, Template]:
     own = [call for call, step in zip(recipe.steps, finding.steps, strict=True) if not step.actor]
-    return recipe.reads[-1].headers if recipe.reads else _identity(own[0]) if own else {}
+    return recipe.reads[-1].headers if recipe.reads else _identity(own[0].headers) if own else {}
 
 
-def _identity(call: Call) -> dict[str, Template]:
+def _identity(headers: dict[str, Template]) -> dict[str, Template]:
     """The headers that say who calls, without those about the request's content and conditions."""
     return {
         name: value
-        for name, value in call.headers.items()
+        for name, value in headers.items()
         if name in _IDENTITY or any(isinstance(piece, Secret) for piece in value)
     }
 
