@@ -30,6 +30,7 @@ class Step:
     inputs: Inputs
     actor: Actor = USER
     together: bool = False  # sent at once with the step before
+    guessing: bool = False  # one of its plain values may turn out to be a reference
     set_up: bool = False  # only there for what it makes, so a kept resource will do
 
     def refs(self) -> Iterator[tuple[Spot, Ref]]:
@@ -55,7 +56,7 @@ Plan: TypeAlias = tuple[Step, ...]
 def batches(plan: Plan) -> Iterator[Plan]:
     """Each step, with those that are sent at once with it."""
     starts = [index for index, step in enumerate(plan) if not step.together or index == 0]
-    for start, end in zip(starts, [*starts[1:], len(plan)], strict=True):
+    for start, end in zip(starts, [*starts[1:], len(plan)], strict=False):
         yield plan[start:end]
 
 
@@ -90,6 +91,7 @@ def step_to_json(step: Step) -> Json:
         "inputs": inputs | {"media_type": plain.media_type},
         "actor": actor_to_json(step.actor),
         "together": step.together,
+        "guessing": step.guessing,
         "set_up": step.set_up,
     }
 
@@ -101,9 +103,7 @@ def step_from_json(data: Json) -> Step:
         data["operation"],
         inputs,
         actor_from_json(data["actor"]),
-        data["together"],
-        data["set_up"],
-    )
+        data["together"], data["guessing"], data["set_up"])
 
 
 def actor_to_json(actor: Actor) -> Json:

@@ -69,7 +69,7 @@ class ReferenceFinder:
     def _by_name(self, spot: Spot, schema: Schema, own: Kind | None) -> tuple[tuple[Kind, ...], bool]:
         names = [str(step) for step in spot[1:] if step != EVERY]
         name = noun(names[-1]) if names else ()
-        if not name:
+        if not name or (spot[-1] != EVERY and name != words(names[-1])):  # `maxColumns` counts them
             return (), False
         if len(name) == 1 and name[0] in KEY_WORDS:  # {"player": {"id": 7}}
             holder = self._ending(noun(names[-2])) if len(names) > 1 else None

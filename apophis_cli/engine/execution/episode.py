@@ -40,6 +40,10 @@ class Outcome:
     problems: tuple[Problem, ...] = ()
 
     @property
+    def response(self) -> Response | None:
+        return self.exchange.response if self.exchange else None
+
+    @property
     def truth(self) -> bool | None:
         """Of its precondition."""
         return self.prepared.before.truth if self.prepared and self.exchange else None
@@ -147,7 +151,9 @@ class Episode:
             self.ledger.let_go(watch.follow(effect))
         lasting = self.invariants.judge() if role.writes else Verdict()
         if self.counts and not prepared.trespasses:
-            self.run.tally.judged((*before.judged, *result.judged, *lasting.judged))
+            # Once the precondition is false, it does not matter that another clause is unknown.
+            decided = [pair for pair in before.judged if before.truth is not False or pair[1].truth is not None]
+            self.run.tally.judged((*decided, *result.judged, *lasting.judged))
         problems += lasting.problems
         return Outcome(step, prepared, exchange, None, success, made, self._ordered(prepared, problems))
 
@@ -166,7 +172,7 @@ class Episode:
 
     def _latest(self, method: str, target: str) -> tuple[Call, Response] | None:
         for outcome in reversed(self.outcomes):
-            response = outcome.exchange and outcome.exchange.response
+            response = outcome.response
             if outcome.prepared and response:
                 request = outcome.prepared.request
                 if (request.method, request.target.partition("?")[0]) == (method, target.partition("?")[0]):

@@ -99,6 +99,10 @@ class Ledger:
             self._stock.strike(thing)
         return reason
 
+    def discard(self, thing: Thing) -> None:
+        if thing.kind.delete and not self._state.dependents(thing):
+            self.remove(thing)
+
     def remove_all(self) -> list[Thing]:
         """Newest first, and again while that helps. Gives those that could be deleted but were not."""
         blocked = [thing for thing in reversed(self._state.alive()) if thing.kind.delete]

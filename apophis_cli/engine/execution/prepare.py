@@ -65,6 +65,8 @@ class Prepared:
         found = []
         for reference in self.role.references:
             for spot in spots_matching(self.inputs, reference.spot):
+                if not (reference.sure or self.step.guessing or spot in self.used):
+                    continue
                 value, scope = self.inputs.at(spot), self.step.actor.scope
                 ours = (self.state.find(kind, [value], scope) for kind in reference.kinds)
                 found.append((reference, value, self.used.get(spot) or next(filter(None, ours), None)))
@@ -185,9 +187,9 @@ class Prepared:
             yield "it is not sent as the owner would send it"
         if any(thing is None or not thing.alive for _, thing in stops):
             yield "what it addresses may not exist"
-        if any(reference.sure and not (thing and thing.alive) for reference, _, thing in self.mentioned):
+        if any(not (thing and thing.alive) for _, _, thing in self.mentioned):
             yield "what it refers to may not exist"
-        if any(not reference.sure and not thing for reference, _, thing in self.mentioned):
+        if self.step.guessing:
             yield "one of its values may have to name a resource"
         if self.duplicated:
             yield "a unique value is taken"

@@ -47,7 +47,7 @@ def way_back(prepared: Prepared, sight: Sight) -> Undo:
 
 
 def _as_it_was(writer: Operation, sight: Sight) -> Json:
-    schema, response = body_schema(writer), sight.exchange and sight.exchange.response
+    schema, response = body_schema(writer), sight.exchange.response if sight.exchange else None
     if schema is None or response is None or not sight.present:
         raise Unsendable(_NO_WAY_BACK)
     envelope, inner = unwrapped_schema(schema)

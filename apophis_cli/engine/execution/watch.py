@@ -86,7 +86,7 @@ class Watch:
         subject, ended = effect.subject, []
         deleted = effect.succeeded and effect.role.verb == "delete" and subject is not None
         for thing, sight in effect.after.items():
-            below = deleted and subject in thing.lineage()
+            below = deleted and subject in list(thing.lineage())
             if sight.missing and thing is not effect.created or (below and sight.state == "unknown"):
                 thing.life = "gone"
             elif below and thing is subject and is_marked(effect, thing):

@@ -109,7 +109,7 @@ class Author:
         supply: Supply = partial(self._supply, fresh=fresh, owner=Actor(actor.scope))
         binder = Binder(self.pilot, use, given or {}, supply, actor, keep, self.salt())
         bound = binder.bound(inputs)
-        prepared = self.prepare(Step(self.pilot.label(), use.role.name, bound, actor))
+        prepared = self.prepare(Step(self.pilot.label(), use.role.name, bound, actor, guessing=binder.guesses(bound)))
         if prepared is None or prepared.trespasses or not (goal or prepared.before.broken):
             return prepared
         solved = steered(prepared, goal, [keep] if keep else [])
@@ -281,7 +281,7 @@ class Author:
     def _mends(
         self, use: Use, inputs: Inputs, refused: Outcome, kept: dict[Spot, Json]
     ) -> Iterator[dict[Spot, Json]]:
-        response = refused.exchange and refused.exchange.response
+        response = refused.response
         found = mends(use.role, inputs, response, self.salt()) if response else iter(())
         return (kept | mend for mend in found if not mend.keys() & kept.keys())
 

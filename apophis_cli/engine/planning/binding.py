@@ -61,6 +61,16 @@ class Binder:
                     inputs = self._with_reference(inputs, reference, spot, things, index)
         return inputs
 
+    def guesses(self, inputs: Inputs) -> bool:
+        """Whether a value that may be a reference is not yet known to be one, or to be none."""
+        settled = self.pilot.lore.manners[self.use.role].settled
+        return any(
+            reference.spot not in settled or (settled[reference.spot] and not isinstance(inputs.at(spot), Ref))
+            for reference in self.use.references
+            if not reference.sure
+            for spot in spots_matching(inputs, reference.spot)
+        )
+
     def _stays(self, spot: Spot) -> bool:
         return spot == self.keep or spot in self.pilot.run.givens.fixed(self.use.role.operation)
 

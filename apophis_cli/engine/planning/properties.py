@@ -113,6 +113,8 @@ class Properties:
         outcome = author.pilot.do(draft, case.aim) if draft else None
         if outcome is None or outcome.exchange is None:
             return cast
+        if outcome.made and len(author.state.alive(outcome.made.kind)) > 1:
+            author.episode.ledger.discard(outcome.made)  # or every later step would look at it again
         blocked = outcome.exchange.status == 409 and case.sort != "invalid"
         return None if blocked or (outcome.succeeded and role.verb in ("act", "delete")) else cast
 

@@ -31,7 +31,7 @@ _TEXT = schema_of({"type": "string"})
 
 def learn(lore: Lore, outcome: Outcome) -> None:
     """From a call that was meant to succeed."""
-    prepared, response = outcome.prepared, outcome.exchange and outcome.exchange.response
+    prepared, response = outcome.prepared, outcome.response
     if (
         prepared is None
         or response is None
