@@ -1,5 +1,6 @@
 """Reads a scenario file."""
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from apophis_cli.spec.flaw import Flaw
 from apophis_cli.spec.parsed import Parsed
 from apophis_cli.spec.text import read_text
 from apophis_cli.spec.yamlfile import parse_yaml
-from apophis_cli.values import ABSENT, Json, Spot, is_number
+from apophis_cli.values import ABSENT, Json, Spot, is_number, leaves
 
 VERSION = 1
 HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
@@ -58,6 +59,9 @@ class _Reader(Shapes):
         if version not in (VERSION, str(VERSION)):
             self.wrong(("version",), str(VERSION), "A later version of the format needs a later Apophis.")
             return ()
+        for spot, value in leaves(self.at(())):
+            if isinstance(value, float) and not math.isfinite(value):
+                self.flaw("bad-value", f"JSON has no number {value}", spot)
         found: dict[str, Scenario] = {}
         for spot in self.items(("scenarios",)):
             scenario = self.scenario(spot)

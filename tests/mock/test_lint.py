@@ -45,6 +45,7 @@ def warnings(text):
         (f"method: GET, url: '/a/{{id}}', {OK}", "braces"),
         (f"method: GET, url: '/:a((b+)+c)', {OK}", "backtrack"),
         (f"{GET}, response: {{status: '200'}}", "from 200 to 599"),
+        (f"{GET}, response: {{body: [.inf]}}", "JSON has no number"),
         (f"{GET}, response: {{delay: -1}}", "milliseconds"),
         (f"{GET}, response: {{headers: {{a b: c}}}}", "name of a header"),
         (f"{GET}, sequence: {{responses: []}}", "at least one"),

@@ -11,6 +11,7 @@ from apophis_cli.mock.standin.serve import StandIn
 from apophis_cli.mock.stores import open_store
 from apophis_cli.mock.transport import ScenarioTransport
 from apophis_cli.spec.load import api_from_mapping, load_api
+from apophis_cli.wire.credentials import forged
 from tests.mock.helpers import HEADER, ORIGIN, mock, scenarios, sequence, switch
 from tests.support import ROOT
 
@@ -101,6 +102,13 @@ def test_refusals_are_documented_and_change_nothing():
     assert answers[-1].json()["nearestOperations"][0] == "GET /players"
     assert api.get("/players").json() == []
     assert api.get("/health", headers={"authorization": ""}).json() == {"status": "ok"}
+
+
+@pytest.mark.parametrize("token", ["x", "token-a", "12345", "0a1b2c", "eyJh.eyJz.c2ln"])
+def test_any_token_will_do_but_its_forgery(token):
+    sent = (f"Bearer {token}", forged(f"Bearer {token}"))
+    answers = [stand_in("demo").get("/players", headers={"authorization": value}) for value in sent]
+    assert [answer.status_code for answer in answers] == [200, 401]
 
 
 def test_each_test_id_and_each_tenant_has_its_own_data():

@@ -12,11 +12,11 @@ from apophis_cli.mock.standin.answering import answer, refusal
 from apophis_cli.mock.standin.atlas import UNAUTHORIZED, Atlas
 from apophis_cli.mock.standin.drafts import AnswerDraft, DataDraft, Moment
 from apophis_cli.mock.standin.replies import refusal_status
+from apophis_cli.mock.standin.security import missing_credentials
 from apophis_cli.mock.standin.shortfalls import shortfalls
 from apophis_cli.mock.standin.space import Space
-from apophis_cli.spec.api import Api, Operation, SecurityScheme
+from apophis_cli.spec.api import Api, Operation
 from apophis_cli.values import Json
-from apophis_cli.wire.credentials import carried, slot_of
 from apophis_cli.wire.decode import decode
 from apophis_cli.wire.layout import FRAMING_HEADERS
 from apophis_cli.wire.messages import Request
@@ -29,7 +29,7 @@ _METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS")
 
 class StandIn:
     def __init__(self, api: Api, credentials: Collection[str] = ()) -> None:
-        """`credentials` are the tokens and keys that it accepts. With none, it accepts any."""
+        """`credentials` are the tokens and keys that it accepts. With none, it accepts any but a forgery."""
         self._atlas = Atlas(api)
         self._credentials = frozenset(credentials)
         self._base_paths = sorted(
@@ -75,10 +75,7 @@ class StandIn:
 
     def _draft(self, moment: Moment, call: Call) -> AnswerDraft:
         operation = call.operation
-        if operation.secured and not any(
-            all(self._admits(scheme, call.request) for scheme in schemes) for schemes in operation.security
-        ):
-            wanted = " or ".join(" and ".join(map(_described, schemes)) for schemes in operation.security)
+        if wanted := missing_credentials(operation, call.request, self._credentials):
             return refusal(moment, call, refusal_status(operation, UNAUTHORIZED), f"this needs {wanted}")
         draft = answer(moment, call, self._invariants)
         contract = contract_of(operation)
@@ -86,23 +83,6 @@ class StandIn:
             draft.headers[UNMET_HEADER] = ", ".join(str(clause.position) for clause in unmet)
             draft.changed()
         return draft
-
-    def _admits(self, scheme: SecurityScheme, request: Request) -> bool:
-        if scheme.kind == "mutualTLS":
-            return True
-        sent = carried(request).get(slot_of(scheme), "")
-        word, _, secret = sent.partition(" ")
-        wanted = {"basic": "basic", "bearer": "bearer", "oauth2": "bearer"}.get(scheme.kind)
-        if not sent or (wanted and not (word.lower() == wanted and secret)):
-            return False
-        return not self._credentials or not self._credentials.isdisjoint((sent, secret))
-
-
-def _described(scheme: SecurityScheme) -> str:
-    form = {"basic": ": Basic ...", "bearer": ": Bearer ...", "oauth2": ": Bearer ..."}.get(scheme.kind, "")
-    return (
-        f"a valid `{scheme.parameter}{form}` {'query parameter' if scheme.place == 'query' else scheme.place}"
-    )
 
 
 def _answer_of(draft: AnswerDraft) -> Answer:
