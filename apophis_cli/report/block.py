@@ -15,6 +15,7 @@ from apophis_cli.report.wording import (
     steps_heading,
     telling_headers,
 )
+from apophis_cli.wire.masking import MASK
 
 _HERE = "← here"
 _MOST_READS = 6
@@ -96,7 +97,7 @@ def _last_exchange(finding: Finding, body_shown: str, width: int) -> list[Text]:
     *earlier, last = (step.message for step in finding.steps)
     room = 3 * (width - 16)
     usual = {header for message in earlier for header in message.headers.items()}
-    usual.add(("content-type", "application/json"))
+    usual |= {("content-type", "application/json"), ("authorization", MASK)}
     headers = [
         f"{name}: {value}" for name, value in telling_headers(last).items() if (name, value) not in usual
     ]

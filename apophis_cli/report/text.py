@@ -70,7 +70,7 @@ def _fitted(items: list[str], brackets: str, width: int) -> str:
             if len(inside) + len(item) + len(", …") + 2 > width:
                 break
             inside += f"{item}, "
-        inside = f"{inside}…" if inside else clipped(items[0] + ", …", width - 2)
+        inside = f"{inside}…" if inside else clipped(items[0] + ",…", width - 2)
     return brackets[0] + inside + brackets[1]
 
 
