@@ -9,9 +9,8 @@ from itertools import count
 from apophis_cli.engine.context import Halt, Run
 from apophis_cli.engine.docket import Docket
 from apophis_cli.engine.events import Emit, Progressed
-from apophis_cli.engine.planning.limits import Job
 from apophis_cli.engine.planning.pilot import Stumbled, Suspect
-from apophis_cli.engine.planning.schedule import Source
+from apophis_cli.engine.planning.schedule import Job, Source
 from apophis_cli.engine.sessions import Stage
 from apophis_cli.errors import GenerationError, ServerError
 

@@ -136,4 +136,4 @@ def _request_to_json(request: Request | None) -> Json:
 
 
 def _request_from_json(data: Json) -> Request | None:
-    return data and Request(**data | {"body": data["body"] and data["body"].encode("latin-1")})  
+    return data and Request(**data | {"body": data["body"] and data["body"].encode("latin-1")})

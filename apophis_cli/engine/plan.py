@@ -103,7 +103,10 @@ def step_from_json(data: Json) -> Step:
         data["operation"],
         inputs,
         actor_from_json(data["actor"]),
-        data["together"], data["guessing"], data["set_up"])
+        data["together"],
+        data["guessing"],
+        data["set_up"],
+    )
 
 
 def actor_to_json(actor: Actor) -> Json:

@@ -147,7 +147,9 @@ class Shrinker:
                     for name, value in body.items()
                     if name in subject.kind.writable and not isinstance(value, Ref)
                 }
-                changes: dict[tuple[int, Spot], Json] = {(subject.label, ("body", name)): value for name, value in plain.items()}
+                changes: dict[tuple[int, Spot], Json] = {
+                    (subject.label, ("body", name)): value for name, value in plain.items()
+                }
                 self._try(without(self._changed(changes), [outcome.step.label]))
 
     def _plain_texts(self) -> None:

@@ -56,12 +56,8 @@ def _at_its_path(prepared: Prepared, succeeded: bool) -> Thing | None:
     finder = _Finder(prepared, stop.kind, Response(0), None)
     sight, owner = finder.look(address)
     meant = prepared.used.get(("path", stop.parameters[-1]))
-    if (
-        sight.present
-        and meant
-        and meant.kind is stop.kind
-        and sight.members == prepared.line.look(meant).members
-    ):
+    elsewhere = prepared.line.look(meant) if meant and meant.alive and meant.kind is stop.kind else None
+    if sight.present and elsewhere and sight.members == elsewhere.members:
         return None  # the one that we had, showing where it should not
     unseen = succeeded and prepared.role.makes is not None and not sight.present
     revived = succeeded or subject is None or subject.life == "gone"

@@ -29,6 +29,9 @@ _PRECEDENCE = (
 )
 
 
+_ROUTINE_AFTER = 10
+
+
 @dataclass(frozen=True)
 class Outcome:
     step: Step
@@ -133,7 +136,9 @@ class Episode:
             self.invariants.begin()
         before = prepared.before
         remember_previous(before)
-        watch = Watch(prepared, self.wide)
+        # A set-up call that has often been seen to work is looked at less closely.
+        routine = self.counts and step.set_up and self.run.tally.calls[role.name].succeeded >= _ROUTINE_AFTER
+        watch = Watch(prepared, wide=self.wide and not routine, lists=not routine)
         self.ledger.before_write(prepared, watch.mirrored, sent_members(prepared.call, (), {}))
         patient = 429 not in contract_of(role.operation).named_statuses
         exchange = self.line.send(prepared.request, step.actor, role.operation, patient=patient)
@@ -152,7 +157,9 @@ class Episode:
         lasting = self.invariants.judge() if role.writes else Verdict()
         if self.counts and not prepared.trespasses:
             # Once the precondition is false, it does not matter that another clause is unknown.
-            decided = [pair for pair in before.judged if before.truth is not False or pair[1].truth is not None]
+            decided = [
+                pair for pair in before.judged if before.truth is not False or pair[1].truth is not None
+            ]
             self.run.tally.judged((*decided, *result.judged, *lasting.judged))
         problems += lasting.problems
         return Outcome(step, prepared, exchange, None, success, made, self._ordered(prepared, problems))

@@ -24,8 +24,8 @@ _MOST_WATCHED = 10
 class Watch:
     """Made just before the call. A `wide` one also looks at the things that the call has no business with."""
 
-    def __init__(self, prepared: Prepared, wide: bool) -> None:
-        self._prepared, self._line = prepared, prepared.line
+    def __init__(self, prepared: Prepared, *, wide: bool, lists: bool) -> None:
+        self._prepared, self._line, self._lists = prepared, prepared.line, lists
         role, state = prepared.role, prepared.state
         self._reach = state.within_reach(self._centre()) if role.writes else set()
         self.before = {thing: self._line.look(thing) for thing in self._watched(wide)}
@@ -126,7 +126,7 @@ class Watch:
     def _listings(self, created: Thing | None) -> Iterator[Listing]:
         role = self._prepared.role
         thing = created or (self._prepared.subject if role.verb in ("update", "delete") else None)
-        if thing is None or not self._line.run.checks("listed", role.name):
+        if thing is None or not self._lists:
             return
         around = [other for near in (thing, *thing.refers_to) for other in near.lineage() if other.alive]
         for shelf in shelves(

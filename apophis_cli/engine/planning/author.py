@@ -109,7 +109,9 @@ class Author:
         supply: Supply = partial(self._supply, fresh=fresh, owner=Actor(actor.scope))
         binder = Binder(self.pilot, use, given or {}, supply, actor, keep, self.salt())
         bound = binder.bound(inputs)
-        prepared = self.prepare(Step(self.pilot.label(), use.role.name, bound, actor, guessing=binder.guesses(bound)))
+        prepared = self.prepare(
+            Step(self.pilot.label(), use.role.name, bound, actor, guessing=binder.guesses(bound))
+        )
         if prepared is None or prepared.trespasses or not (goal or prepared.before.broken):
             return prepared
         solved = steered(prepared, goal, [keep] if keep else [])

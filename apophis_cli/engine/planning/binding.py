@@ -65,7 +65,8 @@ class Binder:
         """Whether a value that may be a reference is not yet known to be one, or to be none."""
         settled = self.pilot.lore.manners[self.use.role].settled
         return any(
-            reference.spot not in settled or (settled[reference.spot] and not isinstance(inputs.at(spot), Ref))
+            reference.spot not in settled
+            or (settled[reference.spot] and not isinstance(inputs.at(spot), Ref))
             for reference in self.use.references
             if not reference.sure
             for spot in spots_matching(inputs, reference.spot)

@@ -16,31 +16,56 @@ from apophis_cli.engine.planning.pilot import cast_of
 from apophis_cli.engine.planning.uses import PATH, Use
 from apophis_cli.model.things import Thing
 
-Job = Callable[[Author], None]
-
 _SIZES = (2, 3, 1)
 _LEAST_REPEATS, _MOST_REPEATS = 6, 30
 _RACERS = 3
 
 
-def limit_jobs(
-    run: Run, knobs: Knobs, moves: list[Move], more: deque[tuple[Use, Job]]
-) -> Iterator[tuple[Use, Job]]:
-    """A job that finds a last seat adds the race for it to `more`."""
-    writes = [move for move in moves if move.use.role.writes]
-    for move in writes:
-        role = move.use.role
-        if move.how == "usual" and move.kind and role.verb != "delete":
-            sized = any(knobs.amounts(run.graph.role(create)) for create in move.kind.creates)
-            for size in (*_SIZES * (sized and role.verb != "update"), None):
-                yield move.use, partial(_fill, move, size, writes, more)
-    for move in writes:
-        competes = (
-            move.how in ("again", "match", "goal") and not move.should_be_refused and run.api.invariants
+class Limits:
+    """The plans that push one use to its limits."""
+
+    def __init__(self, run: Run, knobs: Knobs, use: Use, moves: list[Move]) -> None:
+        self.use, self._run = use, run
+        self._writes = [move for move in moves if move.use.role.writes]
+        self._races = bool(run.api.invariants) and run.checks("race", use.role.name)
+        self._jobs = deque(self._first_jobs(knobs))
+
+    @property
+    def done(self) -> bool:
+        return not self._jobs
+
+    def batch(self, author: Author) -> None:
+        if self._jobs:
+            self._jobs.popleft()(author)
+
+    def _first_jobs(self, knobs: Knobs) -> Iterator[Callable[[Author], None]]:
+        run, role = self._run, self.use.role
+        own = [move for move in self._writes if move.use == self.use]
+        quick = run.options.depth == "quick"
+        for move in own:
+            if move.how == "usual" and move.kind and role.verb != "delete":
+                sized = any(knobs.amounts(run.graph.role(create)) for create in move.kind.creates)
+                sizes = (*_SIZES * (sized and role.verb != "update"), None)
+                yield from (partial(self._fill, move, size) for size in sizes[: 1 if quick else None])
+        rivals = [m for m in own if m.how in ("again", "match", "goal") and not m.should_be_refused]
+        # With no invariant to break, a race can only show a crash.
+        plain = own[:1] if run.checks("race", role.name) and not quick else []
+        yield from (
+            partial(_race, move, None, 0) for move in (*rivals[: 1 if quick else None] * self._races, *plain)
         )
-        first = move.how == "usual" and (run.api.invariants or move.position in ((), PATH))
-        if (competes or first) and run.checks("race", move.use.role.name):
-            yield move.use, partial(_race, move, None, 0)
+
+    def _fill(self, move: Move, size: int | None, author: Author) -> None:
+        thing, operation = _focus(author, move, size), self.use.role.operation
+        clauses = [*operation.requires, *operation.ensures, *self._run.api.invariants]
+        repeats = max(_LEAST_REPEATS, largest_count(clauses, _MOST_REPEATS) + 2)
+        for done in range(3 if self.use.role.verb == "update" else repeats):
+            author.episode.wide = done < 3
+            outcome = play(author, move, thing) if thing and thing.alive else None
+            if outcome is None or not outcome.succeeded:
+                if done and thing and outcome and outcome.exchange:
+                    self._jobs.extendleft([partial(_race, move, size, done - 1)] * self._races)
+                    _make_room(author, move, thing, self._writes)
+                return
 
 
 def _focus(author: Author, move: Move, size: int | None) -> Thing | None:
@@ -53,23 +78,6 @@ def _focus(author: Author, move: Move, size: int | None) -> Thing | None:
         move.kind,
         tune=None if size is None else lambda use, inputs: author.knobs.sized(use.role, inputs, size),
     )
-
-
-def _fill(
-    move: Move, size: int | None, writes: list[Move], more: deque[tuple[Use, Job]], author: Author
-) -> None:
-    thing, run, role = _focus(author, move, size), author.run, move.use.role
-    clauses = [*role.operation.requires, *role.operation.ensures, *run.api.invariants]
-    repeats = 3 if role.verb == "update" else max(_LEAST_REPEATS, largest_count(clauses, _MOST_REPEATS) + 2)
-    for done in range(repeats) if thing else ():
-        author.episode.wide = done < 3
-        outcome = play(author, move, thing) if thing and thing.alive else None
-        if outcome is None or not outcome.succeeded:
-            if done and thing and outcome and outcome.exchange:
-                if run.api.invariants and run.checks("race", role.name):
-                    more.appendleft((move.use, partial(_race, move, size, done - 1)))
-                _make_room(author, move, thing, writes)
-            return
 
 
 def _make_room(author: Author, move: Move, thing: Thing, writes: list[Move]) -> None:

@@ -137,7 +137,7 @@ def _own_number(thing: Thing, knobs: Knobs) -> float | None:
         places = [held.index(word) for word in words(name) if word in held]
         return min(places, default=len(held)), name not in knobs.mentioned
 
-    return numbers[min(numbers, key=rank)] if numbers else None  
+    return numbers[min(numbers, key=rank)] if numbers else None
 
 
 def _with_siblings_value(author: Author, move: Move, thing: Thing | None, base: Inputs) -> Inputs | None:

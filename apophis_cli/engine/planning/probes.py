@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 
 from apophis_cli.engine.context import Run
+from apophis_cli.engine.execution.prepare import Prepared
 from apophis_cli.engine.plan import Ref, Step
 from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.knobs import put_if_reachable
@@ -22,24 +24,54 @@ from apophis_cli.values import ABSENT, Json, Spot, is_number, same
 _UNLIKELY_NUMBER = 987_654
 
 
-def probes_of(run: Run, use: Use) -> Iterator[Callable[[Author], None]]:
+class Probes:
+    """The probes of one use. Those that should change nothing share one set-up."""
+
+    def __init__(self, run: Run, use: Use) -> None:
+        self.use = use
+        self._shared = deque(_refusable(run, use))
+        self._alone = deque(_with_own_set_up(run, use))
+
+    @property
+    def done(self) -> bool:
+        return not (self._shared or self._alone)
+
+    def batch(self, author: Author) -> None:
+        if not self._shared:
+            self._alone.popleft()(author)
+            return
+        author.episode.wide = False
+        draft = None
+        while self._shared:
+            probe = self._shared.popleft()
+            draft = draft or author.ready(self.use, full=self.use.role.verb == "update")
+            if draft is None:
+                self._shared.clear()
+                return
+            steps, author.episode.wide = author.steps, True
+            probe(author, draft)
+            changed = (o for o in author.episode.outcomes[steps:] if o.succeeded and not o.made)
+            spent = any(outcome.prepared and outcome.prepared.role.writes for outcome in changed)
+            draft = None if spent or self.use.creating else draft
+
+
+def _refusable(run: Run, use: Use) -> Iterator[Callable[[Author, Prepared], None]]:
     role, name = use.role, use.role.name
-    if role.writes and (use.positions or use.creating):
-        yield partial(_among_siblings, use)
     if role.operation.secured and run.checks("auth", name):
-        yield partial(_without_credentials, use)
+        yield _without_credentials
     if run.checks("isolation", name) and (use.positions or role.lists or role.makes):
         yield from (partial(_as_another_tenant, use, Actor(rival)) for rival in run.gateway.rivals()[:2])
     if run.checks("hierarchy", name) and use.holder and use.holder.alias is None:
-        levels = [
-            stop
-            for stop in use.stops
-            if stop.kind.creates and len(stop.parameters) < len(use.holder.parameters)
-        ]
-        yield from (partial(_under_another_parent, use, stop.kind) for stop in levels)
-    if run.checks("read-only", name) and role.writes and _read_only_members(use):
+        above = (stop for stop in use.stops if len(stop.parameters) < len(use.holder.parameters))
+        yield from (partial(_under_another_parent, use, stop.kind) for stop in above if stop.kind.creates)
+    yield from (partial(_after_deletion, spot) for spot, kind in use.positions if kind.delete)
+
+
+def _with_own_set_up(run: Run, use: Use) -> Iterator[Callable[[Author], None]]:
+    if use.role.writes and (use.positions or use.creating):
+        yield partial(_among_siblings, use)
+    if run.checks("read-only", use.role.name) and use.role.writes and _read_only_members(use):
         yield partial(_with_read_only, use)
-    yield from (partial(_after_deletion, use, spot, kind) for spot, kind in use.positions if kind.delete)
 
 
 def _again(author: Author, step: Step, actor: Actor) -> Step:
@@ -60,48 +92,41 @@ def _among_siblings(use: Use, author: Author) -> None:
         author.pilot.do(draft.step)
 
 
-def _without_credentials(use: Use, author: Author) -> None:
-    draft = author.ready(use)
-    for actor in (Actor(credentials="none"), Actor(credentials="forged")) if draft else ():
-        if draft and author.pilot.do(_again(author, draft.step, actor)).succeeded:
+def _without_credentials(author: Author, draft: Prepared) -> None:
+    for actor in (Actor(credentials="none"), Actor(credentials="forged")):
+        if author.pilot.do(_again(author, draft.step, actor)).succeeded:
             return
 
 
-def _as_another_tenant(use: Use, rival: Actor, author: Author) -> None:
-    role = use.role
-    draft = author.ready(use, full=role.verb == "update")
-    if draft is None:
-        return
-    ours = cast_of(draft)
+def _as_another_tenant(use: Use, rival: Actor, author: Author, draft: Prepared) -> None:
+    role, ours = use.role, cast_of(draft)
     if role.lists:
         author.make(role.lists, draft.around)
     if not ours and role.writes:  # the same key in both tenants must stay two resources
         author.pilot.do(draft.step)
     author.pilot.do(_again(author, draft.step, rival))
-    for spot, thing in ours.items() if len(ours) > 1 or (role.writes and PATH not in ours) else ():
+    for spot, thing in ours.items() if len(ours) > 1 else ():
         if thing.alive and (mixed := author.draft(use, author.base(use), {spot: thing}, actor=rival)):
             author.pilot.do(mixed)
 
 
-def _under_another_parent(use: Use, level: Kind, author: Author) -> None:
-    draft = author.ready(use, full=use.role.writes)
-    child = cast_of(draft).get(PATH) if draft else None
+def _under_another_parent(use: Use, level: Kind, author: Author, draft: Prepared) -> None:
+    child = cast_of(draft).get(PATH)
     parent = next((thing for thing in child.lineage() if thing.kind is level), None) if child else None
     other = author.make(level, list(parent.lineage())[1:]) if parent else None
-    if draft and other and use.holder:
-        step = draft.step
+    if other and use.holder:
+        step = _again(author, draft.step, draft.step.actor)
         for index, name in enumerate(use.holder.parameters[: len(other.address)]):
             step = step.put(("path", name), Ref(other.label, index))
         author.pilot.do(step)
 
 
-def _after_deletion(use: Use, position: Spot, kind: Kind, author: Author) -> None:
-    draft = author.draft(use, author.base(use, full=position != PATH), fresh=True)
-    thing = cast_of(draft).get(position) if draft else None
-    if draft and thing and kind.delete and kind.delete.name in author.run.selection.usable:
-        deletion = Use(author.run.graph.role(kind.delete), creating=False)
+def _after_deletion(position: Spot, author: Author, draft: Prepared) -> None:
+    thing = cast_of(draft).get(position)
+    if thing and thing.kind.delete and thing.kind.delete.name in author.run.selection.usable:
+        deletion = Use(author.run.graph.role(thing.kind.delete), creating=False)
         if author.achieve(deletion, {PATH: thing}):
-            author.pilot.do(draft.step)
+            author.pilot.do(_again(author, draft.step, draft.step.actor))
 
 
 def _read_only_members(use: Use) -> dict[Spot, Schema]:

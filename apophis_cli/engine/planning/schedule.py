@@ -4,22 +4,36 @@ from __future__ import annotations
 
 import zlib
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from random import Random
+from typing import Protocol, TypeAlias
 
 from apophis_cli.engine.context import Run
 from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.explore import Explorer
 from apophis_cli.engine.planning.knobs import Knobs
-from apophis_cli.engine.planning.limits import Job, limit_jobs
+from apophis_cli.engine.planning.limits import Limits
 from apophis_cli.engine.planning.lore import Lore
 from apophis_cli.engine.planning.moves import Move, moves_of
-from apophis_cli.engine.planning.probes import probes_of
+from apophis_cli.engine.planning.probes import Probes
 from apophis_cli.engine.planning.properties import Properties
 from apophis_cli.engine.planning.sequences import ordered, play_round, walk
 from apophis_cli.engine.planning.uses import Use, uses_of
+
+Job: TypeAlias = Callable[[Author], None]
+
+
+class Batches(Protocol):
+    """Work on one use that takes several plans."""
+
+    use: Use
+
+    @property
+    def done(self) -> bool: ...
+
+    def batch(self, author: Author) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -156,33 +170,21 @@ class Schedule:
             yield explorer.explore
 
     def _probes(self) -> Iterator[Job | None]:
-        found = [(use, job) for use in self._uses for job in probes_of(self._run, use)]
-        return self._when_ready(deque(item for index, item in enumerate(found) if self._is_mine(index)))
+        return self._in_turn([Probes(self._run, use) for use in self._uses])
 
     def _limits(self) -> Iterator[Job | None]:
-        waiting: deque[tuple[Use, Job]] = deque()
-        found = limit_jobs(self._run, self._knobs, self._tested_moves(), waiting)
-        waiting.extend(item for index, item in enumerate(found) if self._is_mine(index))
-        yield from self._when_ready(waiting)
+        moves = self._tested_moves()
+        writers = (use for use in self._uses if use.role.writes)
+        yield from self._in_turn([Limits(self._run, self._knobs, use, moves) for use in writers])
 
     def _properties(self) -> Iterator[Job | None]:
-        uses = sorted(self._uses, key=lambda use: (not use.creating, use.role.operation.body is None))
-        mine = [Properties(use, self._budget.cases) for index, use in enumerate(uses) if self._is_mine(index)]
-        while mine:
-            yield from self._when_ready(deque((cases.use, cases.batch) for cases in mine), mine)
-            mine = [cases for cases in mine if not cases.done]
+        uses = sorted(self._uses, key=lambda use: (use.role.operation.body is None, not use.creating))
+        return self._in_turn([Properties(use, self._budget.cases) for use in uses])
 
-    def _when_ready(self, waiting: deque[tuple[Use, Job]], repeating: object = None) -> Iterator[Job | None]:
+    def _in_turn(self, every: Sequence[Batches]) -> Iterator[Job | None]:
         """An operation that has not succeeded yet waits while the explorer may still find a way to it."""
-        while waiting:
+        waiting = [batches for index, batches in enumerate(every) if self._is_mine(index)]
+        while waiting := [batches for batches in waiting if not batches.done]:
             exploring = self._exploring in self._sources
-            ready: Callable[[Use], bool] = lambda use: use in self.lore.recipes or not exploring  # noqa: B023, E731
-            index = next((index for index, (use, _) in enumerate(waiting) if ready(use)), None)
-            if index is None:
-                yield None
-                if repeating:
-                    return
-            else:
-                job = waiting[index][1]
-                del waiting[index]
-                yield job
+            ready = [batches for batches in waiting if batches.use in self.lore.recipes or not exploring]
+            yield from (batches.batch for batches in ready if not batches.done) if ready else [None]
