@@ -18,6 +18,5 @@ def run(**given: Any) -> None:
     130 interrupted.
     """
     from apophis_cli.cli.session import run_in_terminal
-    from apophis_cli.config.settings import gather
 
-    raise typer.Exit(run_in_terminal(gather(given)))
+    raise typer.Exit(run_in_terminal(given))

@@ -12,11 +12,16 @@ from apophis_cli.config.target import BrokenFormulas
 from apophis_cli.errors import UsageError
 from apophis_cli.report.console import make_console
 from apophis_cli.report.terminal import TerminalReport
+from apophis_cli.spec.sources import public_name
 
 
-def run_in_terminal(settings: Settings) -> int:
+def run_in_terminal(flags: Mapping[str, Any]) -> int:
+    return _run(gather(flags), flags)
+
+
+def _run(settings: Settings, flags: Mapping[str, Any]) -> int:
     outputs = jobs.outputs_of(settings)
-    with _terminal(settings) as terminal, jobs.prepared(settings) as job, stop_on_signals() as stop:
+    with _terminal(settings, flags) as terminal, jobs.prepared(settings) as job, stop_on_signals() as stop:
         result = job.run(outputs, emit=terminal.show, stop=stop)
         terminal.summarise(result, strict=settings.get("strict", False), written=outputs.written)
     return result.exit_status(strict=settings.get("strict", False))
@@ -29,10 +34,14 @@ def replay_in_terminal(flags: Mapping[str, Any]) -> int:
     record = find_record(settings)
     if record is None:
         make_console().print(f"No record of seed {settings['seed']}: drawing the run again.\n")
-        return run_in_terminal({name: settings[name] for name in settings.keys() - jobs.OUTPUT_SETTINGS})
+        return _run({name: settings[name] for name in settings.keys() - jobs.OUTPUT_SETTINGS}, flags)
     settings = gather(flags, only=UNRECORDED)
-    with _terminal(settings) as terminal, jobs.prepared(settings, record) as job, stop_on_signals() as stop:
-        terminal.start_replay(job.options.base_url, settings["seed"])
+    with (
+        _terminal(settings, flags, replaying=True) as terminal,
+        jobs.prepared(settings, record) as job,
+        stop_on_signals() as stop,
+    ):
+        terminal.start_replay(public_name(job.options.base_url), settings["seed"])
         result = job.replay(record, emit=terminal.show_progress, stop=stop)
         terminal.summarise_replay(result)
     return result.exit_status()
@@ -42,7 +51,7 @@ def clean_up_in_terminal(flags: Mapping[str, Any]) -> int:
     # Each journal knows its server, so only the flag, and not the file, may name another.
     settings = gather(flags, only={*flags, "scopes"} - {"base_url"})
     result = jobs.clean_up(settings)
-    with _terminal(settings) as terminal:
+    with _terminal(settings, flags) as terminal:
         terminal.summarise_cleanup(result)
     return int(bool(result.left))
 
@@ -56,15 +65,18 @@ def merge_in_terminal(files: Sequence[str], flags: Mapping[str, Any]) -> int:
         raise UsageError("a JSON report holds too few requests for a HAR file", "write one in each run")
     outputs, strict = jobs.outputs_of(settings), settings.get("strict", False)
     result = outputs.finish(merge_reports(files))
-    with _terminal(settings) as terminal:
+    with _terminal(settings, flags) as terminal:
         terminal.summarise(result, strict=strict, written=outputs.written)
     return result.exit_status(strict=strict)
 
 
 @contextlib.contextmanager
-def _terminal(settings: Settings) -> Iterator[TerminalReport]:
+def _terminal(
+    settings: Settings, flags: Mapping[str, Any], *, replaying: bool = False
+) -> Iterator[TerminalReport]:
     plain = settings.get("no_color", False)
-    with contextlib.closing(TerminalReport(make_console(plain=plain), reproduction(settings))) as terminal:
+    how = reproduction(settings, flags, replaying=replaying)
+    with contextlib.closing(TerminalReport(make_console(plain=plain), how)) as terminal:
         try:
             yield terminal
         except BrokenFormulas as broken:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from apophis_cli.config.options import run_options
 from apophis_cli.config.settings import Settings
-from apophis_cli.config.target import open_application, tested_api
+from apophis_cli.config.target import IN_PROCESS_URL, open_application, tested_api
 from apophis_cli.engine.events import Emit, Event
 from apophis_cli.engine.options import RunOptions
 from apophis_cli.engine.results import CleanupResult, ReplayResult, RunResult
@@ -61,9 +61,10 @@ def prepared(settings: Settings, record: Record | None = None) -> Iterator[Job]:
             raise UsageError("no document to test", "apophis run SPEC --base-url URL, or --app MODULE:APP")
         if "base_url" not in settings:
             raise UsageError("--base-url is missing", "a document's `servers` never selects the host to test")
+    options = run_options(settings, record.options if record else RunOptions(base_url=IN_PROCESS_URL))
+    if options.base_url == IN_PROCESS_URL and "app" not in settings:
+        raise UsageError("that run tested an application in process", "give --app MODULE:APP or --base-url")
     with open_application(settings) as application:
-        defaults = RunOptions(base_url=application.url if application else "")
-        options = run_options(settings, record.options if record else defaults)
         api = tested_api(settings, options, record, application)
         yield Job(api, options, application.transport if application else None)
 

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
 
     from apophis_cli.engine.record import Record
 
+# Nothing can listen on port 0, so a record or journal of an application never leads to a real server.
+IN_PROCESS_URL = "http://localhost:0"
+_OWN_DOCUMENT = ".openapi()"
+
 
 class BrokenFormulas(DocumentError):
     """Holds what `report.flaws.print_flaws` needs to show them."""
@@ -36,7 +40,7 @@ class BrokenFormulas(DocumentError):
 
 @dataclass(frozen=True)
 class Application:
-    url: str
+    name: str
     app: Any
     transport: httpx.BaseTransport
 
@@ -46,11 +50,11 @@ def open_application(settings: Settings) -> Iterator[Application | None]:
     if "app" not in settings:
         yield None
         return
-    from apophis_cli.wire.inprocess import APP_URL, app_transport, import_app
+    from apophis_cli.wire.inprocess import app_transport, import_app
 
     app = import_app(settings["app"])
     with app_transport(app) as transport:
-        yield Application(APP_URL, app, transport)
+        yield Application(settings["app"], app, transport)
 
 
 def tested_api(
@@ -87,7 +91,7 @@ def _load(
         and (remote or not any(map(is_url, record.files)))
     ):
         return load_api(record.source, overlays=overlays, allow_remote_refs=remote)
-    if record and not application:
+    if record and not (application and record.source.endswith(_OWN_DOCUMENT)):
         files = {**record.files, **_texts(settings.get("overlay", ()))}
         return load_api(record.source, overlays=overlays, allow_remote_refs=True, files=files)
     assert application
@@ -97,7 +101,9 @@ def _load(
 def _own_api(application: Application, overlays: Sequence[str]) -> Api:
     from apophis_cli.wire.inprocess import own_document
 
-    api = api_from_mapping(own_document(application.app, application.transport), "openapi.json")
+    api = api_from_mapping(
+        own_document(application.app, application.transport), application.name + _OWN_DOCUMENT
+    )
     return (
         load_api(api.source, overlays=overlays, files={**api.files, **_texts(overlays)}) if overlays else api
     )

@@ -60,6 +60,7 @@ def test_an_application_is_tested_and_replayed_by_its_own_document(tmp_path):
     done = apophis("run", "--app", "service:app", "--depth", "quick", "--seed", 7, cwd=tmp_path)
     assert done.returncode == 1 and "apophis replay --seed 7 --app service:app" in done.stdout
     assert apophis("replay", "--seed", 7, "--app", "service:app", cwd=tmp_path).returncode == 1
+    assert "give --app" in apophis("replay", "--seed", 7, cwd=tmp_path).stderr
 
 
 def test_an_interrupted_run_writes_its_reports(folder):
