@@ -8,6 +8,7 @@ from apophis_cli.cli import streams
 from apophis_cli.cli.cleanup import cleanup
 from apophis_cli.cli.demo import demo
 from apophis_cli.cli.exits import clear_exits
+from apophis_cli.cli.explain import explain
 from apophis_cli.cli.generate import generate
 from apophis_cli.cli.groups import GroupedCommand
 from apophis_cli.cli.lint import lint
@@ -29,6 +30,7 @@ app.command()(lint)
 app.command(cls=GroupedCommand)(replay)
 app.command(cls=GroupedCommand)(cleanup)
 app.command()(demo)
+app.command()(explain)
 app.command()(generate)
 app.command()(mock)
 app.command()(proxy)
@@ -51,7 +53,7 @@ def root(
     ] = False,
 ) -> None:
     """Test an HTTP API against the contracts in its OpenAPI document."""
-    if context.invoked_subcommand == "generate":
+    if context.invoked_subcommand in ("generate", "explain"):
         streams.end_with_reader()
 
 

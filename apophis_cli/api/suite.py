@@ -1,0 +1,198 @@
+"""A loaded document, and all that a program can do with it. Heavy code is imported when it is needed."""
+
+from __future__ import annotations
+
+import copy
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Unpack
+
+from apophis_cli.api.options import Options, Texts, settings_of
+from apophis_cli.config import jobs
+from apophis_cli.config.options import run_options
+from apophis_cli.config.settings import Settings, layered, state_dir
+from apophis_cli.config.target import refuse_broken_formulas
+from apophis_cli.engine.events import Emit
+from apophis_cli.engine.options import RunOptions
+from apophis_cli.engine.results import CleanupResult, ReplayResult, RunResult
+from apophis_cli.errors import UsageError
+from apophis_cli.spec.api import Api, Flaw, Operation
+from apophis_cli.spec.document import Document
+from apophis_cli.spec.site import did_you_mean
+from apophis_cli.values import Json
+from apophis_cli.wire.scopes import Scope, parse_scope
+
+if TYPE_CHECKING:
+    from apophis_cli.explain.explanation import Explanation
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneratedRequest:
+    operation: str
+    method: str
+    target: str  # the encoded path and query, without the base path
+    headers: dict[str, str]
+    body: str | None  # the text as it would be sent
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Suite:
+    """Made by `load`, and never changed. What cannot be done raises ApophisError; a finding is no error."""
+
+    source: Document
+    api: Api
+    settings: Settings
+    scopes: Mapping[str, Scope] = field(default_factory=dict)  # those of `with_scope`
+
+    def __repr__(self) -> str:
+        return f"<Suite {self.api.source}: {len(self.api.operations)} operations>"
+
+    @property
+    def document(self) -> dict[str, Json]:
+        """A copy of the document, with its overlays applied."""
+        return copy.deepcopy(dict(self.source.data))
+
+    @property
+    def operations(self) -> tuple[str, ...]:
+        """Names such as "POST /books", in the document's order."""
+        return tuple(self.api.by_name)
+
+    def with_scope(
+        self,
+        name: str,
+        *,
+        tenant_id: str | None = None,
+        application_id: str | None = None,
+        headers: Mapping[str, str] | None = None,
+        auth: Json = None,
+    ) -> Suite:
+        """A Suite that knows one more scope. It wins over one of that name in the file or the environment."""
+        given = {
+            "tenantId": tenant_id,
+            "applicationId": application_id,
+            "headers": headers and dict(headers),
+            "auth": auth,
+        }
+        scope = parse_scope(name, {key: value for key, value in given.items() if value is not None})
+        return replace(self, scopes={**self.scopes, name: scope})
+
+    def lint(self) -> tuple[Flaw, ...]:
+        from apophis_cli.lint.lint import lint_document
+
+        return lint_document(self.source)
+
+    def explain(self, operations: Texts = ()) -> Explanation:
+        """Of the operations named, by name or operationId; of all where none is."""
+        from apophis_cli.engine.selection import select
+        from apophis_cli.explain.explanation import explain
+        from apophis_cli.model.derive import derive_graph
+
+        graph = derive_graph(self.api)
+        try:
+            unsafe = select(self.api, graph, RunOptions(base_url="")).unsafe
+        except UsageError:  # nothing is left to test
+            unsafe = dict.fromkeys(graph.roles, "it may change what a run did not create")
+        return explain(self.api, graph, unsafe, self._named(operations))
+
+    def generate(self, operations: Texts = (), *, count: int = 10, seed: int = 0) -> list[GeneratedRequest]:
+        """`count` valid requests for each operation. Nothing is sent."""
+        from apophis_cli.generate.listing import request_lines
+
+        if count < 1:
+            raise UsageError(f"count must be 1 or more, not {count}")
+        chosen = self._named(operations) or self._sound_api.operations
+        return [GeneratedRequest(**line) for one in chosen for line in request_lines(one, seed, count)]
+
+    def run(
+        self, *, on_event: Emit | None = None, stop: threading.Event | None = None, **options: Unpack[Options]
+    ) -> RunResult:
+        """Tests `base_url` or `app`. Setting `stop` ends the run early, after its cleanup."""
+        return self.run_with(self.settings_for(options), on_event=on_event, stop=stop)
+
+    def replay(self, **options: Unpack[Options]) -> ReplayResult:
+        """Sends the failures of the run with that `seed` again, judged by this document."""
+        from apophis_cli.engine.record import load_record
+
+        settings = self.settings_for(options)
+        if "seed" not in settings:
+            raise UsageError("replay needs seed=", "It is the `seed` of the run's result.")
+        record = load_record(state_dir(settings), settings["seed"])
+        if record is None:
+            raise UsageError(f"no run with seed {settings['seed']} is recorded in {state_dir(settings)}")
+        with self._job(settings, record.options) as job:
+            return job.replay(record, emit=_ignore, stop=threading.Event())
+
+    def clean_up(self, **options: Unpack[Options]) -> CleanupResult:
+        """Removes what killed runs left. Each journal knows its server; `base_url` here names another."""
+        from apophis_cli.engine.leftovers import clean_up
+
+        settings = self.settings_for(options)
+        if "app" in settings:
+            raise UsageError("cleaning up needs a server", "Serve the application, and give base_url=.")
+        chosen = self.options_of(settings)
+        return clean_up(
+            chosen.state_dir,
+            scopes=chosen.scopes,
+            headers=chosen.headers,
+            client=chosen.client,
+            base_url=options.get("base_url"),
+        )
+
+    # The rest serves the pytest plugin, which adjusts the settings for each of its tests.
+
+    def settings_for(self, options: Mapping[str, object]) -> Settings:
+        return layered(self.settings, settings_of(options))
+
+    def options_of(self, settings: Settings, base: RunOptions | None = None) -> RunOptions:
+        options = run_options(settings, base or RunOptions(base_url=""))
+        return replace(options, scopes={**options.scopes, **self.scopes})
+
+    def run_with(
+        self, settings: Settings, *, on_event: Emit | None = None, stop: threading.Event | None = None
+    ) -> RunResult:
+        if not settings.keys() & {"app", "base_url"}:
+            raise UsageError("there is no server to test", "Give base_url= or app=.")
+        outputs = jobs.outputs_of(settings)
+        with self._job(settings) as job:
+            return job.run(outputs, emit=on_event or _ignore, stop=stop or threading.Event())
+
+    @cached_property
+    def _sound_api(self) -> Api:
+        refuse_broken_formulas(self.api)
+        return self.api
+
+    @contextmanager
+    def _job(self, settings: Settings, base: RunOptions | None = None) -> Iterator[jobs.Job]:
+        api, options, transport = self._sound_api, self.options_of(settings, base), None
+        with ExitStack() as stack:
+            if "app" in settings:
+                from apophis_cli.api.application import application
+                from apophis_cli.wire.inprocess import APP_URL, app_transport
+
+                transport = stack.enter_context(app_transport(application(settings["app"])))
+                options = replace(options, base_url=options.base_url or APP_URL)
+            yield jobs.Job(api, options, transport)
+
+    def _named(self, names: Texts) -> tuple[Operation, ...]:
+        api = self.api
+        known = {one.operation_id: one for one in api.operations if one.operation_id} | dict(api.by_name)
+        lost = {name: flaw for flaw in api.flaws for name in flaw.operations}
+        found = []
+        for name in [names] if isinstance(names, str) else names:
+            method, _, path = name.strip().partition(" ")
+            spelt = name if name in known or not path else f"{method.upper()} {path.strip()}"
+            if spelt in known:
+                found.append(known[spelt])
+            elif spelt in lost:
+                raise UsageError(f"{spelt} cannot be used: {lost[spelt].message} ({lost[spelt].position})")
+            else:
+                hint = did_you_mean(spelt, list(known)) or "Name one as 'POST /books', or by its operationId."
+                raise UsageError(f"{api.source} has no operation {name!r}", hint)
+        return tuple(dict.fromkeys(found))
+
+
+def _ignore(event: object) -> None:
+    """For a caller that wants only the result."""

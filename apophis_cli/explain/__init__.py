@@ -1,0 +1,1 @@
+"""What Apophis makes of a document: its resources, and the contracts that it implies."""

@@ -1,0 +1,219 @@
+"""What the resource graph implies: what is addressed exists, a write reads back, a deletion is final."""
+
+import re
+from collections.abc import Iterator
+
+from apophis_cli.explain.addresses import address_of, parameter_term, read_at, read_of
+from apophis_cli.explain.derived import REQUEST, RESPONSE, Derived, Standing, literal, member, when
+from apophis_cli.explain.schemas import is_scalar, json_successes
+from apophis_cli.model.envelopes import body_schema, rows_schema, unwrapped_schema
+from apophis_cli.model.graph import EVERY, Kind, Reference, Role
+from apophis_cli.model.hints import is_bookkeeping, is_state, may_differ_when_stored
+from apophis_cli.model.names import ID_WORDS, words
+from apophis_cli.spec.api import Operation
+from apophis_cli.spec.routes import parameter_names
+from apophis_cli.spec.schema import Schema
+from apophis_cli.values import Spot
+
+_LINGERS = re.compile(
+    r"deleted|archiv|removed|trash|activ|abled|cancel|closed|revok|hidden|soft", re.IGNORECASE
+)
+_LATER = re.compile(r"asynchron|eventual|background|queue|schedul", re.IGNORECASE)
+_KEY_TYPES = ({"string"}, {"integer"}, {"number"})
+
+
+class _Body:
+    """A resource as one body holds it."""
+
+    def __init__(self, root: str, schema: Schema | None, kind: Kind) -> None:
+        envelope, inner = unwrapped_schema(schema, kind.noun) if schema else ((), None)
+        self.term = member(root, envelope)
+        self.members = dict(inner.properties) if inner else {}
+        self.required = inner.required if inner else frozenset()
+
+    def at(self, name: str) -> str:
+        return member(self.term, (name,))
+
+    def shows(self, name: str, like: Schema | None = None) -> bool:
+        own = self.members.get(name)
+        return own is not None and not own.write_only and (like is None or _types(own) == _types(like))
+
+
+def lifecycle_formulas(role: Role) -> Iterator[Derived]:
+    yield from _preconditions(role)
+    read = read_at(role.stops[-1]) if role.stops else None
+    if role.verb == "create" and role.makes:
+        yield from _created(role, role.makes)
+    elif role.verb == "read" and role.subject:
+        yield from _identified(role, role.subject)
+    elif role.verb == "update" and role.subject and read:
+        yield from _updated(role, role.subject, read)
+    elif role.verb == "delete" and role.subject and read:
+        yield from _deleted(role, role.subject, read)
+
+
+def _preconditions(role: Role) -> Iterator[Derived]:
+    # A read of the resource itself is the test of its existence, and a PUT may create it.
+    for stop in role.stops[: -1 if role.verb == "read" or role.names_its_key else None]:
+        if read := read_at(stop):
+            yield Derived(
+                "requires", f"response_code({read}) == 200", f"the {stop.kind.name} exists", "likely"
+            )
+    for reference in role.references:
+        if reference.sure and (formula := _referred_exists(role, reference)):
+            yield Derived("requires", formula, f"the {reference.kinds[0].name} exists", "likely")
+    if role.verb == "create" and role.makes and role.own_key:
+        key = _request_term(role.own_key)
+        if read := read_of(role.makes.read, [*_above(role, role.makes), key]):
+            yield Derived("requires", f"response_code({read}) == 404", "its key is free", "likely")
+
+
+def _referred_exists(role: Role, reference: Reference) -> str | None:
+    kind, spot = reference.kinds[0], reference.spot
+    if spot[0] not in ("body", "query", "path") or spot.count(EVERY) > 1:
+        return None
+    at = spot.index(EVERY) if EVERY in spot else len(spot)
+    term = _request_term(spot[:at])
+    read = read_of(
+        kind.read, [*_above(role, kind), member("item", spot[at + 1 :]) if EVERY in spot else term]
+    )
+    if read is None:
+        return None
+    formula = f"for item in {term} :- " * (EVERY in spot) + f"response_code({read}) == 200"
+    return when(None if reference.required else f"{term} != null", formula)
+
+
+def _created(role: Role, kind: Kind) -> Iterator[Derived]:
+    answer, name = _answer(RESPONSE, role.operation, kind), kind.key_members[0]
+    if answer.shows(name) and _types(answer.members[name]) in _KEY_TYPES:
+        key, certain = answer.at(name), name in answer.required and not answer.members[name].nullable
+    elif role.own_key:
+        key, certain = _request_term(role.own_key), False
+    else:
+        return
+    condition = None if certain else f"{key} != null"
+    if read := read_of(kind.read, [*_above(role, kind), key]):
+        standing = _standing(role, kind, _is_surely_key(kind, answer.members.get(name)))
+        formula = when(condition, f"response_code({read}) == 200")
+        yield Derived("ensures", formula, f"the new {kind.name} can be read", standing)
+        yield from _stored(role, kind, read)
+        yield from _defaults(role, kind, read)
+    if answer.shows(name):
+        yield from _listed(role, kind, key, answer.members[name])
+
+
+def _listed(role: Role, kind: Kind, key: str, like: Schema) -> Iterator[Derived]:
+    for listing in (one for one in kind.lists if one.path == role.operation.path):
+        read = read_of(listing, [parameter_term(name) for name in parameter_names(listing.path)])
+        schema = json_successes(listing).get("200")
+        rows = rows_schema(schema, kind.noun) if schema else None
+        own = rows[1].properties.get(kind.key_members[0]) if rows else None
+        if read and rows and own and _types(own) == _types(like):
+            source, found = member(f"response_body({read})", rows[0]), member("row", kind.key_members[:1])
+            formula = f"exists row in {source} :- {found} == {key}"
+            yield Derived("ensures", formula, "it is listed, unless the list is paged", "likely")
+
+
+def _identified(role: Role, kind: Kind) -> Iterator[Derived]:
+    stop, answer = role.stops[-1], _answer(RESPONSE, role.operation, kind)
+    name = stop.alias or kind.key_members[0]
+    given = next((p.schema for p in role.operation.parameters if p.name == stop.parameters[-1]), None)
+    if given and _types(given) in _KEY_TYPES and answer.shows(name, given):
+        # A server may find a text by another spelling, and a caller may be able to leave members out.
+        exact = _types(given) == {"integer"} and name in answer.required and _is_surely_key(kind, given)
+        formula = f"{answer.at(name)} == {{{address_of(stop)[-1]}}}"
+        yield Derived("ensures", formula, f"it is the {kind.name} asked for", "sound" if exact else "likely")
+
+
+def _updated(role: Role, kind: Kind, read: str) -> Iterator[Derived]:
+    stays = role.own_key is None and not any(map(_LINGERS.search, kind.writable))
+    standing = _standing(role, kind, stays and role.operation.method in ("PUT", "PATCH"))
+    yield Derived("ensures", f"response_code({read}) == 200", f"the {kind.name} can be read", standing)
+    yield from _stored(role, kind, read)
+    stored = _answer(f"response_body({read})", kind.read, kind)
+    for name, schema in stored.members.items():
+        if schema.read_only and not is_bookkeeping(name):
+            before = f"previous({stored.at(name)})"
+            formula = when(
+                f"{before} != null" if role.names_its_key else None, f"{stored.at(name)} == {before}"
+            )
+            yield Derived("ensures", formula, "readOnly, unless the server computes it", "likely")
+
+
+def _deleted(role: Role, kind: Kind, read: str) -> Iterator[Derived]:
+    members = _answer("", kind.read, kind).members
+    states = [str(one.solid.keywords.get("enum", "soft")) for name, one in members.items() if is_state(name)]
+    soft = not members or any(map(_LINGERS.search, (*members, *states, role.operation.description)))
+    gone = f"response_code({read}) in [403, 404, 410]"
+    yield Derived("ensures", gone, f"the {kind.name} is gone", _standing(role, kind, not soft))
+    if soft:
+        marked = f"response_body({read}) != previous(response_body({read}))"
+        reason = "or it is marked as deleted"
+        yield Derived("ensures", f"{gone} || {marked}", reason, "likely")
+
+
+def _stored(role: Role, kind: Kind, read: str) -> Iterator[Derived]:
+    sent, stored = _sent(role, kind), _answer(f"response_body({read})", kind.read, kind)
+    for name, schema in sent.members.items():
+        plain = len(_types(schema)) == 1 and not _types(schema) & {"object", "array"}
+        moves = is_bookkeeping(name) or may_differ_when_stored(name, schema)
+        if plain and stored.shows(name, schema) and not moves:
+            condition = None if name in sent.required else f"{sent.at(name)} != null"
+            formula = when(condition, f"{stored.at(name)} == {sent.at(name)}")
+            yield Derived("ensures", formula, "it reads back, unless the server normalises it", "likely")
+
+
+def _defaults(role: Role, kind: Kind, read: str) -> Iterator[Derived]:
+    sent, stored = _sent(role, kind), _answer(f"response_body({read})", kind.read, kind)
+    for name, schema in sent.members.items():
+        default = schema.keywords.get("default")
+        usable = is_scalar(default) and name not in sent.required and stored.shows(name, schema)
+        if usable and stored.members[name].is_valid(default, "response"):
+            unset = f"!({literal(name)} in {sent.term})" if schema.nullable else f"{sent.at(name)} == null"
+            yield Derived(
+                "ensures", f"{unset} => {stored.at(name)} == {literal(default)}", "default", "likely"
+            )
+
+
+def _standing(role: Role, kind: Kind, sure: bool) -> Standing:
+    """Not sound where the work may be done later, or where the writer may not be allowed to read."""
+    operation = role.operation
+    later = "202" in operation.replies or _LATER.search(operation.description)
+    may_read = kind.read is not None and (not kind.read.secured or kind.read.security == operation.security)
+    return "sound" if sure and may_read and not later else "likely"
+
+
+def _is_surely_key(kind: Kind, schema: Schema | None) -> bool:
+    """Whether the likeliest member is named like the path's parameter, and has its type."""
+    name, parameter = words(kind.key_members[0]), words(kind.parameters[-1])
+    named = name == parameter or (name == parameter[-1:] and name[0] in ID_WORDS)
+    return (
+        named
+        and schema is not None
+        and kind.key_schema is not None
+        and _types(schema) == _types(kind.key_schema)
+    )
+
+
+def _above(role: Role, kind: Kind) -> list[str]:
+    """The address of the kind's parent, where its own starts with that and the path holds it."""
+    stop = next((s for s in role.stops if s.kind.name == kind.parent and s.alias is None), None)
+    return address_of(stop) if stop and len(kind.parameters) > 1 else []
+
+
+def _request_term(spot: Spot) -> str:
+    root = {"body": REQUEST, "query": "query_params(this)", "path": "request_params(this)"}[str(spot[0])]
+    return member(root, spot[1:])
+
+
+def _answer(root: str, operation: Operation | None, kind: Kind) -> _Body:
+    schemas = set(json_successes(operation).values()) if operation else set()
+    return _Body(root, schemas.pop() if len(schemas) == 1 else None, kind)
+
+
+def _sent(role: Role, kind: Kind) -> _Body:
+    return _Body(REQUEST, body_schema(role.operation), kind)
+
+
+def _types(schema: Schema) -> frozenset[str]:
+    return schema.solid.types - {"null"}

@@ -1,0 +1,100 @@
+"""The `apophis` fixture: one run, for one operation or for the sequences."""
+
+import warnings
+import zlib
+from dataclasses import replace
+from pathlib import Path
+from typing import Unpack
+
+import pytest
+
+from apophis_cli.api.options import Options, settings_of
+from apophis_cli.config.settings import Settings, layered, state_dir
+from apophis_cli.engine.results import RunResult
+from apophis_cli.errors import ServerError
+from apophis_cli.pytest_plugin.failure import doubts, failure_text, why_untested
+from apophis_cli.pytest_plugin.marks import clear_failures
+from apophis_cli.pytest_plugin.parts import SEQUENCES, Part
+from apophis_cli.pytest_plugin.turns import turn
+
+# These speak of a whole run, and each test would overwrite or split what the others do.
+_NOT_FOR_ONE_TEST = ("report", "update_baseline", "shard")
+_SEEDS = 10**8
+
+
+class ApophisWarning(UserWarning):
+    """What a run could not evaluate, confirm or clean up."""
+
+
+class Contract:
+    def __init__(self, part: Part, node: pytest.Item, seed: int, shared: Path | None) -> None:
+        """`shared` is a folder that all workers see, where there are workers."""
+        self.operation = part.operation  # None in the test of sequences
+        self.has_checked = False
+        self._part, self._node, self._drawn_seed, self._shared = part, node, seed, shared
+
+    def __repr__(self) -> str:
+        return f"<apophis {self.operation or SEQUENCES}>"
+
+    def check(self, **options: Unpack[Options]) -> RunResult:
+        """Fails the test on a finding, and skips it where the operation never succeeded."""
+        self.has_checked = True
+        with clear_failures():
+            settings = self._settings(options)
+            seed = settings.get("seed", self._drawn_seed)
+            # A record goes by its seed, and tests with one seed would compete for the same keys.
+            own = zlib.crc32(f"{seed} {self._node.name}".encode(errors="replace")) % _SEEDS
+            settings = {**settings, "seed": own}
+            result = self._run(settings)
+        self._node.user_properties.append(("apophis-seed", seed))
+        self._judge(result, settings, seed)
+        return result
+
+    def _settings(self, options: Options) -> Settings:
+        flags = {
+            name: self._node.config.getoption(f"apophis_{name}") for name in ("seed", "depth", "base_url")
+        }
+        settings = dict(layered(self._part.suite.settings_for(options), settings_of(flags)))
+        for name in _NOT_FOR_ONE_TEST:
+            settings.pop(name, None)
+        if self.operation is None:
+            return settings | {"mode": "stateful"}
+        mode = "contract" if settings.get("mode") == "contract" else "property"
+        return settings | {"mode": mode, "include_name": (self.operation,), "include_name_regex": ()}
+
+    def _run(self, settings: Settings) -> RunResult:
+        """Workers may share a server or a database, so only a clean result counts when got in company."""
+        suite = self._part.suite
+        if self._shared is None:
+            return suite.run_with(settings)
+        options, first = suite.options_of(settings), None
+        destroys = any(one.allow_destructive for one in (options, *options.operations.values()))
+        if not (destroys or self._part.has_singleton):
+            first = self._in_company(self._shared, settings)
+            if first and first.exit_status() == 0 and not doubts(first, suite.api):
+                return first
+        with turn(self._shared, alone=True):
+            result = suite.run_with(settings)
+        left = tuple(dict.fromkeys((*(first.cleanup.left if first else ()), *result.cleanup.left)))
+        return replace(result, cleanup=replace(result.cleanup, left=left))
+
+    def _in_company(self, shared: Path, settings: Settings) -> RunResult | None:
+        with turn(shared, alone=False):
+            try:
+                return self._part.suite.run_with({**settings, "max_failures": 1, "shrink": False})
+            except ServerError:  # two applications that start at once may collide in their database
+                return None
+
+    def _judge(self, result: RunResult, settings: Settings, seed: int) -> None:
+        suite, strict = self._part.suite, settings.get("strict", False)
+        said, untested = doubts(result, suite.api), why_untested(result)
+        if not result.findings:  # there is nothing to replay, and each record holds the whole document
+            (state_dir(settings) / "runs" / f"{result.seed}.json").unlink(missing_ok=True)
+        status = result.exit_status()
+        unreached = status == 2 and self.operation is not None and result.ending != "server-lost"
+        if (status and not unreached) or (strict and (said or unreached)):
+            pytest.fail(failure_text(result, suite, settings, self._node, seed), pytrace=False)
+        for text in (*said, *(f"left behind: {one.target}: {one.reason}" for one in result.cleanup.left)):
+            warnings.warn(ApophisWarning(ascii(text)[1:-1] if not text.isprintable() else text), stacklevel=3)
+        if unreached:
+            pytest.skip(untested)

@@ -1,0 +1,63 @@
+"""The tests that one @pytest.mark.apophis stands for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from os.path import relpath
+from typing import Any
+
+import pytest
+
+from apophis_cli.api.loading import load
+from apophis_cli.api.suite import Suite
+from apophis_cli.config.settings import DEFAULT_FILE
+from apophis_cli.config.target import refuse_broken_formulas
+from apophis_cli.engine.selection import select
+from apophis_cli.model.derive import derive_graph
+from apophis_cli.pytest_plugin.marks import arguments, clear_failures, located
+
+SEQUENCES = "sequences"
+
+
+@dataclass(frozen=True)
+class Part:
+    suite: Suite
+    operation: str | None  # None for the sequences
+    has_singleton: bool  # a run may change and restore something that all runs share
+
+
+def parameters(node: pytest.Item) -> list[Any]:
+    with clear_failures():
+        suite = _suite(node)
+        refuse_broken_formulas(suite.api)
+        return list(_parameters(suite))
+
+
+def _suite(node: pytest.Item) -> Suite:
+    given = arguments(node, "apophis", "spec")
+    spec = given.pop("spec", None)
+    if isinstance(spec, Suite):
+        return replace(spec, settings=spec.settings_for(given))
+    default = node.config.rootpath / DEFAULT_FILE
+    config = located(node, given.pop("config", relpath(default) if default.exists() else None))
+    overlays = given.pop("overlays", ())
+    overlays = overlays if isinstance(overlays, list | tuple) else [overlays]
+    return load(
+        located(node, spec), overlays=[located(node, one) for one in overlays], config=config, **given
+    )
+
+
+def _parameters(suite: Suite) -> Iterator[Any]:
+    api, options = suite.api, suite.options_of(suite.settings)
+    graph = derive_graph(api)
+    selection = select(api, graph, options)
+    usable = (graph.roles[name] for name in selection.usable)
+    sequences = Part(suite, None, any(role.verb == "other" and role.mirror for role in usable))
+    if options.mode != "stateful" or options.inputs == "invalid":
+        for role in selection.tested:
+            yield pytest.param(replace(sequences, operation=role.name), id=role.name)
+    skipped = {name: f"{why}; allow_destructive=True sends it" for name, why in selection.unsafe.items()}
+    skipped |= {name: f"{flaw.position}: {flaw.message}" for flaw in api.flaws for name in flaw.operations}
+    for name, reason in skipped.items():
+        yield pytest.param(None, id=name, marks=pytest.mark.skip(reason=f"{name}: {reason}"))
+    if options.mode in ("all", "stateful") and options.inputs != "invalid":
+        yield pytest.param(sequences, id=SEQUENCES)
