@@ -30,13 +30,17 @@ class Precondition:
 
     @property
     def broken(self) -> Clause | None:
-        return next((clause for clause, judgement in self.judged if judgement.truth is False), None)
+        for clause, judgement in self.judged:
+            if judgement.truth is False:
+                return clause
+        return None
 
     @property
     def truth(self) -> bool | None:
-        if self.mismatches or self.implied or self.broken:
+        truths = [judgement.truth for _, judgement in self.judged]
+        if self.mismatches or self.implied or False in truths:
             return False
-        return None if self.doubt or any(judgement.truth is None for _, judgement in self.judged) else True
+        return None if self.doubt or None in truths else True
 
     def if_accepted(self) -> Problem | None:
         """What is wrong if the server accepts the call."""
@@ -77,7 +81,7 @@ def precondition(
 ) -> Precondition:
     """`world` is that of `call`. Follow with `remember_previous` if the call is then sent."""
     clauses = contract_of(call.operation).requires
-    judged = tuple((clause, judge(clause.tree, world)) for clause in clauses)
+    judged = tuple([(clause, judge(clause.tree, world)) for clause in clauses])
     mismatches = request_problems(call.operation, call.request, call.inputs) if schemas else ()
     return Precondition(call, world, judged, mismatches, tuple(implied), doubt)
 

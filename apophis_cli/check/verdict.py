@@ -49,11 +49,14 @@ def verdict(before: Precondition, exchange: Exchange, reads: Reads, *, schemas: 
         return Verdict(answer_problems(operation, exchange))
     problems: list[Problem | None] = []
     if success:
-        problems = [before.if_accepted(), *(_broken(c, world, operation) for c in _false(judged))]
+        problems = [
+            before.if_accepted(),
+            *[_broken(c, world, operation) for c, j in judged if j.truth is False],
+        ]
     elif before.truth and not expected:
         problems = [_wrongly_refused(operation, response, _false(judged), world)]
     always = _judge_all(contract.always, world)
-    problems += [_broken(clause, world, operation) for clause in _false(always)]
+    problems += [_broken(clause, world, operation) for clause in _false(always)] if always else ()
     problems += response_problems(operation, exchange) if schemas else ()
     counted = judged if success or expected or before.truth else ()
     return Verdict(tuple(filter(None, problems)), (*counted, *always), success, expected)
@@ -101,7 +104,7 @@ def reason_of(response: Response) -> str:
 
 
 def _judge_all(clauses: Sequence[Clause], world: CallWorld) -> Judged:
-    return tuple((clause, judge(clause.tree, world)) for clause in clauses)
+    return tuple([(clause, judge(clause.tree, world)) for clause in clauses]) if clauses else ()
 
 
 def _false(judged: Judged) -> list[Clause]:
