@@ -5,6 +5,7 @@ import json
 import queue
 import subprocess
 import threading
+import uuid
 
 import httpx
 
@@ -13,6 +14,7 @@ from tests.support import APOPHIS, environment
 
 HEADER = "x-scenarist-test-id"
 ORIGIN = "https://api.example.test"
+BRIEFLY = ("--mode", "contract", "--depth", "quick", "--seed", 1)
 
 
 class Served:
@@ -100,3 +102,21 @@ def state(api, **options):
 
 def switch(api, name, **options):
     assert api.post("/__scenario__", json={"scenario": name}, **options).status_code == 200
+
+
+def met(response):
+    assert "x-apophis-unmet" not in response.headers
+    assert response.status_code != 500, response.read()
+
+
+def connect(transport, base_path=""):
+    headers = {"authorization": "Bearer any", HEADER: uuid.uuid4().hex}
+    return httpx.Client(
+        transport=transport, base_url=ORIGIN + base_path, headers=headers, event_hooks={"response": [met]}
+    )
+
+
+def made(api, path, body, method="POST"):
+    response = api.request(method, path, json=body)
+    assert response.status_code == 201, response.text
+    return response.json() if response.content else api.get(ORIGIN + response.headers["location"]).json()

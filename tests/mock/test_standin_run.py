@@ -4,7 +4,7 @@ import json
 
 import httpx
 
-from tests.mock.helpers import mock_server
+from tests.mock.helpers import BRIEFLY, mock_server
 from tests.support import ROOT, apophis
 
 DEMO = ROOT / "apophis_cli/demo/tournaments.yaml"
@@ -15,9 +15,7 @@ def test_a_run_passes_against_the_stand_in_and_reaches_every_operation(tmp_path)
         f"APOPHIS_SCOPE_{name}": json.dumps({"tenantId": name, "auth": f"token-{name}"}) for name in "ab"
     }
     with mock_server(DEMO, "--journal-size", 100_000) as server:
-        done = apophis(
-            "run", DEMO, "--base-url", server.url, "--depth", "quick", "--seed", 1, cwd=tmp_path, env=scopes
-        )
+        done = apophis("run", DEMO, "--base-url", server.url, *BRIEFLY, cwd=tmp_path, env=scopes)
         requests = httpx.get(f"{server.url}/__scenarist__/requests", trust_env=False).json()["requests"]
     assert done.returncode == 0, done.stdout + done.stderr
     assert "cannot honour" not in server.output

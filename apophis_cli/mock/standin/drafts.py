@@ -13,7 +13,7 @@ from apophis_cli.mock.standin.enforcing import Enforcer, Place
 from apophis_cli.mock.standin.fitting import Fitter, allows
 from apophis_cli.mock.standin.keys import key_member
 from apophis_cli.mock.standin.replies import content_of, error_body, headers_of, response_of
-from apophis_cli.mock.standin.showing import Shown, location_of, show
+from apophis_cli.mock.standin.showing import Shown, location_of, show, show_batch
 from apophis_cli.mock.standin.space import SINGLE, Home, Row, Space
 from apophis_cli.mock.standin.writing import Written, removed
 from apophis_cli.model.envelopes import success_schema
@@ -126,6 +126,8 @@ class AnswerDraft(DataDraft):
         content = content_of(self.call, self.status, self.headers.get("content-type"))
         if self.visit is None:
             return Shown(error_body(content, self.status, self._reason))
+        if self.written.batch:
+            return show_batch(self.visit, self.moment.space, content, self.written.batch)
         hidden = None if self._sifting else frozenset(self._hidden)
         return show(self.visit, self.moment.space, content, self.written.row, hidden)
 

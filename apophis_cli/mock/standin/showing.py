@@ -52,6 +52,12 @@ def show(
     return _result(visit, space, content)
 
 
+def show_batch(visit: Visit, space: Space, content: Content | None, rows: Collection[Row]) -> Shown:
+    if content is None or visit.role.makes is None or rows_schema(content.schema) is None:
+        return _result(visit, space, content)
+    return _list(visit.role.makes, Page([*map(space.current, rows)], len(rows)), content.schema)
+
+
 def _list(kind: Kind, page: Page, schema: Schema) -> Shown:
     spot, item = rows_schema(schema, kind.noun) or ((), kind.schema or ANYTHING)
     rows = [_resource(kind, row, item) for row in page.rows]

@@ -31,6 +31,7 @@ class Written:
     space: Space
     row: Row | None = None
     created: bool = False
+    batch: tuple[Row, ...] = ()  # what a list in the body created
 
 
 def write(visit: Visit, space: Space) -> Written:
@@ -68,6 +69,17 @@ def _sent(visit: Visit, subject: Words = (), *, defaults: bool) -> tuple[Json, S
 
 def _create(visit: Visit, kind: Kind, space: Space) -> Written:
     value, _ = _sent(visit, kind.noun, defaults=True)
+    if not (isinstance(value, list) and visit.role.verb == "create" and members_of(kind.schema or ANYTHING)):
+        return _create_one(visit, kind, value, space)
+    rows: list[Row | None] = []
+    for item in value:
+        written = _create_one(visit, kind, item, space)
+        space = written.space
+        rows.append(written.row)
+    return Written(space, created=True, batch=tuple(filter(None, rows)))
+
+
+def _create_one(visit: Visit, kind: Kind, value: Json, space: Space) -> Written:
     space, serial = space.counted(kind.name)
     address = _address(visit, kind, value, space, serial)
     if existing := space.get(kind.name, id_of(address)):
@@ -111,7 +123,8 @@ def _address(visit: Visit, kind: Kind, value: Json, space: Space, serial: int) -
     if ways and shape_of(ways[-1]) in given and visit.role.verb == "update":
         return [given[shape_of(way)] for way in ways]
     above = [given.get(shape_of(way), by_name.get(parameter_names(way)[-1], 1)) for way in ways[:-1]]
-    chosen = inputs.at(visit.role.own_key) if visit.role.own_key else None
+    in_batch = value_at(value, (key_member(kind),)) if isinstance(inputs.body, list) else None
+    chosen = inputs.at(visit.role.own_key) if visit.role.own_key else in_batch
     if chosen is not None and chosen is not ABSENT:
         if not fits_path(kind, chosen):
             raise Declined(INVALID, f"`{key_member(kind)}` does not fit {kind.path}")
