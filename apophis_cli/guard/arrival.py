@@ -12,8 +12,7 @@ from apophis_cli.guard.routes import Match
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT
 from apophis_cli.wire.carrier import decompressed
-from apophis_cli.wire.decode import decode
-from apophis_cli.wire.jsontext import parse_json, too_deep
+from apophis_cli.wire.jsontext import MAX_DEPTH, parse_json, too_deep
 from apophis_cli.wire.media import content_for, kind_of
 from apophis_cli.wire.messages import Request
 
@@ -29,10 +28,13 @@ class Arrival:
     def __init__(self, receive: Receive) -> None:
         self._receive = receive
         self._taken: deque[Message] = deque()
+        self.has_left = False
 
     async def receive(self) -> Message:
         """For the application: what the guard took, then the rest."""
-        return self._taken.popleft() if self._taken else await self._receive()
+        message = self._taken.popleft() if self._taken else await self._receive()
+        self.has_left = message["type"] == "http.disconnect"
+        return message
 
     async def call(self, scope: Message, match: Match, limit: int) -> Call | None:
         """None where the client left before its body ended. A body that was not read is an Unknown."""
@@ -48,7 +50,7 @@ class Arrival:
         target = f"{match.path}?{query}" if query else match.path
         data = body or None if isinstance(body, bytes) else None
         request = Request(scope["method"], target, headers, data, match.root + match.base_path)
-        inputs = decode(operation, request)
+        inputs = match.route.decoder.decode(request)
         return Call(operation, request, replace(inputs, body=body) if isinstance(body, Unknown) else inputs)
 
     async def _body(self, limit: int) -> bytes | Unknown | None:
@@ -93,4 +95,8 @@ def _plain(body: bytes, headers: dict[str, str], limit: int) -> bytes | Unknown:
             return _TOO_LARGE
         if not is_readable(coding, body):
             return _UNREADABLE
-    return _UNREADABLE if kind_of(headers.get("content-type", "")) == "json" and too_deep(body) else body
+    return _UNREADABLE if is_too_deep(body, headers) else body
+
+
+def is_too_deep(body: bytes, headers: dict[str, str]) -> bool:
+    return len(body) > MAX_DEPTH and kind_of(headers.get("content-type", "")) == "json" and too_deep(body)

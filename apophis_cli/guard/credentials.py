@@ -15,16 +15,16 @@ from apophis_cli.wire.encode import fill_path
 
 async def is_stranger(api: Api, call: Call, reader: Reader) -> bool:
     operation = call.operation
-    if not operation.secured:
+    if not any(operation.security):
         # A document that names no scheme may still describe a server that wants credentials.
         return reader.denied and not api.schemes
-    if reader.denied:
-        return True
+    present = carried(call.request)
+    is_missing = not any(all(slot_of(one) in present for one in schemes) for schemes in operation.security)
     probe = _probe(api, call)
-    if probe is None:
-        present = carried(call.request)
-        return not any(all(slot_of(one) in present for one in schemes) for schemes in operation.security)
-    return await reader.status_of(probe) == 401
+    status = await reader.status_of(probe) if probe else 0
+    if status == 401 or 200 <= status < 300:
+        return status == 401
+    return is_missing or (reader.denied and operation.secured)
 
 
 def _probe(api: Api, call: Call) -> str | None:

@@ -7,11 +7,10 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
-from apophis_cli.guard.arrival import WHOLE_KINDS, is_readable
+from apophis_cli.guard.arrival import WHOLE_KINDS, is_readable, is_too_deep
 from apophis_cli.guard.asgi import Message, Send, declared_length
 from apophis_cli.guard.watch import Watch
 from apophis_cli.wire.carrier import finished, is_event_stream, joined_headers
-from apophis_cli.wire.jsontext import too_deep
 from apophis_cli.wire.media import kind_of
 from apophis_cli.wire.messages import Response
 
@@ -38,7 +37,7 @@ class Hold:
     async def send(self, message: Message) -> None:
         """For the application."""
         if self._late is not None:
-            await self._late
+            await asyncio.shield(self._late)
         if self._is_released or not (self._held or message["type"] == "http.response.start"):
             if not self._is_replaced:
                 await self._send(message)
@@ -146,6 +145,8 @@ class Hold:
         started = self._watch.started + (time.monotonic() - self._ended if self._is_whole else 0)
         response = finished(status, headers, body, started, self._limit, cut)
         coding = headers.get("content-encoding")
-        if (coding and body and not is_readable(coding, response.body)) or too_deep(response.body):
+        if (coding and body and not is_readable(coding, response.body)) or is_too_deep(
+            response.body, headers
+        ):
             return replace(response, cut=True)
         return response

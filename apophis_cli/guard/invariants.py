@@ -28,10 +28,11 @@ class Survey:
     clause: Clause
     breaches: tuple[Breach, ...]
     doubt: str | None = None  # why there may be more
+    is_whole: bool = False  # it is false whatever its rows are
 
     def new_since(self, earlier: Survey) -> Problem | None:
         """It goes by their number, since a write may edit a row that was broken and leave it so."""
-        if earlier.doubt or len(self.breaches) <= len(earlier.breaches):
+        if earlier.doubt or earlier.is_whole or len(self.breaches) <= len(earlier.breaches):
             return None
         old = [breach.row for breach in earlier.breaches]
         return next((one for one in self.breaches if one.row not in old), self.breaches[-1]).problem
@@ -42,6 +43,8 @@ def survey(clauses: Sequence[Clause], reads: Reads) -> tuple[Survey, ...]:
 
 
 def _survey(clause: Clause, reads: Reads) -> Survey:
+    if problems := invariant_verdict((clause,), reads, lambda *_: True).problems:
+        return Survey(clause, (Breach(problems[0], None),), is_whole=True)
     breaches: list[Breach] = []
     rows = _Rows()
     for _ in range(_MOST_BREACHES):
@@ -49,8 +52,7 @@ def _survey(clause: Clause, reads: Reads) -> Survey:
         if not verdict.problems:
             return Survey(clause, tuple(breaches), verdict.judged[0][1].reason or None)
         breaches.append(Breach(verdict.problems[0], rows.latest))
-        if not rows.pass_over_latest():
-            return Survey(clause, tuple(breaches))
+        rows.pass_over_latest()
     return Survey(clause, tuple(breaches), f"it is false for {_MOST_BREACHES} rows or more")
 
 
@@ -60,7 +62,7 @@ class _Rows:
     def __init__(self) -> None:
         self.latest: Json = None
         self._offered: Quantifier | None = None
-        self._broken: list[tuple[Quantifier, Json]] = []
+        self._broken: list[tuple[Quantifier | None, Json]] = []
 
     def skip(self, quantifier: Quantifier, row: Json) -> bool:
         if any(owner is quantifier and broken == row for owner, broken in self._broken):
@@ -68,10 +70,5 @@ class _Rows:
         self._offered, self.latest = quantifier, row
         return False
 
-    def pass_over_latest(self) -> bool:
-        """False where no row is to blame."""
-        if self._offered is None:
-            return False
+    def pass_over_latest(self) -> None:
         self._broken.append((self._offered, self.latest))
-        self._offered = self.latest = None
-        return True

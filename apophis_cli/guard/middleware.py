@@ -67,7 +67,7 @@ class ContractGuard:
         )
         self._log = log if callable(log) else Log(log, sys.stderr)
         several = [overlays] if isinstance(overlays, str | os.PathLike) else overlays
-        self._overlays = tuple(map(os.fspath, several))
+        self._overlays = tuple(map(str, several))
         # An application's own paths are those that it routes on, whatever its `servers` say.
         self._base_path = "" if spec is None and base_path is None else base_path
         self._writes = Writes()
@@ -84,18 +84,20 @@ class ContractGuard:
         self.counts["requests"] += 1
         arrival, match, watch, refusal = Arrival(receive), None, None, None
         try:
-            match = await self._match(scope)
+            if not self._is_loaded:
+                await self._load_own(scope)
+            match = self._match(scope)
             if match and (watch := await self._watch(scope, match, arrival)):
                 refusal = await watch.admit()
         except Exception as error:
             watch = None
-            self.emit(fault(error, match and match.route.operation.name))
+            self.emit(fault(error, match.route.operation.name if match else None))
         if refusal is not None:
             return await refusal.send(send)
         is_write = match.route.is_write if match else scope["method"] not in SAFE_METHODS
         if watch is None:
             return await self._call_app(scope, arrival.receive, send, is_write)
-        return await self._call_watched(scope, arrival.receive, send, watch)
+        return await self._call_watched(scope, arrival, send, watch)
 
     def emit(self, event: Event) -> None:
         self.counts[event.kind] += 1
@@ -111,30 +113,25 @@ class ContractGuard:
         finally:
             self._writes.leave()
 
-    async def _call_watched(self, scope: Message, receive: Receive, send: Send, watch: Watch) -> None:
+    async def _call_watched(self, scope: Message, arrival: Arrival, send: Send, watch: Watch) -> None:
         def on_fault(error: Exception) -> None:
             self.emit(fault(error, watch.route.operation.name))
 
         hold = Hold(watch, send, self._settings.max_body, on_fault)
         try:
-            await self._call_app(scope, receive, hold.send, watch.route.is_write)
+            await self._call_app(scope, arrival.receive, hold.send, watch.route.is_write)
         except BaseException as error:
             if isinstance(error, ServerError) or not isinstance(error, Exception):
                 hold.abandon()  # the proxy answers for its upstream, and a cancelled call has no answer
                 raise
-            if not hold.has_answered:
+            if not (hold.has_answered or arrival.has_left):
                 with suppress(Exception):
                     watch.crashed(error)
             await hold.finish()
             raise
         await hold.finish()
 
-    async def _match(self, scope: Message) -> Match | None:
-        if not self._is_loaded:
-            try:
-                self._load(await own_document(self.app, scope))
-            except Exception as error:
-                self._cannot_load(error)
+    def _match(self, scope: Message) -> Match | None:
         if self._post is None:
             return None
         match = self._post.routes.match(scope)
@@ -153,6 +150,12 @@ class ContractGuard:
         if settings.enforce and "accept-encoding" in call.request.headers:
             _ask_for_readable(scope, call.request.headers["accept-encoding"])
         return Watch(self._post, scope, match, call)
+
+    async def _load_own(self, scope: Message) -> None:
+        try:
+            self._load(await own_document(self.app, scope))
+        except Exception as error:
+            self._cannot_load(error)
 
     def _load(self, spec: Spec) -> None:
         if self._is_loaded:  # by a request that came at the same time

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from apophis_cli.check.contract import contract_of
 from apophis_cli.formula.analysis import reads
 from apophis_cli.guard.asgi import SAFE_METHODS, Message
+from apophis_cli.guard.decoding import Decoder
 from apophis_cli.spec.api import Api, Clause, Operation
-from apophis_cli.spec.routes import Router
+from apophis_cli.spec.routes import Router, bare_path, shape_of
 from apophis_cli.wire.credentials import Slot, slot_of
 
+_MOST_SHAPES = 10_000
 _PATH_SAFE = "/:@!$&'()*+,;="
 # On a read these would change the answer, or where the read goes.
 _NOT_CARRIED = ("if-", "range", "prefer", "accept", "content-", "x-original-ur", "x-rewrite-url")
@@ -26,6 +27,10 @@ class Route:
     invariants: tuple[Clause, ...]  # of the whole API, where this operation may break them
     reads_before: bool
     reads_after: bool
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        return Decoder(self.operation)
 
     @cached_property
     def reads(self) -> bool:
@@ -51,15 +56,17 @@ class Routes:
             base = operation.base_path if base_path is None else f"/{base_path.strip('/')}".rstrip("/")
             groups.setdefault(base, []).append(operation)
         self._routers = [(base, Router(groups[base])) for base in sorted(groups, key=len, reverse=True)]
+        self._literals = _literals([*groups, *(operation.path for operation in api.operations)])
+        self._by_shape: dict[tuple[str | None, ...] | None, tuple[Route, str]] = {}
         self.credentials: frozenset[Slot] = frozenset(map(slot_of, api.schemes))
 
     def match(self, scope: Message) -> Match | None:
-        root = scope.get("root_path", "").rstrip("/")
-        root = root and quote(root, _PATH_SAFE)
+        method, root = scope["method"], scope.get("root_path")
+        root = quote(root.rstrip("/"), _PATH_SAFE) if root else ""
         for path in self._spellings(scope):
-            if root and _is_under(path, root) and (found := self._find(scope["method"], root, path)):
+            if root and _is_under(path, root) and (found := self._find(method, root, path[len(root) :])):
                 return found
-            if found := self._find(scope["method"], "", path):
+            if found := self._find(method, "", path):
                 return found
         return None
 
@@ -73,20 +80,38 @@ class Routes:
         names = {one.name.lower() for get in gets for one in get.parameters if one.place == "header"}
         return frozenset(names | {name for place, name in self.credentials if place == "header"})
 
-    def _spellings(self, scope: Message) -> Iterator[str]:
-        raw = (scope.get("raw_path") or b"").decode("latin-1").partition("?")[0]
+    def _spellings(self, scope: Message) -> tuple[str, ...]:
+        raw = (scope.get("raw_path") or b"").decode("latin-1")
         if raw == scope["path"] and "%" not in raw:
-            yield raw
-            return
+            return (raw,)
         decoded = quote(scope["path"], _PATH_SAFE, errors="replace")
-        yield from filter(None, (decoded, raw) if self._decoded_first else (raw, decoded))
+        raw = raw.partition("?")[0] or decoded
+        return (decoded, raw) if self._decoded_first else (raw, decoded)
 
     def _find(self, method: str, root: str, path: str) -> Match | None:
-        path = path[len(root) :]
+        """Paths that differ only in their ids have one route, so it is remembered by their shape."""
+        literals, shape = self._literals, None
+        if literals and "%" not in path:
+            shape = (method, *[one if one in literals else None for one in path.split("/")])
+        found = self._by_shape.get(shape) or self._search(method, path)
+        if found is None:
+            return None
+        if shape and len(self._by_shape) < _MOST_SHAPES:
+            self._by_shape[shape] = found
+        route, base = found
+        return Match(route, root, base, path[len(base) :] or "/")
+
+    def _search(self, method: str, path: str) -> tuple[Route, str] | None:
         for base, router in self._routers:
             if _is_under(path, base) and (found := router.match(method, path[len(base) :])):
-                return Match(self._routes[found[0]], root, base, path[len(base) :] or "/")
+                return self._routes[found[0]], base
         return None
+
+
+def _literals(paths: list[str]) -> frozenset[str]:
+    """Nothing where a segment such as `{name}.json` makes the route depend on more than the shape."""
+    segments = {segment for path in paths for segment in shape_of(bare_path(path)).split("/")} - {"{}"}
+    return frozenset(() if any("{}" in one for one in segments) else (*segments, *map(unquote, segments)))
 
 
 def may_carry(header: str) -> bool:

@@ -68,7 +68,11 @@ class Watch:
 
     async def admit(self) -> Refusal | None:
         """Before the handler. A refusal is the answer, and the handler is not called."""
-        moment = await self._judge_precondition()
+        moment = None
+        if self.route.reads:
+            moment = await self._judge_precondition()
+        else:
+            self._before = self._precondition(_BLIND)
         if self._settings.enforce and self._before.truth is False and (refusal := await self._refusal()):
             return refusal
         if moment is not None:
@@ -95,7 +99,7 @@ class Watch:
             self._gap = self._gap or (_STILL_RUNNING if self.route.reads_after and not response.cut else None)
             found, surveys = self._judge_answer(exchange, _BLIND)
         is_plain = self._has_body and not (found.problems or surveys or response.cut)
-        if is_plain and self._before.truth and not _unknown(found.judged):
+        if is_plain and not _unknown(self._before.judged + found.judged) and found.succeeded:
             return None
         return self._tell(response, found, surveys)
 
@@ -120,9 +124,6 @@ class Watch:
 
     async def _judge_precondition(self) -> Moment | None:
         """When enforcing, a clause that is false while others write is tried again in a lull."""
-        if not self.route.reads:
-            self._before = self._precondition(_BLIND)
-            return None
         enforce = self._settings.enforce
         for tries in range(1, _TRIES + 1):
             moment = await self._read_precondition(lambda: enforce or self._window.quiet)
