@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 def mock(
     spec: Annotated[
-        str | None, typer.Argument(metavar="[SPEC]", help="An OpenAPI document to serve, with memory.")
+        str | None, typer.Argument(metavar="SPEC", help="An OpenAPI document to serve, with memory.")
     ] = None,
     scenarios: Annotated[
         str | None, typer.Option(metavar="FILE", help="Scripted answers, which win over the document's.")
