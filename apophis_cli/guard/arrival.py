@@ -7,7 +7,14 @@ from dataclasses import replace
 
 from apophis_cli.check.world import Call
 from apophis_cli.formula.world import Unknown
-from apophis_cli.guard.asgi import SAFE_METHODS, Message, Receive, declared_length, request_headers
+from apophis_cli.guard.asgi import (
+    READABLE_CODINGS,
+    SAFE_METHODS,
+    Message,
+    Receive,
+    declared_length,
+    request_headers,
+)
 from apophis_cli.guard.routes import Match
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT
@@ -16,7 +23,6 @@ from apophis_cli.wire.jsontext import MAX_DEPTH, parse_json, too_deep
 from apophis_cli.wire.media import content_for, kind_of
 from apophis_cli.wire.messages import Request
 
-READABLE_CODINGS = frozenset({"identity", "gzip", "x-gzip", "deflate"})
 WHOLE_KINDS = frozenset({"json", "xml", "form"})  # of no use until they end, so never a stream
 
 _STREAM = Unknown("The request's body is a stream.")

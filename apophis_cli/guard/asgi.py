@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Awaitable, Callable, Iterable, MutableMapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from http import HTTPStatus
 from typing import Any, TypeAlias
 
@@ -17,6 +18,7 @@ Send: TypeAlias = Callable[[Message], Awaitable[None]]
 App: TypeAlias = Callable[[Message, Receive, Send], Awaitable[None]]
 Lines: TypeAlias = Iterable[tuple[bytes, bytes]]
 
+READABLE_CODINGS = frozenset({"identity", "gzip", "x-gzip", "deflate"})
 SAFE_METHODS = frozenset({"GET", "HEAD", "OPTIONS", "TRACE", "QUERY"})
 
 
@@ -51,3 +53,17 @@ def request_headers(scope: Message) -> dict[str, str]:
 def declared_length(headers: dict[str, str]) -> int | None:
     length = headers.get("content-length", "")
     return int(length) if length.isdecimal() and len(length) < 20 else None
+
+
+def ask_for_readable(scope: Message, accepted: str) -> None:
+    """Or a client that asks for Brotli would get answers that cannot be checked."""
+    if (narrowed := _narrowed(accepted)) is not None:
+        others = [line for line in scope["headers"] if line[0].lower() != b"accept-encoding"]
+        scope["headers"] = [*others, (b"accept-encoding", narrowed)]
+
+
+@lru_cache(maxsize=64)
+def _narrowed(accepted: str) -> bytes | None:
+    codings = [one.strip() for one in accepted.split(",")]
+    kept = [one for one in codings if one.partition(";")[0].strip().lower() in READABLE_CODINGS]
+    return None if kept == codings else (", ".join(kept) or "identity").encode("latin-1")

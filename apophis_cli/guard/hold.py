@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections.abc import Callable
-from dataclasses import replace
+from contextlib import suppress
 
+from apophis_cli.errors import ServerError
 from apophis_cli.guard.arrival import WHOLE_KINDS, is_readable, is_too_deep
 from apophis_cli.guard.asgi import Message, Send, declared_length
 from apophis_cli.guard.watch import Watch
-from apophis_cli.wire.carrier import finished, is_event_stream, joined_headers
+from apophis_cli.wire.carrier import decompressed, is_event_stream, joined_headers
 from apophis_cli.wire.media import kind_of
 from apophis_cli.wire.messages import Response
 
@@ -22,8 +22,9 @@ HANDLER_SECONDS = 0.25
 
 
 class Hold:
-    def __init__(self, watch: Watch, send: Send, limit: int, on_fault: Callable[[Exception], None]) -> None:
-        self._watch, self._send, self._limit, self._on_fault = watch, send, limit, on_fault
+    def __init__(self, watch: Watch, send: Send) -> None:
+        self._watch, self._send, self._limit = watch, send, watch.max_body
+        self.is_done = False  # all that was held has been sent on
         self._held: list[Message] = []
         self._headers: dict[str, str] = {}
         self._size = 0
@@ -46,8 +47,9 @@ class Hold:
         try:
             is_due = not self._is_whole and self._take(message)
         except Exception as error:
-            self._on_fault(error)
-            await self.give_up()
+            self._watch.faulted(error)
+            self._stop_holding()
+            await self._pass_on()
         else:
             if is_due:
                 await self._release(settled=False)
@@ -59,24 +61,27 @@ class Hold:
         elif self._is_whole and not self._is_released:
             await self._release(settled=True)
         elif not self._is_released:
-            await self.give_up()
+            self._stop_holding()
+            await self._pass_on()
 
-    async def give_up(self) -> None:
-        """Sends on what is held, unjudged."""
-        self._stop_holding()
+    async def fail(self, error: BaseException, *, has_client: bool) -> None:
+        """The application has raised."""
+        if isinstance(error, ServerError) or not isinstance(error, Exception):
+            # The proxy answers for its upstream, and a cancelled call has no answer.
+            self._stop_holding()
+            if self._late is not None:
+                self._late.cancel()
+            return
+        if has_client and not (self._is_whole or self._is_released):
+            with suppress(Exception):
+                self._watch.crashed(error)
+        await self.finish()
+
+    async def _pass_on(self) -> None:
         for message in self._held:
             await self._send(message)
         self._held.clear()
-
-    def abandon(self) -> None:
-        """Nothing that is held will be sent."""
-        self._stop_holding()
-        if self._late is not None:
-            self._late.cancel()
-
-    @property
-    def has_answered(self) -> bool:
-        return self._is_whole or self._is_released
+        self.is_done = True
 
     def _take(self, message: Message) -> bool:
         """Whether the time to judge has come."""
@@ -129,10 +134,10 @@ class Hold:
         try:
             refusal = await self._watch.review(self._response(), settled=settled)
         except Exception as error:
-            self._on_fault(error)
+            self._watch.faulted(error)
             refusal = None
         if refusal is None:
-            await self.give_up()
+            await self._pass_on()
         else:
             self._is_replaced = True
             await refusal.send(self._send)
@@ -142,11 +147,8 @@ class Hold:
         # A part of a body, or the cached one of a 304, is not the body that clauses speak of.
         cut = not self._is_whole or self._size > self._limit or status in (206, 304)
         body = b"" if cut else b"".join([message.get("body", b"") for message in self._held])
-        started = self._watch.started + (time.monotonic() - self._ended if self._is_whole else 0)
-        response = finished(status, headers, body, started, self._limit, cut)
-        coding = headers.get("content-encoding")
-        if (coding and body and not is_readable(coding, response.body)) or is_too_deep(
-            response.body, headers
-        ):
-            return replace(response, cut=True)
-        return response
+        if coding := body and headers.get("content-encoding"):
+            body = decompressed(body, coding, self._limit)
+            cut = len(body) > self._limit or not is_readable(coding, body)
+        milliseconds = ((self._ended or time.monotonic()) - self._watch.started) * 1000
+        return Response(status, headers, body, milliseconds, cut or is_too_deep(body, headers))

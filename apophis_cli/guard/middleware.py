@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Literal
 
-from apophis_cli.errors import ApophisError, ServerError
-from apophis_cli.guard.arrival import READABLE_CODINGS, Arrival
+from apophis_cli.errors import ApophisError
+from apophis_cli.guard.arrival import Arrival
 from apophis_cli.guard.asgi import SAFE_METHODS, App, Message, Receive, Send
 from apophis_cli.guard.document import Spec, given_api, own_document
 from apophis_cli.guard.events import Event, fault
@@ -19,7 +19,7 @@ from apophis_cli.guard.hold import Hold
 from apophis_cli.guard.log import Log
 from apophis_cli.guard.overlap import Writes
 from apophis_cli.guard.reads import OWN_READ
-from apophis_cli.guard.routes import Match, Routes
+from apophis_cli.guard.routes import Routes
 from apophis_cli.guard.settings import Settings
 from apophis_cli.guard.watch import Post, Watch
 
@@ -84,78 +84,53 @@ class ContractGuard:
         self.counts["requests"] += 1
         arrival, match, watch, refusal = Arrival(receive), None, None, None
         try:
-            if not self._is_loaded:
-                await self._load_own(scope)
-            match = self._match(scope)
-            if match and (watch := await self._watch(scope, match, arrival)):
-                refusal = await watch.admit()
+            post = self._post if self._is_loaded else await self._load_own(scope)
+            match = post.routes.match(scope) if post else None
+            if post is None or match is None:
+                self._note_stray(scope["method"], scope["path"])
+            elif match.route.operation.validate_runtime and self._random() < self._settings.sample:
+                call = await arrival.call(scope, match, self._settings.max_body)
+                if call is not None:
+                    self.counts["checked"] += 1
+                    watch = Watch(post, scope, match, call)
+                    refusal = await watch.admit()
         except Exception as error:
             watch = None
             self.emit(fault(error, match.route.operation.name if match else None))
         if refusal is not None:
             return await refusal.send(send)
         is_write = match.route.is_write if match else scope["method"] not in SAFE_METHODS
-        if watch is None:
-            return await self._call_app(scope, arrival.receive, send, is_write)
-        return await self._call_watched(scope, arrival, send, watch)
+        return await self._call_app(scope, arrival, Hold(watch, send) if watch else None, send, is_write)
 
     def emit(self, event: Event) -> None:
         self.counts[event.kind] += 1
         with suppress(Exception):  # there is nowhere left to say it
             self._log(event)
 
-    async def _call_app(self, scope: Message, receive: Receive, send: Send, is_write: bool) -> None:
-        if not is_write:
-            return await self.app(scope, receive, send)
-        self._writes.enter()
+    async def _call_app(
+        self, scope: Message, arrival: Arrival, hold: Hold | None, send: Send, is_write: bool
+    ) -> None:
+        writes = self._writes
+        writes.started += is_write
+        writes.active += is_write
         try:
-            return await self.app(scope, receive, send)
-        finally:
-            self._writes.leave()
-
-    async def _call_watched(self, scope: Message, arrival: Arrival, send: Send, watch: Watch) -> None:
-        def on_fault(error: Exception) -> None:
-            self.emit(fault(error, watch.route.operation.name))
-
-        hold = Hold(watch, send, self._settings.max_body, on_fault)
-        try:
-            await self._call_app(scope, arrival.receive, hold.send, watch.route.is_write)
+            try:
+                await self.app(scope, arrival.receive, hold.send if hold else send)
+            finally:
+                writes.active -= is_write
         except BaseException as error:
-            if isinstance(error, ServerError) or not isinstance(error, Exception):
-                hold.abandon()  # the proxy answers for its upstream, and a cancelled call has no answer
-                raise
-            if not (hold.has_answered or arrival.has_left):
-                with suppress(Exception):
-                    watch.crashed(error)
-            await hold.finish()
+            if hold is not None:
+                await hold.fail(error, has_client=not arrival.has_left)
             raise
-        await hold.finish()
+        if hold is not None and not hold.is_done:
+            await hold.finish()
 
-    def _match(self, scope: Message) -> Match | None:
-        if self._post is None:
-            return None
-        match = self._post.routes.match(scope)
-        if match is None and scope["method"] not in ("HEAD", "OPTIONS"):
-            self._note_stray(scope["method"], scope["path"])
-        return match
-
-    async def _watch(self, scope: Message, match: Match, arrival: Arrival) -> Watch | None:
-        settings = self._settings
-        if not match.route.operation.validate_runtime or self._random() >= settings.sample:
-            return None
-        call = await arrival.call(scope, match, settings.max_body)
-        if call is None or self._post is None:
-            return None
-        self.counts["checked"] += 1
-        if settings.enforce and "accept-encoding" in call.request.headers:
-            _ask_for_readable(scope, call.request.headers["accept-encoding"])
-        return Watch(self._post, scope, match, call)
-
-    async def _load_own(self, scope: Message) -> None:
+    async def _load_own(self, scope: Message) -> Post | None:
         try:
             self._load(await own_document(self.app, scope))
         except Exception as error:
             self._cannot_load(error)
+        return self._post
 
     def _load(self, spec: Spec) -> None:
         if self._is_loaded:  # by a request that came at the same time
@@ -186,6 +161,8 @@ class ContractGuard:
 
     def _note_stray(self, method: str, path: str) -> None:
         """Only the first segments show: with no operation, nothing tells which of the rest are secret."""
+        if self._post is None or method in ("HEAD", "OPTIONS"):
+            return
         segments = path.split("/", 3)
         shown = "/".join(one if len(one) < 20 else "…" for one in segments[:3]) + "/…" * (len(segments) > 3)
         if (method, shown) not in self._strays and len(self._strays) < _MOST_STRAYS:
@@ -194,12 +171,3 @@ class ContractGuard:
             self.emit(
                 Event(kind="unchecked", title="no operation", message=message, method=method, target=shown)
             )
-
-
-def _ask_for_readable(scope: Message, accepted: str) -> None:
-    """Or a client that asks for Brotli would get answers that cannot be checked."""
-    codings = [one.strip() for one in accepted.split(",")]
-    kept = [one for one in codings if one.partition(";")[0].strip().lower() in READABLE_CODINGS]
-    if kept != codings:
-        others = [line for line in scope["headers"] if line[0].lower() != b"accept-encoding"]
-        scope["headers"] = [*others, (b"accept-encoding", (", ".join(kept) or "identity").encode("latin-1"))]

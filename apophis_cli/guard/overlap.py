@@ -13,13 +13,6 @@ class Writes:
         self.started = 0
         self.active = 0
 
-    def enter(self) -> None:
-        self.started += 1
-        self.active += 1
-
-    def leave(self) -> None:
-        self.active -= 1
-
     async def lull(self, seconds: float) -> None:
         """Waits at most so long for a moment with no write. It polls, so it is tied to no event loop."""
         deadline = time.monotonic() + seconds

@@ -92,7 +92,7 @@ class Routes:
         """Paths that differ only in their ids have one route, so it is remembered by their shape."""
         literals, shape = self._literals, None
         if literals and "%" not in path:
-            shape = (method, *[one if one in literals else None for one in path.split("/")])
+            shape = (method, *map(literals.get, path.split("/")))
         found = self._by_shape.get(shape) or self._search(method, path)
         if found is None:
             return None
@@ -108,10 +108,12 @@ class Routes:
         return None
 
 
-def _literals(paths: list[str]) -> frozenset[str]:
+def _literals(paths: list[str]) -> dict[str, str]:
     """Nothing where a segment such as `{name}.json` makes the route depend on more than the shape."""
     segments = {segment for path in paths for segment in shape_of(bare_path(path)).split("/")} - {"{}"}
-    return frozenset(() if any("{}" in one for one in segments) else (*segments, *map(unquote, segments)))
+    if any("{}" in one for one in segments):
+        return {}
+    return {one: one for one in (*segments, *map(unquote, segments))}
 
 
 def may_carry(header: str) -> bool:

@@ -13,9 +13,9 @@ from apophis_cli.check.request import is_ambiguous
 from apophis_cli.check.verdict import Verdict, verdict
 from apophis_cli.check.world import Call, CallWorld, Reads
 from apophis_cli.formula.world import Unknown
-from apophis_cli.guard.asgi import App, Message, Refusal
+from apophis_cli.guard.asgi import App, Message, Refusal, ask_for_readable
 from apophis_cli.guard.credentials import is_stranger
-from apophis_cli.guard.events import Event
+from apophis_cli.guard.events import Event, fault
 from apophis_cli.guard.invariants import Survey, survey
 from apophis_cli.guard.overlap import Window, Writes
 from apophis_cli.guard.reads import Moment, Reader
@@ -53,7 +53,7 @@ class Post:
 class Watch:
     def __init__(self, post: Post, scope: Message, match: Match, call: Call) -> None:
         self._post, self._scope, self._match, self._call = post, scope, match, call
-        self._settings, self.route = post.settings, match.route
+        self._settings, self.route, self.max_body = post.settings, match.route, post.settings.max_body
         self._has_body = not isinstance(call.inputs.body, Unknown)
         self._window = Window(post.writes)
         self._surveys: tuple[Survey, ...] = ()
@@ -77,8 +77,10 @@ class Watch:
             return refusal
         if moment is not None:
             self._surveys = await self._reader.settle(moment, lambda: self._look_back(moment), self._is_quiet)
-        if self.route.is_write:
-            self._window.allow_own_write()
+            if self.route.is_write:
+                self._window.allow_own_write()
+        if self._settings.enforce and (accepted := self._call.request.headers.get("accept-encoding")):
+            ask_for_readable(self._scope, accepted)
         self.started = time.monotonic()
         return None
 
@@ -102,6 +104,9 @@ class Watch:
         if is_plain and not _unknown(self._before.judged + found.judged) and found.succeeded:
             return None
         return self._tell(response, found, surveys)
+
+    def faulted(self, error: Exception) -> None:
+        self._post.emit(fault(error, self._call.operation.name))
 
     def crashed(self, error: Exception) -> None:
         operation = self._call.operation

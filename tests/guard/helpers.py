@@ -38,7 +38,7 @@ class Loan(BaseModel):
     days: int = Field(ge=1)
 
 
-def library(*faults, books=2, **options):
+def library(*faults, books=2, **options):  # noqa: C901
     """`.events` is what the guard logged, and `.pause` is awaited by each loan once it is made."""
     app = FastAPI()
     state = SimpleNamespace(app=app, events=[], reads=[], lent=0, pause=None)

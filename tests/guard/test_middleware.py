@@ -12,6 +12,7 @@ from apophis_cli.guard.decoding import Decoder
 from apophis_cli.guard.log import Log, rendered
 from apophis_cli.guard.middleware import ContractGuard
 from apophis_cli.spec.load import api_from_mapping
+from apophis_cli.values import same
 from apophis_cli.wire.decode import decode
 from apophis_cli.wire.messages import Request
 from tests.guard.helpers import answering, call, document, guarded, json_body, titles
@@ -256,7 +257,7 @@ def test_the_short_way_decodes_as_the_long_way_does():
                 "explode": dice.random() < 0.5,
             }
             for name, place in (("p", "path"), ("q", "query"), ("r", "query"), ("h", "header"))
-        ]
+        ][: dice.choice([3, 3, 4])]
         [operation] = api_from_mapping(
             document({"PUT /a/{p}": json_body() | {"parameters": parameters}})
         ).operations
@@ -265,7 +266,8 @@ def test_the_short_way_decodes_as_the_long_way_does():
                 f"{name}={dice.choice([*texts, ''])}" for name in dice.choices("qqrrs", k=dice.randrange(3))
             )
             target = f"/a/{dice.choice(texts)}" + f"?{query}" * bool(query)
-            request = Request("PUT", target, {"h": dice.choice(texts)}, b"[1]")
-            assert repr(sorted(Decoder(operation).decode(request).leaves())) == repr(
-                sorted(decode(operation, request).leaves())
-            )
+            label = dice.choice([{}, {"content-type": "application/json"}, {"cookie": "a=1"}])
+            body = dice.choice([b"[1]", b"null", b"{", None])
+            request = Request("PUT", target, {"h": dice.choice(texts)} | label, body)
+            short, long = Decoder(operation).decode(request), decode(operation, request)
+            assert short == long and same([short.path, short.query], [long.path, long.query])

@@ -110,7 +110,8 @@ def test_traffic_passes_as_it_came_but_for_the_hop_by_hop_headers(spec):
     kept = b"Set-Cookie: a=1\r\nSet-Cookie: b=2\r\nContent-Encoding: gzip\r\nContent-Length: %d\r\n" % len(
         body
     )
-    head = b"POST /a/%2e%2E;v=%7e?b=%zz&&a=+|^&a HTTP/1.1\r\nhost: shop.example\r\nx-a: 1\r\nx-b: \xe9\r\nx-a: 2\r\n"
+    head = b"POST /a/%2e%2E;v=%7e?b=%zz&&a=+|^&a HTTP/1.1\r\n"
+    head += b"host: shop.example\r\nx-a: 1\r\nx-b: \xe9\r\nx-a: 2\r\n"
     rest = b'content-length: 8\r\n\r\n{ "a":1}'
 
     def upstream(link):
