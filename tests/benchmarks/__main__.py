@@ -11,6 +11,8 @@
 
 Each tool runs from an environment of its own, from compiled bytecode, in an empty folder, against a fresh
 server. Repeat N uses seed N. CPU and memory are those of the tool's process alone, start-up included.
+Both keep Hypothesis's Unicode tables from a warm-up run, as in daily use. Building them anew would add
+seconds and most of the peak memory to each run of the peer.
 
 Schemathesis keeps its default phases, checks and number of examples. It gets both tenants' credentials (a
 WFC file with `peers`, which turns on its authorization check), no health checks, no example database, and
@@ -23,6 +25,7 @@ The exit status is 1 if a figure misses its bar or could not be measured, and 2 
 
 import argparse
 import json
+import logging
 import os
 import shlex
 import sys
@@ -31,7 +34,7 @@ from pathlib import Path
 from tests.benchmarks import crowd, faults, finding, install, pace, scale, start
 from tests.benchmarks.figures import Sheet, hardware
 from tests.benchmarks.services import DEMO, load_service
-from tests.benchmarks.tools import BrokenRun
+from tests.benchmarks.tools import BrokenRun, apophis, peer
 
 SECTIONS = {
     "pace": pace,
@@ -92,8 +95,16 @@ def read_options():
     return options
 
 
+def warm_up(options):
+    os.environ["HYPOTHESIS_STORAGE_DIRECTORY"] = str(options.home.absolute() / "hypothesis")
+    if not options.smoke:
+        apophis(options, "--depth", "quick", "--max-time", "5").test(options.service, 0)
+        peer(options, "--phases", "coverage,fuzzing", "--max-examples", "2").test(options.service, 0)
+
+
 def main():
     options = read_options()
+    logging.getLogger("uvicorn").setLevel(logging.ERROR)  # the peer sends malformed requests on purpose
     options.apophis = options.apophis or install.apophis(options.home.absolute())
     options.peer = options.peer or install.peer(options.home.absolute())
     about = {
@@ -106,6 +117,7 @@ def main():
     print(f"{about['hardware']}\n{'; '.join(about['tools'])}; medians of {options.repeats}")
     if options.smoke:
         print("Smoke run: every run is capped, so the figures mean nothing.")
+    warm_up(options)
     sheets = {}
     for name in options.sections or SECTIONS:
         sheet = sheets[name] = Sheet(name)

@@ -70,7 +70,7 @@ def _responses(status, schema):
 
 
 class Store:
-    """`respond` serves any of the documents. A request costs the same whatever their size."""
+    """`respond` serves any of the documents. Each token has its own rows."""
 
     def __init__(self):
         self._tables, self._ids, self._lock = defaultdict(dict), itertools.count(1), threading.Lock()
@@ -78,7 +78,7 @@ class Store:
     def respond(self, seen):
         name, slash, key = seen.target.partition("?")[0][1:].partition("/")
         with self._lock:
-            table = self._tables[name]
+            table = self._tables[seen.headers.get("authorization"), name]
             if slash and key not in table:
                 return 404, None
             match seen.method, bool(slash):

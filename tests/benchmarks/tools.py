@@ -80,7 +80,7 @@ def apophis(options, *flags, name="apophis"):
 
 
 def peer(options, *flags, workers="1"):
-    smoke = ("--phases", "coverage", "--max-time", "15") if options.smoke else ()
+    smoke = ("--phases", "coverage,fuzzing", "--max-examples", "2") if options.smoke else ()
     best = ("--exclude-path", "/reset", "--suppress-health-check", "all", "--generation-database", "none")
     words = (options.peer, "run", *best, "--workers", workers, *smoke, *options.peer_extra, *flags)
     return Tool(f"schemathesis -w {workers}", words, PEER_FILES)
