@@ -85,13 +85,17 @@ def _shows(effect: Effect, body: Json, thing: Thing) -> bool:
         return False
     restless = effect.habits.restless[thing.kind]
     shared = [name for name in members if name in body and name not in restless and not is_bookkeeping(name)]
-    if any(name in shared for name in differing(members, body)):
-        return False
     echoed = {value for _, value in effect.call.inputs.leaves()}
+    # A server may fill in the parent's key from the path that it was asked by.
+    from_path = [
+        name for name in shared if name not in thing.sent and body[name] in effect.call.inputs.path.values()
+    ]
+    if any(name in shared and name not in from_path for name in differing(members, body)):
+        return False
     own = set(telling_texts({name: thing.sent[name] for name in shared if name in thing.sent}, 8)) - echoed
     # Without a text of ours in it, only the whole resource is proof, and only if the caller did not send it.
     plain = sum(1 for name in shared for _ in leaves(members[name]))
-    return bool(own) or (not effect.role.writes and len(shared) >= len(members) - 2 and plain >= 3)
+    return bool(own) or (not effect.role.writes and len(shared) >= len(members) - 2 and plain >= 2)
 
 
 def _changed(

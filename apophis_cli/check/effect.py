@@ -12,7 +12,7 @@ from apophis_cli.check.world import Call
 from apophis_cli.model.envelopes import envelope_of
 from apophis_cli.model.graph import Kind, Role
 from apophis_cli.model.hints import is_bookkeeping
-from apophis_cli.model.likeness import moment
+from apophis_cli.model.likeness import is_blank, moment
 from apophis_cli.model.names import Words
 from apophis_cli.model.sight import UNSEEN, Listing, Sight
 from apophis_cli.model.things import State, Thing
@@ -85,7 +85,8 @@ class Effect:
 
 
 def differing(before: Mapping[str, Json], after: Mapping[str, Json]) -> list[str]:
-    return [name for name in {**before, **after} if not same(before.get(name), after.get(name))]
+    pairs = ((name, before.get(name), after.get(name)) for name in {**before, **after})
+    return [name for name, old, new in pairs if not (same(old, new) or (is_blank(old) and is_blank(new)))]
 
 
 def sent_members(call: Call, subject: Words, stored: Mapping[str, Json]) -> dict[str, Json]:

@@ -46,7 +46,7 @@ def verdict(before: Precondition, exchange: Exchange, reads: Reads, *, schemas: 
     judged = _judge_all(applying, world)
     expected = not success and _is_expected(operation, response.status, world)
     if response.status >= 500 and not expected:
-        return Verdict(answer_problems(operation, exchange))
+        return Verdict((_server_error(operation, response),))
     problems: list[Problem | None] = []
     if success:
         problems = [
@@ -66,21 +66,22 @@ def answer_problems(operation: Operation, exchange: Exchange) -> tuple[Problem, 
     """What is wrong with an answer whatever was asked: a crash, or a shape that is not documented."""
     answer = exchange.answer
     if isinstance(answer, Silence):
-        if answer.kind != "dropped":
-            return ()
-        title, message = "connection dropped", f"{operation.name} got no response: {answer.reason}"
-    elif answer.status >= 500 and answer.status not in contract_of(operation).named_statuses:
-        title, message = "server error", f"{operation.name} answered {answer.status}: {reason_of(answer)}"
-    elif answer.status >= 500:
-        title, message = (
-            "server error",
-            f"{operation.name} answered {answer.status} where x-ensures rules it out.",
-        )
-    else:
-        return response_problems(operation, exchange)
-    cause = f"{operation.name} {exchange.status}"
-    return (
-        Problem(check="server-error", cause=cause, title=title, message=message, position=operation.position),
+        message = f"{operation.name} got no response: {answer.reason}"
+        return (_crash(operation, 0, "connection dropped", message),) if answer.kind == "dropped" else ()
+    if answer.status >= 500 and answer.status not in contract_of(operation).named_statuses:
+        return (_server_error(operation, answer),)
+    return response_problems(operation, exchange)
+
+
+def _server_error(operation: Operation, response: Response) -> Problem:
+    message = f"{operation.name} answered {response.status}: {reason_of(response)}"
+    return _crash(operation, response.status, "server error", message)
+
+
+def _crash(operation: Operation, status: int, title: str, message: str) -> Problem:
+    cause = f"{operation.name} {status}"
+    return Problem(
+        check="server-error", cause=cause, title=title, message=message, position=operation.position
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 
@@ -13,7 +13,7 @@ from apophis_cli.check.effect import Habits
 from apophis_cli.engine.events import Emit, Exchanged
 from apophis_cli.engine.gateway import Gateway
 from apophis_cli.engine.givens import Givens
-from apophis_cli.engine.identity import identity_spots
+from apophis_cli.engine.identity import identity_spots, key_spots
 from apophis_cli.engine.journal import Journal
 from apophis_cli.engine.messages import message_of
 from apophis_cli.engine.options import RunOptions
@@ -96,6 +96,12 @@ class Run:
         if role not in self._identities:
             self._identities[role] = identity_spots(role, self.cases(role))
         return self._identities[role]
+
+    def pin(self, role: Role, spots: Collection[Spot]) -> None:
+        """The server asks for one value there, so it is not to be varied."""
+        self._identities[role] = tuple(
+            s for s in self.identities(role) if s not in spots or s in key_spots(role)
+        )
 
     def checks(self, check: str, operation: str) -> bool:
         return check in self.options.checks and check not in self.selection.settings[operation].exclude_checks

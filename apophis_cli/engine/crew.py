@@ -97,10 +97,9 @@ class Crew:
                     job(author)
                 finally:
                     source.steps += max(1, author.steps)
-        except Stumbled as stumble:
-            self._suspects += [(stage, suspect) for suspect in stumble.suspects]
-        except GenerationError:
-            pass  # the operation's coverage says why
+                    self._suspects += [(stage, suspect) for suspect in author.pilot.suspects]
+        except (Stumbled, GenerationError):
+            pass  # the suspects, or the operation's coverage, say why
         except Halt as halt:
             run.ending = run.ending or halt.ending
         finally:

@@ -15,6 +15,8 @@ from apophis_cli.values import Spot
 
 RACE_TRIES = 5
 _TRIES = 3
+_PAUSE = 0.3  # seconds
+_SHARE_FOR_A_FAULT, _SHARE_FOR_A_SHAPE = 0.04, 0.004
 _WATCHFUL = ("untouched", "isolation", "hierarchy", "gone")
 
 
@@ -23,6 +25,10 @@ class Proof:
     trial: Trial
     reproduced: tuple[int, int] = (1, 1)
     essential: frozenset[Spot] = frozenset()
+
+
+class _OutOfTime(Exception):  # noqa: N818
+    pass
 
 
 def is_race(plan: Plan) -> bool:
@@ -35,17 +41,19 @@ class Investigation:
         self._keys = frozenset({suspect.problem.key})
         self._salt = stage.run.tally.steps * 1000
         self._afresh = stage.run.stock.remembers
+        self._started = stage.run.seconds
 
     def proof(self) -> Proof | None:
         """None where the problem does not show again."""
         trial = self._confirmed()
         if trial is None:
             return None
-        shrinker = Shrinker(self._run, trial, self._persistently)
+        shrinker = Shrinker(self._run, trial, self._in_time)
         race = is_race(trial.plan)
         with suppress(Halt):  # what ends the run is noticed again at its next step
             if self._run.options.shrink:
-                shrinker.shrink()
+                with suppress(_OutOfTime):
+                    shrinker.shrink()
             if race:
                 repeats = [self._once(shrinker.best.plan).problem is not None for _ in range(RACE_TRIES - 1)]
                 return Proof(shrinker.best, (1 + sum(repeats), RACE_TRIES))
@@ -54,15 +62,29 @@ class Investigation:
     def _confirmed(self) -> Trial | None:
         whole = self._suspect.plan
         last = [step.label for step in whole[max(i for i, step in enumerate(whole) if not step.together) :]]
-        # A server that the run shares with other shards may have been disturbed by them, twice.
-        needed = _TRIES if self._run.options.shard[1] > 1 and not is_race(whole) else 1
         for plan in _distinct(needed_for(whole, last), needed_for(whole, last, history=True), whole):
-            trial = self._persistently(plan)
-            if trial.problem and all(self._once(plan).problem for _ in range(needed - 1)):
+            if trial := self._holds(plan):
                 return trial
         self._afresh = True
-        trial = self._persistently(whole)
-        return trial if trial.problem and all(self._once(whole).problem for _ in range(needed - 1)) else None
+        return self._holds(whole)
+
+    def _in_time(self, plan: Plan) -> Trial:
+        """Under --max-time, shrinking leaves most of the time to the search for other faults."""
+        run, options = self._run, self._run.options
+        if options.max_time and options.max_failures != 1:
+            share = _SHARE_FOR_A_SHAPE if self._suspect.problem.check == "response" else _SHARE_FOR_A_FAULT
+            if run.seconds - self._started > options.max_time * share:
+                raise _OutOfTime
+        return self._persistently(plan)
+
+    def _holds(self, plan: Plan) -> Trial | None:
+        """What changes by itself as time passes is not a call's doing, so a pause comes before the call."""
+        by_change = self._suspect.problem.check == "untouched"
+        # A server that the run shares with other shards may have been disturbed by them, twice.
+        crowded = self._run.options.shard[1] > 1 and not is_race(plan)
+        trial = self._persistently(plan)
+        again = (self._once(plan, _PAUSE * by_change).problem for _ in range(2 if crowded else by_change))
+        return trial if trial.problem and all(again) else None
 
     def _persistently(self, plan: Plan) -> Trial:
         """A race is lost now and then, so it gets several tries."""
@@ -71,13 +93,13 @@ class Investigation:
             trial = trial if trial.problem else self._once(plan)
         return trial
 
-    def _once(self, plan: Plan) -> Trial:
+    def _once(self, plan: Plan, pause: float = 0.0) -> Trial:
         run = self._run
         self._salt += 1
         keyed = any("idempoten" in name for step in plan for name in step.inputs.header)
         plan = freshened(plan, run.graph, run.identities, self._salt) if self._afresh or keyed else plan
         wide = self._suspect.problem.check in _WATCHFUL
-        return self._stage.attempt(plan, self._keys, wide=wide, spare=run.stock.quota)
+        return self._stage.attempt(plan, self._keys, wide=wide, spare=run.stock.quota, pause=pause)
 
 
 def _distinct(*plans: Plan) -> list[Plan]:

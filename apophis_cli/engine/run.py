@@ -81,7 +81,7 @@ def finish_cleaning(this: Run) -> CleanupResult:
     last = sweep(stock.journal, Line(this, {}).send)
     untraced = (
         Leftover(
-            target=f"whatever {count} calls of {name} made",
+            target=f"what {name} made ({count}×)",
             reason="no read shows it, so it could not be found",
         )
         for name, count in stock.untraced.items()

@@ -54,7 +54,9 @@ class Stage:
             finally:
                 tidy(author, lambda: self.schedule.moves)
 
-    def attempt(self, plan: Plan, keys: frozenset[str], *, wide: bool = True, spare: int = 0) -> Trial:
+    def attempt(
+        self, plan: Plan, keys: frozenset[str], *, wide: bool = True, spare: int = 0, pause: float = 0.0
+    ) -> Trial:
         """Sends a plan on new resources, until one of the problems `keys` shows."""
         outcomes: list[Outcome] = []
         with self.open("again", spare=spare) as author:
@@ -62,6 +64,8 @@ class Stage:
             episode.wide, episode.counts = wide, False
             for batch in batches(plan):
                 self.run.checkpoint(grace=_GRACE)
+                if pause and batch[-1] is plan[-1]:
+                    episode.stand_by(pause)
                 outcomes += episode.perform_together(batch) if len(batch) > 1 else [episode.perform(batch[0])]
                 if problem := next((p for p in outcomes[-1].problems if p.key in keys), None):
                     return Trial(tuple(outcomes), problem)

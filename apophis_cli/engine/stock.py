@@ -22,6 +22,7 @@ class Stock:
         self.entries: dict[Thing, int] = {}
         self.kept: dict[Kind, list[Thing]] = defaultdict(list)  # of kinds with no DELETE, for reuse
         self.lent: set[Thing] = set()  # the kept things that a plan is using
+        self.highest_keys: dict[Kind, int] = {}  # of those that the server counts up
         self.untraced: Counter[str] = Counter()  # successes that made something that we could not find
         self.dead_ends: Counter[str] = Counter()  # writes after which a resource could not be deleted
         self.clean_deletes: Counter[Kind] = Counter()
@@ -30,6 +31,8 @@ class Stock:
 
     def enter(self, thing: Thing, undo: Undo) -> None:
         self.entries[thing] = self.journal.add(undo)
+        if isinstance(thing.key, int) and thing.key_source:
+            self.highest_keys[thing.kind] = thing.key
 
     def undo_of(self, thing: Thing) -> Undo | None:
         return self.journal.pending.get(self.entries.get(thing, 0))

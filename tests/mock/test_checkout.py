@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.mock.helpers import BRIEFLY, mock_server, started
+from tests.mock.helpers import mock_server, started
 from tests.support import ROOT, apophis
 
 CHECKOUT = ROOT / "fixtures/checkout"
@@ -24,7 +24,7 @@ def checkout(payments, *flags):
 def run(service, payments, folder, *scenarios):
     flags = [part for scenario in scenarios for part in ("--scenario", scenario)]
     target = ("--base-url", service.url, "--mock", payments.url)
-    return apophis("run", CHECKOUT / "openapi.yaml", *target, *flags, *BRIEFLY, cwd=folder)
+    return apophis("run", CHECKOUT / "openapi.yaml", *target, *flags, "--depth", "quick", "--seed", 1, cwd=folder)
 
 
 def test_the_bug_shows_only_while_the_provider_is_down(payments, tmp_path):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from urllib.parse import unquote
 
@@ -180,11 +180,11 @@ class _Finder:
         )
 
     def look(self, address: tuple[Json, ...]) -> tuple[Sight, Actor]:
-        """Under changed scope headers, the row may have gone to another tenant."""
+        """Under other headers or credentials, the row may have gone to another tenant."""
         prepared = self._prepared
         sight = look_at(self._kind, address, prepared.line.reads(prepared.reader).get)
-        if prepared.step.actor.headers and not (sight.present and self._fits(sight.members, True)):
-            other = replace(prepared.step.actor, credentials="own")
+        other = prepared.step.actor
+        if other != prepared.reader and not (sight.present and self._fits(sight.members, True)):
             if (elsewhere := look_at(self._kind, address, prepared.line.reads(other).get)).present:
                 return elsewhere, other
         return sight, prepared.reader
@@ -239,6 +239,9 @@ class _Finder:
         )
         if says_old or self._is_old(sight.members):
             return False
+        key, highest = candidate.address[-1], self._prepared.line.run.stock.highest_keys.get(self._kind)
+        if candidate.sure and self._response.status == 201 and highest is not None and key == highest + 1:
+            return True  # the next in a series of ours, so a value that was stored wrongly does not hide it
         nested = self._parent is not None and len(candidate.address) > 1
         return self._fits(sight.members, candidate.sure) or (nested and candidate.sure)
 
@@ -253,7 +256,8 @@ class _Finder:
 
     def _fits(self, members: dict[str, Json], by_default: bool = False) -> bool:
         """`by_default` is the answer where nothing that was sent can be compared."""
-        shared = {name: value for name, value in self._sent.items() if name in members}
+        settable = self._kind.writable or self._sent.keys()
+        shared = {name: value for name, value in self._sent.items() if name in members and name in settable}
         texts = [skeleton(text)[:5] for text in telling_texts(shared)]
         stored = [skeleton(text) for text in telling_texts({name: members[name] for name in shared}, 1)]
         if texts:

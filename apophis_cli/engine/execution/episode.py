@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from apophis_cli.check.contract import contract_of
-from apophis_cli.check.effect import sent_members
+from apophis_cli.check.effect import differing, sent_members
 from apophis_cli.check.precondition import remember_previous
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.verdict import Verdict, answer_problems, succeeded, verdict
@@ -117,6 +118,16 @@ class Episode:
         outcomes[-1] = replace(outcomes[-1], problems=self._ordered(batch[-1], problems))
         self.outcomes += outcomes
         return outcomes
+
+    def stand_by(self, seconds: float) -> None:
+        """Learns which members change while nothing is sent."""
+        before = {thing: self.line.look(thing) for thing in self.state.alive()}
+        time.sleep(seconds)
+        self.line.moved_on()
+        for thing, sight in before.items():
+            self.run.habits.restless[thing.kind].update(
+                differing(sight.members, self.line.look(thing).members)
+            )
 
     def _reuse(self, prepared: Prepared) -> Outcome | None:
         thing = self.ledger.reuse(prepared)

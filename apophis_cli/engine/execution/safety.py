@@ -11,6 +11,8 @@ from apophis_cli.model.sight import Listing, listing, look_at, shelves
 from apophis_cli.model.things import Actor, Thing, same_key
 from apophis_cli.values import ABSENT, Json
 
+_UNLIKELY_FROM = 5  # characters
+
 
 def objection(prepared: Prepared) -> str | None:
     """Why the step could change what is not ours, if it could."""
@@ -118,13 +120,17 @@ def _takes_a_free_name(prepared: Prepared) -> Iterator[str]:
     """A server may take a POST with somebody's name or address for an update of their row."""
     kind = prepared.role.makes
     found = home_listing(prepared, kind) if kind and not prepared.around else None
-    if kind is None or found is None:
+    if kind is None or prepared.around:
         return
+    operation = prepared.role.operation
+    may_update = prepared.role.verb == "create" and (operation.method == "PUT" or "200" in operation.replies)
     sent = sent_members(prepared.call, kind.noun, {})
     names = [str(spot[-1]) for spot in prepared.line.run.identities(prepared.role) if spot[0] == "body"]
     for name in names:
         text = sent[name].strip().casefold() if isinstance(sent.get(name), str) else ""
-        for row in found.rows if text else ():
+        if may_update and 0 < len(text) < _UNLIKELY_FROM and not (found and found.complete):
+            yield f"so short a {name} may be that of a {kind.name} which no list shows"
+        for row in found.rows if found and text else ():
             other = row.get(name) if isinstance(row, dict) else None
             if isinstance(other, str) and other.casefold() == text:
                 key = row.get(kind.key_members[0])

@@ -61,14 +61,18 @@ class Author:
                 self.run.tally.calls[use.role.name].obstacle = error.message
                 raise
         inputs = self.pruned(use, manners.templates[full]) if full else manners.templates[full]
-        for spot, value in manners.patches.items():
-            inputs = inputs.put(spot, value)
-        return self.renewed(use, inputs)
+        return self.renewed(use, _patched(inputs, manners.patches))
 
     def drawn(self, use: Use, _: Inputs | None = None) -> Inputs:
         """A random valid request, mostly without what the server is known to refuse."""
-        inputs = self.run.cases(use.role).draw()
-        return self.pruned(use, inputs) if self.rng.random() < 0.9 else inputs
+        return self.tamed(use, self.run.cases(use.role).draw())
+
+    def tamed(self, use: Use, inputs: Inputs) -> Inputs:
+        if self.rng.random() < 0.1:
+            return inputs
+        patches = self.lore.manners[use.role].patches
+        fresh = self.base(use) if patches else inputs
+        return _patched(self.pruned(use, inputs), {spot: fresh.at(spot) for spot in patches if len(spot) > 1})
 
     def renewed(self, use: Use, inputs: Inputs, keep: Spot = ()) -> Inputs:
         """With new values wherever two resources have to differ."""
@@ -265,16 +269,15 @@ class Author:
             idea = next(pending, None)
             if idea is None:
                 break
-            changed = inputs
-            for spot, value in idea.items():
-                changed = changed.put(spot, value)
-            draft = self.draft(use, self.renewed(use, changed), given, actor=actor)
+            changed = _patched(self.renewed(use, inputs), idea)
+            draft = self.draft(use, changed, given, actor=actor)
             previous, outcome = (
                 outcome,
                 self.pilot.do(draft) if draft and draft.before.truth is not False else outcome,
             )
             if outcome.succeeded:
                 manners.patches |= idea
+                self.run.pin(use.role, [spot for spot in idea if inputs.at(spot) is not ABSENT])
                 break
             if _answer(outcome) != _answer(previous) and outcome.exchange and outcome.exchange.status < 500:
                 pending = _chained(islice(self._mends(use, changed, outcome, idea), 3), pending)
@@ -299,6 +302,12 @@ class Author:
             for other in (*cases.examples()[:2], cases.fullest(), cases.smallest(self.salt())):
                 if other.body is not ABSENT and other.body != inputs.body:
                     yield {("body",): other.body}
+
+
+def _patched(inputs: Inputs, patches: dict[Spot, Json]) -> Inputs:
+    for spot, value in patches.items():
+        inputs = inputs.put(spot, value)
+    return inputs
 
 
 def _answer(outcome: Outcome) -> bytes:

@@ -21,7 +21,7 @@ from apophis_cli.model.things import Thing
 
 _PLAN_LENGTH = 30
 _MOST_STATES = 2000
-_COVERED = 3
+_COVERED = 5
 
 
 @dataclass(eq=False)
@@ -60,21 +60,31 @@ class Explorer:
         author.episode.wide = True
         if cast is None:
             return
-        self._play(author, move, cast.get(PATH))
+        self._play(author, move, place, cast.get(PATH))
         while author.steps < _PLAN_LENGTH:
             here = [
                 (self._rank(place), index, place, thing)
                 for index, (place, thing) in enumerate(self._survey(author))
             ]
             rank, _, place, thing = min(here, default=(_COVERED, 0, self._root, None))
-            if rank > bar or rank == _COVERED:
+            # Going on from here is cheaper than going back for something that is only a little newer.
+            if rank > bar + 1 or rank == _COVERED:
                 break
-            self._play(author, self._take(place)[0], thing)
+            self._play(author, self._take(place)[0], place, thing)
         list(self._survey(author))
 
-    def _play(self, author: Author, move: Move, thing: Thing | None) -> None:
-        if thing is None or thing.alive:
-            play(author, move, thing)
+    def _play(self, author: Author, move: Move, place: _Place, thing: Thing | None) -> None:
+        outcome = None
+        try:
+            outcome = play(author, move, thing) if thing is None or thing.alive else None
+        finally:
+            judged = (
+                outcome.prepared.before.judged if outcome and outcome.exchange and outcome.prepared else ()
+            )
+            # Two false clauses hide each other, so such a call has not tested the facets that it met.
+            if sum(judgement.truth is False for _, judgement in judged) < 2:
+                self._played.add(move)
+                self._tried.update((move, facet) for facet in place.facets)
 
     def _survey(self, author: Author) -> Iterator[tuple[_Place, Thing | None]]:
         """The state of each thing, newest first. New states are put on the map."""
@@ -94,15 +104,15 @@ class Explorer:
                 yield place, thing
 
     def _novelty(self, move: Move, place: _Place) -> int:
-        """0 where the move meets something for the first time; higher where only a combination is new."""
+        """0 where a plain call meets a facet for the first time; higher where less is new."""
         tried = self._tried
-        whole = (move, place.facets) not in tried
+        if (move, place.facets) in tried:
+            return 3 if move.how == "usual" and (move, place.after) not in tried else _COVERED
+        own = (facet for facet in place.facets if facet[0] != "near" or move.how == "usual")
+        first = move not in self._played
         if move.how == "usual":
-            return 0 if whole or (move, place.after) not in tried else 2
-        if not whole:
-            return _COVERED
-        own = (facet for facet in place.facets if facet[0] != "near")
-        return 0 if move not in self._played or any((move, facet) not in tried for facet in own) else 1
+            return 0 if first or any((move, facet) not in tried for facet in own) else 1
+        return 0 if first else 2 if any((move, facet) not in tried for facet in own) else 4
 
     def _rank(self, place: _Place) -> int:
         ranks = [self._novelty(move, place) for move in place.pending]
@@ -113,8 +123,7 @@ class Explorer:
         move = min(place.pending, key=lambda move: self._novelty(move, place))
         rank = self._novelty(move, place)
         place.pending.remove(move)
-        self._played.add(move)
-        self._tried.update((move, seen) for seen in (place.facets, place.after, *place.facets))
+        self._tried.update((move, seen) for seen in (place.facets, place.after))
         return move, rank
 
     def _push(self, place: _Place) -> None:

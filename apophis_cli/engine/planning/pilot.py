@@ -39,14 +39,12 @@ class Suspect:
 class Stumbled(Exception):  # noqa: N818
     """The plan is over: it met something new, or put the server in a state that no contract speaks of."""
 
-    def __init__(self, suspects: Sequence[Suspect] = ()) -> None:
-        self.suspects = suspects
-
 
 class Pilot:
     def __init__(self, episode: Episode, lore: Lore) -> None:
         self.episode, self.run, self.lore = episode, episode.run, lore
         self.quiet = False  # while cleaning up, nothing is counted, judged or cut short
+        self.suspects: list[Suspect] = []
         self._labels = 0
 
     def label(self) -> int:
@@ -124,13 +122,19 @@ class Pilot:
                 self.run.tally.say(problem.key, replace(notice, operation=outcome.step.operation))
         suspects = []
         for problem, symptoms in causes(outcome.problems):
+            if any(problem.key == earlier.problem.key for earlier in self.suspects):
+                continue
             if problem.key not in self.run.known or self._is_another_crash(problem, aim):
                 suspects.append(Suspect(problem, symptoms, tuple(self.episode.outcomes)))
             else:
                 self.run.known.update(symptom.key for symptom in symptoms)
-        spoiled = outcome.succeeded and outcome.prepared and outcome.prepared.role.writes and outcome.exchange
-        if suspects or (spoiled and outcome.prepared and outcome.prepared.before.mismatches):
-            raise Stumbled(suspects)
+        self.suspects += suspects
+        # A wrong shape leaves the state sound, so the plan can go on unless the user is waiting for a finding.
+        if any(suspect.problem.check != "response" or self.run.options.max_failures for suspect in suspects):
+            raise Stumbled
+        prepared = outcome.prepared if outcome.succeeded and outcome.exchange else None
+        if prepared and prepared.role.writes and prepared.before.mismatches:
+            raise Stumbled
 
     def _is_another_crash(self, problem: Problem, aim: Spot) -> bool:
         """One operation may crash for two reasons. A crash about a new input is looked into."""

@@ -93,7 +93,9 @@ def _among_siblings(use: Use, author: Author) -> None:
 
 
 def _without_credentials(author: Author, draft: Prepared) -> None:
-    for actor in (Actor(credentials="none"), Actor(credentials="forged")):
+    # A made-up name and password may simply be a new user.
+    forgeable = not draft.call.request.headers.get("authorization", "").lower().startswith("basic")
+    for actor in (Actor(credentials="none"), *[Actor(credentials="forged")] * forgeable):
         if author.pilot.do(_again(author, draft.step, actor)).succeeded:
             return
 

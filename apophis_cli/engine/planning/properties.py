@@ -11,11 +11,13 @@ from apophis_cli.engine.execution.prepare import Prepared
 from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.pilot import cast_of
 from apophis_cli.engine.planning.uses import PATH, Cast, Use
+from apophis_cli.generate.cases import Case
 from apophis_cli.generate.header_variants import header_variants
 from apophis_cli.values import ABSENT, Spot
 from apophis_cli.wire.inputs import Inputs
 
 _BATCH = 12
+_MERGED = 4
 _BOUNDARIES_PER_CASE = 3  # boundaries may go on past the number of cases, up to this many times it
 
 
@@ -62,7 +64,9 @@ class Properties:
             _Case(author.base(use, full=True)),
             *variants,
         ]
-        edges = (_Case(case.inputs, case.aim, "edge") for case in cases.edges(base))
+        found = list(islice(cases.edges(base), _BOUNDARIES_PER_CASE * self._wanted))
+        given += [_Case(inputs) for inputs in _all_at_once(found, lambda: author.renewed(use, base), use)]
+        edges = (_Case(case.inputs, case.aim, "edge") for case in found)
         broken = (_Case(case.inputs, case.aim, "invalid") for case in cases.violations(base))
         kinds, supplied = run.options.inputs, run.givens.supplied
         valid, invalid = edges if kinds != "invalid" else (), broken if kinds != "valid" else ()
@@ -141,6 +145,19 @@ class Properties:
 
     def _draft(self, author: Author, case: _Case, cast: Cast) -> Prepared | None:
         use = self.use
-        inputs = author.pruned(use, case.inputs) if case.sort == "random" and self.sent % 10 else case.inputs
+        inputs = author.tamed(use, case.inputs) if case.sort == "random" else case.inputs
         inputs = author.renewed(use, inputs, case.aim) if case.sort in ("edge", "invalid") else inputs
         return author.draft(use, inputs, cast, keep=case.aim)
+
+
+def _all_at_once(edges: list[Case], base: Callable[[], Inputs], use: Use) -> Iterator[Inputs]:
+    """The first edge of every member of the body in one request, then the second of each, and so on."""
+    queues: dict[Spot, list[Case]] = {}
+    for case in edges:
+        if case.aim[0] == "body" and len(case.aim) > 1 and case.aim != use.role.own_key:
+            queues.setdefault(case.aim[:2], []).append(case)
+    for cases in islice(zip_longest(*queues.values()), _MERGED if len(queues) > 1 else 0):
+        inputs = base()
+        for case in filter(None, cases):
+            inputs = inputs.put(case.aim[:2], case.inputs.at(case.aim[:2]))
+        yield inputs

@@ -174,7 +174,8 @@ class Schedule:
 
     def _limits(self) -> Iterator[Job | None]:
         moves = self._tested_moves()
-        writers = (use for use in self._uses if use.role.writes)
+        writers = [use for use in self._uses if use.role.writes]
+        writers.sort(key=lambda use: (not (use.creating and use.positions), not use.role.operation.requires))
         yield from self._in_turn([Limits(self._run, self._knobs, use, moves) for use in writers])
 
     def _properties(self) -> Iterator[Job | None]:

@@ -1,0 +1,36 @@
+"""Every fault of the demo is found, by the right check, in about its fewest steps; sound servers pass."""
+
+import pytest
+
+from apophis_cli.demo import server as demo
+from apophis_cli.demo.faults import FAULTS
+from tests.services import awkward, bank, board, shop
+from tests.services.score import attempt
+
+
+@pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS.keys())
+def test_a_planted_fault_is_found_and_shrunk(fault):
+    outcome = attempt(demo.running(fault.name), 1, bare=fault.bare)
+    assert outcome.status == 1, outcome.output
+    assert outcome.fired
+    assert outcome.finding["check"] in fault.checks
+    assert len(outcome.finding["steps"]) <= fault.steps + 1
+    assert outcome.harmed == 0
+
+
+@pytest.mark.parametrize("habit", awkward.HABITS)
+def test_a_sound_but_awkward_server_passes(habit):
+    outcome = attempt(awkward.running(habit), 1, depth="quick")
+    assert outcome.status == 0, outcome.output
+    assert all(operation["succeeded"] for operation in outcome.report["operations"])
+    assert outcome.harmed == 0
+    assert outcome.left == len(outcome.report["cleanup"]["left"])
+    assert outcome.left <= (10 if outcome.permanent else 0)
+
+
+@pytest.mark.parametrize("service", [shop, bank, board], ids=["shop", "bank", "board"])
+def test_other_key_shapes_envelopes_and_state_machines_pass_and_are_emptied(service):
+    outcome = attempt(service.running(), 1, depth="quick")
+    assert outcome.status == 0, outcome.output
+    assert all(operation["succeeded"] for operation in outcome.report["operations"])
+    assert (outcome.left, outcome.harmed) == (0, 0)
