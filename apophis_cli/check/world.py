@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from urllib.parse import parse_qsl
 
 from apophis_cli.formula.tree import Accessor
@@ -101,14 +102,13 @@ class CallWorld:
                 return values[name]
         if isinstance(inputs.body, Unknown):
             return inputs.body
-        if isinstance(inputs.body, dict) and name in inputs.body and not self._is_read_only(name):
+        if (
+            isinstance(inputs.body, dict)
+            and name in inputs.body
+            and not _is_read_only(self.call.operation, name)
+        ):
             return inputs.body[name]
         return _member(_of_response("response_body", self.response), name) if self.response else None
-
-    def _is_read_only(self, name: str) -> bool:
-        body = self.call.operation.body if self.call else None
-        member = body.contents[0].schema.at((name,)) if body else None
-        return member is not None and member.read_only
 
     def _recalled(self, accessor: Accessor, method: str, target: str) -> Json:
         request = self.call.request if self.call else None
@@ -122,6 +122,12 @@ class CallWorld:
             if accessor.startswith("response")
             else _of_call(accessor, found[0])
         )
+
+
+@lru_cache(maxsize=4096)
+def _is_read_only(operation: Operation, name: str) -> bool:
+    member = operation.body.contents[0].schema.at((name,)) if operation.body else None
+    return member is not None and member.read_only
 
 
 def _member(body: Json, name: str) -> Json:
