@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import deque
 from dataclasses import replace
 
 from apophis_cli.check.world import Call
@@ -33,12 +32,12 @@ _UNREADABLE = Unknown("The request's body is in an unknown coding, or nested too
 class Arrival:
     def __init__(self, receive: Receive) -> None:
         self._receive = receive
-        self._taken: deque[Message] = deque()
+        self._taken: list[Message] = []  # the next to hand on is last
         self.has_left = False
 
     async def receive(self) -> Message:
         """For the application: what the guard took, then the rest."""
-        message = self._taken.popleft() if self._taken else await self._receive()
+        message = self._taken.pop() if self._taken else await self._receive()
         self.has_left = message["type"] == "http.disconnect"
         return message
 
@@ -50,7 +49,7 @@ class Arrival:
             body = await self._body(limit)
             if body is None:
                 return None
-        if isinstance(body, bytes) and body:
+        if isinstance(body, bytes) and (len(body) > MAX_DEPTH or "content-encoding" in headers):
             body = _plain(body, headers, limit)
         query = scope.get("query_string", b"").decode("latin-1")
         target = f"{match.path}?{query}" if query else match.path
@@ -60,17 +59,18 @@ class Arrival:
         return Call(operation, request, replace(inputs, body=body) if isinstance(body, Unknown) else inputs)
 
     async def _body(self, limit: int) -> bytes | Unknown | None:
-        size = 0
-        while True:
-            message = await self._receive()
-            self._taken.append(message)
-            if message["type"] != "http.request":
-                return None
-            size += len(message.get("body", b""))
-            if size > limit:
-                return _TOO_LARGE
-            if not message.get("more_body"):
-                return b"".join([part.get("body", b"") for part in self._taken])
+        body, more = bytearray(), True
+        try:
+            while more and len(body) <= limit:
+                message = await self._receive()
+                self._taken.append(message)
+                if message["type"] != "http.request":
+                    return None
+                body += message.get("body", b"")
+                more = message.get("more_body", False)
+        finally:
+            self._taken.reverse()
+        return _TOO_LARGE if len(body) > limit else bytes(body)
 
 
 def is_readable(coding: str, data: bytes) -> bool:

@@ -20,21 +20,15 @@ _PATH_SAFE = "/:@!$&'()*+,;="
 _NOT_CARRIED = ("if-", "range", "prefer", "accept", "content-", "x-original-ur", "x-rewrite-url")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Route:
     operation: Operation
     is_write: bool
     invariants: tuple[Clause, ...]  # of the whole API, where this operation may break them
     reads_before: bool
     reads_after: bool
-
-    @cached_property
-    def decoder(self) -> Decoder:
-        return Decoder(self.operation)
-
-    @cached_property
-    def reads(self) -> bool:
-        return self.reads_before or self.reads_after
+    reads: bool  # either
+    decoder: Decoder
 
 
 @dataclass(slots=True)
@@ -130,10 +124,6 @@ def _route(operation: Operation, invariants: tuple[Clause, ...]) -> Route:
     is_write = category in ("constructor", "mutator") if is_safe else category != "observer"
     invariants = invariants if is_write else ()
     before, after = (*contract.requires, *contract.looking_back), (*contract.ensures, *contract.always)
-    return Route(
-        operation,
-        is_write,
-        invariants,
-        reads_before=any(reads(clause.tree) for clause in (*before, *invariants)),
-        reads_after=any(reads(clause.tree) for clause in (*after, *invariants)),
-    )
+    early = any(reads(clause.tree) for clause in (*before, *invariants))
+    late = any(reads(clause.tree) for clause in (*after, *invariants))
+    return Route(operation, is_write, invariants, early, late, early or late, Decoder(operation))

@@ -55,7 +55,7 @@ class Watch:
         self._post, self._scope, self._match, self._call = post, scope, match, call
         self._settings, self.route, self.max_body = post.settings, match.route, post.settings.max_body
         self._has_body = not isinstance(call.inputs.body, Unknown)
-        self._window = Window(post.writes)
+        self._window: Window  # opened by the first read
         self._surveys: tuple[Survey, ...] = ()
         self._before: Precondition
         self._gap: tuple[str, str] | None = None
@@ -131,6 +131,7 @@ class Watch:
         """When enforcing, a clause that is false while others write is tried again in a lull."""
         enforce = self._settings.enforce
         for tries in range(1, _TRIES + 1):
+            self._window, self._gap = Window(self._post.writes), None
             moment = await self._read_precondition(lambda: enforce or self._window.quiet)
             if self._window.quiet:
                 return moment
@@ -139,7 +140,6 @@ class Watch:
             if not (enforce and was_false) or self._before.truth is False or tries == _TRIES:
                 break
             await self._post.writes.lull(_LULL_SECONDS)
-            self._window, self._gap = Window(self._post.writes), None
         return None
 
     async def _read_precondition(self, worthwhile: Callable[[], bool]) -> Moment:

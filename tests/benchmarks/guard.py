@@ -103,6 +103,7 @@ def main():
         "GET, 1 clause and schemas": (get, {}),
         "POST, 4 clauses and schemas": (post, {}),
         "POST, enforcing": (post, {"enforce": True}),
+        "POST, no schemas": (post, {"schemas": False}),
         "POST, not sampled": (post, {"sample": 0}),
     }
     worst = 0.0

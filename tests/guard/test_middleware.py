@@ -8,12 +8,13 @@ import pytest
 
 from apophis_cli.errors import UsageError
 from apophis_cli.guard import hold, watch
-from apophis_cli.guard.decoding import Decoder
+from apophis_cli.guard.decoding import Decoder, plain_json
 from apophis_cli.guard.log import Log, rendered
 from apophis_cli.guard.middleware import ContractGuard
 from apophis_cli.spec.load import api_from_mapping
-from apophis_cli.values import same
+from apophis_cli.values import ABSENT, same
 from apophis_cli.wire.decode import decode
+from apophis_cli.wire.jsontext import parse_json
 from apophis_cli.wire.messages import Request
 from tests.guard.helpers import answering, call, document, guarded, json_body, titles
 
@@ -271,3 +272,19 @@ def test_the_short_way_decodes_as_the_long_way_does():
             request = Request("PUT", target, {"h": dice.choice(texts)} | label, body)
             short, long = Decoder(operation).decode(request), decode(operation, request)
             assert short == long and same([short.path, short.query], [long.path, long.query])
+
+
+def test_the_short_way_reads_json_as_the_long_way_does_or_not_at_all():
+    for data in (b'{"a": [1.5, "\xc3\xa9"]}', b"[]\r\n"):
+        assert plain_json(data) == parse_json(data) != ABSENT
+    for data in (
+        b"",
+        b"[NaN]",
+        b"[1e999]",
+        b"[] x",
+        b"[",
+        b'["\xff"]',
+        "[]".encode("utf-16-le"),
+        b"[" * 9999,
+    ):
+        assert plain_json(data) is ABSENT
