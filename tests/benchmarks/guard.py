@@ -21,6 +21,7 @@ from apophis_cli.guard.middleware import ContractGuard
 BAR = 100  # µs
 ROUNDS, CALLS = 200, 25
 ORDER = {"item": "lamp", "quantity": 2, "cents": 1250}
+ANSWER = json.dumps(ORDER | {"id": 7, "total": 2500}).encode()
 HEADERS = {
     "host": "shop.example",
     "user-agent": "benchmark",
@@ -60,6 +61,15 @@ def shop():
     return app
 
 
+async def plain(scope, receive, send):
+    """The same answers with no framework, whose code would push the guard's out of the caches."""
+    await receive()
+    status = 201 if scope["method"] == "POST" else 200
+    headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(ANSWER))]
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": ANSWER})
+
+
 async def microseconds(app, method, target, body):
     path, _, query = target.partition("?")
     headers = HEADERS | (
@@ -86,9 +96,9 @@ async def microseconds(app, method, target, body):
     return (time.process_time() - started) / CALLS * 1e6
 
 
-async def measure(request, **options):
-    app, events = shop(), []
-    guard = ContractGuard(app, log=events.append, **options)
+async def measure(app, request, **options):
+    events = []
+    guard = ContractGuard(app, shop().openapi(), log=events.append, **options)
     await microseconds(guard, *request)
     rounds = [(await microseconds(app, *request), await microseconds(guard, *request)) for _ in range(ROUNDS)]
     assert not events, events[0]
@@ -107,12 +117,12 @@ def main():
         "POST, not sampled": (post, {"sample": 0}),
     }
     worst = 0.0
-    for name, (request, options) in cases.items():
-        bare, added, median = asyncio.run(measure(request, **options))
-        worst = max(worst, added)
-        print(
-            f"{name:30} FastAPI alone {bare:6.1f} µs   the guard adds {added:5.1f} µs (median {median:.0f})"
-        )
+    for title, app in (("A plain ASGI application", plain), ("FastAPI", shop())):
+        print(title)
+        for name, (request, options) in cases.items():
+            bare, added, median = asyncio.run(measure(app, request, **options))
+            worst = max(worst, added)
+            print(f"  {name:30} alone {bare:5.1f} µs   the guard adds {added:5.1f} µs (median {median:.0f})")
     print(f"at most {worst:.0f} µs added; the bar is {BAR}")
     return int(worst >= BAR)
 
