@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass
 
+from apophis_cli.check.verdict import invariant_verdict
 from apophis_cli.engine.context import Halt
 from apophis_cli.engine.identity import freshened
 from apophis_cli.engine.plan import Plan, needed_for
@@ -47,7 +48,7 @@ class Investigation:
         """None where the problem does not show again."""
         trial = self._confirmed()
         if trial is None:
-            return None
+            return self._by_lasting()
         shrinker = Shrinker(self._run, trial, self._in_time)
         race = is_race(trial.plan)
         with suppress(Halt):  # what ends the run is noticed again at its next step
@@ -58,6 +59,15 @@ class Investigation:
                 repeats = [self._once(shrinker.best.plan).problem is not None for _ in range(RACE_TRIES - 1)]
                 return Proof(shrinker.best, (1 + sum(repeats), RACE_TRIES))
         return Proof(shrinker.best, essential=frozenset(shrinker.essential))
+
+    def _by_lasting(self) -> Proof | None:
+        """An invariant that stays false after cleanup cannot be broken again, and needs no second proof."""
+        problem = self._suspect.problem
+        if problem.clause is None or problem.clause not in self._run.api.invariants:
+            return None
+        with self._stage.open("lasting") as author:
+            lasts = invariant_verdict([problem.clause], author.episode.line.reads()).problems
+        return Proof(Trial(self._suspect.outcomes, problem)) if lasts else None
 
     def _confirmed(self) -> Trial | None:
         whole = self._suspect.plan

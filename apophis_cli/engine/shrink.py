@@ -34,6 +34,7 @@ class Shrinker:
                 self._drop_steps,
                 self._drop_options,
                 self._lower_numbers,
+                self._trade_seats,
                 self._merge_things,
                 self._fold_updates,
             ):
@@ -120,6 +121,18 @@ class Shrinker:
             if lowered == [False]:
                 any(self._try(self._changed({(step.label, spot): other})) for other in candidates[1:])
                 self.essential |= {spot[:2]} if step.label == self.best.plan[-1].label else set()
+
+    def _trade_seats(self) -> None:
+        """Drops a step that takes a seat, together with that seat."""
+        for step in self.best.plan[:-1]:
+            holders = {ref.label for _, ref in step.refs()}
+            for maker, spot, value in self._leaves(lambda value: isinstance(value, int) and value > 1):
+                if (
+                    maker.label in holders
+                    and not step.together
+                    and next(self._simpler(maker, spot, value), None) is not None
+                ):
+                    self._try(without(self._changed({(maker.label, spot): value - 1}), [step.label]))
 
     def _merge_things(self) -> None:
         """Uses an earlier thing in place of a later one of the same kind."""

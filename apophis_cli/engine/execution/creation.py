@@ -184,10 +184,10 @@ class _Finder:
         prepared = self._prepared
         sight = look_at(self._kind, address, prepared.line.reads(prepared.reader).get)
         other = prepared.step.actor
-        if other != prepared.reader and not (sight.present and self._fits(sight.members, True)):
-            if (elsewhere := look_at(self._kind, address, prepared.line.reads(other).get)).present:
-                return elsewhere, other
-        return sight, prepared.reader
+        if other == prepared.reader or (sight.present and self._fits(sight.members, True)):
+            return sight, prepared.reader
+        elsewhere = look_at(self._kind, address, prepared.line.reads(other).get)
+        return (elsewhere, other) if elsewhere.present else (sight, prepared.reader)
 
     def thing(self, candidate: _Candidate, sight: Sight, owner: Actor) -> Thing:
         members, key = sight.members or self._answered, candidate.address[-1] if candidate.address else None

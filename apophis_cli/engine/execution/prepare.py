@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 from apophis_cli.check.precondition import Precondition, precondition
 from apophis_cli.check.problem import Problem
@@ -18,6 +17,7 @@ from apophis_cli.model.graph import EVERY, Reference, Role, Stop
 from apophis_cli.model.hints import unique_members
 from apophis_cli.model.sight import Sight, look_at
 from apophis_cli.model.things import Actor, State, Thing
+from apophis_cli.spec.lazy import lazy
 from apophis_cli.values import ABSENT, Json, Spot, same
 from apophis_cli.wire.decode import decode
 from apophis_cli.wire.encode import encode, fill_path
@@ -45,11 +45,11 @@ class Prepared:
         """Who looks before and after: the step's scope, with its proper credentials."""
         return Actor(self.step.actor.scope)
 
-    @cached_property
+    @lazy
     def used(self) -> dict[Spot, Thing]:
         return {spot: self.state.by_label[ref.label] for spot, ref in self.step.refs()}
 
-    @cached_property
+    @lazy
     def addressed(self) -> tuple[tuple[Stop, Thing | None], ...]:
         """By the path as it goes on the wire."""
         scope = self.step.actor.scope
@@ -59,7 +59,7 @@ class Prepared:
     def subject(self) -> Thing | None:
         return self.addressed[-1][1] if self.addressed else None
 
-    @cached_property
+    @lazy
     def mentioned(self) -> tuple[tuple[Reference, Json, Thing | None], ...]:
         """Each key in the body or the query, with our thing that it names."""
         found = []
@@ -72,11 +72,11 @@ class Prepared:
                 found.append((reference, value, self.used.get(spot) or next(filter(None, ours), None)))
         return tuple(found)
 
-    @cached_property
+    @lazy
     def referred(self) -> tuple[Thing, ...]:
         return tuple(dict.fromkeys(thing for _, _, thing in self.mentioned if thing))
 
-    @cached_property
+    @lazy
     def around(self) -> tuple[Thing, ...]:
         """All of ours that the request names, nearest first."""
         named = [thing for _, thing in reversed(self.addressed) if thing]
@@ -86,7 +86,7 @@ class Prepared:
     def trespasses(self) -> bool:
         return any(thing.owner.scope != self.step.actor.scope for thing in self.used.values())
 
-    @cached_property
+    @lazy
     def misplaced(self) -> Thing | None:
         """Our thing that the path names under a parent that is not its own."""
         for stop, found in self.addressed:
@@ -100,7 +100,7 @@ class Prepared:
                 return meant
         return None
 
-    @cached_property
+    @lazy
     def duplicated(self) -> Spot | None:
         """A member that is described as unique, and whose value a sibling has."""
         parent = self.subject if self.role.verb == "create" else None
@@ -114,7 +114,7 @@ class Prepared:
                 return spot
         return None
 
-    @cached_property
+    @lazy
     def before(self) -> Precondition:
         world = CallWorld(self.line.reads(self.reader), self.call, history=self.history)
         implied = () if self.trespasses else tuple(self._implied())

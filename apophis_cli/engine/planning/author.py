@@ -42,6 +42,7 @@ class Author:
         self.run, self.lore, self.episode = pilot.run, pilot.lore, pilot.episode
         self.state = pilot.episode.state
         self.choose: Callable[[list[Thing]], Thing] = lambda things: things[-1]
+        self.lavish = False  # whether the things that it makes on the way get their optional members
         self._making: list[Kind] = []
 
     @property
@@ -226,7 +227,7 @@ class Author:
         ]
         if things and (not fresh or self.pilot.quiet):
             return self.choose(things)
-        made = self.make(kind, near, owner=owner) if needed or not self._making else None
+        made = self.make(kind, near, full=self.lavish, owner=owner) if needed or not self._making else None
         return made or (things[-1] if things else None)
 
     def _drafts(

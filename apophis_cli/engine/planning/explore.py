@@ -6,7 +6,7 @@ Each state is kept with the shortest steps that led to it, so a later plan can g
 from __future__ import annotations
 
 import heapq
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -15,13 +15,16 @@ from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.facets import Facet, facets_of
 from apophis_cli.engine.planning.lore import Recipe
 from apophis_cli.engine.planning.moves import Move, play
-from apophis_cli.engine.planning.uses import PATH
+from apophis_cli.engine.planning.uses import PATH, Use
 from apophis_cli.model.graph import Kind
+from apophis_cli.model.hints import is_state
 from apophis_cli.model.things import Thing
+from apophis_cli.values import Spot
 
 _PLAN_LENGTH = 30
 _MOST_STATES = 2000
 _COVERED = 5
+_CHANCES = 3  # for a variation to work, before it no longer counts as untried
 
 
 @dataclass(eq=False)
@@ -39,7 +42,8 @@ class Explorer:
             self._moves[move.kind].append(move)
         self._places: dict[tuple[Kind | None, tuple[Facet, ...], str], _Place] = {}
         self._tried: set[tuple[Move, object]] = set()
-        self._played: set[Move] = set()
+        self._plays: Counter[Move] = Counter()
+        self._works: dict[tuple[Use, Spot, tuple[Facet, ...]], bool] = {}
         self._queue: list[tuple[tuple[int, int], int, _Place]] = []
         self._order = count()
         self._root = _Place((), "", Recipe((), {}), list(self._moves[None]))
@@ -81,9 +85,12 @@ class Explorer:
             judged = (
                 outcome.prepared.before.judged if outcome and outcome.exchange and outcome.prepared else ()
             )
+            if move.how == "usual":
+                self._works[move.use, move.position, place.facets] = bool(outcome and outcome.succeeded)
             # Two false clauses hide each other, so such a call has not tested the facets that it met.
             if sum(judgement.truth is False for _, judgement in judged) < 2:
-                self._played.add(move)
+                worked = outcome is not None and (outcome.succeeded or move.should_be_refused)
+                self._plays[move] += _CHANCES if worked or move.how == "usual" else 1
                 self._tried.update((move, facet) for facet in place.facets)
 
     def _survey(self, author: Author) -> Iterator[tuple[_Place, Thing | None]]:
@@ -109,10 +116,14 @@ class Explorer:
         if (move, place.facets) in tried:
             return 3 if move.how == "usual" and (move, place.after) not in tried else _COVERED
         own = (facet for facet in place.facets if facet[0] != "near" or move.how == "usual")
-        first = move not in self._played
+        first = self._plays[move] < _CHANCES
         if move.how == "usual":
             return 0 if first or any((move, facet) not in tried for facet in own) else 1
-        return 0 if first else 2 if any((move, facet) not in tried for facet in own) else 4
+        # A variation says little where the plain call is refused anyway, unless it asks for another stage.
+        works = self._works.get((move.use, move.position, place.facets))
+        if works is False and not (move.how == "choice" and is_state(str(move.spot[-1]))):
+            return 4
+        return int(works is None) if first else 2 if any((move, facet) not in tried for facet in own) else 4
 
     def _rank(self, place: _Place) -> int:
         ranks = [self._novelty(move, place) for move in place.pending]
@@ -131,7 +142,7 @@ class Explorer:
             heapq.heappush(self._queue, ((rank, len(place.recipe.plan)), next(self._order), place))
 
     def _best(self) -> _Place | None:
-        """Ranks only rise, so an entry that is still as good as when it was queued is the best."""
+        """Ranks seldom fall, so an entry that is still as good as when it was queued is the best."""
         while self._queue:
             (rank, _), _, place = self._queue[0]
             if self._rank(place) == rank:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import combinations
 from typing import TypeAlias
 
 from apophis_cli.model.envelopes import members_of
@@ -23,6 +24,12 @@ def facets_of(thing: Thing, state: State, mentioned: frozenset[str]) -> tuple[Fa
     counts = Counter(other.kind.name for other in dependents)
     facets = {(name, value) for name, value in _members(thing, mentioned)}
     found: set[Facet] = {*facets, *(("has", kind, str(min(count, _MANY))) for kind, count in counts.items())}
+    # Which of two amounts is the tighter bound decides which clause can be false alone.
+    amounts = [
+        (n, thing.members[n]) for n, _ in sorted(facets) if n in mentioned and is_number(thing.members[n])
+    ]
+    pairs = combinations([(name, value) for name, value in amounts if value > 0][:_MANY], 2)
+    found |= {(a, ">", b) for (a, x), (b, y) in pairs if x > y}
     for other in (*list(thing.lineage())[1:], *thing.refers_to, *dependents):
         stage = [(name, value) for name, value in _members(other, mentioned) if _is_stage(other, name)]
         found |= {("near", other.kind.name, *pair) for pair in (stage if other.alive else [("gone",)])}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from apophis_cli.engine.execution.episode import Outcome
@@ -14,7 +14,7 @@ from apophis_cli.engine.planning.pilot import cast_of
 from apophis_cli.engine.planning.steering import aims
 from apophis_cli.engine.planning.uses import Use
 from apophis_cli.formula.world import Goal
-from apophis_cli.model.graph import Kind
+from apophis_cli.model.graph import EVERY, Kind
 from apophis_cli.model.hints import is_bookkeeping
 from apophis_cli.model.names import ID_WORDS, words
 from apophis_cli.model.things import USER, Actor, Thing
@@ -31,8 +31,9 @@ class Move:
     position: Spot = ()  # where the thing stands; nowhere for a call that needs none
     kind: Kind | None = None
     # "again" repeats the call with the same things, "self" puts the thing at every position of its kind,
-    # "match" takes its own number plus `value` for the amounts, and "copy" takes a sibling's value.
-    how: Literal["usual", "goal", "again", "self", "size", "match", "choice", "copy"] = "usual"
+    # "match" takes its own number plus `value` for the amounts, "copy" takes a sibling's value, and "second"
+    # adds an item to the list at `spot` and leaves the first as it is.
+    how: Literal["usual", "goal", "again", "self", "size", "match", "choice", "copy", "second"] = "usual"
     goal: Goal | None = None
     spot: Spot = ()
     value: Json = None
@@ -59,6 +60,7 @@ def moves_of(use: Use, knobs: Knobs, identities: tuple[Spot, ...]) -> Iterator[M
         if kind and knobs.amounts(role):
             yield from (Move(use, position, kind, "match", value=more) for more in (1, 0))
         if index == 0:
+            yield from _with_second_item(Move(use, position, kind, "second"))
             yield from (
                 Move(use, position, kind, "size", value=size) for size in _SIZES if knobs.amounts(role)
             )
@@ -68,6 +70,14 @@ def moves_of(use: Use, knobs: Knobs, identities: tuple[Spot, ...]) -> Iterator[M
             ]
             own.sort(key=lambda spot: spot[-1] not in knobs.mentioned)
             yield from (Move(use, position, kind, "copy", spot=spot) for spot in own[:_MOST_COPIES])
+
+
+def _with_second_item(move: Move) -> Iterator[Move]:
+    """A server that goes through a list may have acted on one item before it refuses the next."""
+    spots = (reference.spot for reference in move.use.references if EVERY in reference.spot)
+    for spot in dict.fromkeys((*spot[: spot.index(EVERY)], 0) for spot in spots):
+        yield from (replace(move, spot=spot, value=size) for size in (None, _SIZES[-1]))
+        yield from (replace(move, spot=spot, goal=goal) for goal in aims(move.use.role))
 
 
 def play(author: Author, move: Move, thing: Thing | None) -> Outcome | None:
@@ -85,7 +95,7 @@ def draft_move(author: Author, move: Move, thing: Thing | None, actor: Actor = U
     given = {move.position: thing} if thing else {}
     if move.how == "self" and thing:
         given = {spot: thing for spot, kind in use.positions if kind is thing.kind}
-    optional = any(r.spot == move.position and not r.required for r in use.references)
+    optional = move.how == "second" or any(r.spot == move.position and not r.required for r in use.references)
     inputs = _inputs(
         author,
         move,
@@ -115,6 +125,12 @@ def _inputs(author: Author, move: Move, thing: Thing | None, base: Inputs) -> In
         number = _own_number(thing, knobs) if thing else None
         return None if number is None else knobs.sized(role, base, number + move.value)
     base = knobs.roomy(role, base) if move.use.creating else base
+    if move.how == "second":
+        first = base.at(move.spot)
+        if first is ABSENT:
+            return None
+        second = knobs.sized(role, base, move.value).at(move.spot) if move.value else first
+        return base.put((*move.spot[:-1], 1), second)
     if move.how == "choice":
         return put_if_reachable(base, move.spot, move.value)
     return _with_siblings_value(author, move, thing, base) if move.how == "copy" else base

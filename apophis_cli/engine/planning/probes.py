@@ -81,7 +81,7 @@ def _again(author: Author, step: Step, actor: Actor) -> Step:
 def _among_siblings(use: Use, author: Author) -> None:
     """An older and a younger sibling of everything that the call touches stand by."""
     kinds = list(dict.fromkeys([*(kind for _, kind in use.positions), *filter(None, [use.role.makes])]))
-    author.episode.wide = False
+    author.episode.wide, author.lavish = False, True
     for kind in kinds:
         author.make(kind, full=True)
     draft = author.ready(use, full=True)

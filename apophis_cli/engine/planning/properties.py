@@ -39,6 +39,8 @@ class Properties:
 
     def batch(self, author: Author) -> None:
         author.episode.wide = False
+        # An update has to meet members that it could wrongly clear.
+        author.lavish = self.use.role.verb == "update" or self.sent // _BATCH % 2 == 1
         if self._cases is None:
             self.done = True  # until the cases are there, since making them may fail
             self._cases, self.done = self._all(author), False

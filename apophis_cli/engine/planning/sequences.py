@@ -53,7 +53,7 @@ def play_round(number: int, waiting: deque[Use], author: Author) -> None:
 def walk(moves: list[Move], length: int, author: Author) -> None:
     """Mostly calls that should succeed, on things chosen by chance, and a race to end with."""
     rng = author.rng
-    author.choose = rng.choice
+    author.choose, author.lavish = rng.choice, rng.random() < 0.5
     by_use: dict[Use, list[Move]] = {}
     for move in moves:
         by_use.setdefault(move.use, []).append(move)
