@@ -3,8 +3,10 @@
 from collections.abc import Collection, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
+from itertools import chain
 
 from apophis_cli.errors import FormulaError
+from apophis_cli.formula.automaton import END, Automaton
 from apophis_cli.formula.lexer import ACCESSORS, FUNCTIONS, Lexeme, tokenize
 from apophis_cli.formula.tree import Node, children
 
@@ -38,36 +40,14 @@ def parse(text: str) -> Node:
 
 
 def _parse(text: str) -> Node:
-    # A document without formulas never pays for Lark.
-    from lark import Token, UnexpectedToken
-
-    from apophis_cli.formula.grammar import grammar
-
-    parser = grammar().parse_interactive("")
+    automaton = Automaton()
     seen: list[Lexeme] = []
-    try:
-        for lexeme in tokenize(text):
-            seen.append(lexeme)
-            parser.feed_token(Token(lexeme.kind, lexeme))
-        seen.append(Lexeme("$END", "", len(text.rstrip())))
-        node: Node = parser.feed_token(Token("$END", ""))
-    except UnexpectedToken:
-        raise _unexpected(seen, _acceptable(seen[:-1])) from None
+    for lexeme in chain(tokenize(text), [Lexeme(END, "", len(text.rstrip()))]):
+        seen.append(lexeme)
+        if not automaton.take(lexeme):
+            raise _unexpected(seen, automaton.acceptable())
+    node: Node = automaton.values[0]
     return node
-
-
-def _acceptable(seen: Sequence[Lexeme]) -> set[str]:
-    """What could have followed. The failed parser cannot say: LALR reduces before it notices an error."""
-    from lark import Token
-
-    from apophis_cli.formula.grammar import grammar
-
-    parser = grammar().parse_interactive("")
-    parser.parser_state.parse_conf.callbacks = {}  # only the states matter
-    for lexeme in seen:
-        parser.feed_token(Token(lexeme.kind, ""))
-    parser.parser_state.value_stack[:] = [None] * len(parser.parser_state.value_stack)
-    return set(parser.accepts())  # type: ignore[no-untyped-call]
 
 
 def _unexpected(seen: Sequence[Lexeme], acceptable: Collection[str]) -> FormulaError:
@@ -78,7 +58,7 @@ def _unexpected(seen: Sequence[Lexeme], acceptable: Collection[str]) -> FormulaE
         hint = _WORDS.get(last.text) or (f"Did you mean `{near[0]}`?" if near else None)
         return FormulaError(f"unknown function `{last.text}`", last.start, last.end, hint)
     wanted = _wanted(acceptable)
-    if found.kind == "$END":
+    if found.kind == END:
         return FormulaError(f"the formula ends where {wanted} is expected", found.start - 1, found.start)
     message = f"expected {wanted}, found `{found.text[:40]}`"
     return FormulaError(message, found.start, found.end, _hint(found, last, acceptable))
@@ -91,7 +71,7 @@ def _wanted(acceptable: Collection[str]) -> str:
         return "a value"
     if closer := next((text for kind, text in _CLOSERS.items() if kind in acceptable), None):
         return closer
-    if "$END" in acceptable:
+    if END in acceptable:
         return "an operator or the end of the formula"
     return "a variable's name" if "NAME" in acceptable else "`(`" if "LPAR" in acceptable else "`in`"
 
