@@ -16,7 +16,8 @@ from apophis_cli.spec.sources import Sources, is_url, public_name
 from apophis_cli.values import Json
 from apophis_cli.wire.scopes import acting_scope, scopes_from_environment
 
-_IN_MEMORY = "openapi.json"  # positions point into the data as indented JSON
+# Names for data that no file holds. Positions point into it as indented JSON.
+_GIVEN, _OWN = "openapi.json", "app.openapi()"
 
 
 def load(
@@ -42,6 +43,7 @@ def load(
 
         replaced = [name for name, value in settings.items() if not isinstance(value, dict)]
         settings = layered(load_config(os.fspath(config), os.environ, skip=replaced), settings)
+        settings = {**settings, "config": os.fspath(config)}
     document = _document(settings, data)
     return Suite(document, build_api(document), settings)
 
@@ -52,6 +54,7 @@ def _document(settings: Settings, data: Mapping[str, Json] | None) -> Document:
         return load_document(
             settings["spec"], overlays=overlays, allow_remote_refs=remote, headers=_credentials(settings)
         )
+    name = _OWN if data is None else _GIVEN
     if data is None and "app" in settings:
         from apophis_cli.api.application import application, document_of_app
 
@@ -62,8 +65,8 @@ def _document(settings: Settings, data: Mapping[str, Json] | None) -> Document:
         text = json.dumps(dict(data), indent=2, ensure_ascii=False, default=str)
     except (TypeError, ValueError, RecursionError) as error:
         raise DocumentError(f"the document is not JSON data: {error}") from None
-    sources = Sources(_IN_MEMORY, allow_remote_refs=remote)
-    return document_of(sources.adopt(whole_characters(text), _IN_MEMORY), sources, overlays)
+    sources = Sources(name, allow_remote_refs=remote)
+    return document_of(sources.adopt(whole_characters(text), name), sources, overlays)
 
 
 def _credentials(settings: Settings) -> Mapping[str, str] | None:

@@ -14,7 +14,7 @@ from apophis_cli.api.options import Options, Texts, settings_of
 from apophis_cli.config import jobs
 from apophis_cli.config.options import run_options
 from apophis_cli.config.settings import Settings, layered, state_dir
-from apophis_cli.config.target import refuse_broken_formulas
+from apophis_cli.config.target import IN_PROCESS_URL, refuse_broken_formulas
 from apophis_cli.engine.events import Emit
 from apophis_cli.engine.options import RunOptions
 from apophis_cli.engine.results import CleanupResult, ReplayResult, RunResult
@@ -103,7 +103,8 @@ class Suite:
 
         if count < 1:
             raise UsageError(f"count must be 1 or more, not {count}")
-        chosen = self._named(operations) or self._sound_api.operations
+        everything = self._sound_api.operations
+        chosen = self._named(operations) or everything
         return [GeneratedRequest(**line) for one in chosen for line in request_lines(one, seed, count)]
 
     def run(
@@ -147,14 +148,12 @@ class Suite:
         return layered(self.settings, settings_of(options))
 
     def options_of(self, settings: Settings, base: RunOptions | None = None) -> RunOptions:
-        options = run_options(settings, base or RunOptions(base_url=""))
+        options = run_options(settings, base or RunOptions(base_url=IN_PROCESS_URL))
         return replace(options, scopes={**options.scopes, **self.scopes})
 
     def run_with(
         self, settings: Settings, *, on_event: Emit | None = None, stop: threading.Event | None = None
     ) -> RunResult:
-        if not settings.keys() & {"app", "base_url"}:
-            raise UsageError("there is no server to test", "Give base_url= or app=.")
         outputs = jobs.outputs_of(settings)
         with self._job(settings) as job:
             return job.run(outputs, emit=on_event or _ignore, stop=stop or threading.Event())
@@ -170,10 +169,11 @@ class Suite:
         with ExitStack() as stack:
             if "app" in settings:
                 from apophis_cli.api.application import application
-                from apophis_cli.wire.inprocess import APP_URL, app_transport
+                from apophis_cli.wire.inprocess import app_transport
 
                 transport = stack.enter_context(app_transport(application(settings["app"])))
-                options = replace(options, base_url=options.base_url or APP_URL)
+            elif options.base_url == IN_PROCESS_URL:
+                raise UsageError("there is no server to test", "Give base_url= or app=.")
             yield jobs.Job(api, options, transport)
 
     def _named(self, names: Texts) -> tuple[Operation, ...]:

@@ -59,8 +59,7 @@ class Contract:
             settings.pop(name, None)
         if self.operation is None:
             return settings | {"mode": "stateful"}
-        mode = "contract" if settings.get("mode") == "contract" else "property"
-        return settings | {"mode": mode, "include_name": (self.operation,), "include_name_regex": ()}
+        return settings | {"include_name": (self.operation,), "include_name_regex": ()}
 
     def _run(self, settings: Settings) -> RunResult:
         """Workers may share a server or a database, so only a clean result counts when got in company."""
@@ -68,7 +67,9 @@ class Contract:
         if self._shared is None:
             return suite.run_with(settings)
         options, first = suite.options_of(settings), None
-        destroys = any(one.allow_destructive for one in (options, *options.operations.values()))
+        destroys = options.allow_destructive or any(
+            one.allow_destructive for one in options.operations.values()
+        )
         if not (destroys or self._part.has_singleton):
             first = self._in_company(self._shared, settings)
             if first and first.exit_status() == 0 and not doubts(first, suite.api):

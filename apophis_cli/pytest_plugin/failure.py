@@ -10,7 +10,7 @@ import pytest
 
 from apophis_cli.api.suite import Suite
 from apophis_cli.config.reproduction import reproduction
-from apophis_cli.config.settings import Settings
+from apophis_cli.config.settings import DEFAULT_FILE, Settings
 from apophis_cli.engine.context import without_credentials
 from apophis_cli.engine.results import RunResult
 from apophis_cli.report import wording
@@ -38,7 +38,8 @@ def failure_text(result: RunResult, suite: Suite, settings: Settings, node: pyte
     for finding in (finding for finding in result.findings if not finding.accepted):
         paragraphs.append(finding_text(finding, width))
         if (named := _for_the_command_line(settings)) is not None:
-            lines = [line.plain for line in command_lines(finding, result.seed, reproduction(named), width)]
+            how = reproduction(named, {name: value for name, value in named.items() if value != DEFAULT_FILE})
+            lines = [line.plain for line in command_lines(finding, result.seed, how, width)]
             lines[1:1] = ["    (with the same scopes, as APOPHIS_SCOPE_… variables)"] * bool(suite.scopes)
             paragraphs.append("\n".join(lines))
     if result.exit_status() == 2:
@@ -50,7 +51,10 @@ def failure_text(result: RunResult, suite: Suite, settings: Settings, node: pyte
 
 
 def _pytest_command(node: pytest.Item, seed: int) -> str:
-    words = ["pytest", node.config.cwd_relative_nodeid(node.nodeid), "--apophis-seed", str(seed)]
+    test = (
+        f"{os.path.relpath(node.path, node.config.invocation_params.dir)}::{node.nodeid.partition('::')[2]}"
+    )
+    words = ["pytest", test, "--apophis-seed", str(seed)]
     if depth := node.config.getoption("apophis_depth"):
         words += ["--apophis-depth", depth]
     if url := node.config.getoption("apophis_base_url"):
