@@ -1,5 +1,7 @@
 """The `apophis` command."""
 
+import sys
+from collections.abc import Sequence
 from typing import Annotated
 
 import typer
@@ -10,15 +12,17 @@ from apophis_cli.cli.demo import demo
 from apophis_cli.cli.exits import clear_exits
 from apophis_cli.cli.explain import explain
 from apophis_cli.cli.generate import generate
-from apophis_cli.cli.groups import GroupedCommand
+from apophis_cli.cli.groups import GroupedCommand, RootCommand
 from apophis_cli.cli.lint import lint
 from apophis_cli.cli.mock import mock
 from apophis_cli.cli.proxy import proxy
 from apophis_cli.cli.replay import replay
 from apophis_cli.cli.report import report
 from apophis_cli.cli.run import run
+from apophis_cli.cli.startup import lean_interpreter
 
 app = typer.Typer(
+    cls=RootCommand,
     add_completion=False,
     no_args_is_help=True,
     rich_markup_mode=None,
@@ -57,7 +61,17 @@ def root(
         streams.end_with_reader()
 
 
+def _leave_out_other_flags(words: Sequence[str]) -> None:
+    """Typer builds every flag of every command first. Those not invoked need only their name and text."""
+    invoked = next((word for word in words if not word.startswith("-")), None)
+    for command in app.registered_commands:
+        if command.callback and (name := command.name or command.callback.__name__) != invoked:
+            command.name, command.help = name, command.help or command.callback.__doc__
+            command.callback = lambda: None
+
+
 def main() -> None:
     streams.make_harmless()
-    with clear_exits():
+    _leave_out_other_flags(sys.argv[1:])
+    with lean_interpreter(), clear_exits():
         app(prog_name="apophis")

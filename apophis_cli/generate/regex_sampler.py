@@ -3,8 +3,6 @@
 from enum import IntEnum
 from functools import cache, lru_cache
 
-import regex
-
 from apophis_cli.formula.patterns import to_python
 from apophis_cli.generate.dice import DIGITS, LETTERS, Dice
 from apophis_cli.generate.regex_tree import (
@@ -118,6 +116,8 @@ def _pool(source: str, alphabet: Alphabet, first: bool) -> str:
 @lru_cache(maxsize=4096)
 def _members(source: str) -> str:
     """Some characters of a class. Asking the engine that checks patterns keeps the two in step."""
+    import regex
+
     try:
         matcher = regex.compile(to_python(source))
     except (regex.error, ValueError):
