@@ -3,14 +3,16 @@
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from apophis_cli.formula.analysis import PLACE_ACCESSORS, PLACES, request_spots
 from apophis_cli.formula.domain import Domain
 from apophis_cli.formula.evaluate import judge
 from apophis_cli.formula.frame import Exhausted
 from apophis_cli.formula.operators import as_text
+from apophis_cli.formula.symbolic.boxes import simple_answer
 from apophis_cli.formula.symbolic.cases import FAR, Number
-from apophis_cli.formula.symbolic.prover import Answer, Model, best_model
+from apophis_cli.formula.symbolic.prover import Answer, Model, proved_answer
 from apophis_cli.formula.symbolic.residual import Residual
 from apophis_cli.formula.symbolic.script import FALSE, Script, Term
 from apophis_cli.formula.symbolic.variables import on_grid, step_of
@@ -116,6 +118,12 @@ def _ask(problem: Residual, gaps: Sequence[Term]) -> Answer:
     distances = script.total(*(spot.distance() for spot in spots))
     objectives = tuple(_objective(script, term) for term in (*gaps, costs, distances))
     return best_model(script.text(), tuple(script.variables), objectives)
+
+
+@lru_cache(maxsize=1024)
+def best_model(text: str, variables: Sequence[str], objectives: Sequence[str]) -> Answer:
+    answer = simple_answer(text, variables, objectives)
+    return proved_answer(text, variables, objectives) if answer is None else answer
 
 
 def _objective(script: Script, term: Term) -> str:

@@ -4,8 +4,7 @@ import sys
 import pytest
 
 from apophis_cli.formula.parser import parse
-from apophis_cli.formula.solve import Domain, solve
-from apophis_cli.formula.symbolic.prover import best_model
+from apophis_cli.formula.solve import Domain, best_model, solve
 from apophis_cli.formula.world import Goal
 from apophis_cli.values import ABSENT
 from tests.formula.worlds import Plain
@@ -184,6 +183,8 @@ def test_easy_questions_never_load_z3():
         "import sys; from tests.formula.test_solve import *;"
         "assert body_changes({'a': 1}, {'a': INTEGER}, ('B.a > 0', True)) == {};"
         "assert body_changes({'a': 1}, {'a': INTEGER}, ('A.seats > 9', True, True)) is None;"
+        "assert body_changes({'a': 1}, {'a': INTEGER}, ('B.a * 2 > A.seats', True, True)) == {'a': 4};"
+        "assert body_changes({'a': 'x'}, {'a': STRING}, ('B.a.length > 2', True)) == {'a': 'xxx'};"
         "assert 'z3' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any, Literal, TypeAlias
 
 from apophis_cli.formula.symbolic.script import Term, real
@@ -84,8 +83,7 @@ def _between(low: Fraction, high: Fraction) -> Fraction:
     return Fraction(math.isqrt(int(low * high)) + 1) if high > 8 * low >= 8 else (low + high) / 2
 
 
-@lru_cache(maxsize=4096)
-def best_model(text: str, variables: Sequence[str], objectives: Sequence[str]) -> Answer:
+def proved_answer(text: str, variables: Sequence[str], objectives: Sequence[str]) -> Answer:
     """A model that makes each objective small, the first before the second."""
     prover = Prover(text, new_context())
     if not prover.allows():
