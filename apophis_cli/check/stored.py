@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from apophis_cli.check.effect import Effect, differing, sent_members, shown
 from apophis_cli.check.problem import Problem
@@ -145,10 +145,10 @@ def _defaults(write: _Write) -> Iterator[Problem]:
         ):
             continue
         kept = same(stored, write.before.members.get(name, ABSENT))
-        if not (alike(default, stored, nested=True) or kept or write.is_exempt(name)):
-            yield write.differs(
-                "read-back", name, "default not applied", "was left out, but is not its default", default
-            )
+        if not (alike(default, stored, nested=True) or write.is_exempt(name)):
+            why = "was left out, but is not its default"
+            # Many servers let a PUT keep what it leaves out.
+            yield replace(write.differs("read-back", name, "default not applied", why, default), weak=kept)
 
 
 def _left_alone(write: _Write) -> Iterator[Problem]:

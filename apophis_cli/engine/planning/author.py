@@ -18,7 +18,7 @@ from apophis_cli.engine.planning.knobs import Knobs
 from apophis_cli.engine.planning.lore import Recipe
 from apophis_cli.engine.planning.pilot import Pilot
 from apophis_cli.engine.planning.refusals import mends, optional_spots
-from apophis_cli.engine.planning.steering import steered
+from apophis_cli.engine.planning.steering import is_on_course, steered
 from apophis_cli.engine.planning.uses import Cast, Use
 from apophis_cli.errors import GenerationError
 from apophis_cli.formula.world import Goal
@@ -117,7 +117,7 @@ class Author:
         prepared = self.prepare(
             Step(self.pilot.label(), use.role.name, bound, actor, guessing=binder.guesses(bound))
         )
-        if prepared is None or prepared.trespasses or not (goal or prepared.before.broken):
+        if prepared is None or prepared.trespasses or (goal is None and is_on_course(prepared)):
             return prepared
         solved = steered(prepared, goal, [keep] if keep else [])
         if solved is None:
@@ -236,7 +236,7 @@ class Author:
         """On what there is, on new things, then in a state in which it is known to have worked."""
         recipe = self.lore.recipes.get(use)
         open_positions = [kind for spot, kind in use.positions if spot not in given]
-        plainly = use not in self.lore.needs_recipe or bool(given)
+        plainly = bool(given) or not (use in self.lore.needs_recipe and recipe and recipe.has_history)
         ways = [False] * (reuse and any(self.state.alive(kind) for kind in open_positions)) + [True]
         for fresh in (
             (ways if len(ways) > 1 or not reuse or open_positions else [True, True]) if plainly else ()
@@ -245,7 +245,7 @@ class Author:
                 yield draft
             inputs = self.renewed(use, self.pruned(use, inputs))
         if recipe and recipe.cast and not given and (cast := self.follow(recipe, Actor(actor.scope))):
-            self.lore.needs_recipe.update([use] if len(recipe.plan) > len(recipe.cast) else [])
+            self.lore.needs_recipe.update([use] if recipe.has_history else [])
             if draft := self.draft(use, inputs, cast, actor=actor):
                 yield draft
 

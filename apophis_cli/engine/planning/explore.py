@@ -23,7 +23,8 @@ from apophis_cli.values import Spot
 
 _PLAN_LENGTH = 30
 _MOST_STATES = 2000
-_COVERED = 5
+_SHARES = (3.0, 2.0, 1.0, 0.8, 0.6)  # of the budget, up to which moves of each rank are still made
+_COVERED = len(_SHARES)
 _CHANCES = 3  # for a variation to work, before it no longer counts as untried
 
 
@@ -49,9 +50,10 @@ class Explorer:
         self._root = _Place((), "", Recipe((), {}), list(self._moves[None]))
         self._push(self._root)
 
-    @property
-    def exhausted(self) -> bool:
-        return self._best() is None
+    def is_worth_going_on(self, spent: float) -> bool:
+        """`spent` is the share of its budget. It may pass that while there are states that it has not left."""
+        place = self._best()
+        return place is not None and spent < _SHARES[self._rank(place)]
 
     def explore(self, author: Author) -> None:
         """One plan: back to the most promising state, and on from there while that is as promising."""

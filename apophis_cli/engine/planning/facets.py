@@ -16,6 +16,10 @@ from apophis_cli.values import Json, is_number
 Facet: TypeAlias = tuple[str, ...]
 
 _MANY = 4
+# Money is counted in cents, so one, two and three of it are the same state.
+_AMOUNTS = frozenset(
+    {"balance", "amount", "total", "price", "fee", "cost", "credit", "spent", "sent", "cents"}
+)
 
 
 def facets_of(thing: Thing, state: State, mentioned: frozenset[str]) -> tuple[Facet, ...]:
@@ -47,10 +51,12 @@ def _members(thing: Thing, mentioned: frozenset[str]) -> Iterator[tuple[str, str
         is_key = name == thing.key_member or (value is not None and ID_WORDS.intersection(words(name)))
         if matters and not (is_key or is_bookkeeping(name) or (is_ranking(name) and is_number(value))):
             listed = name in schemas and "enum" in schemas[name].solid.keywords
-            yield name, str(value) if listed or is_state(name) else _coarse(value)
+            yield name, str(value) if listed or is_state(name) else _coarse(name, value)
 
 
-def _coarse(value: Json) -> str:
+def _coarse(name: str, value: Json) -> str:
+    if is_number(value) and value > 0 and not _AMOUNTS.isdisjoint(words(name)):
+        return "many"
     if isinstance(value, list):
         return f"{min(len(value), _MANY - 1)} items"
     if is_number(value):

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from functools import cached_property
 
-from apophis_cli.engine.plan import Plan
+from apophis_cli.engine.plan import Plan, needed_for, without
 from apophis_cli.engine.planning.uses import Use
 from apophis_cli.model.graph import Kind, Reference, Role
-from apophis_cli.values import Json, Spot
+from apophis_cli.values import Json, Spot, is_number
 from apophis_cli.wire.inputs import Inputs
+
+_GENEROUS = 100_000
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,29 @@ class Recipe:
 
     plan: Plan
     cast: dict[Spot, int]
+
+    @cached_property
+    def has_history(self) -> bool:
+        """Whether it does more than create its cast."""
+        return len(needed_for(self.plan, self.cast.values())) < len(self.plan)
+
+    @cached_property
+    def cost(self) -> tuple[int, float]:
+        """Short first. Then generous, so that a deposit leaves room for what is tried on it."""
+        making = {step.label for step in needed_for(self.plan, self.cast.values())}
+        values = (
+            value for step in self.plan if step.label not in making for _, value in step.inputs.leaves()
+        )
+        return len(self.plan), -sum(min(abs(value), _GENEROUS) for value in values if is_number(value))
+
+    def for_others(self, given: Collection[Spot]) -> Recipe | None:
+        """The part that readies the other positions, where creating them is not enough."""
+        taken = without(self.plan, [label for spot, label in self.cast.items() if spot in given])
+        cast = {spot: label for spot, label in self.cast.items() if spot not in given}
+        if not set(cast.values()) <= {step.label for step in taken}:
+            return None
+        others = Recipe(needed_for(taken, cast.values(), history=True), cast)
+        return others if others.has_history else None
 
 
 @dataclass

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from apophis_cli.engine.execution.episode import Outcome
@@ -12,7 +13,8 @@ from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.knobs import Knobs, put_if_reachable
 from apophis_cli.engine.planning.pilot import cast_of
 from apophis_cli.engine.planning.steering import aims
-from apophis_cli.engine.planning.uses import Use
+from apophis_cli.engine.planning.uses import PATH, Use
+from apophis_cli.formula.tree import Call, Member, Name, walk
 from apophis_cli.formula.world import Goal
 from apophis_cli.model.graph import EVERY, Kind
 from apophis_cli.model.hints import is_bookkeeping
@@ -50,11 +52,14 @@ def moves_of(use: Use, knobs: Knobs, identities: tuple[Spot, ...]) -> Iterator[M
         places = (((), None), *places)
     for index, (position, kind) in enumerate(places):
         yield Move(use, position, kind)
-        yield from (Move(use, position, kind, "goal", goal) for goal in aims(role))
+        goals = (goal for goal in aims(role) if position in (_positions_read(use, goal) or [places[0][0]]))
+        yield from (Move(use, position, kind, "goal", goal) for goal in goals)
         if not role.writes:
             continue
         if role.verb in ("create", "act") or use.creating:
             yield Move(use, position, kind, "again")
+            headers = (spot for spot in identities if spot[0] == "header" and index == 0)
+            yield from (Move(use, position, kind, "again", value=spot) for spot in headers)
         if sum(other is kind for _, other in places) > 1:
             yield Move(use, position, kind, "self")
         if kind and knobs.amounts(role):
@@ -72,6 +77,14 @@ def moves_of(use: Use, knobs: Knobs, identities: tuple[Spot, ...]) -> Iterator[M
             yield from (Move(use, position, kind, "copy", spot=spot) for spot in own[:_MOST_COPIES])
 
 
+def _positions_read(use: Use, goal: Goal) -> list[Spot]:
+    """Those of the things whose state the formula looks at."""
+    urls = (part for call in walk(goal.node) if isinstance(call, Call) for part in walk(call))
+    names = {part.name for part in urls if isinstance(part, Name | Member)}
+    in_path = [PATH] if use.holder and use.holder.parameters[-1] in names else []
+    return [*in_path, *(spot for spot, _ in use.positions if spot != PATH and spot[-1] in names)]
+
+
 def _with_second_item(move: Move) -> Iterator[Move]:
     """A server that goes through a list may have acted on one item before it refuses the next."""
     spots = (reference.spot for reference in move.use.references if EVERY in reference.spot)
@@ -84,37 +97,47 @@ def play(author: Author, move: Move, thing: Thing | None) -> Outcome | None:
     draft = draft_move(author, move, thing)
     outcome = author.pilot.do(draft) if draft else None
     if move.how == "again" and draft and outcome and outcome.succeeded:
-        repeated = author.draft(move.use, author.renewed(move.use, draft.step.inputs), cast_of(draft))
+        keep = move.value or ()  # a header that is to stay the same, such as an idempotency key
+        repeated = author.draft(
+            move.use, author.renewed(move.use, draft.step.inputs, keep), cast_of(draft), keep=keep
+        )
         return author.pilot.do(repeated) if repeated else outcome
     return outcome
 
 
 def draft_move(author: Author, move: Move, thing: Thing | None, actor: Actor = USER) -> Prepared | None:
-    """The others are new, so that only the thing's state can stand in the way."""
+    """The others are chosen so that only the thing's state can stand in the way."""
     use = move.use
     given = {move.position: thing} if thing else {}
     if move.how == "self" and thing:
         given = {spot: thing for spot, kind in use.positions if kind is thing.kind}
-    optional = move.how == "second" or any(r.spot == move.position and not r.required for r in use.references)
-    inputs = _inputs(
-        author,
-        move,
-        thing,
-        author.base(
-            use, full=optional or use.role.verb == "update" and not use.creating and move.how == "usual"
-        ),
-    )
+    inputs = _inputs(author, move, thing, author.base(use, full=_needs_every_member(move)))
     if inputs is None:
         return None
     keep = move.spot or next(iter(author.knobs.amounts(use.role) if move.how == "match" else ()), ())
-    draft = author.draft(
-        use, inputs, given, fresh=move.how != "again", keep=keep, actor=actor, goal=move.goal
-    )
-    if move.how == "usual" and draft and draft.before.broken and len(use.positions) > 1:
+    draft = partial(author.draft, use, inputs, keep=keep, actor=actor, goal=move.goal)
+    alone = all(spot in given for spot, _ in use.positions)
+    recipe = author.lore.recipes.get(use)
+    if recipe and not alone and not author.pilot.quiet and (others := recipe.for_others(given)):
+        return draft({**(author.follow(others, actor) or {}), **given}, fresh=True)
+    first = draft(given, fresh=move.how != "again")
+    if move.how == "usual" and first and first.before.broken and not alone:
         # It may ask for things that already have to do with each other.
-        coupled = author.draft(use, inputs, given, actor=actor)
-        return coupled if coupled and not coupled.before.broken else author.prepare(draft.step)
-    return draft
+        coupled = draft(given)
+        return coupled if coupled and not coupled.before.broken else author.prepare(first.step)
+    return first
+
+
+def _needs_every_member(move: Move) -> bool:
+    use = move.use
+    optional = any(reference.spot == move.position and not reference.required for reference in use.references)
+    updates = use.role.verb == "update" and not use.creating
+    return (
+        optional
+        or move.how == "second"
+        or (move.how == "again" and bool(move.value))
+        or (updates and move.how == "usual")
+    )
 
 
 def _inputs(author: Author, move: Move, thing: Thing | None, base: Inputs) -> Inputs | None:

@@ -108,12 +108,13 @@ class Pilot:
             and prepared.role.makes is not None,
         )
         known = self.lore.recipes.get(use)
-        if known and len(known.plan) <= len(prepared.around):
+        if known and not known.has_history:
             return
         cast = {spot: thing for spot, thing in cast_of(prepared).items() if thing is not outcome.made}
         plan = tuple(step for step in self.history_of(list(cast.values())) if step is not outcome.step)
-        if known is None or len(plan) < len(known.plan):
-            self.lore.recipes[use] = Recipe(plan, {spot: thing.label for spot, thing in cast.items()})
+        recipe = Recipe(plan, {spot: thing.label for spot, thing in cast.items()})
+        if known is None or recipe.cost < known.cost:
+            self.lore.recipes[use] = recipe
 
     def _triage(self, outcome: Outcome, aim: Spot) -> None:
         for problem in outcome.problems:

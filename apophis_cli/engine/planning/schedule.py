@@ -68,6 +68,7 @@ class Schedule:
         self.scenario, self.lore = scenario, Lore()
         self._run, self._knobs, self._budget = run, knobs, BUDGETS[run.options.depth]
         self._uses = uses_of(run.selection.tested)
+        self._haste = 3 if run.options.depth == "quick" else 1
         self._moves: list[Move] | None = None
         self._first: deque[Use] = deque(ordered(self._uses, run.options.strategy, Random(run.seed)))
         self._opening = Source("contract", 1, iter(()), len(self._uses))
@@ -164,7 +165,7 @@ class Schedule:
             if leads or (stateful and tested and telling and self._is_mine(zlib.crc32(bytes(index)))):
                 moves.append(move)
         explorer, source = Explorer(moves), self._exploring
-        while source and source.steps < source.expected and not explorer.exhausted:
+        while source and explorer.is_worth_going_on(source.steps / source.expected * self._haste):
             if not stateful and all(use in self.lore.recipes for use in self._uses):
                 return
             yield explorer.explore
