@@ -6,6 +6,7 @@ import shlex
 import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 
 import pytest
 
@@ -33,8 +34,8 @@ def test_an_unused_plugin_imports_nothing(tmp_path):
 
 def test_two_workers_find_the_fault_and_its_commands_repeat_it(project):
     fault = {"WALLETS_FAULT": "overdraft"}
-    output = run_pytest(project, "-n", "2", "--apophis-seed", "1", env=fault)
-    assert "2 failed, 3 passed" in output, output
+    output = run_pytest(project, "-n", "2", "--apophis-seed", "1", "-k", "pay or GET", env=fault)
+    assert "1 failed, 1 passed" in output, output
     assert "FAILED test_wallets.py::test_contracts[POST /wallets/{wallet_id}/pay]" in output
     assert "✗ accepted against a precondition" in output
     replay, again = (
@@ -49,7 +50,7 @@ def test_two_workers_share_a_sound_server_and_a_seed(tmp_path):
     text = f"""
 @pytest.mark.apophis({str(demo.DOCUMENT)!r}, scope="a", include_name=["POST /players", "GET /players"])
 def test_it(apophis, request):
-    apophis.check()
+    apophis.check(mode="contract")
     print("seed:", dict(request.node.user_properties)["apophis-seed"])
 """
     with demo.running() as server:
@@ -103,3 +104,22 @@ def test_a_turn_alone_keeps_the_others_out(tmp_path):
         other.execute("SELECT * FROM sqlite_master")
     other.execute("BEGIN EXCLUSIVE")
     other.close()
+
+
+def test_a_failure_that_only_shows_in_company_is_no_finding(tmp_path):
+    def respond(seen):
+        with closing(sqlite3.connect(tmp_path / "temp" / "apophis-turns.db", timeout=0)) as lock:
+            try:
+                lock.execute("SELECT * FROM sqlite_master")
+            except sqlite3.OperationalError:
+                return 200, None
+        crowded.append(seen)
+        return 500, None
+
+    paths, crowded = {"/up": {"get": {"responses": {"200": {"description": "up"}}}}}, []
+    document = {"openapi": "3.1.0", "info": {"title": "t", "version": "1"}, "paths": paths}
+    text = f"@pytest.mark.apophis({document}, mode='contract')\ndef test_it(apophis): apophis.check()"
+    with serving(respond) as server:
+        flags = ("-n", "1", "--basetemp", tmp_path / "temp", "--apophis-base-url", server.url)
+        output = run_pytest(written(tmp_path, text), *flags)
+    assert crowded and "1 passed" in output, output

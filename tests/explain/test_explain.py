@@ -123,7 +123,7 @@ def run_with_overlay(server, folder, **options):
 
 def test_the_overlay_raises_no_false_alarm_on_the_demo(tmp_path):
     with demo.running() as server:
-        result = run_with_overlay(server, tmp_path, depth="quick")
+        result = run_with_overlay(server, tmp_path, depth="quick", mode="contract")
     assert result.findings == ()
     assert len(result.clauses) >= 6 and all(clause.true for clause in result.clauses)
 
