@@ -272,6 +272,7 @@ def bindings(node: tree.Quantifier, items: list[Json], frame: Frame) -> Iterable
 def _quantifier(node: tree.Quantifier) -> Code:
     source, body, names = value_code(node.source), truth_code(node.body), node.names
     universal = node.kind == "for"
+    first, *others = names
 
     def quantify(frame: Frame) -> Json:
         items = source(frame)
@@ -283,7 +284,10 @@ def _quantifier(node: tree.Quantifier) -> Code:
         result: Json = VACUOUS if universal else False
         for values in bindings(node, items, frame):
             frame.spend(1)
-            rows.update(zip(names, values, strict=False))
+            if others:
+                rows.update(zip(names, values, strict=False))
+            else:
+                rows[first] = values[0]
             truth = body(frame)
             if type(truth) is Unknown:
                 result = result if type(result) is Unknown else truth

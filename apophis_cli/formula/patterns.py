@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 TIMEOUT = 0.25  # seconds for one search
 MAX_SIZE = 200_000  # `regex` writes out the least count of each repeat when it compiles
+_SHORT = 256
 
 _SPACE = r"\t\n\x0b\x0c\r \xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000\ufeff"
 _SETS = {
@@ -51,13 +52,18 @@ _FLAGS = re.compile(r"(\^?)\(\?([ims]+)\)")
 
 def search(pattern: str, text: str) -> bool | None:
     """Whether the pattern matches anywhere in the text; None if it is broken or ran out of time."""
-    compiled = _compile(pattern)
-    if isinstance(compiled, str):
-        return None
     try:
-        return compiled.search(text, timeout=TIMEOUT) is not None
+        return (_remembered if len(text) <= _SHORT else _search)(pattern, text)
     except (TimeoutError, MemoryError):
         return None
+
+
+def _search(pattern: str, text: str) -> bool | None:
+    compiled = _compile(pattern)
+    return None if isinstance(compiled, str) else compiled.search(text, timeout=TIMEOUT) is not None
+
+
+_remembered = lru_cache(maxsize=8192)(_search)  # the rows of a list are checked at each read of it
 
 
 def pattern_problem(pattern: str) -> str | None:

@@ -35,13 +35,18 @@ class _Route:
         self.names = parameter_names(path)
         # For each segment, the literal texts around its parameters.
         self.segments = [[unquote(text) for text in part.split("{}")] for part in shape_of(path).split("/")]
+        self._literals = [(place, texts[0]) for place, texts in enumerate(self.segments) if len(texts) == 1]
+        self._patterns = [(place, texts) for place, texts in enumerate(self.segments) if len(texts) > 1]
         widths = [(len(texts) > 1, -sum(map(len, texts))) for texts in self.segments]
         self.rank = (widths, path != operation.path)
 
     def match(self, segments: list[str]) -> dict[str, str] | None:
+        for place, text in self._literals:
+            if unquote(segments[place]) != text:
+                return None
         values: list[str] = []
-        for texts, segment in zip(self.segments, segments, strict=True):
-            found = _split(texts, segment)
+        for place, texts in self._patterns:
+            found = _split(texts, segments[place])
             if found is None:
                 return None
             values += found
@@ -50,8 +55,6 @@ class _Route:
 
 def _split(texts: list[str], segment: str) -> list[str] | None:
     """The values between `texts`. The earlier take the most, so `{name}.{type}` splits at the last dot."""
-    if len(texts) == 1:
-        return [] if unquote(segment) == texts[0] else None
     first, *between, last = texts
     if not (segment.startswith(first) and segment.endswith(last)):
         return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from apophis_cli.values import ABSENT, Json, Spot, leaves, value_at, with_value
 
@@ -25,8 +25,9 @@ class Inputs:
     def put(self, spot: Spot, value: Json) -> Inputs:
         """A copy with `value` at `spot`; ABSENT removes what is there."""
         place = str(spot[0])
-        return replace(self, **{place: with_value(getattr(self, place), spot[1:], value)})
+        return Inputs(**{**vars(self), place: with_value(getattr(self, place), spot[1:], value)})
 
     def leaves(self) -> Iterator[tuple[Spot, Json]]:
         for place in PLACES:
-            yield from leaves(getattr(self, place), (place,))
+            if (value := getattr(self, place)) != {}:
+                yield from leaves(value, (place,))

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Callable
 from itertools import accumulate
 
 from apophis_cli.errors import EncodingError
@@ -11,8 +12,8 @@ from apophis_cli.values import ABSENT, Json
 # Code that walks a value recurses, at times with several frames for each level.
 MAX_DEPTH = 128
 
-_STRINGS = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"?', re.DOTALL)
-_ALL_BUT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_STRINGS = re.compile(rb'"[^"]*+"?')
+_ALL_BUT_MARKS = bytes(set(range(256)) - set(b'[]{}"'))
 _STEPS = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
 
 
@@ -26,7 +27,12 @@ def _finite(text: str) -> float:
     return math.copysign(1.7976931348623157e308, number) if math.isinf(number) else number
 
 
-_decode = json.JSONDecoder(parse_constant=_no_constant, parse_float=_finite).decode
+def decoder(constant: Callable[[str], Json]) -> Callable[[str], Json]:
+    """`constant` gives the value of NaN and Infinity."""
+    return json.JSONDecoder(parse_constant=constant, parse_float=_finite).decode
+
+
+_decode = decoder(_no_constant)
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
 
 
@@ -43,7 +49,9 @@ def parse_json(data: bytes) -> Json:
 def too_deep(data: bytes) -> bool:
     if data.count(b"[") + data.count(b"{") <= MAX_DEPTH:
         return False
-    brackets = _STRINGS.sub(b"", data).translate(None, _ALL_BUT_BRACKETS)
+    marks = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _ALL_BUT_MARKS)
+    # Two quotes in a row move no bracket into or out of a string, and nearly all stand so.
+    brackets = _STRINGS.sub(b"", marks.replace(b'""', b""))
     return max(accumulate(map(_STEPS.__getitem__, brackets)), default=0) > MAX_DEPTH
 
 

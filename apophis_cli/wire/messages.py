@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 from apophis_cli.values import Json
-from apophis_cli.wire.jsontext import parse_json
+from apophis_cli.wire.rows import parse_sharing_rows
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Response:
 
     @cached_property
     def json(self) -> Json:
-        """The body as JSON, whatever its label; ABSENT where it is none."""
-        return parse_json(self.body)
+        """The body as JSON, whatever its label; ABSENT where it is none. Never change it."""
+        return parse_sharing_rows(self.body)
 
 
 @dataclass(frozen=True)

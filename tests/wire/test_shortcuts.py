@@ -1,0 +1,92 @@
+"""Each quick path gives what the general one gives, or declines."""
+
+import json
+import random
+
+import h11
+
+from apophis_cli.values import ABSENT
+from apophis_cli.wire import rows
+from apophis_cli.wire.carrier import header_lines, joined_headers
+from apophis_cli.wire.jsontext import MAX_DEPTH, parse_json, too_deep
+from apophis_cli.wire.messages import Request
+from apophis_cli.wire.plain import plain_head, plain_request
+
+HTTP_SCRAPS = [bytes([byte]) for byte in b"\r\n\t\0 :,0\x7f\xe9"] + [b"", b"\r\n"]
+JSON_SCRAPS = [bytes([byte]) for byte in b'[]{}",\\ \0\x0c\xff-'] + [b"", b"NaN", b"},{", b"[{", b"}]"]
+
+
+def damaged(dice, data, scraps):
+    for _ in range(dice.randrange(3)):
+        at = dice.randrange(len(data) + 1)
+        data = data[:at] + dice.choice(scraps) + data[at + dice.randrange(2) :]
+    return data
+
+
+def test_a_plain_request_is_what_h11_writes():
+    dice, taken = random.Random(1), 0
+    for _ in range(3000):
+        texts = [b"/a?b=1", dice.choice((b"x-id", b"Host", b"host", b"connection")), b"a b"]
+        target, name, value = (damaged(dice, text, HTTP_SCRAPS).decode("latin-1") for text in texts)
+        request = Request("POST", target, {name: value}, dice.choice((None, b"{}")))
+        headers = header_lines(request, "example.com")
+        if data := plain_request("POST", target, headers, request.body):
+            taken += 1
+            head = h11.Connection(h11.CLIENT).send(h11.Request(method="POST", target=target, headers=headers))
+            assert data == head + (request.body or b"")
+    assert taken > 100
+
+
+def test_a_plain_head_is_what_h11_reads():
+    dice, taken = random.Random(2), 0
+    lines = [b"Content-Length: 2", b"content-length:0", b"X-A:  b c ", b"x-a:", b"Connection: close"]
+    lines += [b"Connection: Keep-Alive", b"Transfer-Encoding: chunked"]
+    for _ in range(5000):
+        first = b"HTTP/1.1 " + dice.choice((b"200 OK", b"204", b"304 x", b"404 ", b"100 Continue"))
+        data = damaged(dice, b"\r\n".join([first, *dice.choices(lines, k=2), b"", b""]), HTTP_SCRAPS)
+        if head := plain_head(data):
+            taken += 1
+            http = h11.Connection(h11.CLIENT)
+            http.send(h11.Request(method="GET", target="/", headers=[("host", "a")]))
+            http.send(h11.EndOfMessage())
+            http.receive_data(data[: head.start] + b"x" * (head.end - head.start))
+            event = http.next_event()
+            assert (event.status_code, joined_headers(event.headers.raw_items())) == head[:2]
+            while not isinstance(event, h11.EndOfMessage):
+                assert (event := http.next_event()) is not h11.NEED_DATA
+            assert (http.their_state, http.trailing_data[0]) == (h11.DONE, b"")
+    assert taken > 100
+
+
+def test_rows_parse_as_the_whole_does(monkeypatch):
+    monkeypatch.setattr(rows, "SHORTEST", 0)
+    dice = random.Random(3)
+    values = [1, 2.5, None, "é", "},{", "}]", '"\\', "NaN", [1], {"a": {}}, [{"a": 1}, {"a": 2}]]
+    for _ in range(5000):
+        items = [{"id": dice.choice(values)} for _ in range(dice.randrange(4))]
+        value = dice.choice(
+            (items, items, {"a": dice.choice(values), "items": items, "z": dice.choice(values)})
+        )
+        layout = dice.choice(({}, {"indent": 1}, {"separators": (",", ":")}))
+        text = json.dumps(dice.choice((value, value, value, json.dumps(value))), ensure_ascii=False, **layout)
+        data = damaged(dice, text.encode(dice.choice(["utf-8"] * 8 + ["utf-8-sig", "utf-16"])), JSON_SCRAPS)
+        assert repr(rows.parse_sharing_rows(data)) == repr(parse_json(data)), data
+
+
+def test_answers_share_their_rows_and_only_so_many_are_kept(monkeypatch):
+    def page(numbers):
+        return rows.parse_sharing_rows(json.dumps({"items": [{"id": n} for n in numbers]}).encode())["items"]
+
+    first = page(range(1000))
+    assert page(range(1, 1001))[0] is first[1]
+    monkeypatch.setattr(rows, "MOST_KEPT", 10_000)
+    page(range(2000, 3000))
+    again = page(range(1000))
+    assert again == first and again[0] is not first[0]
+
+
+def test_only_brackets_outside_strings_count_as_depth():
+    for text in ("[" * 200, '"' + "[" * 200, "\\", '\\"]]]', ""):
+        for depth in (MAX_DEPTH, MAX_DEPTH + 1):
+            data = (f"[{json.dumps(text)}," * depth + '"{{"' + "]" * depth).encode()
+            assert too_deep(data) == (parse_json(data) is ABSENT) == (depth > MAX_DEPTH)
