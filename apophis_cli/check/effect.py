@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 from apophis_cli.check.problem import Problem
@@ -47,13 +47,15 @@ class Effect:
     listings: tuple[Listing, ...] = ()  # afterwards
     look_again: Callable[[Thing], Sight] = lambda _: UNSEEN
 
-    def changes(self, thing: Thing, *, bookkeeping: bool = False) -> list[str]:
+    def changes(self, thing: Thing, *, bookkeeping: bool = False, besides: Collection[str] = ()) -> list[str]:
         """The members that differ after the call, without those that move by themselves."""
         before, after = self.before.get(thing, UNSEEN), self.after.get(thing, UNSEEN)
         if not (before.present and after.present):
             return []
         restless = self.habits.restless[thing.kind]
-        names = [name for name in differing(before.members, after.members) if name not in restless]
+        names = [
+            n for n in differing(before.members, after.members) if n not in restless and n not in besides
+        ]
         if not bookkeeping:
             names = [name for name in names if not _keeps_itself(thing.kind, name, before, after)]
         if names and (again := self.look_again(thing)).present:

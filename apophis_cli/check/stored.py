@@ -156,7 +156,11 @@ def _left_alone(write: _Write) -> Iterator[Problem]:
     if not write.before.present or not isinstance(effect.call.inputs.body, dict):
         return
     patches = effect.role.operation.method == "PATCH"
-    changed = effect.changes(thing) if thing else differing(write.before.members, write.after.members)
+    changed = (
+        effect.changes(thing, besides=write.sent)
+        if thing
+        else differing(write.before.members, write.after.members)
+    )
     for name in changed:
         schema = write.takes.get(name)
         settable = name in thing.kind.writable if thing else schema is not None

@@ -14,7 +14,7 @@ from apophis_cli.engine.planning.schedule import Job, Source
 from apophis_cli.engine.sessions import Stage
 from apophis_cli.errors import GenerationError, ServerError
 
-_ENOUGH_REFUSALS = 3
+_ENOUGH_REFUSALS = 3  # fewer operations that answer 403 may simply be for administrators
 
 
 class Crew:
@@ -126,7 +126,7 @@ class Crew:
         guarded = [role for role in run.selection.tested if role.operation.secured] or run.selection.tested
         statuses = [status for role in guarded for status in run.tally.calls[role.name].statuses.elements()]
         refused = [status for status in statuses if status in (401, 403)]
-        if refused and len(refused) == len(statuses) and (401 in refused or len(refused) >= _ENOUGH_REFUSALS):
+        if refused and len(refused) == len(statuses) and (401 in refused or len(guarded) >= _ENOUGH_REFUSALS):
             scope = run.gateway.acting
             whose = (
                 f"the credentials of scope {scope.name!r}" if scope.name != "default" else "the credentials"

@@ -21,6 +21,7 @@ class Ref:
     label: int
     part: int | str = -1  # an index into its address, a member's name, or ETAG
     as_text: bool = False
+    stale: bool = False  # as it was when the resource was new
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ def needed_for(plan: Plan, labels: Iterable[int], *, history: bool = False) -> P
 
 
 def step_to_json(step: Step) -> Json:
-    plain = step.mapped(lambda v: {_REF: [v.label, v.part, v.as_text]} if isinstance(v, Ref) else v).inputs
+    plain = step.mapped(
+        lambda v: {_REF: [v.label, v.part, v.as_text, v.stale]} if isinstance(v, Ref) else v
+    ).inputs
     inputs = {place: getattr(plain, place) for place in PLACES if getattr(plain, place) is not ABSENT}
     return {
         "label": step.label,

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from apophis_cli.formula.patterns import search
 from apophis_cli.generate import kinds, shapes
 from apophis_cli.generate.maker import Style
 from apophis_cli.generate.medium import Medium
@@ -160,6 +161,10 @@ def _strings(target: Target) -> Labelled:
     shortest = max(rules.shortest, rules.reach[0])
     if longest < ENDLESS:
         yield "the longest", rules.sized(dice, longest) or ABSENT
+    # A pattern is searched for, so it may allow more around a match than its author thought.
+    match = rules.sized(dice, max(1, shortest)) if "pattern" in target.branch.keywords else None
+    if match and not search(f"^(?:{target.branch.keywords['pattern']})$", match * 2):
+        yield "two matches of the pattern", match * 2
     odd = kinds.awkward(rules.kind or "", dice)
     rest = _lengths(target, shortest, longest)
     yield from in_turn([odd, rest, _odd_texts(target)] if rules.kind else [rest, _odd_texts(target)])

@@ -36,6 +36,12 @@ class Sight:
         return self.state in ("absent", "hidden")
 
     @property
+    def etag(self) -> str | None:
+        return (
+            self.exchange.response.headers.get("etag") if self.exchange and self.exchange.response else None
+        )
+
+    @property
     def evidence(self) -> tuple[Exchange, ...]:
         return (self.exchange,) if self.exchange else ()
 

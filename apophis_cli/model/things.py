@@ -37,6 +37,7 @@ class Thing:
     sent: dict[str, Json] = field(default_factory=dict)  # the members that it was created with
     first: dict[str, Json] = field(default_factory=dict)  # its members as first read
     members: dict[str, Json] = field(default_factory=dict)  # as last read
+    first_etag: str | None = None
     key_member: str | None = None
     key_source: Spot = ()
     life: Literal["alive", "marked", "gone"] = "alive"  # "marked" is deleted softly

@@ -209,6 +209,7 @@ class _Finder:
             made_by=self._prepared.role.name,
             sent=self._sent,
             first=members,
+            first_etag=sight.etag,
             members=members,
             key_member=member,
             key_source=candidate.source,

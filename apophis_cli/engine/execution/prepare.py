@@ -197,7 +197,9 @@ class Prepared:
         body = self.inputs.body if isinstance(self.inputs.body, dict) else {}
         if any(name in members and members[name].read_only for name in body):
             yield "it sends a readOnly member"
-        if any(name.startswith("if-") and ("header", name) not in self.used for name in self.inputs.header):
+        current = [spot for spot, ref in self.step.refs() if not ref.stale]
+        conditions = [("header", name) for name in self.inputs.header if name.startswith("if-")]
+        if len(current) < len(self.used) or any(spot not in current for spot in conditions):
             yield "it is conditional"
         if is_ambiguous(operation, self.call.request, self.call.inputs):
             yield "its encoding can be read in two ways"
@@ -237,9 +239,10 @@ def _resolved(ref: Ref, line: Line, state: State) -> Json:
         raise Unsendable("an earlier step did not create what it needs")
     if isinstance(ref.part, int):
         value = thing.address[ref.part] if -len(thing.address) <= ref.part < len(thing.address) else ABSENT
+    elif ref.stale:
+        value = thing.first_etag if ref.part == ETAG else thing.first.get(ref.part, ABSENT)
     elif ref.part == ETAG:
-        exchange = line.look(thing).exchange
-        value = exchange.response.headers.get("etag", ABSENT) if exchange and exchange.response else ABSENT
+        value = line.look(thing).etag
     else:
         line.look(thing)
         value = thing.members.get(ref.part, thing.sent.get(ref.part, ABSENT))

@@ -190,10 +190,8 @@ class Binder:
         role = self.use.role
         if role.own_key and role.verb == "update" and inputs.at(role.own_key) is not ABSENT:
             inputs = inputs.put(role.own_key, self._key_of(thing, inputs, role.own_key))
-        if "if-match" in inputs.header and self.keep != ("header", "if-match"):
-            exchange = self.pilot.episode.line.look(thing).exchange
-            if exchange and exchange.response and "etag" in exchange.response.headers:
-                inputs = inputs.put(("header", "if-match"), Ref(thing.label, ETAG))
+        if "if-match" in inputs.header and self.keep != ("header", "if-match") and thing.first_etag:
+            inputs = inputs.put(("header", "if-match"), Ref(thing.label, ETAG))
         for name in inputs.body if isinstance(inputs.body, dict) and not self.use.creating else ():
             current = (
                 next((m for m in thing.members if is_version(m) and noun(m)[-1] == noun(name)[-1]), None)

@@ -9,7 +9,7 @@ from functools import partial
 
 from apophis_cli.engine.context import Run
 from apophis_cli.engine.execution.prepare import Prepared
-from apophis_cli.engine.plan import Ref, Step
+from apophis_cli.engine.plan import ETAG, Ref, Step
 from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.knobs import put_if_reachable
 from apophis_cli.engine.planning.pilot import cast_of
@@ -17,6 +17,7 @@ from apophis_cli.engine.planning.uses import PATH, Use
 from apophis_cli.generate.plausible import nearest, plausible, vary
 from apophis_cli.model.envelopes import body_schema, members_of, unwrapped_schema
 from apophis_cli.model.graph import Kind
+from apophis_cli.model.hints import is_version
 from apophis_cli.model.things import Actor, Thing
 from apophis_cli.spec.schema import Schema
 from apophis_cli.values import ABSENT, Json, Spot, is_number, same
@@ -70,6 +71,8 @@ def _refusable(run: Run, use: Use) -> Iterator[Callable[[Author, Prepared], None
 def _with_own_set_up(run: Run, use: Use) -> Iterator[Callable[[Author], None]]:
     if use.role.writes and (use.positions or use.creating):
         yield partial(_among_siblings, use)
+    if use.role.writes and use.holder and not use.creating and _may_be_versioned(use):
+        yield partial(_with_stale_version, use)
     if run.checks("read-only", use.role.name) and use.role.writes and _read_only_members(use):
         yield partial(_with_read_only, use)
 
@@ -129,6 +132,39 @@ def _after_deletion(position: Spot, author: Author, draft: Prepared) -> None:
         deletion = Use(author.run.graph.role(thing.kind.delete), creating=False)
         if author.achieve(deletion, {PATH: thing}):
             author.pilot.do(_again(author, draft.step, draft.step.actor))
+
+
+def _may_be_versioned(use: Use) -> bool:
+    operation = use.role.operation
+    names = [
+        *members_of(body_schema(operation)),
+        *(parameter.name.lower() for parameter in operation.parameters),
+    ]
+    spoken = any("if-match" in clause.text.lower() for clause in (*operation.requires, *operation.ensures))
+    return spoken or any(name == "if-match" or is_version(name) for name in names)
+
+
+def _with_stale_version(use: Use, author: Author) -> None:
+    """A lost update: the call names the version from before somebody else's change."""
+    draft = author.ready(use, full=True)
+    thing = cast_of(draft).get(PATH) if draft else None
+    if draft is None or thing is None:
+        return
+    roles = (
+        role for role in author.run.graph.roles_of(thing.kind) if role.name in author.run.selection.usable
+    )
+    updates = [Use(role, creating=False) for role in roles if role.verb == "update" and role.writes]
+    if any(author.achieve(update, {PATH: thing}, full=True) for update in updates or [use]):
+        step = (
+            draft.step.put(("header", "if-match"), Ref(thing.label, ETAG)) if thing.first_etag else draft.step
+        )
+        for spot, ref in step.refs():
+            step = (
+                step.put(spot, replace(ref, stale=True))
+                if isinstance(ref.part, str) and spot[0] != "path"
+                else step
+            )
+        author.pilot.do(step)
 
 
 def _read_only_members(use: Use) -> dict[Spot, Schema]:

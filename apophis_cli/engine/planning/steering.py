@@ -97,8 +97,7 @@ def steered(prepared: Prepared, goal: Goal | None, keep: Sequence[Spot]) -> Inpu
 def _lifted(prepared: Prepared, value: Json) -> Json:
     """A text that the server made up would be another on a fresh server, so the plan refers to it."""
     for thing in prepared.around if isinstance(value, str) else ():
-        exchange = prepared.line.look(thing).exchange
-        if exchange and exchange.response and exchange.response.headers.get("etag") == value:
+        if prepared.line.look(thing).etag == value:
             return Ref(thing.label, ETAG)
         for name, member in thing.members.items():
             if member == value and name not in thing.sent and telling_texts(value, 12):
