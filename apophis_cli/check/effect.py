@@ -11,13 +11,13 @@ from apophis_cli.check.problem import Problem
 from apophis_cli.check.world import Call
 from apophis_cli.model.envelopes import envelope_of
 from apophis_cli.model.graph import Kind, Role
-from apophis_cli.model.hints import is_bookkeeping
+from apophis_cli.model.hints import is_bookkeeping, runs_down
 from apophis_cli.model.likeness import is_blank, moment
 from apophis_cli.model.names import Words
 from apophis_cli.model.sight import UNSEEN, Listing, Sight
 from apophis_cli.model.things import State, Thing
 from apophis_cli.spec.position import Position
-from apophis_cli.values import ABSENT, Json, same, value_at
+from apophis_cli.values import ABSENT, Json, is_number, same, value_at
 from apophis_cli.wire.messages import Exchange, Response
 
 _SHOWN = 100
@@ -109,4 +109,5 @@ def shown(name: str, value: Json) -> str:
 
 def _keeps_itself(kind: Kind, name: str, before: Sight, after: Sight) -> bool:
     moved_on = moment(before.members.get(name)) and moment(after.members.get(name))
-    return is_bookkeeping(name) or (bool(moved_on) and name not in kind.writable)
+    timed = is_number(after.members.get(name)) and runs_down(after.members)
+    return timed or is_bookkeeping(name) or (bool(moved_on) and name not in kind.writable)

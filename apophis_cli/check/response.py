@@ -42,7 +42,7 @@ def response_problems(operation: Operation, exchange: Exchange) -> tuple[Problem
 def _undocumented(operation: Operation, exchange: Exchange) -> Problem:
     return Problem(
         check="response",
-        cause=f"{operation.name} {exchange.status} undocumented",
+        cause=f"{exchange.status} undocumented",  # a document that forgets a status forgets it everywhere
         title="undocumented status",
         message=f"{operation.name} answered {exchange.status}, which the document does not list",
         position=operation.position,

@@ -9,13 +9,13 @@ from apophis_cli.check.effect import Effect, differing, sent_members, shown
 from apophis_cli.check.problem import Problem
 from apophis_cli.formula.tree import Member, walk
 from apophis_cli.model.envelopes import body_schema, members_of, success_schema, unwrapped, unwrapped_schema
-from apophis_cli.model.hints import is_bookkeeping, may_differ_when_stored
+from apophis_cli.model.hints import is_bookkeeping, may_differ_when_stored, runs_down
 from apophis_cli.model.likeness import alike, is_blank
 from apophis_cli.model.names import Words, words
 from apophis_cli.model.sight import UNSEEN, Sight
 from apophis_cli.model.things import Thing, same_key
 from apophis_cli.spec.schema import Schema
-from apophis_cli.values import ABSENT, Json, same
+from apophis_cli.values import ABSENT, Json, is_number, same
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,8 @@ class _Write:
         if may_differ_when_stored(name, self.takes.get(name)) or may_differ_when_stored(
             name, self.shows.get(name)
         ):
+            return True
+        if is_number(self.after.members.get(name)) and runs_down(self.after.members):
             return True
         if is_bookkeeping(name) and not isinstance(self.sent.get(name), str):
             return True

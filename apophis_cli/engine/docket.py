@@ -50,7 +50,9 @@ class Docket:
         run.tally.notices.pop(problem.key, None)
         culprits = proof.essential if problem.check == "server-error" else frozenset()
         run.crash_inputs[problem.key] |= culprits
-        name = finding_id(problem.key, map(spot_text, culprits))
+        # A header that crashes one operation usually crashes them all, in the code that they share.
+        shared = culprits and all(spot[0] == "header" for spot in culprits)
+        name = finding_id(problem.check if shared else problem.key, map(spot_text, culprits))
         if any(finding.id == name for finding in self.findings):
             return
         finding = replace(

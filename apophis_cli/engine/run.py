@@ -146,6 +146,8 @@ def _afterthoughts(this: Run) -> Iterator[Notice]:
             kind="note",
             message="Between the first and the last pass, invariants skipped the rows that the run did not touch.",
         )
+    if "response" in this.options.checks:
+        yield from this.tally.undocumented(this.selection)
     if this.gateway.lost:
         yield Notice(kind="warning", message=f"The server stopped answering: {this.gateway.lost}")
     secured = any(role.operation.secured for role in this.selection.tested)

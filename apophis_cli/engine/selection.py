@@ -32,7 +32,7 @@ def select(api: Api, graph: Graph, options: RunOptions) -> Selection:
             continue
         included = _included(options.include, operation)
         hazard = None if options.allow_destructive or own.allow_destructive else _hazard(graph, role)
-        if hazard is None and options.shard[0] > 1 and role.verb == "other" and role.mirror:
+        if hazard is None and options.shard[0] > 1 and role.is_singleton:
             continue  # one shard is enough to change and restore what all of them share
         if hazard and included:
             unsafe[role.name] = hazard

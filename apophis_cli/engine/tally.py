@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from apophis_cli.check.precondition import Judged
@@ -60,6 +61,20 @@ class Tally:
 
     def say(self, key: str, notice: Notice) -> None:
         self.notices.setdefault(key, notice)
+
+    def undocumented(self, selection: Selection) -> Iterator[Notice]:
+        """A status that a document forgot is one finding. This says where else it is missing."""
+        missing: dict[int, list[str]] = defaultdict(list)
+        for role in selection.tested:
+            for status in self.calls[role.name].statuses:
+                missing[status] += (
+                    [role.name] if 0 < status < 500 and not role.operation.reply(status) else []
+                )
+        for status, names in sorted(missing.items()):
+            if len(names) > 1:
+                yield Notice(
+                    kind="note", message=f"{status} is answered but not documented by: {', '.join(names)}."
+                )
 
     def clause_coverage(self, api: Api, selection: Selection) -> tuple[ClauseCoverage, ...]:
         return tuple(

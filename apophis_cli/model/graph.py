@@ -88,6 +88,11 @@ class Role:
         return self.stops[-1].kind if self.stops else None
 
     @property
+    def is_singleton(self) -> bool:
+        """Whether it overwrites something that is there for everyone, such as /settings."""
+        return self.verb == "other" and self.mirror is not None
+
+    @property
     def names_its_key(self) -> bool:
         """Whether it creates at the path that it is sent to, as PUT does."""
         return self.makes is not None and self.verb == "update"

@@ -1,12 +1,13 @@
 """What names and descriptions say about a member."""
 
 import re
+from collections.abc import Mapping
 
 from apophis_cli.model.envelopes import body_schema, members_of, unwrapped_schema
 from apophis_cli.model.graph import Role
 from apophis_cli.model.names import words
 from apophis_cli.spec.schema import Schema
-from apophis_cli.values import Spot
+from apophis_cli.values import Json, Spot
 
 _UNIQUE = re.compile(r"\b(must|has to|shall) be unique\b|^unique (within|per|among|across)\b", re.IGNORECASE)
 _SERVER_DECIDES = re.compile(
@@ -22,6 +23,7 @@ _RANKING = frozenset(
     {"position", "rank", "index", "order", "ordinal", "default", "primary", "current", "next"}
 )
 _CONCEALED = frozenset({"password", "secret", "token", "passphrase", "pin", "card", "cvv", "iban", "ssn"})
+_RATES = frozenset({"decay", "refill", "leak", "drain", "ttl"})
 _STATES = frozenset({"status", "state", "stage", "phase"})
 
 
@@ -50,6 +52,11 @@ def may_differ_when_stored(name: str, schema: Schema | None) -> bool:
 def is_bookkeeping(name: str) -> bool:
     """A timestamp or a counter that a server may move at any time."""
     return not _BOOKKEEPING.isdisjoint(words(name))
+
+
+def runs_down(members: Mapping[str, Json]) -> bool:
+    """Whether the resource has a rate by which its numbers change as time passes."""
+    return any(value and not _RATES.isdisjoint(words(name)) for name, value in members.items())
 
 
 def is_ranking(name: str) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from apophis_cli.check.contract import contract_of
 from apophis_cli.check.effect import differing, sent_members
@@ -17,9 +18,10 @@ from apophis_cli.engine.execution.invariants import Invariants
 from apophis_cli.engine.execution.ledger import Ledger
 from apophis_cli.engine.execution.line import Line
 from apophis_cli.engine.execution.prepare import Prepared, Unsendable, prepare
-from apophis_cli.engine.execution.safety import home_listing, objection
-from apophis_cli.engine.execution.watch import Watch
+from apophis_cli.engine.execution.safety import objection
+from apophis_cli.engine.execution.watch import Watch, earlier_listing, mirror_sight
 from apophis_cli.engine.plan import Plan, Step
+from apophis_cli.model.sight import Listing
 from apophis_cli.model.things import State, Thing
 from apophis_cli.wire.messages import Exchange, Response
 
@@ -86,38 +88,33 @@ class Episode:
             batch = [self.prepare(replace(step, together=index > 0)) for index, step in enumerate(steps)]
             for prepared in batch:
                 self._admit(prepared)
+                if prepared.role.is_singleton:
+                    self.ledger.before_write(prepared, mirror_sight(prepared), {})
         except Unsendable as reason:
             return [Outcome(steps[-1], skipped=str(reason))]
         self.invariants.begin()
-        lists = [
-            home_listing(p, p.role.makes) if p.role.makes and p.role.verb == "create" else None for p in batch
-        ]
-        truths = [prepared.before for prepared in batch]
-        calls = [
-            (self.line.tagged(p.request), p.step.actor, before.call.operation)
-            for p, before in zip(batch, truths, strict=True)
-        ]
+        lists = [earlier_listing(prepared) for prepared in batch]
+        # Reading `before` judges each precondition now, while the state is still the one that it met.
+        calls = [(self.line.tagged(p.request), p.step.actor, p.before.call.operation) for p in batch]
         exchanges = self.run.gateway.send_together(calls)
         self.line.moved_on()
-        outcomes = []
-        for prepared, exchange, earlier in zip(batch, exchanges, lists, strict=True):
-            success = succeeded(prepared.role.operation, exchange.status)
-            arrived = (
-                arrival(prepared, exchange, success, earlier)
-                if success or not 400 <= exchange.status < 500
-                else None
-            )
-            made = self.ledger.take_in(prepared, arrived, success)
-            problems = answer_problems(prepared.role.operation, exchange)
-            outcomes.append(Outcome(prepared.step, prepared, exchange, None, success, made, problems))
-        problems = (
-            *(p for outcome in outcomes for p in outcome.problems),
+        outcomes = list(map(self._settle, batch, exchanges, lists))
+        answers = (answer_problems(p.role.operation, e) for p, e in zip(batch, exchanges, strict=True))
+        problems = [
+            *map(_under_load, chain.from_iterable(answers)),
             *map(_as_race, self.invariants.judge().problems),
-        )
-        outcomes = [replace(outcome, problems=()) for outcome in outcomes]
+        ]
         outcomes[-1] = replace(outcomes[-1], problems=self._ordered(batch[-1], problems))
         self.outcomes += outcomes
         return outcomes
+
+    def _settle(self, prepared: Prepared, exchange: Exchange, earlier: Listing | None) -> Outcome:
+        success = succeeded(prepared.role.operation, exchange.status)
+        # After a refusal, a new row is the work of a rival in the race.
+        arrived = None if 400 <= exchange.status < 500 else arrival(prepared, exchange, success, earlier)
+        return Outcome(
+            prepared.step, prepared, exchange, None, success, self.ledger.take_in(prepared, arrived, success)
+        )
 
     def stand_by(self, seconds: float) -> None:
         """Learns which members change while nothing is sent."""
@@ -201,3 +198,12 @@ class Episode:
 def _as_race(problem: Problem) -> Problem:
     message = "This no longer holds after calls that were sent at once."
     return replace(problem, check="race", title="invariant broken by a race", message=message)
+
+
+def _under_load(problem: Problem) -> Problem:
+    """A 503 is how a server says that it is busy, which it may well be with calls that arrive at once."""
+    if problem.check != "server-error" or not problem.cause.endswith(" 503"):
+        return problem
+    return replace(
+        problem, cause="503 in a race", message=f"Among calls sent at once, {problem.message}", weak=True
+    )

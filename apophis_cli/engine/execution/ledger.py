@@ -64,7 +64,7 @@ class Ledger:
 
     def before_write(self, prepared: Prepared, mirrored: Sight, members: dict[str, Json]) -> None:
         journal, role = self._stock.journal, prepared.role
-        if role.verb == "other" and role.mirror:
+        if role.is_singleton:
             with suppress(*[Unsendable] * self._line.run.may_destroy(role.name)):
                 undo = way_back(prepared, mirrored)
                 if undo not in self._singletons.values():

@@ -21,6 +21,19 @@ from apophis_cli.wire.messages import Response
 _MOST_WATCHED = 10
 
 
+def earlier_listing(prepared: Prepared) -> Listing | None:
+    """The list that a creation will add to."""
+    role = prepared.role
+    return home_listing(prepared, role.makes) if role.makes and role.verb == "create" else None
+
+
+def mirror_sight(prepared: Prepared) -> Sight:
+    """What a PUT or PATCH writes to, where that is not a thing of ours."""
+    if prepared.role.mirror is None or prepared.role.verb == "update":
+        return UNSEEN
+    return sight_of(prepared.line.reads(prepared.reader).get(prepared.request.target.partition("?")[0]))
+
+
 class Watch:
     """Made just before the call. A `wide` one also looks at the things that the call has no business with."""
 
@@ -29,8 +42,8 @@ class Watch:
         role, state = prepared.role, prepared.state
         self._reach = state.within_reach(self._centre()) if role.writes else set()
         self.before = {thing: self._line.look(thing) for thing in self._watched(wide)}
-        self.earlier = home_listing(prepared, role.makes) if role.makes and role.verb == "create" else None
-        self.mirrored = self._mirror()
+        self.earlier = earlier_listing(prepared)
+        self.mirrored = mirror_sight(prepared)
         self._duplicated = prepared.duplicated
 
     def effect(
@@ -50,7 +63,7 @@ class Watch:
             created=created,
             before=self.before,
             after={thing: self._line.look(thing) for thing in things},
-            mirrored=(self.mirrored, self._mirror()),
+            mirrored=(self.mirrored, mirror_sight(prepared)),
             listings=tuple(self._listings(created)) if succeeded and prepared.role.writes else (),
             look_again=lambda thing: self._line.look(thing, afresh=True),
         )
@@ -116,12 +129,6 @@ class Watch:
             return named[:1]
         others = [thing for thing in reversed(things) if wide or thing in self._reach]
         return list(dict.fromkeys([*named, *theirs, *others]))[:_MOST_WATCHED]
-
-    def _mirror(self) -> Sight:
-        prepared = self._prepared
-        if prepared.role.mirror is None or prepared.role.verb == "update":
-            return UNSEEN
-        return sight_of(self._line.reads(prepared.reader).get(prepared.request.target.partition("?")[0]))
 
     def _listings(self, created: Thing | None) -> Iterator[Listing]:
         role = self._prepared.role

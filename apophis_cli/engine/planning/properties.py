@@ -74,7 +74,7 @@ class Properties:
         valid, invalid = edges if kinds != "invalid" else (), broken if kinds != "valid" else ()
         mixed = (
             case
-            for pair in zip_longest(valid, invalid)
+            for pair in zip_longest(invalid, valid)
             for case in pair
             if case and self._suits(case, supplied)
         )

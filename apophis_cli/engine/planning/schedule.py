@@ -58,7 +58,12 @@ class Source:
     share: int
     jobs: Iterator[Job | None]  # None: nothing for now
     expected: int  # steps, roughly
+    head_start: int = 0  # steps, for the plans that are likeliest to find something at once
     steps: int = 0
+
+
+def _takes_a_body(use: Use) -> bool:
+    return use.role.writes and use.role.operation.body is not None
 
 
 class Schedule:
@@ -104,7 +109,9 @@ class Schedule:
         """Every operation is called once before anything else."""
         if self._first:
             return self._opening, partial(play_round, 0, self._first)
-        for source in sorted(self._sources, key=lambda source: source.steps / source.share):
+        for source in sorted(
+            self._sources, key=lambda source: (source.steps - source.head_start) / source.share
+        ):
             job = next(source.jobs, self._end)
             if job == self._end:
                 self._sources.remove(source)
@@ -124,9 +131,9 @@ class Schedule:
         self._exploring = Source("stateful", 4, self._explorations(stateful), writes * budget.exploring)
         sources = [self._exploring]
         if mode in ("all", "property"):
-            sources.insert(0, Source("property", 5, self._properties(), count * budget.cases * 2 // 3))
+            sources.insert(0, Source("property", 5, self._properties(), count * budget.cases * 2 // 3, 120))
         if options.inputs != "invalid":
-            sources.append(Source("stateful" if stateful else mode, 3, self._probes(), count * 12))
+            sources.append(Source("stateful" if stateful else mode, 3, self._probes(), count * 12, 40))
         if stateful:
             sources.append(Source("stateful", 2, self._limits(), writes * 30))
             sources.append(Source("stateful", 1, self._walks(), budget.walks * budget.walk_length))
@@ -171,7 +178,10 @@ class Schedule:
             yield explorer.explore
 
     def _probes(self) -> Iterator[Job | None]:
-        return self._in_turn([Probes(self._run, use) for use in self._uses])
+        uses = sorted(
+            self._uses, key=lambda use: (len(use.positions) + len(use.stops) > 2, not use.role.writes)
+        )
+        return self._in_turn([Probes(self._run, use) for use in uses])
 
     def _limits(self) -> Iterator[Job | None]:
         moves = self._tested_moves()
@@ -181,11 +191,19 @@ class Schedule:
 
     def _properties(self) -> Iterator[Job | None]:
         uses = sorted(self._uses, key=lambda use: (use.role.operation.body is None, not use.creating))
-        return self._in_turn([Properties(use, self._budget.cases) for use in uses])
+        return self._in_turn([Properties(use, self._budget.cases) for use in uses], _takes_a_body)
 
-    def _in_turn(self, every: Sequence[Batches]) -> Iterator[Job | None]:
+    def _in_turn(
+        self, every: Sequence[Batches], urgent: Callable[[Use], bool] | None = None
+    ) -> Iterator[Job | None]:
         """An operation that has not succeeded yet waits while the explorer may still find a way to it."""
         waiting = [batches for index, batches in enumerate(every) if self._is_mine(index)]
+        first = [
+            batches
+            for batches in waiting
+            if urgent and urgent(batches.use) and batches.use in self.lore.recipes
+        ]
+        yield from (batches.batch for batches in first if not batches.done)
         while waiting := [batches for batches in waiting if not batches.done]:
             exploring = self._exploring in self._sources
             ready = [batches for batches in waiting if batches.use in self.lore.recipes or not exploring]
