@@ -39,6 +39,10 @@ class ReferenceFinder:
         for kind in addressable:
             if kind.schema and kind.schema.name:
                 self._by_noun.setdefault(noun(kind.schema.name), kind)
+        self._by_look: dict[str | None, list[Kind]] = defaultdict(list)
+        for kind in self._creatable:
+            if kind.key_schema and (look := _look(kind.key_schema.solid)):
+                self._by_look[look].append(kind)
         self._linked = _linked_spots(kinds, operations)
 
     def find(self, operation: Operation, own: Kind | None, own_key: Spot | None) -> tuple[Reference, ...]:
@@ -92,7 +96,7 @@ class ReferenceFinder:
         if named:
             return (named,) if _fits(schema, named) else ()
         if name[-1] not in ID_WORDS and name[-1] not in _PARTS:
-            return ()
+            return tuple(self._by_look.get(_look(schema), ()))[:_MAX_CANDIDATES]
         described = set(map(noun, str(schema.keywords.get("description", "")).split()))
         fitting = [kind for kind in self._creatable if _fits(schema, kind)]
         return tuple(sorted(fitting, key=lambda kind: kind.noun not in described)[:_MAX_CANDIDATES])
@@ -189,6 +193,12 @@ def _could_be_key(schema: Schema) -> bool:
         "binary",
     )
     return plain and (not schema.types or bool(schema.types & {"string", "integer"}))
+
+
+def _look(schema: Schema) -> str | None:
+    """What a member may share with a key, besides a name."""
+    keywords = schema.keywords
+    return "uuid" if keywords.get("format") == "uuid" else keywords.get("pattern") or keywords.get("x-regex")
 
 
 def _fits(schema: Schema, kind: Kind) -> bool:
