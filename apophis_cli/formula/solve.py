@@ -10,7 +10,7 @@ from apophis_cli.formula.domain import Domain
 from apophis_cli.formula.evaluate import judge
 from apophis_cli.formula.frame import Exhausted
 from apophis_cli.formula.operators import as_text
-from apophis_cli.formula.symbolic.boxes import simple_answer
+from apophis_cli.formula.symbolic.boxes import MAX_TEXT, simple_answer
 from apophis_cli.formula.symbolic.cases import FAR, Number
 from apophis_cli.formula.symbolic.prover import Answer, Model, proved_answer
 from apophis_cli.formula.symbolic.residual import Residual
@@ -117,13 +117,17 @@ def _ask(problem: Residual, gaps: Sequence[Term]) -> Answer:
     costs = script.total(*problem.costs, *(spot.cost() for spot in spots))
     distances = script.total(*(spot.distance() for spot in spots))
     objectives = tuple(_objective(script, term) for term in (*gaps, costs, distances))
-    return best_model(script.text(), tuple(script.variables), objectives)
+    text = script.text()
+    return (best_model if len(text) <= MAX_TEXT else _long_answer)(text, tuple(script.variables), objectives)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=512)
 def best_model(text: str, variables: Sequence[str], objectives: Sequence[str]) -> Answer:
     answer = simple_answer(text, variables, objectives)
     return proved_answer(text, variables, objectives) if answer is None else answer
+
+
+_long_answer = lru_cache(maxsize=16)(proved_answer)  # a question about each row of a list is large to keep
 
 
 def _objective(script: Script, term: Term) -> str:

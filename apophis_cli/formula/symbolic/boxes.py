@@ -41,8 +41,6 @@ class _Corner(NamedTuple):
 
 def simple_answer(text: str, variables: Sequence[str], objectives: Sequence[str]) -> Answer | None:
     """A model that makes each objective least, the first before the second; None if it takes z3."""
-    if len(text) > MAX_TEXT:
-        return None
     try:
         search = _Search(text, objectives)
         best = search.best()
