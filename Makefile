@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/ready
 	$(BIN)/apophis demo
 
+# The tests start the command hundreds of times, also where Python is told not to cache bytecode.
 test: .venv/ready
+	$(BIN)/python -m compileall -q apophis_cli
 	$(BIN)/pytest -q -n 2
 
 check: .venv/ready

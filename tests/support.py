@@ -68,7 +68,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextlib.contextmanager
 def serving(respond):
-    """A server whose `respond(seen)` gives (status, JSON or bytes or None[, headers]). See `.url`, `.seen`."""
+    """A server whose `respond(seen)` gives (status, JSON, bytes or None[, headers]). See `.url`, `.seen`."""
     server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler, bind_and_activate=False)
     server.request_queue_size = 128
     server.server_bind()

@@ -210,7 +210,7 @@ def _in_lists(write: _Write) -> Iterator[Problem]:
                     "read-back",
                     "in its list",
                     "list shows the old value",
-                    f"After {write.effect.role.name}, {found.shelf.operation.name} still shows the old `{name}`.",
+                    f"After the write, {found.shelf.operation.name} still shows the old `{name}`.",
                     expected=shown(name, value),
                     actual=shown(name, listed),
                     evidence=(found.exchange,),

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     import httpx
 
 
-class Halt(Exception):  # noqa: N818
+class Halt(Exception):
     """The run is to end early. Raised only between steps, so no creation goes unrecorded."""
 
     def __init__(self, ending: Ending) -> None:

@@ -131,8 +131,8 @@ class Crew:
             whose = (
                 f"the credentials of scope {scope.name!r}" if scope.name != "default" else "the credentials"
             )
-            given = scope.all_headers or scope.auth
+            whose = whose if scope.all_headers or scope.auth else "calls without credentials"
             raise ServerError(
-                f"every operation refuses {whose if given else 'calls without credentials'} with {min(refused)}",
+                f"every operation refuses {whose} with {min(refused)}",
                 "Give credentials that work, with -H 'Authorization: ...', --auth, or a scope.",
             )

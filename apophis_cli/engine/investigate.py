@@ -28,7 +28,7 @@ class Proof:
     essential: frozenset[Spot] = frozenset()
 
 
-class _OutOfTime(Exception):  # noqa: N818
+class _OutOfTime(Exception):
     pass
 
 

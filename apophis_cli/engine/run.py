@@ -144,7 +144,8 @@ def _afterthoughts(this: Run) -> Iterator[Notice]:
     if this.skipped_rows:
         yield Notice(
             kind="note",
-            message="Between the first and the last pass, invariants skipped the rows that the run did not touch.",
+            message="Between the first and the last pass, "
+            "invariants skipped the rows that the run did not touch.",
         )
     if "response" in this.options.checks:
         yield from this.tally.undocumented(this.selection)

@@ -123,14 +123,19 @@ def _undeclared(reading: Reading, name: str, operation: Site) -> Parameter:
 
 def _query_string(reading: Reading, site: Site) -> list[Parameter]:
     """The whole query as one value. A form is the same as one parameter for each of its members."""
-    content = next((one for one in read_contents(reading, site) if essence(one.media_type) == FORM), None)
-    if content is None:
-        message = f"a querystring parameter can be sent only as {FORM}"
-        if site.at("required").truth:
-            raise Unusable(site.flaw("unsupported", message, severity="warning"))
-        reading.report(site.flaw("unsupported", f"{message}; it is left out", severity="warning"))
+    contents = sorted(read_contents(reading, site), key=lambda one: essence(one.media_type) != FORM)
+    if not contents:
+        _skip(reading, site, "a querystring parameter needs `content`")
         return []
+    content = contents[0]
     examples = (*reading.examples(site), *content.examples)
+    if essence(content.media_type) != FORM:
+        name, required = site.at("name").text or "querystring", reading.flag(site.at("required"))
+        return [
+            Parameter(
+                name, "query", content.schema, required, "querystring", False, content.media_type, examples
+            )
+        ]
     parameters = []
     for name, schema in content.schema.properties.items():
         encoding = content.encoding.get(name, Encoding())

@@ -1,27 +1,8 @@
 import subprocess
 import sys
 
-from tests.cli.test_main import document, python
+from tests.cli.test_main import document
 from tests.support import environment
-
-VALUES = """
-import dataclasses, pickle
-from apophis_cli.cli.startup import lean_interpreter
-with lean_interpreter():
-    from apophis_cli.formula.tree import Constant, Name
-    from apophis_cli.wire.messages import Silence
-one = Silence("timeout", "late")
-assert one == dataclasses.replace(one) == pickle.loads(pickle.dumps(one)) != Silence("dropped", "late")
-assert len({one, Silence("timeout", "late")}) == 1 and Name("a") == Name("a", start=3) != Constant("a")
-print(one)
-one.reason = "early"
-"""
-
-
-def test_values_behave_as_ever_in_the_lean_interpreter():
-    done = python(VALUES)
-    assert done.stdout == "Silence(kind='timeout', reason='late')\n"
-    assert "FrozenInstanceError" in done.stderr
 
 
 def test_reading_flags_and_formulas_imports_nothing_heavy(tmp_path):

@@ -24,7 +24,9 @@ def checkout(payments, *flags):
 def run(service, payments, folder, *scenarios):
     flags = [part for scenario in scenarios for part in ("--scenario", scenario)]
     target = ("--base-url", service.url, "--mock", payments.url)
-    return apophis("run", CHECKOUT / "openapi.yaml", *target, *flags, "--depth", "quick", "--seed", 1, cwd=folder)
+    return apophis(
+        "run", CHECKOUT / "openapi.yaml", *target, *flags, "--depth", "quick", "--seed", 1, cwd=folder
+    )
 
 
 def test_the_bug_shows_only_while_the_provider_is_down(payments, tmp_path):

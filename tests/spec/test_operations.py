@@ -106,8 +106,10 @@ def test_openapi_3_2(load):
         """,
         "3.2.0",
     )
-    assert list(api.by_name) == ["QUERY /a", "COPY /a"]
-    assert [(flaw.code, flaw.operations) for flaw in api.flaws] == [("unsupported", ("LINK /a",))]
+    assert list(api.by_name) == ["QUERY /a", "COPY /a", "LINK /a"]
+    assert api.flaws == ()
+    (whole,) = api.by_name["LINK /a"].parameters
+    assert (whole.style, whole.media_type, whole.required) == ("querystring", "application/json", True)
     query = api.operations[0]
     assert [(p.name, p.required, p.examples) for p in query.parameters] == [
         ("q", True, ("fern",)),

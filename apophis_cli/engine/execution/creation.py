@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
 from urllib.parse import unquote
 
 from apophis_cli.check.effect import sent_members
+from apophis_cli.engine.execution.claim import Claim
 from apophis_cli.engine.execution.prepare import Prepared
 from apophis_cli.model.envelopes import envelope_of
 from apophis_cli.model.graph import Kind
-from apophis_cli.model.likeness import alike, moment, skeleton, telling_texts
 from apophis_cli.model.names import ID_WORDS, KEY_WORDS, words
 from apophis_cli.model.sight import Listing, Sight, listing, look_at
 from apophis_cli.model.things import Actor, Thing, same_key
@@ -20,7 +19,6 @@ from apophis_cli.values import Json, Spot, leaves, value_at
 from apophis_cli.wire.messages import Exchange, Response
 
 _MOST_CANDIDATES = 8
-_CLOCK_SKEW = timedelta(hours=15)  # a time with no zone may be that far from ours
 
 
 @dataclass(frozen=True)
@@ -97,6 +95,7 @@ class _Finder:
             if t.owner.scope == prepared.step.actor.scope
         )
         self._parent = next((thing for thing in near if thing.kind.name == kind.parent), None)
+        self._claim = Claim(prepared, kind, response, self._sent, earlier, self._parent)
 
     def chosen(self) -> list[_Candidate]:
         """The key that the client chose, if it did."""
@@ -139,8 +138,8 @@ class _Finder:
             sight, owner = self.look(candidate.address)
             if self._kind.read is None:
                 sight = Sight("unknown", self._answered)
-            if (sight.present or (self._kind.read is None and candidate.sure)) and self._is_ours(
-                candidate, sight
+            if (sight.present or (self._kind.read is None and candidate.sure)) and self._claim.holds(
+                candidate.address, sight.members, sure=candidate.sure
             ):
                 return self.thing(candidate, sight, owner)
         return None
@@ -161,7 +160,7 @@ class _Finder:
                 )
                 if str(key) not in (old or ()) and not (known and known.alive):
                     sight, owner = self.look(candidate.address)
-                    if self._parent or self._fits(sight.members or members):
+                    if self._parent or self._claim.fits(sight.members or members):
                         return self.thing(
                             candidate, sight if sight.present else Sight("unknown", members), owner
                         )
@@ -176,7 +175,9 @@ class _Finder:
             return None
         sight, owner = self.look(sure.address)
         return (
-            self.thing(sure, sight, owner) if not sight.present and self._fits(self._answered, True) else None
+            self.thing(sure, sight, owner)
+            if not sight.present and self._claim.fits(self._answered, True)
+            else None
         )
 
     def look(self, address: tuple[Json, ...]) -> tuple[Sight, Actor]:
@@ -184,7 +185,7 @@ class _Finder:
         prepared = self._prepared
         sight = look_at(self._kind, address, prepared.line.reads(prepared.reader).get)
         other = prepared.step.actor
-        if other == prepared.reader or (sight.present and self._fits(sight.members, True)):
+        if other == prepared.reader or (sight.present and self._claim.fits(sight.members, True)):
             return sight, prepared.reader
         elsewhere = look_at(self._kind, address, prepared.line.reads(other).get)
         return (elsewhere, other) if elsewhere.present else (sight, prepared.reader)
@@ -224,72 +225,6 @@ class _Finder:
             self._answered.get(n, self._sent.get(n)) for n in names[len(above) :]
         ]
         return (*above, *rest, key)
-
-    def _is_ours(self, candidate: _Candidate, sight: Sight) -> bool:
-        earlier = self._earlier
-        member = next(
-            (n for n in self._kind.key_members if same_key(sight.members.get(n), candidate.address[-1])), None
-        )
-        keys = earlier.keys(member) if earlier else None
-        if keys is not None and str(candidate.address[-1]) in keys:
-            return False
-        if earlier and keys is not None and earlier.complete:
-            return True
-        says_old = (
-            self._response.status == 200 and {"200", "201"} <= self._prepared.role.operation.replies.keys()
-        )
-        if says_old or self._is_old(sight.members):
-            return False
-        key, highest = candidate.address[-1], self._prepared.line.run.stock.highest_keys.get(self._kind)
-        if candidate.sure and self._response.status == 201 and highest is not None and key == highest + 1:
-            return True  # the next in a series of ours, so a value that was stored wrongly does not hide it
-        nested = self._parent is not None and len(candidate.address) > 1
-        return self._fits(sight.members, candidate.sure) or (nested and candidate.sure)
-
-    def _is_old(self, members: dict[str, Json]) -> bool:
-        made = (
-            moment(v)
-            for name, v in members.items()
-            if words(name)[:1] == ("created",) and name not in self._sent
-        )
-        recent = moment_of_response(self._response) - _CLOCK_SKEW
-        return any(when is not None and when < recent and self._response.status != 201 for when in made)
-
-    def _fits(self, members: dict[str, Json], by_default: bool = False) -> bool:
-        """`by_default` is the answer where nothing that was sent can be compared."""
-        settable = self._kind.writable or self._sent.keys()
-        shared = {name: value for name, value in self._sent.items() if name in members and name in settable}
-        texts = [skeleton(text)[:5] for text in telling_texts(shared)]
-        stored = [skeleton(text) for text in telling_texts({name: members[name] for name in shared}, 1)]
-        if texts:
-            return any(other.startswith(text) for text in texts for other in stored) and self._agrees(
-                shared, members
-            )
-        return self._agrees(shared, members) if shared else by_default
-
-    def _agrees(self, shared: dict[str, Json], members: dict[str, Json]) -> bool:
-        """In the members that tell one row from another, or else in half of all."""
-        named = {
-            str(spot[-1]) for spot in self._prepared.line.run.identities(self._prepared.role)
-        } & shared.keys()
-        if named:
-            return any(_is_start(members[name], shared[name]) for name in named)
-        return 2 * sum(alike(value, members[name]) for name, value in shared.items()) >= len(shared)
-
-
-def moment_of_response(response: Response) -> datetime:
-    from email.utils import parsedate_to_datetime
-
-    try:
-        return parsedate_to_datetime(response.headers["date"]).astimezone(UTC)
-    except (KeyError, ValueError):
-        return datetime.now(UTC)
-
-
-def _is_start(stored: Json, sent: Json) -> bool:
-    """A row whose text was cut short is still ours."""
-    cut = isinstance(stored, str) and isinstance(sent, str) and len(stored) >= 5 and sent.startswith(stored)
-    return cut or alike(sent, stored)
 
 
 def _is_key(value: Json) -> bool:

@@ -20,7 +20,8 @@ class Invariants:
     def __init__(self, line: Line) -> None:
         self._line = line
         self._holding = list(line.run.api.invariants) if "invariant" in line.run.options.checks else []
-        self._rows: dict[object, list[Json]] = defaultdict(list)
+        self._rows: dict[int, Json] = {}  # by identity
+        self._buckets: dict[object, list[Json]] | None = None
         self._gaps: dict[Clause, Json] = {}
         self._begun = False
 
@@ -33,8 +34,8 @@ class Invariants:
     def include(self, thing: Thing) -> None:
         """A row from before that the plan goes on to use."""
         self.begin()
-        for rows in self._rows.values():
-            rows[:] = [row for row in rows if all(value != thing.key for _, value in leaves(row))]
+        self._rows = {n: row for n, row in self._rows.items() if all(v != thing.key for _, v in leaves(row))}
+        self._buckets = None
         self._drop_broken(invariant_verdict(self._holding, self._line.reads(), self._is_untouched))
 
     def judge(self) -> Verdict:
@@ -56,17 +57,26 @@ class Invariants:
         if not (isinstance(tree, Binary) and tree.operator == "=="):
             return None
         world = CallWorld(self._line.reads())
-        left, right = evaluate(tree.left, world), evaluate(tree.right, world)
-        return round(float(left) - float(right), 6) if is_number(left) and is_number(right) else None
+        sides: list[Json] = [evaluate(side, world) for side in (tree.left, tree.right)]
+        return round(sides[0] - sides[1], 6) if all(map(is_number, sides)) else None
 
     def _remember(self, _: Quantifier, row: Json) -> bool:
-        self._rows[_bucket(row)].append(row)
+        self._rows[id(row)] = row
+        self._buckets = None
         return True
 
     def _is_untouched(self, _: Quantifier, row: Json) -> bool:
-        skipped = row in self._rows.get(_bucket(row), ())
+        # The unchanged rows of a long list are parsed once, so most are the very same objects.
+        skipped = id(row) in self._rows or row in self._by_content().get(_bucket(row), ())
         self._line.run.skipped_rows |= skipped
         return skipped
+
+    def _by_content(self) -> dict[object, list[Json]]:
+        if self._buckets is None:
+            self._buckets = defaultdict(list)
+            for row in self._rows.values():
+                self._buckets[_bucket(row)].append(row)
+        return self._buckets
 
 
 def _bucket(row: Json) -> object:

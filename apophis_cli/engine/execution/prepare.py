@@ -25,7 +25,7 @@ from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.messages import Request
 
 
-class Unsendable(Exception):  # noqa: N818
+class Unsendable(Exception):
     """The step cannot be sent; the text says why."""
 
 
@@ -119,6 +119,12 @@ class Prepared:
         world = CallWorld(self.line.reads(self.reader), self.call, history=self.history)
         implied = () if self.trespasses else tuple(self._implied())
         return precondition(self.call, world, implied=implied, doubt=next(self._doubts(), None))
+
+    def for_set_up(self) -> Prepared:
+        """The same step, marked as only there for what it makes."""
+        marked = replace(self, step=replace(self.step, set_up=True))
+        vars(marked).update(vars(self) | {"step": marked.step})  # what was worked out for it still holds
+        return marked
 
     def sight_at(self, stop: Stop, actor: Actor | None = None) -> Sight:
         """What stands at one stop of the path, whoever owns it."""

@@ -86,7 +86,7 @@ class Watch:
                 "precondition",
                 f"unique {spot_text(spot)}",
                 "duplicate accepted",
-                f"`{spot[-1]}` is described as unique, but {role.name} made a second one with the same value.",
+                f"`{spot[-1]}` is described as unique, but {role.name} took the same value twice.",
                 expected="a refusal",
                 actual=f"{status}, and {effect.created} exists",
             )

@@ -108,7 +108,7 @@ class Binder:
         return thing or self.supply(stop.kind, [*self.given.values(), *self.near], (), True)
 
     def _strange_key(self, stop: Stop, inputs: Inputs) -> Json:
-        """For a kind of which we have none: a listed key where that is harmless, else one that is nobody's."""
+        """Where we have no such thing: a listed key if that is harmless, else one that is nobody's."""
         run, role = self.pilot.run, self.use.role
         spot = ("path", stop.parameters[-1])
         if not role.writes or self.near or run.may_destroy(role.name):

@@ -51,7 +51,7 @@ class Explorer:
         self._push(self._root)
 
     def is_worth_going_on(self, spent: float) -> bool:
-        """`spent` is the share of its budget. It may pass that while there are states that it has not left."""
+        """`spent` is the share of its budget. It may pass that while there is much that is new."""
         place = self._best()
         return place is not None and spent < _SHARES[self._rank(place)]
 
@@ -121,9 +121,11 @@ class Explorer:
         first = self._plays[move] < _CHANCES
         if move.how == "usual":
             return 0 if first or any((move, facet) not in tried for facet in own) else 1
-        # A variation says little where the plain call is refused anyway, unless it asks for another stage.
+        # A variation says little where the plain call is refused anyway, unless by stage or by role.
         works = self._works.get((move.use, move.position, place.facets))
-        if works is False and not (move.how == "choice" and is_state(str(move.spot[-1]))):
+        if works is False and not (
+            move.how == "choice" and (move.spot[0] == "header" or is_state(str(move.spot[-1])))
+        ):
             return 4
         return int(works is None) if first else 2 if any((move, facet) not in tried for facet in own) else 4
 

@@ -47,6 +47,9 @@ class Knobs:
             matters = spot[-1] in self.mentioned or is_state(str(spot[-1])) or schema.types == {"boolean"}
             values = schema.keywords.get("enum", [True, False] if "boolean" in schema.types else [])
             found += [(spot, value) for value in values[:_MOST_CHOICES] if matters]
+        for parameter in role.operation.parameters:  # such as a role, without which the call is forbidden
+            values = parameter.schema.solid.keywords.get("enum", []) if parameter.place == "header" else []
+            found += [(("header", parameter.name.lower()), value) for value in values[:_MOST_CHOICES]]
         return found[: 2 * _MOST_CHOICES]
 
     def sized(self, role: Role, inputs: Inputs, size: float) -> Inputs:

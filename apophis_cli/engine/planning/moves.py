@@ -99,7 +99,7 @@ def play(author: Author, move: Move, thing: Thing | None) -> Outcome | None:
     if move.how == "again" and draft and outcome and outcome.succeeded:
         keep = move.value or ()  # a header that is to stay the same, such as an idempotency key
         repeated = author.draft(
-            move.use, author.renewed(move.use, draft.step.inputs, keep), cast_of(draft), keep=keep
+            move.use, author.material.renewed(move.use, draft.step.inputs, keep), cast_of(draft), keep=keep
         )
         return author.pilot.do(repeated) if repeated else outcome
     return outcome
@@ -111,7 +111,7 @@ def draft_move(author: Author, move: Move, thing: Thing | None, actor: Actor = U
     given = {move.position: thing} if thing else {}
     if move.how == "self" and thing:
         given = {spot: thing for spot, kind in use.positions if kind is thing.kind}
-    inputs = _inputs(author, move, thing, author.base(use, full=_needs_every_member(move)))
+    inputs = _inputs(author, move, thing, author.material.base(use, full=_needs_every_member(move)))
     if inputs is None:
         return None
     keep = move.spot or next(iter(author.knobs.amounts(use.role) if move.how == "match" else ()), ())

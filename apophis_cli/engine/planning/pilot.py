@@ -36,7 +36,7 @@ class Suspect:
         return tuple(outcome.step for outcome in self.outcomes)
 
 
-class Stumbled(Exception):  # noqa: N818
+class Stumbled(Exception):
     """The plan is over: it met something new, or put the server in a state that no contract speaks of."""
 
 
@@ -130,7 +130,7 @@ class Pilot:
             else:
                 self.run.known.update(symptom.key for symptom in symptoms)
         self.suspects += suspects
-        # A wrong shape leaves the state sound, so the plan can go on unless the user is waiting for a finding.
+        # A wrong shape leaves the state sound, so the plan goes on unless a finding is awaited.
         if any(suspect.problem.check != "response" or self.run.options.max_failures for suspect in suspects):
             raise Stumbled
         prepared = outcome.prepared if outcome.succeeded and outcome.exchange else None
@@ -176,7 +176,7 @@ def cast_of(prepared: Prepared) -> dict[Spot, Thing]:
 
 
 def causes(problems: Sequence[Problem]) -> list[tuple[Problem, tuple[Problem, ...]]]:
-    """Groups the problems of one step. A wrong shape stands alone; a fault of logic shows in several checks."""
+    """Groups the problems of one step. A wrong shape stands alone; a logic fault shows in several."""
     strong = [problem for problem in problems if not problem.weak]
     logic = [problem for problem in strong if problem.check != "response"]
     groups = [(problem, ()) for problem in strong if problem.check == "response"]

@@ -111,7 +111,9 @@ def _as_another_tenant(use: Use, rival: Actor, author: Author, draft: Prepared) 
         author.pilot.do(draft.step)
     author.pilot.do(_again(author, draft.step, rival))
     for spot, thing in ours.items() if len(ours) > 1 else ():
-        if thing.alive and (mixed := author.draft(use, author.base(use), {spot: thing}, actor=rival)):
+        if thing.alive and (
+            mixed := author.draft(use, author.material.base(use), {spot: thing}, actor=rival)
+        ):
             author.pilot.do(mixed)
 
 
@@ -185,8 +187,8 @@ def _with_read_only(use: Use, author: Author) -> None:
     control: Thing | None = plain.made or plain.prepared.subject
     for spot, schema in _read_only_members(use).items():
         chosen = control.members.get(str(spot[-1]), ABSENT) if control else ABSENT
-        for value in _unlike(schema, chosen, author.salt()) if chosen is not ABSENT else ():
-            inputs = put_if_reachable(author.base(use), spot, value)
+        for value in _unlike(schema, chosen, author.material.salt()) if chosen is not ABSENT else ():
+            inputs = put_if_reachable(author.material.base(use), spot, value)
             given = {} if use.creating else cast_of(plain.prepared)
             if draft := author.draft(use, inputs, given, fresh=True, keep=spot):
                 author.pilot.do(draft, spot)

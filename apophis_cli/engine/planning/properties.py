@@ -1,4 +1,4 @@
-"""The `property` mode: one operation after its set-up, with examples, edges, broken rules and random values."""
+"""The `property` mode: one operation, with examples, edges, broken rules and random values."""
 
 from __future__ import annotations
 
@@ -56,18 +56,20 @@ class Properties:
     def _all(self, author: Author) -> Iterator[_Case]:
         use, run = self.use, author.run
         cases, role = run.cases(use.role), use.role
-        base = author.base(use, full=role.operation.method == "PUT" and not use.creating)
+        base = author.material.base(use, full=role.operation.method == "PUT" and not use.creating)
         base = author.knobs.roomy(role, base) if use.creating else base
         variants = [
             _Case(base.put(spot, value), spot, "edge") for spot, value in header_variants(role.operation)
         ]
         given = [
             *(_Case(inputs) for inputs in cases.examples()),
-            _Case(author.base(use, full=True)),
+            _Case(author.material.base(use, full=True)),
             *variants,
         ]
         found = list(islice(cases.edges(base), _BOUNDARIES_PER_CASE * self._wanted))
-        given += [_Case(inputs) for inputs in _all_at_once(found, lambda: author.renewed(use, base), use)]
+        given += [
+            _Case(inputs) for inputs in _all_at_once(found, lambda: author.material.renewed(use, base), use)
+        ]
         edges = (_Case(case.inputs, case.aim, "edge") for case in found)
         broken = (_Case(case.inputs, case.aim, "invalid") for case in cases.violations(base))
         kinds, supplied = run.options.inputs, run.givens.supplied
@@ -130,13 +132,13 @@ class Properties:
         cast = cast_of(draft) if draft else {}
         if use.role.lists and not author.state.alive(use.role.lists):  # something for a filter to leave out
             filters = any(parameter.place == "query" for parameter in use.role.operation.parameters)
-            for tune in (None, *[author.drawn] * 3 * filters):
+            for tune in (None, *[author.material.drawn] * 3 * filters):
                 author.make(use.role.lists, list(cast.values()), tune=tune)
         return cast
 
     def _refill(self, author: Author, cast: Cast) -> None:
         """So that clearing a member, or leaving it out, has something to act on."""
-        thing, full = cast.get(PATH), author.base(self.use, full=True)
+        thing, full = cast.get(PATH), author.material.base(self.use, full=True)
         wanted = [
             str(spot[-1]) for spot, value in full.leaves() if spot[0] == "body" and len(spot) == 2 and value
         ]
@@ -147,8 +149,10 @@ class Properties:
 
     def _draft(self, author: Author, case: _Case, cast: Cast) -> Prepared | None:
         use = self.use
-        inputs = author.tamed(use, case.inputs) if case.sort == "random" else case.inputs
-        inputs = author.renewed(use, inputs, case.aim) if case.sort in ("edge", "invalid") else inputs
+        inputs = author.material.tamed(use, case.inputs) if case.sort == "random" else case.inputs
+        inputs = (
+            author.material.renewed(use, inputs, case.aim) if case.sort in ("edge", "invalid") else inputs
+        )
         return author.draft(use, inputs, cast, keep=case.aim)
 
 

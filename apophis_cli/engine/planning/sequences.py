@@ -41,9 +41,9 @@ def play_round(number: int, waiting: deque[Use], author: Author) -> None:
         inputs = (
             recycled
             if recycled and author.rng.random() < 0.25
-            else author.drawn(use)
+            else author.material.drawn(use)
             if number
-            else author.base(use)
+            else author.material.base(use)
         )
         author.lore.recycled[use] = inputs
         if draft := author.draft(use, inputs):
@@ -68,7 +68,7 @@ def walk(moves: list[Move], length: int, author: Author) -> None:
         things = author.state.alive(move.kind) if move.kind else []
         if things and rng.random() < 0.3:
             play(author, move, rng.choice(things))
-        elif (draft := author.draft(use, author.drawn(use))) and (
+        elif (draft := author.draft(use, author.material.drawn(use))) and (
             draft.before.truth is not False or rng.random() < 0.4
         ):
             author.pilot.do(draft)

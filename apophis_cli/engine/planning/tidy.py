@@ -73,7 +73,7 @@ def _free(author: Author, thing: Thing, moves: list[Move]) -> bool:
 
 
 def _try_one(author: Author, thing: Thing, moves: list[Move], tried: set[object]) -> Move | None:
-    """The first move that succeeds on the thing, or on what holds it, of those not yet tried in that state."""
+    """The first move that succeeds on the thing, or on what holds it, and is new in that state."""
     holders = [thing, *author.state.dependents(thing), *list(thing.lineage())[1:], *thing.refers_to]
     options = [(move, other) for other in holders if other.alive for move in moves if move.kind is other.kind]
     usable = [(move, other) for move, other in options if _could_free(move, other is thing)]
