@@ -75,6 +75,11 @@ class Run:
     def seconds(self) -> float:
         return time.monotonic() - self.started
 
+    @property
+    def crowded(self) -> bool:
+        """Whether other plans run on the server at the same time."""
+        return self.options.workers > 1 or self.options.shard[1] > 1
+
     def checkpoint(self, *, grace: float = 0.0) -> None:
         """`grace` is the share by which confirming a finding may pass --max-time."""
         if self._stop.is_set():

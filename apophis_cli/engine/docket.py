@@ -36,7 +36,8 @@ class Docket:
         except Halt as halt:
             # A call that brought the server down cannot be sent again, and needs no more proof.
             fatal = halt.ending == "server-lost" and problem.check == "server-error"
-            proof = Proof(Trial(suspect.outcomes, problem)) if fatal else None
+            message = f"{problem.message}. The server has not answered since, so this was not sent again."
+            proof = Proof(Trial(suspect.outcomes, replace(problem, message=message))) if fatal else None
         if proof and proof.trial.problem:
             self.enter(proof.trial.problem, proof, stage.schedule.scenario, len(suspect.outcomes))
             run.known.update(symptom.key for symptom in suspect.symptoms)
@@ -107,7 +108,7 @@ class Docket:
     def _doubt(self, suspect: Suspect) -> None:
         run, problem = self._run, suspect.problem
         self._unproven[problem.key] += 1
-        crowded = run.options.workers > 1 or run.options.shard[1] > 1
+        crowded = run.crowded
         if self._unproven[problem.key] >= _CHANCES * (4 if crowded else 1):
             run.known.add(problem.key)
         # Among workers, what does not show again when sent alone was their own doing.

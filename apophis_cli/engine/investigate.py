@@ -5,8 +5,8 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass
 
-from apophis_cli.check.verdict import invariant_verdict
 from apophis_cli.engine.context import Halt
+from apophis_cli.engine.execution.invariants import steady_verdict
 from apophis_cli.engine.identity import freshened
 from apophis_cli.engine.plan import Plan, needed_for
 from apophis_cli.engine.planning.pilot import Suspect
@@ -66,7 +66,7 @@ class Investigation:
         if problem.clause is None or problem.clause not in self._run.api.invariants:
             return None
         with self._stage.open("lasting") as author:
-            lasts = invariant_verdict([problem.clause], author.episode.line.reads()).problems
+            lasts = steady_verdict(author.episode.line, [problem.clause]).problems
         return Proof(Trial(self._suspect.outcomes, problem)) if lasts else None
 
     def _confirmed(self) -> Trial | None:

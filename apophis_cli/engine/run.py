@@ -9,11 +9,11 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from apophis_cli.check.problem import Problem
-from apophis_cli.check.verdict import invariant_verdict
 from apophis_cli.engine.context import Run, open_run, without_credentials
 from apophis_cli.engine.crew import Crew
 from apophis_cli.engine.docket import Docket
 from apophis_cli.engine.events import Emit, Started
+from apophis_cli.engine.execution.invariants import steady_verdict
 from apophis_cli.engine.execution.line import Line
 from apophis_cli.engine.investigate import Proof
 from apophis_cli.engine.leftovers import sweep
@@ -61,16 +61,12 @@ def run(
 
 
 def broken_invariants(this: Run) -> list[Problem]:
-    """Over every row. One that another client's write falsified for a moment does not count."""
+    """Over every row."""
     clauses = this.api.invariants if "invariant" in this.options.checks else ()
     with in_scenario(this.options, None) as headers:
-        first = invariant_verdict(clauses, Line(this, headers).reads())
-        problems = list(first.problems)
-        for _ in range(3 if this.options.shard[1] > 1 else 1):
-            suspects = [problem.clause for problem in problems if problem.clause]
-            problems = list(invariant_verdict(suspects, Line(this, headers).reads()).problems)
-    this.tally.judged(first.judged)
-    return problems
+        verdict = steady_verdict(Line(this, headers), clauses)
+    this.tally.judged(verdict.judged)
+    return list(verdict.problems)
 
 
 def finish_cleaning(this: Run) -> CleanupResult:

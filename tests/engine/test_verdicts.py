@@ -141,3 +141,15 @@ def test_a_reference_that_no_name_gives_away_is_found_by_trying(tmp_path):
     result = run_against(tmp_path, spec, Notes(pinning), "--mode", "contract")
     assert result.operation("POST /pin")["succeeded"] > 1
     assert {"target": 1} not in [json.loads(seen.body) for seen in result.seen if seen.target == "/pin"]
+
+
+def test_a_row_that_another_client_deletes_between_two_reads_breaks_no_invariant(tmp_path):
+    def passing_through(notes, seen):
+        if (seen.method, seen.target) != ("GET", "/notes"):
+            return None
+        return 200, [*notes.rows.values(), {"id": next(notes.ids), "title": "gone in a moment"}]
+
+    rule = "for n in response_body(GET /notes) :- response_code(GET /notes/{n.id}) == 200"
+    spec = notes_document(**{"x-invariants": [rule]})
+    result = run_against(tmp_path, spec, Notes(passing_through), "--mode", "contract", "--strict")
+    assert result.status == 0, result.output

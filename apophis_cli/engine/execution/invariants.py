@@ -3,15 +3,52 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
 
+from apophis_cli.check.problem import Problem
 from apophis_cli.check.verdict import Verdict, invariant_verdict
-from apophis_cli.check.world import CallWorld
+from apophis_cli.check.world import CallWorld, Reads
 from apophis_cli.engine.execution.line import Line
 from apophis_cli.formula.evaluate import evaluate
 from apophis_cli.formula.tree import Binary, Quantifier
-from apophis_cli.model.things import Thing
+from apophis_cli.model.things import USER, Thing
 from apophis_cli.spec.api import Clause
 from apophis_cli.values import Json, is_number, leaves
+
+_SECOND_LOOKS = 2
+
+
+def steady_verdict(
+    line: Line, clauses: Sequence[Clause], skip: Callable[[Quantifier, Json], bool] | None = None
+) -> Verdict:
+    """An invariant takes several reads, and another client may write between them.
+
+    So it is broken only if it comes out false again, for the same row and with the same values.
+    """
+    first = invariant_verdict(clauses, line.reads(), skip)
+    problems = first.problems
+    for _ in range(_SECOND_LOOKS if problems else 0):
+        suspects = [problem.clause for problem in problems if problem.clause]
+        again = invariant_verdict(suspects, Reads(partial(line.fetch, USER)), skip).problems
+        problems = tuple(
+            problem for problem in problems if any(_alike(problem, other, line) for other in again)
+        )
+    torn = {problem.clause for problem in first.problems} - {problem.clause for problem in problems}
+    return Verdict(problems, tuple(pair for pair in first.judged if pair[0] not in torn))
+
+
+def _alike(first: Problem, second: Problem, line: Line) -> bool:
+    """Alone on the server, values may still move by themselves, as counters of reads do."""
+    return first.clause is second.clause and (
+        first.trace == second.trace or not line.run.crowded and _same_row(first, second)
+    )
+
+
+def _same_row(first: Problem, second: Problem) -> bool:
+    return [_bucket(value) for _, value in first.trace.where] == [
+        _bucket(value) for _, value in second.trace.where
+    ]
 
 
 class Invariants:
@@ -39,9 +76,8 @@ class Invariants:
         self._drop_broken(invariant_verdict(self._holding, self._line.reads(), self._is_untouched))
 
     def judge(self) -> Verdict:
-        reads = self._line.reads()
         moved = [clause for clause, gap in self._gaps.items() if self._gap(clause) not in (gap, None)]
-        verdict = invariant_verdict([*self._holding, *moved], reads, self._is_untouched)
+        verdict = steady_verdict(self._line, [*self._holding, *moved], self._is_untouched)
         self._drop_broken(verdict)
         return verdict
 
