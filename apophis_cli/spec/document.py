@@ -1,5 +1,6 @@
 """An OpenAPI document as data, with its overlays applied."""
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,10 +11,18 @@ from apophis_cli.spec.parsed import Parsed
 from apophis_cli.spec.position import Position
 from apophis_cli.spec.refs import Resolver
 from apophis_cli.spec.site import Site, shown
-from apophis_cli.spec.sources import Sources, public_name
+from apophis_cli.spec.sources import Sources, is_url, public_name
 from apophis_cli.values import Json, Spot
 
 _SUPPORTED = "Apophis reads Swagger 2.0 and OpenAPI 3.0, 3.1 and 3.2."
+# By a key at the root.
+_LOOKALIKES = {
+    "paths": ("one that lacks its version", 'Begin it with a line such as "openapi: 3.1.0".'),
+    "item": ("a Postman collection", "Convert it to OpenAPI first."),
+    "asyncapi": ("an AsyncAPI document", _SUPPORTED),
+    "scenarios": ("a scenario file", "Serve it with `apophis mock --scenarios FILE`."),
+    "$schema": ("a JSON Schema", "Name the document that lists the API's paths."),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +67,10 @@ def load_document(
     sources = Sources(source, allow_remote_refs=allow_remote_refs, snapshot=files, headers=headers)
     try:
         parsed = sources.parse(source)
-    except DocumentError:
+    except DocumentError as error:
         _refuse_web_page(public_name(source), sources.texts.get(public_name(source), ""))
+        if files is None and not is_url(source):
+            error.hint = error.hint or _meant_file(source)
         raise
     return document_of(parsed, sources, tuple(map(str, overlays)))
 
@@ -96,9 +107,33 @@ def _not_openapi(root: Site) -> DocumentError:
         return DocumentError(
             f"{name} is an overlay", "Name the OpenAPI document, and pass this with --overlay."
         )
+    for key, (kind, hint) in _LOOKALIKES.items():
+        if root.has(key):
+            return DocumentError(f"{name} is not an OpenAPI document: it looks like {kind}", hint)
     return DocumentError(
         f'{name} is not an OpenAPI document: it has no "openapi" or "swagger" key', _SUPPORTED
     )
+
+
+def _meant_file(source: str) -> str | None:
+    """For a source that is no file."""
+    from difflib import get_close_matches
+
+    if os.path.isfile(source):
+        return None
+    if re.match(r"(localhost|[\w.-]+:\d+|[\d.]{7,})(/|$)", source):
+        return "A URL starts with http:// or https://."
+    is_folder = os.path.isdir(source)
+    folder, name = (source, "openapi.yaml") if is_folder else os.path.split(source)
+    try:
+        names = [one for one in os.listdir(folder or ".") if one.endswith((".yaml", ".yml", ".json"))]
+    except (OSError, ValueError):
+        return None
+    stems = {os.path.splitext(one)[0]: one for one in sorted(names)}
+    close = get_close_matches(os.path.splitext(name)[0], stems, 1)
+    if close:
+        return f'Did you mean "{os.path.join(folder, stems[close[0]])}"?'
+    return "Name the document's root file." if is_folder else None
 
 
 def _refuse_web_page(name: str, text: str) -> None:

@@ -17,6 +17,8 @@ MAX_REDIRECTS = 5
 FETCH_SECONDS = 30.0
 
 _ALLOW = "Pass --allow-remote-refs to fetch it."
+_LOCKED = "Save the document to a file. `apophis run` also takes credentials with -H."
+_STATUS_HINTS = {401: _LOCKED, 403: _LOCKED, 404: "Name the document itself, often at /openapi.json."}
 
 
 def is_url(name: str) -> bool:
@@ -129,6 +131,10 @@ class Sources:
                         content += chunk
                         _check_progress(len(content), deadline, name)
                     return bytes(content), name, response.charset_encoding
+        except httpx.ConnectError as error:
+            raise DocumentError(
+                f"cannot fetch {name}: {error}", "Is the server running, and is the URL right?"
+            ) from None
         except (httpx.HTTPError, httpx.InvalidURL, ValueError, OSError) as error:
             raise DocumentError(f"cannot fetch {name}: {error or type(error).__name__}") from None
         raise DocumentError(f"cannot fetch {name}: more than {MAX_REDIRECTS} redirects")
@@ -136,7 +142,7 @@ class Sources:
 
 def _check_status(status: int, name: str) -> None:
     if not 200 <= status < 300:
-        hint = "Pass credentials with -H, or save the document to a file." if status in (401, 403) else None
+        hint = _STATUS_HINTS.get(status)
         raise DocumentError(f"cannot fetch {name}: the server answered {status}", hint)
 
 
