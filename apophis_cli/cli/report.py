@@ -9,13 +9,13 @@ from apophis_cli.cli.groups import GroupedCommand, takes
 
 report = typer.Typer(no_args_is_help=True, help="Merge and convert the JSON reports of earlier runs.")
 
-_FILES = {"files": Annotated[list[str], typer.Argument(metavar="REPORT...", help="From --report json=PATH.")]}
+_FILES = {"files": Annotated[list[str], typer.Argument(metavar="REPORT", help="From --report json=PATH.")]}
 
 
-@report.command(cls=GroupedCommand)
+@report.command(cls=GroupedCommand, short_help="Show several reports as one run, or convert one.")
 @takes(_FILES, flags.REPORTS, flags.CURL, flags.GENERAL)
 def merge(files: list[str] | None, **given: Any) -> None:
-    """Show the reports of several shards as one run, and write it in any format.
+    """Show the reports of several shards as one run, and write it in any format but HAR.
 
     The exit status is the one that a single run would have had, and 2 if a shard is missing.
     """

@@ -22,7 +22,13 @@ def _under(heading: str) -> Callable[[Any, str, str], Any]:
 
 
 _flag = _under("What to test")
-BASE_URL: Group = {"base_url": _flag(_Text, "--base-url --url -u URL", "Where the server listens.")}
+BASE_URL: Group = {
+    "base_url": _flag(
+        _Text,
+        "--base-url --url -u URL",
+        "Where the server listens. A path replaces the document's base path.",
+    )
+}
 APP: Group = {"app": _flag(_Text, "--app MODULE:APP", "Test an ASGI or WSGI application in this process.")}
 DOCUMENT: Group = {
     "spec": Annotated[_Text, typer.Argument(metavar="SPEC", help="The OpenAPI document: a file or a URL.")],
@@ -47,7 +53,9 @@ PLANNING: Group = {
     "max_failures": _flag(_Text, "--max-failures N", "Stop after this many findings."),
     "max_time": _flag(_Text, "--max-time SECONDS", "A ceiling, shared among operations and modes."),
     "allow_destructive": _flag(
-        _Switch, "--allow-destructive/--no-allow-destructive", "Also send writes that cannot be undone."
+        _Switch,
+        "--allow-destructive/--no-allow-destructive",
+        "Also send writes that may harm what the run did not create.",
     ),
     "shrink": _flag(_Switch, "--shrink/--no-shrink", "Cut each finding down to its fewest steps (default)."),
     "workers": _flag(_Text, "--workers -w N", "Test with this many workers; `auto` is one for each core."),

@@ -152,7 +152,9 @@ def reports(value: Any) -> dict[str, str]:
         value = [f"{name}={text(path)}" for name, path in value.items()]
     found = {}
     for item in texts(value):
-        name, _, path = item.partition("=")
+        name, equals, path = item.partition("=")
+        if not equals and ("." in name or "/" in name):
+            raise ValueError(f"must have the form FORMAT=PATH, where FORMAT is one of {', '.join(FORMATS)}")
         name = choice(FORMATS)(name)
         if not path:
             raise ValueError(f"needs a path, as in {name}={FORMATS[name]}")

@@ -20,7 +20,11 @@ def find_record(settings: Settings) -> Record | None:
     if record or can_draw:
         return record
     seeds = ", ".join(map(str, recorded_seeds(folder)[:_SEEDS_LISTED]))
-    known = f"recorded seeds, newest first: {seeds}" if seeds else f"{folder} holds no record"
+    known = (
+        f"recorded seeds, newest first: {seeds}"
+        if seeds
+        else "change to the run's folder, or give its --state-dir"
+    )
     if seed is None:
         raise UsageError("replay needs --seed N", known)
     redraw = f"to draw the run again: apophis replay --seed {seed} SPEC --base-url URL"

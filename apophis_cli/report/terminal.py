@@ -78,6 +78,9 @@ class TerminalReport:
             else:
                 heading = wrapped(name, self._width, "? inconclusive: ", lead_style="bold yellow")
                 self._print(heading + wrapped(item.reason or "", self._width))
+        if any((item.reason or "").endswith(" 401") for item in result.replayed):
+            advice = "A record holds no credentials: give the run's -H, --auth or scopes again."
+            self._print(wrapped(advice, self._width, "→ "))
         if result.replayed:
             self._print(summary.cleanup_lines(result.cleanup, self._width))
         self._print(summary.replay_verdict_lines(result, self._width), last=True)
