@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from apophis_cli.config.options import run_options
 from apophis_cli.config.settings import Settings
 from apophis_cli.config.target import IN_PROCESS_URL, open_application, tested_api
-from apophis_cli.engine.events import Emit, Event
+from apophis_cli.engine.events import Emit, Event, Started
 from apophis_cli.engine.options import RunOptions
 from apophis_cli.engine.results import CleanupResult, ReplayResult, RunResult
 from apophis_cli.errors import UsageError
@@ -35,9 +35,14 @@ class Job:
     transport: httpx.BaseTransport | None = None
 
     def run(self, outputs: Outputs, *, emit: Emit, stop: threading.Event) -> RunResult:
+        from apophis_cli.config.slips import lost_path, slips
         from apophis_cli.engine.run import run
 
+        idle = slips(self.api, self.options)
+
         def share(event: Event) -> None:
+            if isinstance(event, Started):
+                event = replace(event, notices=(*idle, *event.notices))
             outputs.take(event)
             emit(event)
 
@@ -45,7 +50,8 @@ class Job:
         with contextlib.closing(outputs):
             result = run(self.api, options, emit=share, stop=stop, transport=self.transport)
             findings = tuple(with_rule(finding, self.api) for finding in result.findings)
-            return outputs.finish(replace(result, findings=findings))
+            notices = (*idle, *result.notices, *lost_path(self.api, options, result))
+            return outputs.finish(replace(result, findings=findings, notices=notices))
 
     def replay(self, record: Record, *, emit: Emit, stop: threading.Event) -> ReplayResult:
         from apophis_cli.engine.replay import replay
@@ -60,7 +66,10 @@ def prepared(settings: Settings, record: Record | None = None) -> Iterator[Job]:
         if "spec" not in settings:
             raise UsageError("no document to test", "apophis run SPEC --base-url URL, or --app MODULE:APP")
         if "base_url" not in settings:
-            raise UsageError("--base-url is missing", "a document's `servers` never selects the host to test")
+            raise UsageError(
+                "--base-url is missing",
+                "Name the server, as in --base-url http://127.0.0.1:8000. The document never picks it.",
+            )
     options = run_options(settings, record.options if record else RunOptions(base_url=IN_PROCESS_URL))
     if options.base_url == IN_PROCESS_URL and "app" not in settings:
         raise UsageError("that run tested an application in process", "give --app MODULE:APP or --base-url")

@@ -1,7 +1,6 @@
 """Rules of OpenAPI that no JSON Schema can state, and the spelling of our own keys."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from difflib import get_close_matches
 
 from apophis_cli.lint.outline import Entry
 from apophis_cli.spec.api import Flaw
@@ -10,13 +9,12 @@ from apophis_cli.spec.flaw import Unusable
 from apophis_cli.spec.nodes import NodeReader
 from apophis_cli.spec.schema import schema_for
 from apophis_cli.spec.site import Site, shown
+from apophis_cli.spec.spelling import CONTRACT_KEYS, misspelt_keys
 
-_CONTRACT_KEYS = ("x-requires", "x-ensures", "x-invariants", "x-category", "x-validate-runtime")
 _OWN_KEYS = {
-    **dict.fromkeys(("root", "path", "operation"), _CONTRACT_KEYS),
+    **dict.fromkeys(("root", "path", "operation"), CONTRACT_KEYS),
     **dict.fromkeys(("schema", "parameter", "header"), ("x-regex",)),
 }
-_SYNONYMS = {"x-precondition": "x-requires", "x-postcondition": "x-ensures", "x-regexp": "x-regex"}
 
 
 def rule_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Flaw]:
@@ -73,23 +71,15 @@ def _own_keys(entry: Entry, version: str) -> Iterator[Flaw]:
         if not key.lower().startswith(("x-", "x_")):
             continue
         site = entry.site.at(key)
-        if key in _CONTRACT_KEYS[:3] and key not in expected:
+        if key in CONTRACT_KEYS[:3] and key not in expected:
             hint = "It belongs on an operation, on a path or at the root."
             yield site.flaw("misplaced-key", f"{key} has no effect here", hint, "warning")
         elif key == "x-regex" and entry.kind in ("parameter", "header") and version != "2.0":
             yield site.flaw(
                 "misplaced-key", "x-regex has no effect here", "Move it into the schema.", "warning"
             )
-        elif key not in expected and (meant := _meant(key, expected)):
-            message = f"{shown(key)} is not a key that Apophis reads"
-            yield site.flaw("misspelt-key", message, f'Did you mean "{meant}"?', "warning")
-
-
-def _meant(key: str, expected: Sequence[str]) -> str | None:
-    spelt = key.lower().replace("_", "-")
-    near = get_close_matches(spelt, expected, 1, 0.82)
-    meant = near[0] if near else _SYNONYMS.get(spelt.removesuffix("s"))
-    return meant if meant in expected else None
+        else:
+            yield from misspelt_keys([(key, site)], expected)
 
 
 def _default(site: Site, schemas: NodeReader, version: str) -> Iterator[Flaw]:

@@ -20,6 +20,7 @@ from apophis_cli.spec.security import read_schemes, read_security
 from apophis_cli.spec.servers import base_path
 from apophis_cli.spec.site import Site, did_you_mean
 from apophis_cli.spec.sources import Sources
+from apophis_cli.spec.spelling import CONTRACT_KEYS, misspelt_keys
 from apophis_cli.spec.swagger import media_types, parameter_body
 from apophis_cli.values import Json
 
@@ -82,17 +83,22 @@ class _ApiReader:
 
     def _operations(self) -> dict[str, Operation]:
         reading, operations = self._reading, {}
-        everywhere = self._clauses.read(reading.root.members(), "")
+        everywhere = self._contracts(reading.root.members(), "")
         for path in self._paths:
-            inherited = everywhere + self._clauses.read(path.fields, path.path)
+            inherited = everywhere + self._contracts(path.fields, path.path)
             for written in path.operations:
                 reading.operation = written.name
-                contracts = inherited + self._clauses.read(written.fields, written.name)
+                contracts = inherited + self._contracts(written.fields, written.name)
                 try:
                     operations[written.name] = self._operation(path, written, contracts)
                 except Unusable as error:
                     reading.report(error.flaw, [written.name])
         return operations
+
+    def _contracts(self, fields: Mapping[str, Site], owner: str) -> Contracts:
+        for flaw in misspelt_keys(fields.items(), CONTRACT_KEYS):
+            self._reading.report(flaw)
+        return self._clauses.read(fields, owner)
 
     def _operation(self, path: WrittenPath, written: WrittenOperation, contracts: Contracts) -> Operation:
         reading = self._reading
