@@ -11,10 +11,9 @@ from apophis_cli.engine.docket import Docket
 from apophis_cli.engine.events import Emit, Progressed
 from apophis_cli.engine.planning.pilot import Stumbled, Suspect
 from apophis_cli.engine.planning.schedule import Job, Source
+from apophis_cli.engine.reception import check_reception
 from apophis_cli.engine.sessions import Stage
-from apophis_cli.errors import GenerationError, ServerError
-
-_ENOUGH_REFUSALS = 3  # fewer operations that answer 403 may simply be for administrators
+from apophis_cli.errors import GenerationError
 
 
 class Crew:
@@ -107,7 +106,7 @@ class Crew:
             run.gateway.turn.notify_all()
         self.progress(source.mode)
         if not (stage.schedule.opening or self._playing or self._let_in):
-            self._check_credentials()
+            check_reception(run)
             self._let_in = True
 
     def _investigate(self) -> None:
@@ -119,20 +118,3 @@ class Crew:
         finally:
             self._alone = False
             self._run.gateway.turn.notify_all()
-
-    def _check_credentials(self) -> None:
-        """After every operation had its first call: was any of those that need credentials let in?"""
-        run = self._run
-        guarded = [role for role in run.selection.tested if role.operation.secured] or run.selection.tested
-        statuses = [status for role in guarded for status in run.tally.calls[role.name].statuses.elements()]
-        refused = [status for status in statuses if status in (401, 403)]
-        if refused and len(refused) == len(statuses) and (401 in refused or len(guarded) >= _ENOUGH_REFUSALS):
-            scope = run.gateway.acting
-            whose = (
-                f"the credentials of scope {scope.name!r}" if scope.name != "default" else "the credentials"
-            )
-            whose = whose if scope.all_headers or scope.auth else "calls without credentials"
-            raise ServerError(
-                f"every operation refuses {whose} with {min(refused)}",
-                "Give credentials that work, with -H 'Authorization: ...', --auth, or a scope.",
-            )

@@ -78,3 +78,10 @@ def test_merged_shards_find_what_one_process_does(tmp_path):
     assert [finding["id"] for finding in merged["findings"]] == [
         finding["id"] for finding in whole["findings"]
     ]
+
+
+def test_a_wrong_base_path_is_an_error_that_shows_the_url(tmp_path):
+    with serving(Notes()) as server:
+        result = run(tmp_path, notes_document(), f"{server.url}/v9")
+    assert result.status == 2
+    assert f"every operation answers 404, also GET {server.url}/v9/notes" in result.output

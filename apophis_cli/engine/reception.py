@@ -1,0 +1,49 @@
+"""After every operation's first call: is this the right server, and are we let in at all?"""
+
+from apophis_cli.engine.context import Run
+from apophis_cli.errors import ServerError
+from apophis_cli.model.graph import Role
+from apophis_cli.wire.messages import Request
+
+_ENOUGH = 3  # fewer operations that answer 403 or 404 may simply be out of this caller's reach
+
+
+def check_reception(run: Run) -> None:
+    """Raises ServerError where going on could only test nothing."""
+    _check_credentials(run)
+    _check_base_path(run)
+
+
+def _statuses(run: Run, roles: list[Role]) -> set[int]:
+    return {status for role in roles for status in run.tally.calls[role.name].statuses}
+
+
+def _check_credentials(run: Run) -> None:
+    tested = list(run.selection.tested)
+    guarded = [role for role in tested if role.operation.secured] or tested
+    statuses = _statuses(run, guarded)
+    if not statuses or not statuses <= {401, 403} or (401 not in statuses and len(guarded) < _ENOUGH):
+        return
+    scope = run.gateway.acting
+    whose = f"the credentials of scope {scope.name!r}" if scope.name != "default" else "the credentials"
+    whose = whose if scope.all_headers or scope.auth else "calls without credentials"
+    header = next(
+        (scheme.parameter for scheme in run.api.schemes if scheme.place == "header"), "Authorization"
+    )
+    raise ServerError(
+        f"every operation refuses {whose} with {min(statuses)}",
+        f"Give credentials that work, with -H '{header}: ...', --auth, or a scope.",
+    )
+
+
+def _check_base_path(run: Run) -> None:
+    """A path with no parameter names no resource, so it cannot be missing for want of one."""
+    tested = list(run.selection.tested)
+    plain = [role.operation for role in tested if "{" not in role.operation.path]
+    if len(tested) >= _ENOUGH and plain and _statuses(run, tested) == {404}:
+        client, first = run.gateway.client, plain[0]
+        url = client.url_of(Request(first.method, first.path, base_path=first.base_path))
+        raise ServerError(
+            f"every operation answers 404, also {first.method} {client.masker.text(url)}",
+            "Check the path of --base-url. It replaces the document's base path; with none, that one is added.",
+        )
