@@ -45,5 +45,5 @@ def _check_base_path(run: Run) -> None:
         url = client.url_of(Request(first.method, first.path, base_path=first.base_path))
         raise ServerError(
             f"every operation answers 404, also {first.method} {client.masker.text(url)}",
-            "Check the path of --base-url. It replaces the document's base path; with none, that one is added.",
+            "Check --base-url. Its path replaces the document's base path; with none, that one is added.",
         )
