@@ -78,7 +78,7 @@ def _shown(run: Run, outcome: Outcome, numbers: dict[int, int]) -> ShownStep:
         undo = fill_path(thing.kind.delete.path, thing.address) if thing.kind.delete else None
         made = Made(key=masker.value(thing.key), source=thing.key_source, undo=undo and masker.text(undo))
     uses = []
-    for spot, ref in step.refs():
+    for spot, ref in step.refs:
         holder = outcome.prepared.used[spot] if outcome.prepared else None
         if holder and isinstance(ref.part, int):
             # An address holds the keys of the parents too.

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 from apophis_cli.model.things import USER, Actor
+from apophis_cli.spec.lazy import lazy
 from apophis_cli.values import ABSENT, Json, Spot
 from apophis_cli.wire.inputs import PLACES, Inputs
 
@@ -34,8 +35,14 @@ class Step:
     guessing: bool = False  # one of its plain values may turn out to be a reference
     set_up: bool = False  # only there for what it makes, so a kept resource will do
 
-    def refs(self) -> Iterator[tuple[Spot, Ref]]:
-        return ((spot, value) for spot, value in self.inputs.leaves() if isinstance(value, Ref))
+    @lazy
+    def refs(self) -> tuple[tuple[Spot, Ref], ...]:
+        return tuple((spot, value) for spot, value in self.inputs.leaves() if isinstance(value, Ref))
+
+    @lazy
+    def needs(self) -> frozenset[int]:
+        """The labels of the steps whose resources it uses."""
+        return frozenset(ref.label for _, ref in self.refs)
 
     def put(self, spot: Spot, value: Json) -> Step:
         return replace(self, inputs=self.inputs.put(spot, value))
@@ -65,15 +72,16 @@ def without(plan: Plan, labels: Iterable[int]) -> Plan:
     """Drops the steps, and those that need what they made."""
     dropped, kept = set(labels), []
     for batch in batches(plan):
-        dropped |= {step.label for step in batch if any(ref.label in dropped for _, ref in step.refs())}
+        dropped |= {step.label for step in batch if not dropped.isdisjoint(step.needs)}
         left = [step for step in batch if step.label not in dropped]
-        kept += [replace(step, together=index > 0) for index, step in enumerate(left)]
+        if left:
+            kept += [replace(left[0], together=False) if left[0].together else left[0], *left[1:]]
     return tuple(kept)
 
 
 def needed_for(plan: Plan, labels: Iterable[int], *, history: bool = False) -> Plan:
     """The steps and those that made what they use; with `history`, also all that was done to those."""
-    uses = {step.label: {ref.label for _, ref in step.refs()} for step in plan}
+    uses = {step.label: step.needs for step in plan}
     kept = set(labels)
     while True:
         more = {used for label in kept for used in uses.get(label, ())}

@@ -125,10 +125,9 @@ class Shrinker:
     def _trade_seats(self) -> None:
         """Drops a step that takes a seat, together with that seat."""
         for step in self.best.plan[:-1]:
-            holders = {ref.label for _, ref in step.refs()}
             for maker, spot, value in self._leaves(lambda value: isinstance(value, int) and value > 1):
                 if (
-                    maker.label in holders
+                    maker.label in step.needs
                     and not step.together
                     and next(self._simpler(maker, spot, value), None) is not None
                 ):

@@ -19,6 +19,7 @@ class Line:
     def __init__(self, run: Run, headers: Mapping[str, str]) -> None:
         self.run, self._headers = run, dict(headers)
         self._reads: dict[Actor, Reads] = {}
+        self._requests: dict[str, tuple[Operation | None, Request]] = {}
         self._last_seen: dict[Operation, tuple[int, bytes]] = {}
         # Reads made for a check whose own answer was wrong, by the problem's key. Each deserves a step.
         self.suspects: dict[str, tuple[Operation, Request]] = {}
@@ -60,8 +61,10 @@ class Line:
         )
 
     def fetch(self, actor: Actor, target: str) -> Exchange:
-        method, path = ("GET", target) if target.startswith("/") else target.partition(" ")[::2]
-        operation, request = self.request_for(method, path)
+        if target not in self._requests:
+            method, path = ("GET", target) if target.startswith("/") else target.partition(" ")[::2]
+            self._requests[target] = self.request_for(method, path)
+        operation, request = self._requests[target]
         exchange = self.send(request, actor, operation)
         if operation and actor == USER and operation.name in self.run.tested:
             self._screen(operation, request, exchange)

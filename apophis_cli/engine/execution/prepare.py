@@ -47,7 +47,7 @@ class Prepared:
 
     @lazy
     def used(self) -> dict[Spot, Thing]:
-        return {spot: self.state.by_label[ref.label] for spot, ref in self.step.refs()}
+        return {spot: self.state.by_label[ref.label] for spot, ref in self.step.refs}
 
     @lazy
     def addressed(self) -> tuple[tuple[Stop, Thing | None], ...]:
@@ -203,7 +203,7 @@ class Prepared:
         body = self.inputs.body if isinstance(self.inputs.body, dict) else {}
         if any(name in members and members[name].read_only for name in body):
             yield "it sends a readOnly member"
-        current = [spot for spot, ref in self.step.refs() if not ref.stale]
+        current = [spot for spot, ref in self.step.refs if not ref.stale]
         conditions = [("header", name) for name in self.inputs.header if name.startswith("if-")]
         if len(current) < len(self.used) or any(spot not in current for spot in conditions):
             yield "it is conditional"
@@ -216,7 +216,7 @@ def prepare(step: Step, line: Line, state: State, history: History) -> Prepared:
     if role is None:
         raise Unsendable(f"the document no longer has {step.operation}")
     inputs = step.inputs
-    for spot, ref in step.refs():
+    for spot, ref in step.refs:
         inputs = inputs.put(spot, _resolved(ref, line, state))
     try:
         request = encode(role.operation, inputs)

@@ -102,7 +102,8 @@ class Explorer:
             after = _last_write(author, thing)
             key = (thing.kind, facets, after)
             place = self._places.get(key)
-            if (place is None and len(self._places) < _MOST_STATES) or (place and place.pending):
+            shortens = place and place.pending and len(place.recipe.plan) > 1
+            if shortens or (place is None and len(self._places) < _MOST_STATES):
                 recipe = Recipe(author.pilot.history_of([thing]), {PATH: thing.label})
                 if place is None:
                     place = self._places[key] = _Place(facets, after, recipe, list(self._moves[thing.kind]))

@@ -160,7 +160,7 @@ def _with_stale_version(use: Use, author: Author) -> None:
         step = (
             draft.step.put(("header", "if-match"), Ref(thing.label, ETAG)) if thing.first_etag else draft.step
         )
-        for spot, ref in step.refs():
+        for spot, ref in step.refs:
             step = (
                 step.put(spot, replace(ref, stale=True))
                 if isinstance(ref.part, str) and spot[0] != "path"

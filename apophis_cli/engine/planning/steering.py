@@ -77,7 +77,7 @@ def steered(prepared: Prepared, goal: Goal | None, keep: Sequence[Spot]) -> Inpu
     others = [node for node in requirements(prepared.role) if goal is None or node is not goal.node]
     goals = [Goal(node, True) for node in others if judge(node, world).truth is not None]
     wishes = [other for other in enablers(prepared.role) if goal is None or other.node is not goal.node]
-    refs = dict(step.refs())
+    refs = dict(step.refs)
     movable = {spot for spot, ref in refs.items() if goal and isinstance(ref.part, str) and spot[0] != "path"}
     fixed = [("path",), *(refs.keys() - movable), *keep, *run.givens.supplied, *run.givens.fixed(operation)]
     goals += filter(None, [goal])
