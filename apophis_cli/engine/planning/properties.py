@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain, islice, zip_longest
 from typing import Literal
 
@@ -17,6 +18,7 @@ from apophis_cli.values import ABSENT, Spot
 from apophis_cli.wire.inputs import Inputs
 
 _BATCH = 12
+_CHEAPER = 3  # invalid cases for the price of a valid one
 _MERGED = 4
 _BOUNDARIES_PER_CASE = 3  # boundaries may go on past the number of cases, up to this many times it
 
@@ -33,24 +35,27 @@ class Properties:
 
     def __init__(self, use: Use, wanted: int) -> None:
         self.use, self._wanted = use, wanted
-        self.sent = 0
+        self.sent = self._batches = 0
         self.done = False
         self._cases: Iterator[_Case] | None = None
 
     def batch(self, author: Author) -> None:
         author.episode.wide = False
         # An update has to meet members that it could wrongly clear.
-        author.lavish = self.use.role.verb == "update" or self.sent // _BATCH % 2 == 1
+        author.lavish = self.use.role.verb == "update" or self._batches % 2 == 1
+        self._batches += 1
         if self._cases is None:
             self.done = True  # until the cases are there, since making them may fail
             self._cases, self.done = self._all(author), False
         cast: Cast | None = None
-        for _ in range(_BATCH):
+        room = _BATCH * _CHEAPER
+        while room > 0:
             case = next(self._cases, None)
             if case is None:
                 self.done = True
                 return
             self.sent += 1
+            room -= 1 if case.sort == "invalid" else _CHEAPER
             cast = self._send(author, case, cast)
 
     def _all(self, author: Author) -> Iterator[_Case]:
@@ -72,19 +77,14 @@ class Properties:
         ]
         edges = (_Case(case.inputs, case.aim, "edge") for case in found)
         broken = (_Case(case.inputs, case.aim, "invalid") for case in cases.violations(base))
-        kinds, supplied = run.options.inputs, run.givens.supplied
-        valid, invalid = edges if kinds != "invalid" else (), broken if kinds != "valid" else ()
-        mixed = (
-            case
-            for pair in zip_longest(invalid, valid)
-            for case in pair
-            if case and self._suits(case, supplied)
-        )
-        return chain(
-            given if kinds != "invalid" else (),
-            islice(mixed, _BOUNDARIES_PER_CASE * self._wanted),
-            self._random(cases.draw, cases.finite, variants) if kinds != "invalid" else (),
-        )
+        kinds, most = run.options.inputs, _BOUNDARIES_PER_CASE * self._wanted
+        suits = partial(self._suits, supplied=run.givens.supplied)
+        valid = chain(given, filter(suits, edges)) if kinds != "invalid" else iter(())
+        invalid = filter(suits, broken) if kinds != "valid" else iter(())
+        # A refusal costs few requests, so several broken rules go with each valid case.
+        mixed = (case for group in zip_longest(valid, *[invalid] * _CHEAPER) for case in group if case)
+        random = self._random(cases.draw, cases.finite, variants) if kinds != "invalid" else ()
+        return chain(islice(mixed, len(given) + most), random)
 
     def _suits(self, case: _Case, supplied: frozenset[Spot]) -> bool:
         role = self.use.role

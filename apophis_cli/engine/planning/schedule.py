@@ -133,7 +133,7 @@ class Schedule:
         if mode in ("all", "property"):
             sources.insert(0, Source("property", 5, self._properties(), count * budget.cases * 2 // 3, 120))
         if options.inputs != "invalid":
-            sources.append(Source("stateful" if stateful else mode, 3, self._probes(), count * 12, 40))
+            sources.append(Source("stateful" if stateful else mode, 3, self._probes(), count * 12, 70))
         if stateful:
             sources.append(Source("stateful", 2, self._limits(), writes * 30))
             sources.append(Source("stateful", 1, self._walks(), budget.walks * budget.walk_length))
@@ -178,8 +178,13 @@ class Schedule:
             yield explorer.explore
 
     def _probes(self) -> Iterator[Job | None]:
+        # Reading or deleting one plain resource takes the least set-up, and shows most.
         uses = sorted(
-            self._uses, key=lambda use: (len(use.positions) + len(use.stops) > 2, not use.role.writes)
+            self._uses,
+            key=lambda use: (
+                len(use.positions) != 1 or len(use.stops) > 1,
+                use.role.verb not in ("read", "delete"),
+            ),
         )
         return self._in_turn([Probes(self._run, use) for use in uses])
 
