@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from apophis_cli.check.contract import contract_of
+from apophis_cli.check.contract import Contract, contract_of
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.request import request_problems
 from apophis_cli.check.world import Call, CallWorld
@@ -19,9 +18,9 @@ from apophis_cli.values import spot_text
 Judged: TypeAlias = tuple[tuple[Clause, Judgement], ...]
 
 
-@dataclass(frozen=True)
-class Precondition:
+class Precondition(NamedTuple):
     call: Call
+    contract: Contract
     world: CallWorld
     judged: Judged
     mismatches: tuple[Mismatch, ...]  # with the schemas
@@ -37,10 +36,12 @@ class Precondition:
 
     @property
     def truth(self) -> bool | None:
-        truths = [judgement.truth for _, judgement in self.judged]
-        if self.mismatches or self.implied or False in truths:
-            return False
-        return None if self.doubt or None in truths else True
+        truth = None if self.doubt else True
+        for _, judgement in self.judged:
+            if judgement.truth is False:
+                return False
+            truth = truth and judgement.truth
+        return False if self.mismatches or self.implied else truth
 
     def if_accepted(self) -> Problem | None:
         """What is wrong if the server accepts the call."""
@@ -80,13 +81,20 @@ def precondition(
     schemas: bool = True,
 ) -> Precondition:
     """`world` is that of `call`. Follow with `remember_previous` if the call is then sent."""
-    clauses = contract_of(call.operation).requires
-    judged = tuple([(clause, judge(clause.tree, world)) for clause in clauses])
+    contract = contract_of(call.operation)
+    judged = judge_all(contract.requires, world)
     mismatches = request_problems(call.operation, call.request, call.inputs) if schemas else ()
-    return Precondition(call, world, judged, mismatches, tuple(implied), doubt)
+    return Precondition(call, contract, world, judged, mismatches, tuple(implied), doubt)
 
 
 def remember_previous(before: Precondition) -> None:
     """Reads what `previous` will ask for, while it is still there."""
-    for clause in contract_of(before.call.operation).looking_back:
+    for clause in before.contract.looking_back:
         look_back(clause.tree, before.world)
+
+
+def judge_all(clauses: Sequence[Clause], world: CallWorld) -> Judged:
+    judged: Judged = ()
+    for clause in clauses:
+        judged += ((clause, judge(clause.tree, world)),)
+    return judged

@@ -78,7 +78,7 @@ def _body_mismatches(operation: Operation, request: Request, value: Json) -> Ite
         yield Mismatch(("body",), "mediaType", message, operation.position)
     elif isinstance(value, str) and read_body(request.body or b"", content, label) is ABSENT:
         yield Mismatch(("body",), "syntax", f"the body is not valid {essence(label)}", operation.position)
-    elif not _is_foreign(value, content, label):
+    elif not (content.schema.is_valid(value, "request") or _is_foreign(value, content, label)):
         yield from _against(content.schema, value, ("body",))
 
 

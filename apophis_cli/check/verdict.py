@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from apophis_cli.check.contract import contract_of
-from apophis_cli.check.precondition import Judged, Precondition
+from apophis_cli.check.precondition import Judged, Precondition, judge_all
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.response import response_problems
 from apophis_cli.check.world import CallWorld, Reads
@@ -21,8 +21,7 @@ _NOT_THE_REQUESTS_FAULT = frozenset({401, 407, 408, 429})
 _REASON_LENGTH = 160
 
 
-@dataclass(frozen=True)
-class Verdict:
+class Verdict(NamedTuple):
     problems: tuple[Problem, ...] = ()
     judged: Judged = ()
     succeeded: bool = False
@@ -31,8 +30,9 @@ class Verdict:
 
 def succeeded(operation: Operation, status: int) -> bool:
     """A redirect counts where the document lists it."""
-    listed = str(status) in operation.replies or "3XX" in operation.replies
-    return 200 <= status < 300 or (300 <= status < 400 and listed)
+    if 300 <= status < 400:
+        return str(status) in operation.replies or "3XX" in operation.replies
+    return 200 <= status < 300
 
 
 def verdict(before: Precondition, exchange: Exchange, reads: Reads, *, schemas: bool = True) -> Verdict:
@@ -40,26 +40,26 @@ def verdict(before: Precondition, exchange: Exchange, reads: Reads, *, schemas: 
     operation, response = before.call.operation, exchange.response
     if response is None:
         return Verdict(answer_problems(operation, exchange))
-    contract, world = contract_of(operation), before.world.after(response, reads)
+    contract, world, truth = before.contract, before.world.after(response, reads), before.truth
     success = succeeded(operation, response.status)
-    applying = () if before.truth is False else contract.ensures if success else contract.about_status
-    judged = _judge_all(applying, world)
+    applying = () if truth is False else contract.ensures if success else contract.about_status
+    judged = judge_all(applying, world)
     expected = not success and _is_expected(operation, response.status, world)
     if response.status >= 500 and not expected:
         return Verdict((_server_error(operation, response),))
-    problems: list[Problem | None] = []
-    if success:
-        problems = [
-            before.if_accepted(),
-            *[_broken(c, world, operation) for c, j in judged if j.truth is False],
-        ]
-    elif before.truth and not expected:
-        problems = [_wrongly_refused(operation, response, _false(judged), world)]
-    always = _judge_all(contract.always, world)
-    problems += [_broken(clause, world, operation) for clause in _false(always)] if always else ()
+    problem = None
+    if success and truth is False:
+        problem = before.if_accepted()
+    elif truth and not (success or expected):
+        problem = _wrongly_refused(operation, response, _false(judged), world)
+    problems = [problem] if problem else []
+    always = judge_all(contract.always, world)
+    for clause, judgement in judged + always if success else always:
+        if judgement.truth is False:
+            problems.append(_broken(clause, world, operation))
     problems += response_problems(operation, exchange) if schemas else ()
-    counted = judged if success or expected or before.truth else ()
-    return Verdict(tuple(filter(None, problems)), (*counted, *always), success, expected)
+    counted = judged if success or expected or truth else ()
+    return Verdict(tuple(problems), counted + always, success, expected)
 
 
 def answer_problems(operation: Operation, exchange: Exchange) -> tuple[Problem, ...]:
@@ -104,17 +104,13 @@ def reason_of(response: Response) -> str:
     return text if len(text) <= _REASON_LENGTH else text[: _REASON_LENGTH - 1] + "…"
 
 
-def _judge_all(clauses: Sequence[Clause], world: CallWorld) -> Judged:
-    return tuple([(clause, judge(clause.tree, world)) for clause in clauses]) if clauses else ()
-
-
 def _false(judged: Judged) -> list[Clause]:
     return [clause for clause, judgement in judged if judgement.truth is False]
 
 
 def _is_expected(operation: Operation, status: int, world: CallWorld) -> bool:
     contract = contract_of(operation)
-    return status in contract.named_statuses and not _false(_judge_all(contract.about_status, world))
+    return status in contract.named_statuses and not _false(judge_all(contract.about_status, world))
 
 
 def _broken(

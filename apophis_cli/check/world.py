@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 from urllib.parse import parse_qsl
 
 from apophis_cli.formula.tree import Accessor
@@ -18,8 +18,7 @@ from apophis_cli.wire.messages import Exchange, Request, Response, Silence
 _MISSING = Response(404)
 
 
-@dataclass(frozen=True)
-class Call:
+class Call(NamedTuple):
     """A request as it goes on the wire, and the values that the server will find in it."""
 
     operation: Operation

@@ -24,7 +24,7 @@ def evaluate(node: Node, world: World) -> Json | Unknown:
 def judge(node: Node, world: World, *, skip: Skip | None = None) -> Judgement:
     """`skip(quantifier, row)` drops rows from the outermost `for`s of one variable."""
     try:
-        truth = truth_code(node)(_frame(node, world, skip))
+        truth = truth_code(node)(_frame(node, world, skip) if skip else Frame(world))
     except Exhausted as limit:
         truth = limit.unknown
     return Judgement(None, reason=truth.reason) if type(truth) is Unknown else _JUDGEMENTS[truth]

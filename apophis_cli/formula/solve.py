@@ -1,9 +1,9 @@
 """Picks values for free request spots, so that formulas come out as wanted."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 
 from apophis_cli.formula.analysis import PLACE_ACCESSORS, PLACES, request_spots
 from apophis_cli.formula.domain import Domain
@@ -35,13 +35,13 @@ def solve(
     holds = _all_hold(goals, world)
     if (holds and not any(goal.tight for goal in goals)) or not _mentions(goals, free, names):
         return {} if holds else None
-    try:
-        changes = _search(goals, world, free, names)
-    except Exhausted:
-        changes = None
-    # The model leaves things out, patterns above all, so its answer is put to the evaluator.
-    if changes and _all_hold(goals, _Changed(world, changes, names)):
-        return changes
+    for may_sample in (True, False):
+        changes, sampled = _search(goals, partial(Residual, world, free, names, may_sample=may_sample))
+        # The model leaves things out, patterns above all, so its answer is put to the evaluator.
+        if changes and _all_hold(goals, _Changed(world, changes, names)):
+            return changes
+        if not sampled or (holds and changes == {}):
+            break
     return {} if holds else None
 
 
@@ -55,20 +55,24 @@ def _mentions(goals: Sequence[Goal], free: Mapping[Spot, Domain], names: Mapping
 
 
 def _search(
-    goals: Sequence[Goal], world: World, free: Mapping[Spot, Domain], names: Mapping[str, Spot]
-) -> dict[Spot, Json] | None:
+    goals: Sequence[Goal], new_problem: Callable[[], Residual]
+) -> tuple[dict[Spot, Json] | None, bool]:
+    """The changes, and whether rows were left out in finding them."""
     for finer in (False, True):
-        problem = Residual(world, free, names)
-        gaps = _state_goals(problem, goals)
+        problem = new_problem()
+        try:
+            gaps = _state_goals(problem, goals)
+        except Exhausted:
+            return None, False
         if gaps is None or not problem.spots:
-            return None
+            break
         gridded = _state_spots(problem, finer)
         answer = _ask(problem, gaps)
         if not isinstance(answer, str):
-            return _changes(problem, answer)
+            return _changes(problem, answer), problem.sampled
         if answer == "undecided" or not gridded:
             break
-    return None
+    return None, problem.sampled
 
 
 def _state_goals(problem: Residual, goals: Sequence[Goal]) -> list[Term] | None:

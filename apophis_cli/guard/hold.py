@@ -9,9 +9,7 @@ from contextlib import suppress
 from apophis_cli.errors import ServerError
 from apophis_cli.guard.arrival import WHOLE_KINDS, is_readable, is_too_deep
 from apophis_cli.guard.asgi import Message, Send, declared_length
-from apophis_cli.guard.decoding import plain_json
 from apophis_cli.guard.watch import Watch
-from apophis_cli.values import ABSENT
 from apophis_cli.wire.carrier import decompressed, is_event_stream, joined_headers
 from apophis_cli.wire.media import kind_of
 from apophis_cli.wire.messages import Response
@@ -153,8 +151,4 @@ class Hold:
             body = decompressed(body, coding, self._limit)
             cut = len(body) > self._limit or not is_readable(coding, body)
         milliseconds = ((self._ended or time.monotonic()) - self._watch.started) * 1000
-        if (value := plain_json(body)) is ABSENT:
-            return Response(status, headers, body, milliseconds, cut or is_too_deep(body, headers))
-        response = Response(status, headers, body, milliseconds, cut)
-        vars(response)["json"] = value  # fills the cached property, which takes a lock in Python 3.11
-        return response
+        return Response(status, headers, body, milliseconds, cut or is_too_deep(body, headers))

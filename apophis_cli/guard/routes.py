@@ -9,10 +9,10 @@ from urllib.parse import quote, unquote
 from apophis_cli.check.contract import contract_of
 from apophis_cli.formula.analysis import reads
 from apophis_cli.guard.asgi import SAFE_METHODS, Message
-from apophis_cli.guard.decoding import Decoder
 from apophis_cli.spec.api import Api, Clause, Operation
 from apophis_cli.spec.routes import Router, bare_path, shape_of
 from apophis_cli.wire.credentials import Slot, slot_of
+from apophis_cli.wire.decoder import Decoder
 
 _MOST_SHAPES = 10_000
 _PATH_SAFE = "/:@!$&'()*+,;="

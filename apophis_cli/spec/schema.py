@@ -166,7 +166,7 @@ class Schema:
         return schema
 
     def is_valid(self, value: Json, direction: Direction = "request") -> bool:
-        return self._validator(direction).is_valid(value)
+        return (self._validators.get(direction) or self._validator(direction)).is_valid(value)
 
     def mismatches(self, value: Json, direction: Direction = "request") -> tuple[Mismatch, ...]:
         return self._validator(direction).mismatches(value)

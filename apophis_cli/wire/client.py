@@ -167,7 +167,7 @@ class Client:
                 break
             hop = following
             last = self._wait_out(hop, hop, operation, patient)
-        return first if last is first else replace(first, answer=last.answer)
+        return first if last is first else first._replace(answer=last.answer)
 
     def _redirected(
         self, hop: Request, answer: Response | Silence, operation: Operation | None

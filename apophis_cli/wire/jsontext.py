@@ -27,12 +27,12 @@ def _finite(text: str) -> float:
     return math.copysign(1.7976931348623157e308, number) if math.isinf(number) else number
 
 
-def decoder(constant: Callable[[str], Json]) -> Callable[[str], Json]:
+def decoder(constant: Callable[[str], Json]) -> json.JSONDecoder:
     """`constant` gives the value of NaN and Infinity."""
-    return json.JSONDecoder(parse_constant=constant, parse_float=_finite).decode
+    return json.JSONDecoder(parse_constant=constant, parse_float=_finite)
 
 
-_decode = decoder(_no_constant)
+_scan = decoder(_no_constant).raw_decode
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
 
 
@@ -40,14 +40,17 @@ def parse_json(data: bytes) -> Json:
     """The value that `data` spells, or ABSENT where it is no JSON or is nested too deeply."""
     if not data or too_deep(data):
         return ABSENT
+    is_usual = data[0] in b"[{" and data[1:2] != b"\0"  # UTF-16 and UTF-32 have a zero there
     try:
-        return _decode(data.decode(json.detect_encoding(data)))
+        text = data.decode("utf-8" if is_usual else json.detect_encoding(data)).strip(" \t\r\n")
+        value, end = _scan(text)
     except (ValueError, RecursionError):
         return ABSENT
+    return value if end == len(text) else ABSENT
 
 
 def too_deep(data: bytes) -> bool:
-    if data.count(b"[") + data.count(b"{") <= MAX_DEPTH:
+    if len(data) <= MAX_DEPTH or data.count(b"[") + data.count(b"{") <= MAX_DEPTH:
         return False
     marks = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _ALL_BUT_MARKS)
     # Two quotes in a row move no bracket into or out of a string, and nearly all stand so.

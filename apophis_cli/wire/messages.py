@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from apophis_cli.spec.lazy import lazy
 from apophis_cli.values import Json
 from apophis_cli.wire.rows import parse_sharing_rows
 
@@ -31,7 +31,7 @@ class Response:
     def ok(self) -> bool:
         return 200 <= self.status < 300
 
-    @cached_property
+    @lazy
     def json(self) -> Json:
         """The body as JSON, whatever its label; ABSENT where it is none. Never change it."""
         return parse_sharing_rows(self.body)
@@ -45,8 +45,7 @@ class Silence:
     reason: str
 
 
-@dataclass(frozen=True)
-class Exchange:
+class Exchange(NamedTuple):
     request: Request  # as sent, with the scope's headers
     url: str
     answer: Response | Silence

@@ -65,7 +65,7 @@ def _placed(rows: list[Json], before: bytes, after: bytes) -> Json:
     if around.count(b"NaN") > 1 or b"Infinity" in around or not _is_shallow(around):
         return ABSENT
     try:
-        value = decoder(lambda _: unplaced.pop())(around.decode())
+        value = decoder(lambda _: unplaced.pop()).decode(around.decode())
     except ValueError:
         return ABSENT
     return ABSENT if unplaced else value

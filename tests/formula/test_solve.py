@@ -15,6 +15,8 @@ SERVER = {
     "/account": {"balance": 12.34, "seats": 7, "odd": 1.005, "closes": "2030-05-01T12:00:00+02:00"},
     "/books": [{"isbn": "9780000000001"}, {"isbn": "9780000000002"}],
     "/stock/1": 4,
+    "/seats": [{"n": n} for n in range(1, 6001)],
+    "/bids": [{"n": n, "price": 900 if n == 50 else n % 7} for n in range(1, 101)],
     "/stock/2": 9,
 }
 
@@ -54,6 +56,20 @@ def body_changes(body, free, *goals):
 def test_tight_goals_land_on_the_boundary(formula, domain, just_true, just_false):
     assert body_changes({"x": 1}, {"x": domain}, (formula, True, True)) == {"x": just_true}
     assert body_changes({"x": 1}, {"x": domain}, (formula, False, True)) == (just_false and {"x": just_false})
+
+
+def test_a_list_too_long_to_unroll_is_solved_from_a_few_rows():
+    untaken = "for s in response_body(GET /seats) :- s.n != B.x"
+    assert body_changes({"x": 6000}, {"x": INTEGER}, (untaken, True)) == {"x": 6001}
+    assert body_changes({"x": 6005}, {"x": INTEGER}, (untaken, False, True)) == {"x": 6000}
+
+
+def test_rows_left_out_of_a_long_list_still_count():
+    untaken = "for b in response_body(GET /bids) :- b.n != B.x"
+    assert body_changes({"x": 60}, {"x": INTEGER}, (untaken, True)) == {"x": 101}
+    highest = "for b in response_body(GET /bids) :- B.x > b.price"
+    assert body_changes({"x": 5000}, {"x": INTEGER}, (highest, False, True)) == {"x": 900}
+    assert body_changes({"x": 1}, {"x": INTEGER}, (highest, True)) == {"x": 901}
 
 
 @pytest.mark.parametrize(

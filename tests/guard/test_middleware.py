@@ -2,20 +2,13 @@ import asyncio
 import gzip
 import io
 import json
-import random
 
 import pytest
 
 from apophis_cli.errors import UsageError
 from apophis_cli.guard import hold, watch
-from apophis_cli.guard.decoding import Decoder, plain_json
 from apophis_cli.guard.log import Log, rendered
 from apophis_cli.guard.middleware import ContractGuard
-from apophis_cli.spec.load import api_from_mapping
-from apophis_cli.values import ABSENT, same
-from apophis_cli.wire.decode import decode
-from apophis_cli.wire.jsontext import parse_json
-from apophis_cli.wire.messages import Request
 from tests.guard.helpers import answering, call, document, guarded, json_body, titles
 
 FINE = answering(lambda scope, body: (200, {"ok": True}))
@@ -241,50 +234,3 @@ def test_the_text_log_is_inert_and_folds_what_repeats():
         "✗ postcondition broken",
         "? clause unknown",
     ]
-
-
-def test_the_short_way_decodes_as_the_long_way_does():
-    kinds = [{"type": kind} for kind in ("string", "integer", "number", "boolean")]
-    kinds += [{}, {"type": ["integer", "null"]}, {"type": "array"}, {"anyOf": kinds[:2]}, {"enum": ["1", 2]}]
-    texts = ["1", "2", "-1.5", "true", "a+b", "a%2Fb", "a,b", "%FF", "null", "007", ".", "a=b"]
-    dice = random.Random(1)
-    for _ in range(60):
-        parameters = [
-            {
-                "name": name,
-                "in": place,
-                "required": True,
-                "schema": dice.choice(kinds),
-                "explode": dice.random() < 0.5,
-            }
-            for name, place in (("p", "path"), ("q", "query"), ("r", "query"), ("h", "header"))
-        ][: dice.choice([3, 3, 4])]
-        [operation] = api_from_mapping(
-            document({"PUT /a/{p}": json_body() | {"parameters": parameters}})
-        ).operations
-        for _ in range(20):
-            query = "&".join(
-                f"{name}={dice.choice([*texts, ''])}" for name in dice.choices("qqrrs", k=dice.randrange(3))
-            )
-            target = f"/a/{dice.choice(texts)}" + f"?{query}" * bool(query)
-            label = dice.choice([{}, {"content-type": "application/json"}, {"cookie": "a=1"}])
-            body = dice.choice([b"[1]", b"null", b"{", None])
-            request = Request("PUT", target, {"h": dice.choice(texts)} | label, body)
-            short, long = Decoder(operation).decode(request), decode(operation, request)
-            assert short == long and same([short.path, short.query], [long.path, long.query])
-
-
-def test_the_short_way_reads_json_as_the_long_way_does_or_not_at_all():
-    for data in (b'{"a": [1.5, "\xc3\xa9"]}', b"[]\r\n"):
-        assert plain_json(data) == parse_json(data) != ABSENT
-    for data in (
-        b"",
-        b"[NaN]",
-        b"[1e999]",
-        b"[] x",
-        b"[",
-        b'["\xff"]',
-        "[]".encode("utf-16-le"),
-        b"[" * 9999,
-    ):
-        assert plain_json(data) is ABSENT

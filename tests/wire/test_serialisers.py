@@ -328,9 +328,17 @@ def test_no_request_makes_decoding_raise():
         assert all(problem.spot[0] in ("path", "query", "header", "cookie", "body") for problem in problems)
 
 
-@pytest.mark.parametrize("data", [b"", b"NaN", b"\xff", b"{", b"1 2", b"[" * 10**5, b"[" * 200 + b"]" * 200])
+@pytest.mark.parametrize(
+    "data", [b"", b"NaN", b"\xff", b"{", b"1 2", b"[] x", b" ", b"[" * 10**5, b"[" * 200 + b"]" * 200]
+)
 def test_what_is_no_json_is_absent(data):
     assert parse_json(data) is ABSENT
+
+
+@pytest.mark.parametrize("coding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+@pytest.mark.parametrize("text", ['["é"]', ' ["é"]\r\n'])
+def test_json_is_read_in_each_unicode_encoding(text, coding):
+    assert parse_json(text.encode(coding)) == ["é"]
 
 
 def test_json_may_have_a_mark_or_many_brackets():

@@ -5,12 +5,16 @@ import random
 
 import h11
 
-from apophis_cli.values import ABSENT
+from apophis_cli.spec.load import api_from_mapping
+from apophis_cli.values import ABSENT, same
 from apophis_cli.wire import rows
 from apophis_cli.wire.carrier import header_lines, joined_headers
+from apophis_cli.wire.decode import decode
+from apophis_cli.wire.decoder import Decoder
 from apophis_cli.wire.jsontext import MAX_DEPTH, parse_json, too_deep
 from apophis_cli.wire.messages import Request
 from apophis_cli.wire.plain import plain_head, plain_request
+from tests.guard.helpers import document, json_body
 
 HTTP_SCRAPS = [bytes([byte]) for byte in b"\r\n\t\0 :,0\x7f\xe9"] + [b"", b"\r\n"]
 JSON_SCRAPS = [bytes([byte]) for byte in b'[]{}",\\ \0\x0c\xff-'] + [b"", b"NaN", b"},{", b"[{", b"}]"]
@@ -90,3 +94,34 @@ def test_only_brackets_outside_strings_count_as_depth():
         for depth in (MAX_DEPTH, MAX_DEPTH + 1):
             data = (f"[{json.dumps(text)}," * depth + '"{{"' + "]" * depth).encode()
             assert too_deep(data) == (parse_json(data) is ABSENT) == (depth > MAX_DEPTH)
+
+
+def test_the_short_way_decodes_as_the_long_way_does():
+    kinds = [{"type": kind} for kind in ("string", "integer", "number", "boolean")]
+    kinds += [{}, {"type": ["integer", "null"]}, {"type": "array"}, {"anyOf": kinds[:2]}, {"enum": ["1", 2]}]
+    texts = ["1", "2", "-1.5", "true", "a+b", "a%2Fb", "a,b", "%FF", "null", "007", ".", "a=b"]
+    dice = random.Random(1)
+    for _ in range(60):
+        parameters = [
+            {
+                "name": name,
+                "in": place,
+                "required": True,
+                "schema": dice.choice(kinds),
+                "explode": dice.random() < 0.5,
+            }
+            for name, place in (("p", "path"), ("q", "query"), ("r", "query"), ("h", "header"))
+        ][: dice.choice([3, 3, 4])]
+        [operation] = api_from_mapping(
+            document({"PUT /a/{p}": json_body() | {"parameters": parameters}})
+        ).operations
+        for _ in range(20):
+            query = "&".join(
+                f"{name}={dice.choice([*texts, ''])}" for name in dice.choices("qqrrs", k=dice.randrange(3))
+            )
+            target = f"/a/{dice.choice(texts)}" + f"?{query}" * bool(query)
+            label = dice.choice([{}, {"content-type": "application/json"}, {"cookie": "a=1"}])
+            body = dice.choice([b"[1]", b"null", b"{", None])
+            request = Request("PUT", target, {"h": dice.choice(texts)} | label, body)
+            short, long = Decoder(operation).decode(request), decode(operation, request)
+            assert short == long and same([short.path, short.query], [long.path, long.query])

@@ -26,11 +26,16 @@ from apophis_cli.formula.world import Unknown, World
 from apophis_cli.values import ABSENT, Json, Spot, value_at
 
 MAX_ROWS = 5_000  # unrolled for one question
+_LONG, _FEW = 32, 4  # rows
 
 
 class Residual(Translator):
-    def __init__(self, world: World, free: Mapping[Spot, Domain], names: Mapping[str, Spot]) -> None:
+    def __init__(
+        self, world: World, free: Mapping[Spot, Domain], names: Mapping[str, Spot], *, may_sample: bool
+    ) -> None:
+        """With `may_sample`, a few rows stand for a long list, so an answer is only a guess."""
         super().__init__(Script())
+        self._may_sample, self.sampled = may_sample, False
         self.spots: dict[Spot, FreeSpot] = {}  # those that the formulas reached
         self.pinned: set[Spot] = set()  # these, and all below them, must stay as they are
         self.constants: list[Json] = []  # the numbers and strings that free spots may meet
@@ -154,7 +159,8 @@ class Residual(Translator):
             return UNDECIDED
         outer, outer_now = self._rows, self._frame.rows
         truths = []
-        for indexes in permutations(range(len(items)), len(node.names)):
+        chosen = range(len(items)) if source.spots else self._sample(node, current)
+        for indexes in permutations(chosen, len(node.names)):
             self._frame.spend(MAX_STEPS // MAX_ROWS)
             pairs = list(zip(node.names, indexes, strict=True))
             self._rows = outer | {name: items[index] for name, index in pairs}
@@ -162,6 +168,25 @@ class Residual(Translator):
             truths.append(self.truth(node.body))
         self._rows, self._frame.rows = outer, outer_now
         return self.among([(source.cases[0][0], (self.every if node.kind == "for" else self.some)(truths))])
+
+    def _sample(self, node: tree.Quantifier, rows: list[Json]) -> Sequence[int]:
+        """Of a long list, the first and last rows and some of those that now decide the quantifier."""
+        if not self._may_sample or len(rows) <= _LONG or len(node.names) > 1:
+            return range(len(rows))
+        if self.measuring and _has_bound(node):  # any row may hold the nearest one
+            return range(len(rows))
+        self.sampled = True
+        outer, body, deciding = self._frame.rows, truth_code(node.body), []
+        for index, row in enumerate(rows):
+            self._frame.rows = outer | {node.names[0]: row}
+            if (body(self._frame) is False) == (node.kind == "for"):
+                deciding.append(index)
+        self._frame.rows = outer
+        return sorted({*range(_FEW), *deciding[-_FEW:], *range(len(rows) - _FEW, len(rows))})
+
+
+def _has_bound(node: Node) -> bool:
+    return any(isinstance(one, tree.Binary) and one.operator in comparing.ORDERS for one in tree.walk(node))
 
 
 def _below(owner: Value) -> Value:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-import math
 import re
 from collections.abc import Callable
 from dataclasses import replace
@@ -14,7 +12,7 @@ from apophis_cli.spec.schema import Schema
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.decode import decode
 from apophis_cli.wire.inputs import Inputs
-from apophis_cli.wire.jsontext import MAX_DEPTH
+from apophis_cli.wire.jsontext import parse_json
 from apophis_cli.wire.media import is_binary
 from apophis_cli.wire.messages import Request
 from apophis_cli.wire.typed import typed, types_of
@@ -64,30 +62,10 @@ class Decoder:
             if (
                 self._takes_json
                 and label == _JSON
-                and (body := plain_json(request.body or b"")) is not ABSENT
+                and (body := parse_json(request.body or b"")) is not ABSENT
             ):
                 return Inputs({}, {}, dict(headers), {}, body)
         return decode(self._rest, Request(request.method, "/", headers, request.body))
-
-
-def plain_json(data: bytes) -> Json:
-    """What `parse_json` gives for a shallow object or list in UTF-8; ABSENT for anything else."""
-    if not data.startswith((b"{", b"[")) or data.count(b"[") + data.count(b"{") > MAX_DEPTH:
-        return ABSENT
-    try:
-        value, end = _scan(text := data.decode())
-    except ValueError:
-        return ABSENT
-    return value if end == len(text) or not text[end:].strip(" \t\r\n") else ABSENT
-
-
-def _finite(text: str) -> float:
-    if not math.isfinite(number := float(text)):
-        raise ValueError(text)
-    return number
-
-
-_scan = json.JSONDecoder(parse_constant=_finite, parse_float=_finite).raw_decode
 
 
 def _is_scalar(parameter: Parameter) -> bool:
