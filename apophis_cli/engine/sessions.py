@@ -53,6 +53,7 @@ class Stage:
                 yield author
             finally:
                 tidy(author, lambda: self.schedule.moves)
+                episode.close()
 
     def attempt(
         self, plan: Plan, keys: frozenset[str], *, wide: bool = True, spare: int = 0, pause: float = 0.0

@@ -126,6 +126,11 @@ class Episode:
                 differing(sight.members, self.line.look(thing).members)
             )
 
+    def close(self) -> None:
+        """Undoes the cycles through which all that the plan read would stay until a collection."""
+        self.outcomes = []
+        self.line.moved_on()
+
     def _reuse(self, prepared: Prepared) -> Outcome | None:
         thing = self.ledger.reuse(prepared)
         if thing is None:
