@@ -205,9 +205,12 @@ def _change(traced: _Traced, spots: list[Spot], here: Spot, change: _Change) -> 
 
 def _update(old: _Traced, new: _Traced, spot: Spot, action: Site) -> _Traced:
     """Objects merge, lists grow, and anything else is replaced."""
+    is_contract = bool(spot) and spot[-1] in _CONTRACTS
+    if new.value is None and is_contract:  # a key that was left without formulas
+        return old
     if old.value is None or new.value is None:
         return new
-    if isinstance(old.value, list) or (spot and spot[-1] in _CONTRACTS):
+    if isinstance(old.value, list) or is_contract:
         return old.with_items(old.items() + new.items())
     if isinstance(old.value, dict) and isinstance(new.value, dict):
         merged: dict[Any, _Traced | None] = {name: new.child(name) for name in new.value}

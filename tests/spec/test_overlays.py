@@ -52,6 +52,11 @@ def test_contracts_point_into_their_overlay_and_aliases_stay_as_they_were(overla
         assert str(get.position) == "api.yaml:4"
 
 
+def test_a_contract_key_left_empty_keeps_the_formulas_that_are_there(overlaid):
+    api = build_api(overlaid("""- {target: "$.paths['/a'].get", update: {x-requires: null}}"""))
+    assert [clause.text for clause in api.by_name["GET /a"].requires] == ["T"]
+
+
 def test_removing_items_keeps_the_positions_of_the_rest(overlaid):
     document = overlaid("""- {target: "$.paths['/a'].get.tags[?@ != 'three']", remove: true}""")
     assert document.data["paths"]["/a"]["get"]["tags"] == ["three"]
