@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Unpack
@@ -14,9 +14,9 @@ from apophis_cli.api.options import Options, Texts, settings_of
 from apophis_cli.config import jobs
 from apophis_cli.config.options import run_options
 from apophis_cli.config.settings import Settings, layered, state_dir
-from apophis_cli.config.target import IN_PROCESS_URL, refuse_broken_formulas
+from apophis_cli.config.target import refuse_broken_formulas
 from apophis_cli.engine.events import Emit
-from apophis_cli.engine.options import RunOptions
+from apophis_cli.engine.options import IN_PROCESS_URL, RunOptions
 from apophis_cli.engine.results import CleanupResult, ReplayResult, RunResult
 from apophis_cli.errors import UsageError
 from apophis_cli.spec.api import Api, Flaw, Operation
@@ -26,6 +26,8 @@ from apophis_cli.values import Json
 from apophis_cli.wire.scopes import Scope, parse_scope
 
 if TYPE_CHECKING:
+    import httpx
+
     from apophis_cli.explain.explanation import Explanation
 
 
@@ -131,16 +133,10 @@ class Suite:
         from apophis_cli.engine.leftovers import clean_up
 
         settings = self.settings_for(options)
-        if "app" in settings:
-            raise UsageError("cleaning up needs a server", "Serve the application, and give base_url=.")
-        chosen = self.options_of(settings)
-        return clean_up(
-            chosen.state_dir,
-            scopes=chosen.scopes,
-            headers=chosen.headers,
-            client=chosen.client,
-            base_url=options.get("base_url"),
-        )
+        with _transport(settings) as transport:
+            return clean_up(
+                replace(self.options_of(settings), base_url=options.get("base_url") or ""), transport
+            )
 
     # The rest serves the pytest plugin, which adjusts the settings for each of its tests.
 
@@ -165,15 +161,10 @@ class Suite:
 
     @contextmanager
     def _job(self, settings: Settings, base: RunOptions | None = None) -> Iterator[jobs.Job]:
-        api, options, transport = self._sound_api, self.options_of(settings, base), None
-        with ExitStack() as stack:
-            if "app" in settings:
-                from apophis_cli.api.application import application
-                from apophis_cli.wire.inprocess import app_transport
-
-                transport = stack.enter_context(app_transport(application(settings["app"])))
-            elif options.base_url == IN_PROCESS_URL:
-                raise UsageError("there is no server to test", "Give base_url= or app=.")
+        api, options = self._sound_api, self.options_of(settings, base)
+        if "app" not in settings and options.base_url == IN_PROCESS_URL:
+            raise UsageError("there is no server to test", "Give base_url= or app=.")
+        with _transport(settings) as transport:
             yield jobs.Job(api, options, transport)
 
     def _named(self, names: Texts) -> tuple[Operation, ...]:
@@ -192,6 +183,15 @@ class Suite:
                 hint = did_you_mean(spelt, list(known)) or "Name one as 'POST /books', or by its operationId."
                 raise UsageError(f"{api.source} has no operation {name!r}", hint)
         return tuple(dict.fromkeys(found))
+
+
+def _transport(settings: Settings) -> AbstractContextManager[httpx.BaseTransport | None]:
+    if "app" not in settings:
+        return nullcontext()
+    from apophis_cli.api.application import application
+    from apophis_cli.wire.inprocess import app_transport
+
+    return app_transport(application(settings["app"]))
 
 
 def _ignore(event: object) -> None:

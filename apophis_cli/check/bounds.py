@@ -9,6 +9,7 @@ from apophis_cli.check.problem import Problem
 from apophis_cli.model.envelopes import rows_of, unwrapped
 from apophis_cli.model.hints import is_bookkeeping, is_ranking, is_state
 from apophis_cli.model.likeness import telling_texts
+from apophis_cli.model.names import with_article
 from apophis_cli.model.sight import UNSEEN
 from apophis_cli.model.things import Thing, same_key, surroundings
 from apophis_cli.values import Json, leaves
@@ -24,7 +25,8 @@ def untouched_problems(effect: Effect, reach: set[Thing]) -> Iterator[Problem]:
                 "untouched",
                 "refused",
                 "refused, but carried out",
-                f"{name} answered {effect.response.status}, but created a {effect.created.kind.name}.",
+                f"{name} answered {effect.response.status}, but created "
+                f"{with_article(effect.created.kind.name)}.",
                 expected="nothing new",
                 actual=f"{effect.created} exists",
                 evidence=effect.after.get(effect.created, UNSEEN).evidence,
@@ -51,7 +53,7 @@ def hierarchy_problems(effect: Effect, child: Thing) -> Iterator[Problem]:
             "hierarchy",
             "",
             "child reached through another parent",
-            f"{effect.role.name} shows a {child.kind.name} under a parent that is not its own.",
+            f"{effect.role.name} shows {with_article(child.kind.name)} under a parent that is not its own.",
             expected=f"only {child} shows it",
             actual=f"{effect.call.request.target} answers {effect.response.status} with it",
         )

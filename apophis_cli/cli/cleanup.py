@@ -8,7 +8,7 @@ from apophis_cli.cli import run_flags as flags
 from apophis_cli.cli.groups import takes
 
 
-@takes(flags.BASE_URL, flags.CONNECTION, flags.GENERAL)
+@takes(flags.BASE_URL, flags.APP, flags.CONNECTION, flags.GENERAL)
 def cleanup(**given: Any) -> None:
     """Remove what a killed run left.
 

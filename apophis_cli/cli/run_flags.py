@@ -29,7 +29,7 @@ BASE_URL: Group = {
         "Where the server listens. A path replaces the document's base path.",
     )
 }
-APP: Group = {"app": _flag(_Text, "--app MODULE:APP", "Test an ASGI or WSGI application in this process.")}
+APP: Group = {"app": _flag(_Text, "--app MODULE:APP", "An ASGI or WSGI application, called in this process.")}
 DOCUMENT: Group = {
     "spec": Annotated[_Text, typer.Argument(metavar="SPEC", help="The OpenAPI document: a file or a URL.")],
     "overlay": _flag(_Texts, "--overlay FILE", "Apply an OpenAPI Overlay first. Repeatable."),

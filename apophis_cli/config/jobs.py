@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 from apophis_cli.config.options import run_options
 from apophis_cli.config.settings import Settings
-from apophis_cli.config.target import IN_PROCESS_URL, open_application, tested_api
+from apophis_cli.config.target import open_application, tested_api
 from apophis_cli.engine.events import Emit, Event, Started
-from apophis_cli.engine.options import RunOptions
+from apophis_cli.engine.options import IN_PROCESS_URL, RunOptions
 from apophis_cli.engine.results import CleanupResult, ReplayResult, RunResult
 from apophis_cli.errors import UsageError
 from apophis_cli.report.export.rules import with_rule
@@ -95,10 +95,5 @@ def clean_up(settings: Settings) -> CleanupResult:
     from apophis_cli.engine import leftovers
 
     options = run_options(settings, RunOptions(base_url=""))
-    return leftovers.clean_up(
-        options.state_dir,
-        scopes=options.scopes,
-        headers=options.headers,
-        client=options.client,
-        base_url=settings.get("base_url"),
-    )
+    with open_application(settings) as application:
+        return leftovers.clean_up(options, application.transport if application else None)

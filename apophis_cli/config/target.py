@@ -23,8 +23,6 @@ if TYPE_CHECKING:
 
     from apophis_cli.engine.record import Record
 
-# Nothing can listen on port 0, so a record or journal of an application never leads to a real server.
-IN_PROCESS_URL = "http://localhost:0"
 _OWN_DOCUMENT = ".openapi()"
 
 

@@ -8,6 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
 
 from apophis_cli.check.effect import Habits
 from apophis_cli.engine.events import Emit, Exchanged
@@ -16,7 +17,7 @@ from apophis_cli.engine.givens import Givens
 from apophis_cli.engine.identity import identity_spots, key_spots
 from apophis_cli.engine.journal import Journal
 from apophis_cli.engine.messages import message_of
-from apophis_cli.engine.options import RunOptions
+from apophis_cli.engine.options import IN_PROCESS_URL, RunOptions
 from apophis_cli.engine.results import Ending
 from apophis_cli.engine.selection import Selection, select
 from apophis_cli.engine.stock import Stock
@@ -140,6 +141,7 @@ def open_run(
         client.probe()
         gateway = Gateway(client, acting, options.scopes)
         url = without_credentials(options.base_url)
+        url = IN_PROCESS_URL + urlsplit(url).path if transport else url
         with (
             closing(Journal.start(options.state_dir, url, acting.name, api.schemes)) as journal,
             gateway.turn,

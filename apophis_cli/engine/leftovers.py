@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import closing
-from pathlib import Path
+from typing import TYPE_CHECKING
 
 from apophis_cli.engine.gateway import Gateway
 from apophis_cli.engine.journal import Journal
+from apophis_cli.engine.options import IN_PROCESS_URL, RunOptions
 from apophis_cli.engine.results import CleanupResult, Leftover
 from apophis_cli.engine.undo import Send, take_back
 from apophis_cli.model.sight import sight_of
 from apophis_cli.spec.api import SecurityScheme
 from apophis_cli.wire.client import Client
-from apophis_cli.wire.scopes import Scope, acting_scope
-from apophis_cli.wire.settings import ClientSettings
+from apophis_cli.wire.scopes import acting_scope
+
+if TYPE_CHECKING:
+    import httpx
 
 
 def sweep(journal: Journal, send: Send) -> CleanupResult:
@@ -34,21 +36,13 @@ def sweep(journal: Journal, send: Send) -> CleanupResult:
     return CleanupResult(removed=len(done) - restored, restored=restored, left=left)
 
 
-def clean_up(
-    state_dir: Path,
-    *,
-    scopes: Mapping[str, Scope],
-    headers: Mapping[str, str],
-    client: ClientSettings,
-    base_url: str | None = None,
-) -> CleanupResult:
+def clean_up(options: RunOptions, transport: httpx.BaseTransport | None = None) -> CleanupResult:
+    """An empty `options.base_url` leaves each journal its own. `transport` leads to an application."""
     results = []
-    for journal in Journal.abandoned(state_dir):
+    for journal in Journal.abandoned(options.state_dir):
         with closing(journal):
             if journal.pending:
-                results.append(
-                    _resume(journal, scopes, headers, client, base_url or journal.head["base_url"])
-                )
+                results.append(_resume(journal, options, transport))
     return CleanupResult(
         removed=sum(result.removed for result in results),
         restored=sum(result.restored for result in results),
@@ -56,17 +50,19 @@ def clean_up(
     )
 
 
-def _resume(
-    journal: Journal,
-    scopes: Mapping[str, Scope],
-    headers: Mapping[str, str],
-    settings: ClientSettings,
-    url: str,
-) -> CleanupResult:
+def _resume(journal: Journal, options: RunOptions, transport: httpx.BaseTransport | None) -> CleanupResult:
+    scopes, url = options.scopes, options.base_url or journal.head["base_url"]
+    if url.startswith(IN_PROCESS_URL) and transport is None:
+        reason = "its run tested an application in process: give --app MODULE:APP"
+        return CleanupResult(
+            left=tuple(Leftover(target=u.what, reason=reason) for u in journal.pending.values())
+        )
+    if not (options.base_url or url.startswith(IN_PROCESS_URL)):
+        transport = None  # another run's journal, which names a real server
     name = journal.head["scope"]
-    acting = acting_scope(scopes if name != "default" or name in scopes else {}, name, headers)
+    acting = acting_scope(scopes if name != "default" or name in scopes else {}, name, options.headers)
     schemes = [SecurityScheme(**scheme) for scheme in journal.head["schemes"]]
-    with closing(Client(url, settings, schemes=schemes)) as client:
+    with closing(Client(url, options.client, schemes=schemes, transport=transport)) as client:
         client.probe()
         gateway = Gateway(client, acting, scopes)
         with gateway.turn:

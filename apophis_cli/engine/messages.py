@@ -1,5 +1,7 @@
 """An exchange as it may be shown: text only, and no secret."""
 
+from base64 import b64encode
+
 from apophis_cli.engine.results import Message
 from apophis_cli.wire.masking import Masker
 from apophis_cli.wire.messages import Exchange, Response
@@ -22,4 +24,14 @@ def message_of(exchange: Exchange, masker: Masker) -> Message:
         response_body=masker.text(text[: 2 * _LONGEST_RESPONSE])[:_LONGEST_RESPONSE],
         started=exchange.started,
         milliseconds=exchange.response.milliseconds if answered and exchange.response else 0.0,
+        body_base64=_unless_text(request.body or b"", masker),
     )
+
+
+def _unless_text(body: bytes, masker: Masker) -> str | None:
+    try:
+        body.decode()
+    except UnicodeDecodeError:
+        masked = masker.text(body.decode(errors="surrogateescape"))
+        return b64encode(masked.encode(errors="surrogateescape")).decode()
+    return None

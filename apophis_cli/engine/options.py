@@ -16,6 +16,9 @@ Depth: TypeAlias = Literal["quick", "standard", "thorough"]
 Order: TypeAlias = Literal["CMO", "COM", "MCO", "MOC", "OCM", "OMC", "RND"]
 InputKinds: TypeAlias = Literal["all", "valid", "invalid"]
 
+# Nothing can listen on port 0, so a record or journal of an application never leads to a real server.
+IN_PROCESS_URL = "http://localhost:0"
+
 DERIVED_CHECKS = (
     "response",
     "read-back",

@@ -25,6 +25,7 @@ class Message:
     response_body: str
     started: float = 0.0
     milliseconds: float = 0.0
+    body_base64: str | None = None  # where the body is no UTF-8, so that `body` is only a likeness
 
 
 @dataclass(frozen=True, kw_only=True)

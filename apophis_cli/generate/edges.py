@@ -15,6 +15,7 @@ from apophis_cli.generate.strings import size_bounds
 from apophis_cli.generate.walk import Case, Target, in_turn
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT, Json, is_number
+from apophis_cli.wire.media import essence, is_binary
 
 Labelled = Iterator[tuple[str, Json]]
 
@@ -39,8 +40,15 @@ _WIDE = (
 )
 
 
+# Bytes stand in a text as "surrogateescape" has them. These begin as a PNG file does.
+_NO_TEXT = b"\x89PNG\r\n\x1a\n\0\0\xff\xfe".decode(errors="surrogateescape")
+
+
 def edge_cases(operation: Operation, target: Target) -> Iterator[Case]:
     """The valid changes of one spot, the most telling first."""
+    if _is_file(operation, target):
+        case = target.case("bytes that are no text", _NO_TEXT)
+        yield from [case] if arrives_valid(operation, target.part, case.inputs) else ()
     held = target.around.at(target.spot)
     seen = {repr(held)}
     for label, value in _edges(target):
@@ -50,6 +58,13 @@ def edge_cases(operation: Operation, target: Target) -> Iterator[Case]:
         case = target.case(label, value)
         if arrives_valid(operation, target.part, case.inputs):
             yield case
+
+
+def _is_file(operation: Operation, target: Target) -> bool:
+    if not (operation.body and target.part.is_body and isinstance(target.value, str)):
+        return False
+    label = essence(target.around.media_type or operation.body.contents[0].media_type)
+    return is_binary(target.branch) or label == "application/octet-stream"
 
 
 def _carried(target: Target, value: Json) -> bool:

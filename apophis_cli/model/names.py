@@ -40,3 +40,8 @@ def literal_segments(path: str) -> tuple[str, ...]:
     """The lower-case segments of a path that hold no parameter. `{id}:cancel` gives `cancel`."""
     parts = re.split(r"[/:]", path.lower().removesuffix(".json"))
     return tuple(part for part in parts if part and "{" not in part)
+
+
+def with_article(name: str) -> str:
+    """The name with its article."""
+    return f"{'an' if re.match(r'(?i)[aeio]|u(?!s[ae]|ni|rl|ui)', name) else 'a'} {name}"

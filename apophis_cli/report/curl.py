@@ -10,6 +10,7 @@ from apophis_cli.engine.results import Made
 from apophis_cli.report.recipe import Call, Key, Recipe, Secret, Template
 
 _JQ_EXACT = 2**53  # jq 1.6 rounds larger integers
+_NO_BYTE = re.compile("[\ud800-\udc7f\udd00-\udfff]")
 
 
 def curl_commands(recipe: Recipe, flags: Sequence[str] = (), base: str | None = None) -> list[str]:
@@ -105,7 +106,7 @@ def _printf(template: Template) -> str:
 
 
 def _octal(text: str) -> str:
-    data = text.encode(errors="replace")
+    data = _NO_BYTE.sub("?", text).encode(errors="surrogateescape")
     return "".join(
         chr(byte) if 32 <= byte < 127 and byte not in b"%\\'" else f"\\{byte:03o}" for byte in data
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 import uuid
+from base64 import b64decode
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
@@ -39,6 +40,7 @@ class Secret:
     default: str | None = None
 
 
+# In its text, a byte that is no UTF-8 stands as Python's "surrogateescape" has it.
 Template: TypeAlias = tuple[str | Key | Secret, ...]
 
 
@@ -89,6 +91,8 @@ class _Writer:
 
     def step(self, number: int, step: ShownStep) -> Call:
         message = step.message
+        if message.body_base64:
+            message = replace(message, body=b64decode(message.body_base64).decode(errors="surrogateescape"))
         for spot, maker in step.uses:
             if maker in self._keys:
                 message = self._use(message, step.operation, tuple(spot), maker)

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.text import Text
 
 from apophis_cli.engine.events import Event, Found, Progressed, Started
+from apophis_cli.engine.options import IN_PROCESS_URL
 from apophis_cli.engine.results import CleanupResult, Finding, Notice, ReplayResult, RunResult
 from apophis_cli.report import summary
 from apophis_cli.report.block import finding_lines
@@ -63,7 +64,7 @@ class TerminalReport:
         self._print(summary.verdict_lines(result, self._width, strict=strict, timed=self._live), last=True)
 
     def start_replay(self, base_url: str, seed: int) -> None:
-        self._print(wrapped(f"Replaying seed {seed} against {base_url}", self._width, "", "bold"))
+        self._print(wrapped(f"Replaying seed {seed} {_place('against', base_url)}", self._width, "", "bold"))
 
     def summarise_replay(self, result: ReplayResult) -> None:
         self.close()
@@ -100,7 +101,7 @@ class TerminalReport:
         self._seed, self._said = event.seed, event.notices
         size = f"{count(event.operations, 'operation')}, {count(event.clauses, 'clause')}"
         facts = f"{event.source}: {size}; mode {event.mode}, depth {event.depth}, seed {event.seed}"
-        lines = wrapped(f"Testing {event.title} at {event.base_url}", self._width, "", "bold")
+        lines = wrapped(f"Testing {event.title} {_place('at', event.base_url)}", self._width, "", "bold")
         self._print(lines + wrapped(facts, self._width, "", "dim"))
         self._print(summary.notice_lines(event.notices, self._width))
 
@@ -132,3 +133,7 @@ class TerminalReport:
         """One paragraph. Its lines are already fitted, and a command must never be broken."""
         if lines := list(lines):
             self._console.print(Text("\n").join(lines if last else [*lines, Text()]), soft_wrap=True)
+
+
+def _place(preposition: str, base_url: str) -> str:
+    return "in this process" if base_url.startswith(IN_PROCESS_URL) else f"{preposition} {base_url}"

@@ -36,7 +36,7 @@ def write_body(value: Json, content: Content, label: str) -> tuple[str, bytes]:
     if kind == "lines":
         lines = value if isinstance(value, list) else [value]
         return label, bytes_of("".join(json_text(line) + "\n" for line in lines))
-    return label, bytes_of(plain_text(value), label)
+    return label, bytes_of(plain_text(value), label, is_file=kind_of(label) == "other")
 
 
 def read_body(data: bytes, content: Content, label: str, loose: bool = False) -> Json:

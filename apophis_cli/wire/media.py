@@ -109,10 +109,11 @@ def text_of(data: bytes, label: str = "") -> str:
     return data.decode("latin-1")
 
 
-def bytes_of(text: str, label: str = "") -> bytes:
+def bytes_of(text: str, label: str = "", *, is_file: bool = False) -> bytes:
+    """A file may hold any byte, spelt as "surrogateescape" does."""
     charset = _charset(label)
     try:
-        return text.encode(charset)
+        return text.encode(charset, "surrogateescape" if is_file else "strict")
     except (ValueError, LookupError):
         raise EncodingError(f"the text cannot be written in {charset}") from None
 

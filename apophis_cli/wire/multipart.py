@@ -57,7 +57,7 @@ def _parts(name: str, value: Json, content: Content) -> Iterator[_Part]:
         if item is not None:
             own = label or ("application/json" if isinstance(item, dict | list) else "")
             text = item if is_file and isinstance(item, str) else content_text(own, item)
-            yield _Part(name, bytes_of(text, own), own, is_file)
+            yield _Part(name, bytes_of(text, own, is_file=is_file), own, is_file)
 
 
 def _written(part: _Part) -> bytes:

@@ -105,3 +105,41 @@ def test_a_terminal_gets_progress_and_colour_unless_told_not_to(folder):
     with serving(faulty) as server:
         assert b"\x1b[?25l" in on_terminal()
         assert b"\x1b" not in on_terminal("--no-color")
+
+
+ROWS_IN_FILES = """
+import json, os, pathlib
+def app(environ, start):
+    method, name = environ["REQUEST_METHOD"], environ["PATH_INFO"].removeprefix("/rows").strip("/")
+    row = pathlib.Path("rows", name or str(len(os.listdir("rows")) + 1))
+    if method == "DELETE" and row.exists() and "DIE" in os.environ:
+        os._exit(9)
+    if method == "POST":
+        row.touch()
+    status = "201 OK" if method == "POST" else "200 OK" if row.exists() else "404 No"
+    if method == "DELETE":
+        row.unlink(missing_ok=True)
+    start(status, [("Content-Type", "application/json")])
+    return [json.dumps({"id": row.name}).encode()]
+"""
+
+
+@pytest.mark.parametrize("flags", [(), ("--base-url", "http://127.0.0.1:1")])
+def test_cleanup_removes_what_a_killed_run_left_in_an_application(tmp_path, flags):
+    answers = {"responses": {"default": {"description": "any"}}}
+    key = {"name": "id", "in": "path", "required": True, "schema": {"type": "string"}}
+    paths = {
+        "/rows": {"post": answers},
+        "/rows/{id}": {"parameters": [key], "get": answers, "delete": answers},
+    }
+    (tmp_path / "api.json").write_text(json.dumps(DOCUMENT | {"paths": paths}))
+    (tmp_path / "service.py").write_text(ROWS_IN_FILES)
+    (rows := tmp_path / "rows").mkdir()
+    run = ("run", "api.json", "--app", "service:app", "--seed", 1, *flags)
+    assert apophis(*run, cwd=tmp_path, env={"DIE": "1"}).returncode == 9
+    without = apophis("cleanup", cwd=tmp_path)
+    assert (
+        without.returncode == 1 and "give --app" in " ".join(without.stdout.split()) and any(rows.iterdir())
+    )
+    assert apophis("cleanup", "--app", "service:app", cwd=tmp_path).returncode == 0
+    assert not any(rows.iterdir())

@@ -76,6 +76,37 @@ def test_the_printed_commands_reproduce_the_finding_on_a_fresh_server(tmp_path):
         assert pasted.stdout.split()[1] == status, script + pasted.stdout + pasted.stderr
 
 
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+@pytest.mark.parametrize(
+    "content",
+    [
+        {"application/octet-stream": {}},
+        {"multipart/form-data": {"schema": {"properties": {"scan": {"type": "string", "format": "binary"}}}}},
+    ],
+)
+def test_a_file_that_is_no_text_is_sent_and_reproduced_byte_for_byte(tmp_path, content):
+    body = {"content": content}
+    paths = {"/files": {"post": {"requestBody": body, "responses": {"204": {"description": ""}}}}}
+    (tmp_path / "api.json").write_text(
+        json.dumps({"openapi": "3.1.0", "info": {"title": "T", "version": "1"}, "paths": paths})
+    )
+
+    def respond(seen):
+        return (204, b"") if seen.body.decode(errors="ignore").encode() == seen.body else (500, b"")
+
+    with serving(respond) as server:
+        flags = ("--seed", 1, "--max-failures", 1, "--inputs", "valid", "--report", "pytest=exported")
+        done = apophis("run", "api.json", "--base-url", server.url, *flags, cwd=tmp_path)
+        [command] = re.findall(r"^    ((?:sh |printf ).*)$", done.stdout, re.MULTILINE)
+        pasted = subprocess.run(["sh", "-c", command], cwd=tmp_path, capture_output=True, text=True)
+        pytest_run = [sys.executable, "-m", "pytest", "-q", "exported"]
+        env = environment({"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"})
+        exported = subprocess.run(pytest_run, cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert apophis("replay", "--seed", 1, cwd=tmp_path).returncode == 1
+    assert pasted.stdout.split()[1] == "500" and "1 failed" in exported.stdout
+    assert server.seen[-1].body == server.seen[-2].body == server.seen[-3].body
+
+
 def test_a_hostile_server_that_echoes_the_token_leaves_every_report_inert_and_clean(tmp_path):
     token, text = "tok-5ecret-0f9a77c1", HOSTILE.replace("\ud800", "")
     listing = {"description": "", "content": {"application/json": {"schema": {"type": "array"}}}}

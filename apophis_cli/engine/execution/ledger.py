@@ -12,6 +12,7 @@ from apophis_cli.engine.execution.singletons import way_back
 from apophis_cli.engine.undo import Undo, marks_of, take_back
 from apophis_cli.model.graph import Role
 from apophis_cli.model.likeness import alike
+from apophis_cli.model.names import with_article
 from apophis_cli.model.sight import Sight
 from apophis_cli.model.things import State, Thing
 from apophis_cli.values import Json
@@ -154,5 +155,5 @@ class Ledger:
             for n, v in thing.members.items()
             if n in names and isinstance(v, str) and alike(thing.sent.get(n), v)
         }
-        what = thing.target or f"a {kind.name} made by {thing.made_by}"
+        what = thing.target or f"{with_article(kind.name)} made by {thing.made_by}"
         return replace(Undo(what, delete, read, thing.owner), marks=marks_of(texts))

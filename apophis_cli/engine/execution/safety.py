@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from apophis_cli.check.effect import sent_members
 from apophis_cli.engine.execution.prepare import Prepared
 from apophis_cli.model.graph import Kind, Stop
+from apophis_cli.model.names import with_article
 from apophis_cli.model.sight import Listing, listing, look_at, shelves
 from apophis_cli.model.things import Actor, Thing, same_key
 from apophis_cli.values import ABSENT, Json
@@ -93,7 +94,7 @@ def _refers_to_ours(prepared: Prepared) -> Iterator[str]:
             )
             address = (*(parent.address if parent and len(kind.parameters) > 1 else ()), _as_key(value))
             if (known is None or known.life == "gone") and look_at(kind, address, read).present:
-                yield f"it would refer to a {kind.name} that this run did not create"
+                yield f"it would refer to {with_article(kind.name)} that this run did not create"
 
 
 def _as_key(value: Json) -> Json:
@@ -113,7 +114,7 @@ def _takes_a_free_key(prepared: Prepared) -> Iterator[str]:
     known = prepared.state.find(kind, address, prepared.step.actor.scope)
     read = prepared.line.reads(prepared.reader).get
     if (known is None or known.life == "gone") and look_at(kind, address, read).present:
-        yield f"its key belongs to a {kind.name} that this run did not create"
+        yield f"its key belongs to {with_article(kind.name)} that this run did not create"
 
 
 def _takes_a_free_name(prepared: Prepared) -> Iterator[str]:
@@ -129,10 +130,10 @@ def _takes_a_free_name(prepared: Prepared) -> Iterator[str]:
     for name in names:
         text = sent[name].strip().casefold() if isinstance(sent.get(name), str) else ""
         if may_update and 0 < len(text) < _UNLIKELY_FROM and not (found and found.complete):
-            yield f"so short a {name} may be that of a {kind.name} which no list shows"
+            yield f"so short a {name} may be that of {with_article(kind.name)} which no list shows"
         for row in found.rows if found and text else ():
             other = row.get(name) if isinstance(row, dict) else None
             if isinstance(other, str) and other.casefold() == text:
                 key = row.get(kind.key_members[0])
                 if key is not None and not prepared.state.find(kind, [key], prepared.step.actor.scope):
-                    yield f"its {name} is that of a {kind.name} that this plan did not create"
+                    yield f"its {name} is that of {with_article(kind.name)} that this plan did not create"

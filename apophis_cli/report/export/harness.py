@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
@@ -98,7 +99,8 @@ class Server:
         self._client.cookies.clear()
         headers = [(name.encode(), value.encode()) for name, value in step.headers.items()]
         url = self._base_url + step.target
-        step.response = self._client.request(step.method, url, headers=headers, content=step.body)
+        body = None if step.body is None else step.body.encode(errors="surrogateescape")
+        step.response = self._client.request(step.method, url, headers=headers, content=body)
         return step
 
 
@@ -126,6 +128,12 @@ def alike(left: Any, right: Any) -> bool:
     if isinstance(left, str) and isinstance(right, str):
         return left.strip().casefold() == right.strip().casefold()
     return bool(left == right)
+
+
+def secret(variable: str) -> str:
+    if variable not in os.environ:
+        raise LookupError(f"Set {variable}, as the top of this file says.")
+    return os.environ[variable]
 
 
 def in_json(key: Any) -> str:

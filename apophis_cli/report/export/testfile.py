@@ -168,7 +168,7 @@ def _piece(piece: str | Key | Secret) -> str:
         return (
             f"os.environ.get({piece.variable!a}, {piece.default!a})"
             if piece.default
-            else f"os.environ[{piece.variable!a}]"
+            else f"secret({piece.variable!a})"
         )
     return ascii(piece)
 
