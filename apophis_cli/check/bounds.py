@@ -36,11 +36,18 @@ def untouched_problems(effect: Effect, reach: set[Thing]) -> Iterator[Problem]:
         return
     near = surroundings(effect.involved)
     for thing in effect.before:
-        if thing not in reach and thing not in effect.involved:
+        if thing not in reach and thing not in effect.involved and not _has_moved(effect, thing):
             # A sibling may move up, or be promoted from a waiting list.
             sibling = not near.isdisjoint(filter(None, (thing.parent, *thing.refers_to)))
             message = f"{name} changed what it neither addresses nor refers to:"
             yield from _changed(effect, thing, "untouched", "", "another resource changed", message, sibling)
+
+
+def _has_moved(effect: Effect, thing: Thing) -> bool:
+    """Where keys are global, creating one under another parent may take it away from the first."""
+    return bool(
+        effect.created and effect.created.is_namesake(thing) and effect.after.get(thing, UNSEEN).missing
+    )
 
 
 def hierarchy_problems(effect: Effect, child: Thing) -> Iterator[Problem]:

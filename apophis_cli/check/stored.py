@@ -10,7 +10,7 @@ from apophis_cli.check.problem import Problem
 from apophis_cli.formula.tree import Member, walk
 from apophis_cli.model.envelopes import body_schema, members_of, success_schema, unwrapped, unwrapped_schema
 from apophis_cli.model.hints import is_bookkeeping, may_differ_when_stored, runs_down
-from apophis_cli.model.likeness import alike, is_blank
+from apophis_cli.model.likeness import alike, is_blank, skeleton
 from apophis_cli.model.names import Words, words
 from apophis_cli.model.sight import UNSEEN, Sight
 from apophis_cli.model.things import Thing, same_key
@@ -117,10 +117,20 @@ def _sent_back(write: _Write) -> Iterator[Problem]:
             )
         else:
             lost = not alike(value, stored) and not _merged(value, stored, write)
+            lost = lost or _lacks_entries(value, stored, write.shows.get(name))
         if lost and not write.is_exempt(name):
             yield write.differs(
                 "read-back", name, "written value not stored", "does not read back as sent", value
             )
+
+
+def _lacks_entries(value: Json, stored: Json, schema: Schema | None) -> bool:
+    """Of a map that takes any name. A server may respell the names, and leave out what is empty."""
+    if not (isinstance(value, dict) and isinstance(stored, dict) and schema) or schema.solid.properties:
+        return False
+    entries = schema.solid.additional
+    sent = {skeleton(name) for name, entry in value.items() if entry and not is_blank(entry)}
+    return entries is not None and bool(entries.types) and 0 < len(stored) < len(sent)
 
 
 def _merged(value: Json, stored: Json, write: _Write) -> bool:

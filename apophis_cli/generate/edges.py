@@ -20,6 +20,7 @@ from apophis_cli.wire.media import essence, is_binary
 Labelled = Iterator[tuple[str, Json]]
 
 _MOST_ITEMS = 1000
+_MANY = 25
 _LONGEST_IN_HEAD = 2000  # servers cap the request line and each header, commonly at 4 or 8 KB
 _ODD_TEXTS = (
     ("non-ASCII text", "Zoë Åß 日本語 😀"),
@@ -223,7 +224,7 @@ def _lists(target: Target) -> Labelled:
     if most <= _MOST_ITEMS:
         yield "the most items", target.items(most)
     yield "the fewest items" if least else "empty", target.items(least)
-    for label, count in (("two items", 2), ("one item", 1), ("many items", 25)):
+    for label, count in (("two items", 2), ("one item", 1), ("many items", _MANY)):
         if least <= count <= most:
             yield label, target.items(count)
     if isinstance(one := target.items(max(1, least - 1)), list):
@@ -233,4 +234,11 @@ def _lists(target: Target) -> Labelled:
 def _objects(target: Target) -> Labelled:
     if isinstance(fullest := target.make(target.branch, Style.FULLEST), dict):
         yield "every member", fullest | target.value
+    if shapes.is_free_form(target.branch):
+        most = size_bounds(target.branch, "Properties")[1]
+        yield (
+            ("the most members", target.members(most))
+            if most <= _MOST_ITEMS
+            else ("many members", target.members(_MANY))
+        )
     yield "only required members", {n: v for n, v in target.value.items() if n in target.branch.required}

@@ -229,9 +229,16 @@ class Maker:
                 value = self._with_member(schema, site, value, name)
         if shapes.is_free_form(schema) and self._wants(schema.additional or schema, site):
             least = max(least, min(most, len(value) + 1))
-        for index in range(min(least - len(value), 1000)):
-            value = self._with_member(schema, site, value, self._new_name(schema, site, index))
+        value = self.filled(schema, site, value, least)
         return {**{name: value[name] for name in members if name in value}, **value}
+
+    def filled(self, schema: Schema, site: Site, value: dict[str, Json], count: int) -> dict[str, Json]:
+        """With members of new names, up to `count`."""
+        for index in range(min(count, 1000)):
+            if len(value) >= count:
+                break
+            value = self._with_member(schema, site, value, self._new_name(schema, site, index))
+        return value
 
     def _wants(self, member: Schema, site: Site) -> bool:
         if self.style is Style.SMALLEST or site.depth >= OPTIONAL_DEPTH or self.spent[0] > 2000:

@@ -91,6 +91,12 @@ class Target:
             return items if len(items) == count else ABSENT
         return ABSENT
 
+    def members(self, count: int) -> Json:
+        """A map of `count` members, those of the base among them; ABSENT if there is none."""
+        with suppress(GenerationError):
+            return self.maker().filled(self.branch, self.site, self.value, count)
+        return ABSENT
+
     def other_branches(self) -> Iterator[Target]:
         """This spot, holding a value of each variant that the base did not take."""
         for variant in self.schema.variants:

@@ -62,6 +62,10 @@ class Thing:
             yield thing
             thing = thing.parent
 
+    def is_namesake(self, other: Thing) -> bool:
+        """Whether it has the same key, as it may under another parent."""
+        return other.kind is self.kind and same_key(other.key, self.key)
+
     def __str__(self) -> str:
         return self.target or f"{self.kind.name} {self.key}"
 

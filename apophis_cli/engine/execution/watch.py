@@ -169,4 +169,5 @@ class Watch:
             ):
                 found += [other for other in self.before if same_key(value, other.key)]
         above = set(thing.lineage())
-        thing.refers_to = [other for other in dict.fromkeys([*thing.refers_to, *found]) if other not in above]
+        related = (other for other in found if other not in above and not thing.is_namesake(other))
+        thing.refers_to = list(dict.fromkeys([*thing.refers_to, *related]))

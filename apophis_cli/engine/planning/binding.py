@@ -103,9 +103,15 @@ class Binder:
             *filter(None, [self.given.get(PATH)]),
             *self.near,
             *(o for t in self.near for o in t.refers_to),
+            *self._key_holders(),
         ]
         thing = next((thing for thing in known if thing.kind is stop.kind), None)
         return thing or self.supply(stop.kind, [*self.given.values(), *self.near], (), True)
+
+    def _key_holders(self) -> list[Thing]:
+        """The parents without which a key in this request names nothing."""
+        nested = (t for t in (*self.given.values(), *self.taken) if len(t.kind.parameters) > 1)
+        return [above for thing in nested for above in list(thing.lineage())[1:]]
 
     def _strange_key(self, stop: Stop, inputs: Inputs) -> Json:
         """Where we have no such thing: a listed key if that is harmless, else one that is nobody's."""
@@ -175,7 +181,10 @@ class Binder:
         repeats = kind.noun in (name, name[:-1]) or name == noun(kind.parameters[-1])
         in_path = next((thing for thing in self.near if thing.kind is kind and repeats), None)
         others = [*self.near, *self.taken, *self.given.values()]
-        return in_path or self.supply(kind, [*self.near, *self.given.values()], others, reference.required)
+        holders = self._key_holders() if all(other.kind is not kind for other in others) else []
+        holder = next((thing for thing in holders if thing.kind is kind), None)
+        near = [*self.near, *(self.taken if len(kind.parameters) > 1 else ()), *self.given.values()]
+        return in_path or holder or self.supply(kind, near, others, reference.required)
 
     def _key_of(self, thing: Thing, inputs: Inputs, spot: Spot) -> Ref:
         schema = schema_at(self.use.role.operation, inputs, spot)

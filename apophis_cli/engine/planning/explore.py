@@ -9,8 +9,10 @@ import heapq
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
 
+from apophis_cli.engine.execution.episode import Outcome
 from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.facets import Facet, facets_of
 from apophis_cli.engine.planning.lore import Recipe
@@ -23,9 +25,10 @@ from apophis_cli.values import Spot
 
 _PLAN_LENGTH = 30
 _MOST_STATES = 2000
-_SHARES = (3.0, 2.0, 1.0, 0.8, 0.6)  # of the budget, up to which moves of each rank are still made
+_SHARES = (3.0, 2.0, 1.5, 1.0, 0.8, 0.6)  # of the budget, up to which moves of each rank are still made
 _COVERED = len(_SHARES)
 _CHANCES = 3  # for a variation to work, before it no longer counts as untried
+_MOST_MUDDLED = 8
 
 
 @dataclass(eq=False)
@@ -34,6 +37,15 @@ class _Place:
     after: str  # the write that led here: equal states may differ in what the server hides
     recipe: Recipe
     pending: list[Move]
+
+    @cached_property
+    def stages(self) -> list[Facet]:
+        return [facet for facet in self.facets if is_state(facet[0])]
+
+    @cached_property
+    def pairs(self) -> list[tuple[Facet, Facet]]:
+        """Each stage with each other facet, so that every sort of thing goes through its whole life."""
+        return [(stage, facet) for stage in self.stages for facet in self.facets if facet[0] != "near"]
 
 
 class Explorer:
@@ -44,9 +56,12 @@ class Explorer:
         self._places: dict[tuple[Kind | None, tuple[Facet, ...], str], _Place] = {}
         self._tried: set[tuple[Move, object]] = set()
         self._plays: Counter[Move] = Counter()
+        self._worked: set[Move] = set()
+        self._passes: set[tuple[Move, Facet]] = set()  # the stages in which each has succeeded
         self._works: dict[tuple[Use, Spot, tuple[Facet, ...]], bool] = {}
         self._queue: list[tuple[tuple[int, int], int, _Place]] = []
         self._order = count()
+        self._muddled: Counter[Move] = Counter()  # plays in which two clauses were false
         self._root = _Place((), "", Recipe((), {}), list(self._moves[None]))
         self._push(self._root)
 
@@ -84,21 +99,30 @@ class Explorer:
         try:
             outcome = play(author, move, thing) if thing is None or thing.alive else None
         finally:
-            judged = (
-                outcome.prepared.before.judged if outcome and outcome.exchange and outcome.prepared else ()
-            )
-            if move.how == "usual":
-                self._works[move.use, move.position, place.facets] = bool(outcome and outcome.succeeded)
-            # Two false clauses hide each other, so such a call has not tested the facets that it met.
-            if sum(judgement.truth is False for _, judgement in judged) < 2:
-                worked = outcome is not None and (outcome.succeeded or move.should_be_refused)
-                self._plays[move] += _CHANCES if worked or move.how == "usual" else 1
-                self._tried.update((move, facet) for facet in place.facets)
+            self._note(move, place, outcome)
+
+    def _note(self, move: Move, place: _Place, outcome: Outcome | None) -> None:
+        succeeded = bool(outcome and outcome.succeeded)
+        if move.how == "usual":
+            self._works[move.use, move.position, place.facets] = succeeded
+        self._passes.update((move, stage) for stage in place.stages if succeeded)
+        judged = outcome.prepared.before.judged if outcome and outcome.exchange and outcome.prepared else ()
+        # Two false clauses hide each other, so such a call has not tested the facets that it met.
+        if sum(judgement.truth is False for _, judgement in judged) > 1:
+            self._muddled[move] += 1
+            if move.how == "usual" or self._muddled[move] < _MOST_MUDDLED:
+                return
+        worked = succeeded or (outcome is not None and move.should_be_refused)
+        self._plays[move] += _CHANCES if worked or move.how == "usual" else 1
+        self._worked.update([move] * (worked or move.how != "goal"))
+        # A transition that was refused has tested the stage, and nothing else.
+        met = place.stages if move.is_transition and not succeeded else (*place.facets, *place.pairs)
+        self._tried.update((move, facet) for facet in met)
 
     def _survey(self, author: Author) -> Iterator[tuple[_Place, Thing | None]]:
         """The state of each thing, newest first. New states are put on the map."""
         for thing in reversed(author.state.alive()):
-            facets = facets_of(thing, author.state, author.knobs.mentioned)
+            facets = facets_of(thing, author.state, author.knobs)
             after = _last_write(author, thing)
             key = (thing.kind, facets, after)
             place = self._places.get(key)
@@ -117,18 +141,23 @@ class Explorer:
         """0 where a plain call meets a facet for the first time; higher where less is new."""
         tried = self._tried
         if (move, place.facets) in tried:
-            return 3 if move.how == "usual" and (move, place.after) not in tried else _COVERED
-        own = (facet for facet in place.facets if facet[0] != "near" or move.how == "usual")
-        first = self._plays[move] < _CHANCES
+            return 4 if move.how == "usual" and (move, place.after) not in tried else _COVERED
+        own = [facet for facet in place.facets if facet[0] != "near" or move.how == "usual"]
+        first, new = self._plays[move] < _CHANCES, [facet for facet in own if (move, facet) not in tried]
         if move.how == "usual":
-            return 0 if first or any((move, facet) not in tried for facet in own) else 1
-        # A variation says little where the plain call is refused anyway, unless by stage or by role.
+            pairs = (pair for pair in place.pairs if (move, pair[0]) in self._passes)
+            return 0 if first or new else 1 if any((move, pair) not in tried for pair in pairs) else 3
+        spoken_of = any(len(facet) == 2 and facet[0] in move.reads for facet in new)
+        if move.is_transition:
+            if first or any(stage in new for stage in place.stages):
+                return 0
+            is_open = all((move, stage) in self._passes for stage in place.stages)
+            return 5 if not (new and is_open) else 0 if spoken_of else 2
+        # A variation says little where the plain call is refused anyway.
         works = self._works.get((move.use, move.position, place.facets))
-        if works is False and not (
-            move.how == "choice" and (move.spot[0] == "header" or is_state(str(move.spot[-1])))
-        ):
-            return 4
-        return int(works is None) if first else 2 if any((move, facet) not in tried for facet in own) else 4
+        if works is False or not (first or new):
+            return 5
+        return int(works is None) if first or spoken_of else 2 if move in self._worked else 1
 
     def _rank(self, place: _Place) -> int:
         ranks = [self._novelty(move, place) for move in place.pending]

@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import TypeAlias
 
+from apophis_cli.engine.planning.knobs import Knobs
 from apophis_cli.model.envelopes import members_of
-from apophis_cli.model.hints import is_bookkeeping, is_ranking, is_state
+from apophis_cli.model.hints import is_bookkeeping, is_ranking, is_state, is_version
 from apophis_cli.model.names import ID_WORDS, words
 from apophis_cli.model.things import State, Thing
 from apophis_cli.values import Json, is_number
@@ -22,15 +23,17 @@ _AMOUNTS = frozenset(
 )
 
 
-def facets_of(thing: Thing, state: State, mentioned: frozenset[str]) -> tuple[Facet, ...]:
+def facets_of(thing: Thing, state: State, knobs: Knobs) -> tuple[Facet, ...]:
     """Its own members, how many things depend on it, and the stage that its neighbours are at."""
-    dependents = state.dependents(thing)
+    dependents, mentioned = state.dependents(thing), knobs.mentioned
     counts = Counter(other.kind.name for other in dependents)
     facets = {(name, value) for name, value in _members(thing, mentioned)}
     found: set[Facet] = {*facets, *(("has", kind, str(min(count, _MANY))) for kind, count in counts.items())}
     # Which of two amounts is the tighter bound decides which clause can be false alone.
     amounts = [
-        (n, thing.members[n]) for n, _ in sorted(facets) if n in mentioned and is_number(thing.members[n])
+        (n, thing.members[n])
+        for n, _ in sorted(facets)
+        if n in knobs.required and is_number(thing.members[n])
     ]
     pairs = combinations([(name, value) for name, value in amounts if value > 0][:_MANY], 2)
     found |= {(a, ">", b) for (a, x), (b, y) in pairs if x > y}
@@ -49,7 +52,9 @@ def _members(thing: Thing, mentioned: frozenset[str]) -> Iterator[tuple[str, str
     for name, value in thing.members.items():
         matters = name not in thing.kind.writable or name in mentioned or _is_stage(thing, name)
         is_key = name == thing.key_member or (value is not None and ID_WORDS.intersection(words(name)))
-        if matters and not (is_key or is_bookkeeping(name) or (is_ranking(name) and is_number(value))):
+        counts = name in mentioned and is_number(value) and not is_version(name)  # such as `attempts`
+        is_noise = (is_bookkeeping(name) and not counts) or (is_ranking(name) and is_number(value))
+        if matters and not (is_key or is_noise):
             listed = name in schemas and "enum" in schemas[name].solid.keywords
             yield name, str(value) if listed or is_state(name) else _coarse(name, value)
 

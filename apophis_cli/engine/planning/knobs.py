@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from apophis_cli.formula.tree import Constant, Member, Name, walk
+from apophis_cli.formula.tree import Constant, Member, Name, Node, walk
 from apophis_cli.generate.plausible import nearest
 from apophis_cli.model.envelopes import body_schema, members_of, unwrapped_schema
 from apophis_cli.model.graph import Role
@@ -28,8 +28,8 @@ class Knobs:
             *api.invariants,
             *(c for o in api.operations for c in (*o.requires, *o.ensures, *o.invariants)),
         ]
-        nodes = (node for clause in dict.fromkeys(clauses) for node in walk(clause.tree))
-        self.mentioned = frozenset(node.name for node in nodes if isinstance(node, Member | Name))
+        self.mentioned = names_in(clause.tree for clause in dict.fromkeys(clauses))
+        self.required = names_in(clause.tree for one in api.operations for clause in one.requires)
         self._members: dict[Role, dict[Spot, tuple[Schema, bool]]] = {}
 
     def amounts(self, role: Role) -> dict[Spot, Schema]:
@@ -76,6 +76,10 @@ class Knobs:
                 spot: (member, required) for spot, member, required in found if spot not in taken
             }
         return self._members[role]
+
+
+def names_in(trees: Iterable[Node]) -> frozenset[str]:
+    return frozenset(node.name for tree in trees for node in walk(tree) if isinstance(node, Member | Name))
 
 
 def largest_count(clauses: list[Clause], ceiling: int) -> int:

@@ -13,6 +13,7 @@ from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.knobs import Knobs, largest_count
 from apophis_cli.engine.planning.moves import Move, draft_move, play
 from apophis_cli.engine.planning.pilot import cast_of
+from apophis_cli.engine.planning.steering import requirements
 from apophis_cli.engine.planning.uses import PATH, Use
 from apophis_cli.model.things import Thing
 
@@ -47,6 +48,8 @@ class Limits:
                 sized = any(knobs.amounts(run.graph.role(create)) for create in move.kind.creates)
                 sizes = (*_SIZES * (sized and role.verb != "update"), None)
                 yield from (partial(self._fill, move, size) for size in sizes[: 1 if quick else None])
+        bounds = [m for m in own if m.how == "goal" and m.kind and _is_required_of_amounts(m, knobs)]
+        yield from (partial(_climb, move, bounds) for move in bounds if not (quick or move.should_be_refused))
         rivals = [m for m in own if m.how in ("again", "match", "goal") and not m.should_be_refused]
         # With no invariant to break, a race can only show a crash.
         plain = own[:1] if run.checks("race", role.name) and not quick else []
@@ -78,6 +81,26 @@ def _focus(author: Author, move: Move, size: int | None) -> Thing | None:
         move.kind,
         tune=None if size is None else lambda use, inputs: author.knobs.sized(use.role, inputs, size),
     )
+
+
+def _is_required_of_amounts(move: Move, knobs: Knobs) -> bool:
+    role = move.use.role
+    required = any(move.goal and move.goal.node is node for node in requirements(role))
+    return required and role.verb != "update" and any(spot[-1] in move.reads for spot in knobs.amounts(role))
+
+
+def _climb(move: Move, bounds: list[Move], author: Author) -> None:
+    """A quota may be more than one call can use up. Each call takes as much as it may, after one too much."""
+    author.episode.wide = False
+    thing = _focus(author, move, None)
+    beyond = [
+        m for m in bounds if m.should_be_refused and (m.position, m.reads) == (move.position, move.reads)
+    ]
+    for _ in range(_LEAST_REPEATS) if thing else ():
+        refusals = [play(author, other, thing) for other in beyond]
+        outcome = play(author, move, thing)
+        if any(refusals) or not (outcome and outcome.succeeded):
+            return
 
 
 def _make_room(author: Author, move: Move, thing: Thing, writes: list[Move]) -> None:

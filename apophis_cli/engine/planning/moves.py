@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Literal
 
 from apophis_cli.engine.execution.episode import Outcome
 from apophis_cli.engine.execution.prepare import Prepared
 from apophis_cli.engine.planning.author import Author
-from apophis_cli.engine.planning.knobs import Knobs, put_if_reachable
+from apophis_cli.engine.planning.knobs import Knobs, names_in, put_if_reachable
 from apophis_cli.engine.planning.pilot import cast_of
 from apophis_cli.engine.planning.steering import aims
 from apophis_cli.engine.planning.uses import PATH, Use
 from apophis_cli.formula.tree import Call, Member, Name, walk
 from apophis_cli.formula.world import Goal
 from apophis_cli.model.graph import EVERY, Kind
-from apophis_cli.model.hints import is_bookkeeping
+from apophis_cli.model.hints import is_bookkeeping, is_state
 from apophis_cli.model.names import ID_WORDS, words
 from apophis_cli.model.things import USER, Actor, Thing
 from apophis_cli.values import ABSENT, Json, Spot, is_number
@@ -43,6 +43,25 @@ class Move:
     @property
     def should_be_refused(self) -> bool:
         return (self.goal is not None and not self.goal.want) or (self.how, self.value) == ("match", 1)
+
+    @cached_property
+    def reads(self) -> frozenset[str]:
+        """The members that its goal speaks of, or for a transition its operation's contract."""
+        operation = self.use.role.operation
+        clauses = (*operation.requires, *operation.ensures) if self.is_transition else ()
+        return names_in([self.goal.node] if self.goal else [clause.tree for clause in clauses])
+
+    @cached_property
+    def is_transition(self) -> bool:
+        """Whether it picks the next stage or the caller's role, and so is a call in its own right."""
+        if self.how != "choice":
+            return False
+        role = self.use.role
+        return (
+            self.spot[0] == "header"
+            or is_state(str(self.spot[-1]))
+            or (role.verb == "act" and isinstance(self.value, str))
+        )
 
 
 def moves_of(use: Use, knobs: Knobs, identities: tuple[Spot, ...]) -> Iterator[Move]:

@@ -11,6 +11,8 @@ from apophis_cli.engine.context import Run
 from apophis_cli.engine.execution.prepare import Prepared
 from apophis_cli.engine.plan import ETAG, Ref, Step
 from apophis_cli.engine.planning.author import Author
+from apophis_cli.engine.planning.bystanders import among_siblings, beside_a_namesake, nested_kind
+from apophis_cli.engine.planning.filters import by_a_rows_values, filters_of
 from apophis_cli.engine.planning.knobs import put_if_reachable
 from apophis_cli.engine.planning.pilot import cast_of
 from apophis_cli.engine.planning.uses import PATH, Use
@@ -70,7 +72,11 @@ def _refusable(run: Run, use: Use) -> Iterator[Callable[[Author, Prepared], None
 
 def _with_own_set_up(run: Run, use: Use) -> Iterator[Callable[[Author], None]]:
     if use.role.writes and (use.positions or use.creating):
-        yield partial(_among_siblings, use)
+        yield partial(among_siblings, use)
+    if use.role.writes and (kind := nested_kind(use)):
+        yield partial(beside_a_namesake, use, kind)
+    if filters_of(use):
+        yield partial(by_a_rows_values, use)
     if use.role.writes and use.holder and not use.creating and _may_be_versioned(use):
         yield partial(_with_stale_version, use)
     if run.checks("read-only", use.role.name) and use.role.writes and _read_only_members(use):
@@ -79,20 +85,6 @@ def _with_own_set_up(run: Run, use: Use) -> Iterator[Callable[[Author], None]]:
 
 def _again(author: Author, step: Step, actor: Actor) -> Step:
     return replace(step, label=author.pilot.label(), actor=actor)
-
-
-def _among_siblings(use: Use, author: Author) -> None:
-    """An older and a younger sibling of everything that the call touches stand by."""
-    kinds = list(dict.fromkeys([*(kind for _, kind in use.positions), *filter(None, [use.role.makes])]))
-    author.episode.wide, author.lavish = False, True
-    for kind in kinds:
-        author.make(kind, full=True)
-    draft = author.ready(use, full=True)
-    for kind in kinds if draft else ():
-        author.make(kind, draft.around if draft else (), full=True)
-    author.episode.wide = True
-    if draft:
-        author.pilot.do(draft.step)
 
 
 def _without_credentials(author: Author, draft: Prepared) -> None:

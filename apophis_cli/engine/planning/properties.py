@@ -128,6 +128,8 @@ class Properties:
 
     def _set_up(self, author: Author) -> Cast:
         use = self.use
+        if use.positions:  # or every later step would look at the earlier casts again
+            author.episode.ledger.remove_all()
         draft = author.ready(use) if use.positions else None
         cast = cast_of(draft) if draft else {}
         if use.role.lists and not author.state.alive(use.role.lists):  # something for a filter to leave out

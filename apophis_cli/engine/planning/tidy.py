@@ -82,7 +82,7 @@ def _try_one(author: Author, thing: Thing, moves: list[Move], tried: set[object]
     for move, other in sorted(
         usable, key=lambda option: (option[1] is not thing, _promise(author, option[0]))
     ):
-        attempt = (move, other, facets_of(other, author.state, author.knobs.mentioned))
+        attempt = (move, other, facets_of(other, author.state, author.knobs))
         if attempt not in tried:
             tried.add(attempt)
             try:

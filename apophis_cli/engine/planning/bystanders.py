@@ -1,0 +1,52 @@
+"""Plans in which a write has resources beside it that a careless query would hit as well."""
+
+from __future__ import annotations
+
+from apophis_cli.engine.identity import key_spots
+from apophis_cli.engine.planning.author import Author
+from apophis_cli.engine.planning.uses import PATH, Use
+from apophis_cli.model.graph import Kind
+from apophis_cli.model.hints import unique_members
+from apophis_cli.values import ABSENT
+
+
+def among_siblings(use: Use, author: Author) -> None:
+    """An older and a younger sibling of everything that the call touches stand by."""
+    kinds = list(dict.fromkeys([*(kind for _, kind in use.positions), *filter(None, [use.role.makes])]))
+    author.episode.wide, author.lavish = False, True
+    for kind in kinds:
+        author.make(kind, full=True)
+    draft = author.ready(use, full=True)
+    for kind in kinds if draft else ():
+        author.make(kind, draft.around if draft else (), full=True)
+    author.episode.wide = True
+    if draft:
+        author.pilot.do(draft.step)
+
+
+def nested_kind(use: Use) -> Kind | None:
+    """What the use writes to, if its key need only be unique under its parent."""
+    kind = use.role.makes if use.creating else use.holder.kind if use.holder else None
+    return kind if kind and len(kind.parameters) > 1 else None
+
+
+def beside_a_namesake(use: Use, kind: Kind, author: Author) -> None:
+    """Another parent has a child with the same key, and other values."""
+    author.episode.wide = False
+    first = author.make(kind, tune=author.material.drawn) or author.make(kind)
+    making = next((o.step for o in author.episode.outcomes if first and o.made is first), None)
+    if making is None:
+        return
+    maker = author.run.graph.roles[making.operation]
+    draft = author.ready(Use(maker, creating=True), full=True)
+    if draft is None:
+        return
+    step = draft.step
+    for spot in key_spots(maker):
+        if spot not in unique_members(maker) and making.inputs.at(spot) is not ABSENT:
+            step = step.put(spot, making.inputs.at(spot))
+    author.episode.wide = True
+    second = author.pilot.do(step).made
+    for tune in (author.material.drawn, None) if not use.creating else ():
+        if second and second.alive:
+            author.achieve(use, {PATH: second}, tune=tune, full=True)
