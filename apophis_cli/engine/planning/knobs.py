@@ -46,7 +46,7 @@ class Knobs:
         for spot, (schema, _) in self._scalars(role).items():
             matters = spot[-1] in self.mentioned or is_state(str(spot[-1])) or schema.types == {"boolean"}
             values = schema.keywords.get("enum", [True, False] if "boolean" in schema.types else [])
-            found += [(spot, value) for value in values[:_MOST_CHOICES] if matters]
+            found += [(spot, value) for value in values[:_MOST_CHOICES] if matters or role.verb == "act"]
         for parameter in role.operation.parameters:  # such as a role, without which the call is forbidden
             values = parameter.schema.solid.keywords.get("enum", []) if parameter.place == "header" else []
             found += [(("header", parameter.name.lower()), value) for value in values[:_MOST_CHOICES]]

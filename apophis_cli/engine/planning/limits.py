@@ -48,6 +48,8 @@ class Limits:
                 sized = any(knobs.amounts(run.graph.role(create)) for create in move.kind.creates)
                 sizes = (*_SIZES * (sized and role.verb != "update"), None)
                 yield from (partial(self._fill, move, size) for size in sizes[: 1 if quick else None])
+            elif move.is_transition and move.kind and role.verb == "act" and not quick:
+                yield partial(self._fill, move, None)  # such as the declines after which a card is blocked
         bounds = [m for m in own if m.how == "goal" and m.kind and _is_required_of_amounts(m, knobs)]
         yield from (partial(_climb, move, bounds) for move in bounds if not (quick or move.should_be_refused))
         rivals = [m for m in own if m.how in ("again", "match", "goal") and not m.should_be_refused]
