@@ -49,7 +49,7 @@ def action(name, verb, sent, row, **contracts):
 
 
 class Table:
-    """One collection. A test says what is stored of a new row, what a list shows, and what lies below a row."""
+    """One collection. A test says what a new row holds, what a list shows, and what lies below a row."""
 
     def __init__(self, stored=dict, shown=lambda row, query: True, below=None):
         self.rows, self.last = {}, 0
