@@ -58,7 +58,7 @@ class Investigation:
             if race:
                 repeats = [self._once(shrinker.best.plan).problem is not None for _ in range(RACE_TRIES - 1)]
                 return Proof(shrinker.best, (1 + sum(repeats), RACE_TRIES))
-        return Proof(shrinker.best, essential=frozenset(shrinker.essential))
+        return Proof(shrinker.best, essential=shrinker.essential)
 
     def _by_lasting(self) -> Proof | None:
         """An invariant that stays false after cleanup cannot be broken again, and needs no second proof."""

@@ -21,9 +21,14 @@ _CANDIDATES = 6  # simpler values that are tried for one spot before moving on
 class Shrinker:
     def __init__(self, run: Run, first: Trial, attempt: Callable[[Plan], Trial]) -> None:
         self.best = first
-        self.essential: set[Spot] = set()  # the inputs of the last step that could not be made plain
+        self._stubborn: set[Spot] = set()
         self._run, self._attempt = run, attempt
         self._seen = {repr(first.plan)}
+
+    @property
+    def essential(self) -> frozenset[Spot]:
+        """The inputs of the last step that could not be made plain, even in a later pass."""
+        return frozenset(spot for spot in self._stubborn if self.best.plan[-1].inputs.at(spot) is not ABSENT)
 
     def shrink(self) -> None:
         """`best` is a failing plan at any moment, so this may be cut short."""
@@ -84,7 +89,7 @@ class Shrinker:
                 self._all_or_each(dict(items[: len(items) // 2]))
                 self._all_or_each(dict(items[len(items) // 2 :]))
             elif items[0][0][0] == self.best.plan[-1].label:
-                self.essential.add(items[0][0][1][:2])
+                self._stubborn.add(items[0][0][1][:2])
 
     def _drop_options(self) -> None:
         roles = self._run.graph.roles
@@ -106,7 +111,7 @@ class Shrinker:
             schema is not None and not isinstance(value, Ref) and spot not in fixed and schema.is_valid(value)
         )
         if schema and not valid and not isinstance(value, Ref) and step is self.best.plan[-1]:
-            self.essential.add(spot[:2])
+            self._stubborn.add(spot[:2])
         return simpler(schema, value) if schema and valid else iter(())
 
     def _leaves(self, wanted: Callable[[Json], bool]) -> list[tuple[Step, Spot, Json]]:
@@ -120,7 +125,7 @@ class Shrinker:
             lowered = [self._try(self._changed({(step.label, spot): other})) for other in candidates[:1]]
             if lowered == [False]:
                 any(self._try(self._changed({(step.label, spot): other})) for other in candidates[1:])
-                self.essential |= {spot[:2]} if step.label == self.best.plan[-1].label else set()
+                self._stubborn |= {spot[:2]} if step.label == self.best.plan[-1].label else set()
 
     def _trade_seats(self) -> None:
         """Drops a step that takes a seat, together with that seat."""

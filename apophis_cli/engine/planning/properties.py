@@ -72,14 +72,14 @@ class Properties:
             *variants,
         ]
         found = list(islice(cases.edges(base), _BOUNDARIES_PER_CASE * self._wanted))
-        given += [
-            _Case(inputs) for inputs in _all_at_once(found, lambda: author.material.renewed(use, base), use)
-        ]
-        edges = (_Case(case.inputs, case.aim, "edge") for case in found)
+        merged = _all_at_once(found, lambda: author.material.renewed(use, base), use)
+        edges = [_Case(case.inputs, case.aim, "edge") for case in found]
         broken = (_Case(case.inputs, case.aim, "invalid") for case in cases.violations(base))
         kinds, most = run.options.inputs, _BOUNDARIES_PER_CASE * self._wanted
         suits = partial(self._suits, supplied=run.givens.supplied)
-        valid = chain(given, filter(suits, edges)) if kinds != "invalid" else iter(())
+        headers, others = _first_of_each_header(list(filter(suits, edges)))
+        given += [*headers, *map(_Case, merged)]
+        valid = chain(given, others) if kinds != "invalid" else iter(())
         invalid = filter(suits, broken) if kinds != "valid" else iter(())
         # A refusal costs few requests, so several broken rules go with each valid case.
         mixed = (case for group in zip_longest(valid, *[invalid] * _CHEAPER) for case in group if case)
@@ -156,6 +156,12 @@ class Properties:
             author.material.renewed(use, inputs, case.aim) if case.sort in ("edge", "invalid") else inputs
         )
         return author.draft(use, inputs, cast, keep=case.aim)
+
+
+def _first_of_each_header(edges: list[_Case]) -> tuple[list[_Case], list[_Case]]:
+    """Those, and the other edges. Headers are read by code that operations share, so they tell early."""
+    first = {case.aim: case for case in reversed(edges) if case.aim[0] == "header"}
+    return list(first.values())[::-1], [case for case in edges if first.get(case.aim) is not case]
 
 
 def _all_at_once(edges: list[Case], base: Callable[[], Inputs], use: Use) -> Iterator[Inputs]:
