@@ -17,6 +17,7 @@ _HISTORIES = frozenset(
 def presence_problems(effect: Effect) -> Iterator[Problem]:
     """For a write that succeeded."""
     if effect.created:
+        yield from _rightly_named(effect, effect.created)
         yield from _newly_listed(effect, effect.created)
     elif (
         effect.role.verb == "delete" and effect.subject and effect.before.get(effect.subject, UNSEEN).present
@@ -27,6 +28,15 @@ def presence_problems(effect: Effect) -> Iterator[Problem]:
 def is_marked(effect: Effect, thing: Thing) -> bool:
     """Deleted softly: it still answers, but shows a change."""
     return bool(effect.changes(thing, bookkeeping=True))
+
+
+def _rightly_named(effect: Effect, thing: Thing) -> Iterator[Problem]:
+    if thing.announced_as:
+        message = f"{effect.role.name} created one resource, and its answer names an older one."
+        expected, actual = str(thing), str(thing.announced_as)
+        yield effect.problem(
+            "read-back", "key", "wrong resource named", message, expected=expected, actual=actual
+        )
 
 
 def _newly_listed(effect: Effect, thing: Thing) -> Iterator[Problem]:

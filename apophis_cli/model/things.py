@@ -40,6 +40,7 @@ class Thing:
     first_etag: str | None = None
     key_member: str | None = None
     key_source: Spot = ()
+    announced_as: Thing | None = None  # the older one that its creation's answer named in its place
     life: Literal["alive", "marked", "gone"] = "alive"  # "marked" is deleted softly
     last_write: str = ""  # the operation that last changed it
 
@@ -65,6 +66,16 @@ class Thing:
     def is_namesake(self, other: Thing) -> bool:
         """Whether it has the same key, as it may under another parent."""
         return other.kind is self.kind and same_key(other.key, self.key)
+
+    def follow_a_handover(self, earlier: dict[str, Json], named: Iterable[Thing]) -> None:
+        """Takes as its parent the one among `named` whose key it shows where it showed its parent's."""
+        old = self.parent
+        if old is None or len(self.address) > 1:
+            return
+        names = (name for name, value in earlier.items() if same_key(value, old.key))
+        keys = [self.members.get(name) for name in names if name != self.key_member]
+        heirs = (t for t in named if t.kind is old.kind and any(same_key(key, t.key) for key in keys))
+        self.parent = next(heirs, old)
 
     def __str__(self) -> str:
         return self.target or f"{self.kind.name} {self.key}"

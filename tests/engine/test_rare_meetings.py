@@ -4,6 +4,9 @@ Each small server is run sound, and then with its one fault.
 """
 
 import json
+import threading
+import time
+from datetime import date
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
@@ -60,8 +63,10 @@ class Table:
         _, *path = url.path[1:].split("/")
         sent = json.loads(seen.body or "null")
         if not path and seen.method == "POST":
+            if (stored := self.stored(sent)) is None:
+                return 409, {}
             self.last += 1
-            self.rows[self.last] = self.stored(sent) | {"id": self.last}
+            self.rows[self.last] = stored | {"id": self.last}
             return 201, self.rows[self.last]
         if not path:
             query = {name: values[0] for name, values in parse_qs(url.query).items()}
@@ -74,7 +79,7 @@ class Table:
         if seen.method == "DELETE":
             del self.rows[row["id"]]
             return 204, None
-        return 200, row
+        return 200, dict(row)
 
 
 def verdict(folder, paths, server, *flags):
@@ -188,3 +193,136 @@ def test_one_outcome_is_repeated_until_its_count_changes_the_stage(tmp_path, fau
     assert verdict(tmp_path, paths, server, "--depth", "standard", "--mode", "stateful") == (
         ["postcondition"] * faulty
     )
+
+
+DAY = {"type": "string", "format": "date"}
+STAY = {"arrival": DAY, "departure": DAY}
+SLOT = {"start": whole(0, 900), "length": whole(1, 8)}
+
+
+def extent(row):
+    if "start" in row:
+        return row["start"], row["start"] + row["length"]
+    return tuple(date.fromisoformat(row[name]) for name in STAY)
+
+
+@pytest.mark.parametrize(
+    ("members", "fault", "checks"),
+    [
+        (STAY, None, []),
+        (STAY, "enclosing", ["precondition"]),
+        (STAY, "touching", ["refusal"]),
+        (SLOT, None, []),
+        (SLOT, "enclosing", ["precondition"]),
+        (SLOT, "cancelled", ["refusal"]),
+    ],
+    ids=lambda value: "-".join(value) if isinstance(value, dict | list) else value,
+)
+def test_a_booking_is_laid_around_another_and_into_its_freed_place(tmp_path, members, fault, checks):
+    booking = record(*members, id=ID, cancelled={"type": "boolean", "readOnly": True}, **members)
+    start, end = (
+        ("{0}.arrival", "{0}.departure") if members is STAY else ("{0}.start", "{0}.start + {0}.length")
+    )
+    new = "request_body(this)"
+    apart = f"{end.format('b')} <= {start.format(new)} || {end.format(new)} <= {start.format('b')}"
+
+    def clashes(old, sent):
+        (a, b), (c, d) = extent(old), extent(sent)
+        if old["cancelled"] and fault != "cancelled" or (fault == "enclosing" and c < a and b < d):
+            return False
+        return (c < b and a < d) or (fault == "touching" and d == a)
+
+    def stored(sent):
+        free = extent(sent)[0] < extent(sent)[1] and not any(clashes(b, sent) for b in table.rows.values())
+        return sent | {"cancelled": False} if free else None
+
+    def cancel(row, method, path, sent):
+        row["cancelled"] = True
+        return 200, row
+
+    table = Table(stored, below=cancel)
+    paths = crud("bookings", booking) | action("bookings", "cancel", record(), booking)
+    paths["/bookings"]["post"]["x-requires"] = [
+        f"{start.format(new)} < {end.format(new)}",
+        f"for b in response_body(GET /bookings) :- b.cancelled || {apart}",
+    ]
+    assert verdict(tmp_path, paths, table, "--mode", "stateful") == checks
+
+
+@both
+def test_an_answer_that_names_an_older_row_is_found_and_the_new_row_removed(tmp_path, faulty):
+    table = Table()
+
+    def respond(seen):
+        status, row = table(seen)
+        return (
+            (201, None, {"Location": f"/pets/{(min if faulty else max)(table.rows)}"})
+            if status == 201
+            else (status, row)
+        )
+
+    paths = crud("pets", record("name", id=ID, name=TEXT))
+    paths["/pets"]["post"]["responses"] = {"201": {"description": "Made"}} | ANY
+    assert verdict(tmp_path, paths, respond) == ["read-back"] * faulty
+    assert table.rows == {}
+
+
+@both
+def test_a_child_is_handed_over_to_another_parent(tmp_path, faulty):
+    owner = record("name", id=ID, name=TEXT, pets={"type": "integer", "readOnly": True})
+    pet, pets = record("name", id=ID, name=TEXT, ownerId=ID), Table()
+    pets.last = 500
+
+    def below(row, method, path, sent):
+        if method == "GET":
+            return 200, [one for one in pets.rows.values() if one["ownerId"] == row["id"]]
+        row["pets"] += 1
+        pets.last += 1
+        return 201, pets.rows.setdefault(pets.last, sent | {"id": pets.last, "ownerId": row["id"]})
+
+    owners = Table(lambda sent: sent | {"pets": 0}, below=below)
+
+    def respond(seen):
+        kind, _, key = seen.target[1:].partition("/")
+        if kind == "owners":
+            busy = seen.method == "DELETE" and owners.rows.get(int(key), {}).get("pets")
+            return (409, {}) if busy and not faulty else owners(seen)
+        row = pets.rows.get(int(key))
+        if row and seen.method != "GET":
+            heir = json.loads(seen.body or "{}").get("ownerId", row["ownerId"])
+            if heir not in owners.rows:
+                return 422, {}
+            owners.rows.get(row["ownerId"], {"pets": 0})["pets"] -= 1
+            owners.rows[heir]["pets"] += seen.method == "PATCH" and not (faulty and heir != row["ownerId"])
+            row["ownerId"] = heir
+        return pets(seen)
+
+    paths = crud("owners", owner) | crud("pets", pet)
+    paths["/owners/{id}/pets"] = paths.pop("/pets") | {"parameters": keys(id={"type": "integer"})}
+    change = record(ownerId={"type": "integer"})
+    paths["/pets/{id}"]["patch"] = {"requestBody": body(change), "responses": replies("200", pet)}
+    paths["/pets/{id}"]["patch"]["x-invariants"] = [
+        "for o in response_body(GET /owners) :- o.pets == response_body(GET /owners/{o.id}/pets).length"
+    ]
+    assert verdict(tmp_path, paths, respond) == ["invariant"] * faulty
+
+
+@both
+def test_an_account_is_filled_before_withdrawals_race_for_it(tmp_path, faulty):
+    account = record("name", id=ID, name=TEXT, balance={"type": "integer", "readOnly": True})
+    movement = record("way", "amount", way={"type": "string", "enum": ["in", "out"]}, amount=whole(1, 5000))
+    covered = 'request_body(this).way == "in" || {amount} <= response_body(GET /accounts/{id}).balance'
+    lock = threading.Lock()
+
+    def below(row, method, path, sent):
+        with threading.Lock() if faulty else lock:
+            if sent["way"] == "out" and sent["amount"] > row["balance"]:
+                return 409, {}
+            time.sleep(0.02 * (sent["way"] == "out"))
+            row["balance"] += sent["amount"] * (1 if sent["way"] == "in" else -1)
+            return 200, dict(row)
+
+    paths = crud("accounts", account) | action("accounts", "move", movement, account, requires=[covered])
+    paths["/accounts"]["get"]["x-invariants"] = ["for a in response_body(GET /accounts) :- a.balance >= 0"]
+    server = Table(lambda sent: sent | {"balance": 0}, below=below)
+    assert verdict(tmp_path, paths, server, "--depth", "standard", "--mode", "stateful") == ["race"] * faulty

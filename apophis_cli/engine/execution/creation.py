@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from urllib.parse import unquote
 
 from apophis_cli.check.effect import sent_members
@@ -43,7 +43,10 @@ def arrival(prepared: Prepared, exchange: Exchange, succeeded: bool, earlier: Li
             finder.by_key(finder.chosen()) if not 400 <= response.status < 500 else None
         )
     candidates = list(finder.candidates(located[1] if located and located[0] is kind else None))
-    return finder.by_key(candidates) or finder.new_row() or finder.unconfirmed(candidates)
+    named = finder.by_key(candidates)
+    if named and named in prepared.state.things and response.status == 201:
+        return finder.in_place_of(named) or named
+    return named or finder.new_row() or finder.unconfirmed(candidates)
 
 
 def _at_its_path(prepared: Prepared, succeeded: bool) -> Thing | None:
@@ -165,6 +168,11 @@ class _Finder:
                             candidate, sight if sight.present else Sight("unknown", members), owner
                         )
         return None
+
+    def in_place_of(self, older: Thing) -> Thing | None:
+        """A server may hand back what it has instead of creating. It has not, if there is a new row."""
+        row = self.new_row()
+        return replace(row, announced_as=older) if row and self._claim.fits(row.members) else None
 
     def unconfirmed(self, candidates: list[_Candidate]) -> Thing | None:
         """What the server says that it made, although no read shows it."""

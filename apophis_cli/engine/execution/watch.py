@@ -51,6 +51,9 @@ class Watch:
     ) -> Effect:
         prepared = self._prepared
         things = [*self.before, *filter(None, [created])] if prepared.role.writes else []
+        after = {thing: self._line.look(thing) for thing in things}
+        if (subject := prepared.subject) and prepared.role.verb == "update":
+            subject.follow_a_handover(self.before.get(subject, UNSEEN).members, prepared.referred)
         return Effect(
             role=prepared.role,
             call=prepared.call,
@@ -62,7 +65,7 @@ class Watch:
             involved=(*self._centre(), *filter(None, [arrived])),
             created=created,
             before=self.before,
-            after={thing: self._line.look(thing) for thing in things},
+            after=after,
             mirrored=(self.mirrored, mirror_sight(prepared)),
             listings=tuple(self._listings(created)) if succeeded and prepared.role.writes else (),
             look_again=lambda thing: self._line.look(thing, afresh=True),

@@ -7,7 +7,7 @@ from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.uses import PATH, Use
 from apophis_cli.model.graph import Kind
 from apophis_cli.model.hints import unique_members
-from apophis_cli.values import ABSENT
+from apophis_cli.values import ABSENT, Spot
 
 
 def among_siblings(use: Use, author: Author) -> None:
@@ -50,3 +50,19 @@ def beside_a_namesake(use: Use, kind: Kind, author: Author) -> None:
     for tune in (author.material.drawn, None) if not use.creating else ():
         if second and second.alive:
             author.achieve(use, {PATH: second}, tune=tune, full=True)
+
+
+def parent_spot(use: Use) -> Spot | None:
+    """An optional member by which an update may hand a resource over, where its URL would stay the same."""
+    kind = use.holder.kind if use.holder and use.role.verb == "update" and not use.creating else None
+    if kind is None or len(kind.parameters) > 1:
+        return None
+    optional = (one for one in use.references if one.sure and not one.required and one.spot[0] == "body")
+    return next((one.spot for one in optional if one.kinds[0].name == kind.parent), None)
+
+
+def to_another_parent(use: Use, spot: Spot, author: Author) -> None:
+    child = author.make(use.holder.kind) if use.holder else None
+    parent = author.make(child.parent.kind) if child and child.parent else None
+    if child and parent:
+        author.achieve(use, {PATH: child, spot: parent}, full=True)

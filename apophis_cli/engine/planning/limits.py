@@ -13,6 +13,7 @@ from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.knobs import Knobs, largest_count
 from apophis_cli.engine.planning.moves import Move, draft_move, play
 from apophis_cli.engine.planning.pilot import cast_of
+from apophis_cli.engine.planning.rivals import rival_plans
 from apophis_cli.engine.planning.steering import requirements
 from apophis_cli.engine.planning.uses import PATH, Use
 from apophis_cli.model.things import Thing
@@ -20,6 +21,7 @@ from apophis_cli.model.things import Thing
 _SIZES = (2, 3, 1)
 _LEAST_REPEATS, _MOST_REPEATS = 6, 30
 _RACERS = 3
+_MOST_FEEDS = 3
 
 
 class Limits:
@@ -52,12 +54,14 @@ class Limits:
                 yield partial(self._fill, move, None)  # such as the declines after which a card is blocked
         bounds = [m for m in own if m.how == "goal" and m.kind and _is_required_of_amounts(m, knobs)]
         yield from (partial(_climb, move, bounds) for move in bounds if not (quick or move.should_be_refused))
-        rivals = [m for m in own if m.how in ("again", "match", "goal") and not m.should_be_refused]
+        yield from rival_plans(self.use, self._writes)
+        racers = [m for m in own if m.how in ("again", "match", "goal") and not m.should_be_refused]
+        racers += [replace(m, how="drain") for m in own if m.is_transition and knobs.amounts(role)]
         # With no invariant to break, a race can only show a crash.
         plain = own[:1] if run.checks("race", role.name) and not quick else []
-        yield from (
-            partial(_race, move, None, 0) for move in (*rivals[: 1 if quick else None] * self._races, *plain)
-        )
+        feeds = [m for m in self._writes if _may_feed(m, knobs)]
+        for move in (*racers[: 1 if quick else None] * self._races, *plain):
+            yield partial(_race, move, None, 0, [feed for feed in feeds if feed.kind is move.kind])
 
     def _fill(self, move: Move, size: int | None, author: Author) -> None:
         thing, operation = _focus(author, move, size), self.use.role.operation
@@ -68,7 +72,7 @@ class Limits:
             outcome = play(author, move, thing) if thing and thing.alive else None
             if outcome is None or not outcome.succeeded:
                 if done and thing and outcome and outcome.exchange:
-                    self._jobs.extendleft([partial(_race, move, size, done - 1)] * self._races)
+                    self._jobs.extendleft([partial(_race, move, size, done - 1, [])] * self._races)
                     _make_room(author, move, thing, self._writes)
                 return
 
@@ -121,18 +125,34 @@ def _make_room(author: Author, move: Move, thing: Thing, writes: list[Move]) -> 
                     break
 
 
-def _race(move: Move, size: int | None, before: int, author: Author) -> None:
+def _may_feed(move: Move, knobs: Knobs) -> bool:
+    """Such as a deposit, without which a new account has nothing to race for."""
+    role = move.use.role
+    return move.how == "usual" and role.verb in ("act", "create") and bool(move.kind and knobs.amounts(role))
+
+
+def _race(move: Move, size: int | None, before: int, feeds: list[Move], author: Author) -> None:
     author.episode.wide = False
     thing = _focus(author, move, size)
     if move.kind and thing is None:
         return
     for _ in range(before):
         play(author, move, thing)
+    steps = _racing(author, move, thing)
+    for feed in feeds[:_MOST_FEEDS]:
+        if not steps and play(author, feed, thing):
+            steps = _racing(author, move, thing)
+    if len(steps) > 1:
+        author.pilot.do_together(steps)
+
+
+def _racing(author: Author, move: Move, thing: Thing | None) -> list[Step]:
     steps: list[Step] = []
     for _ in range(_RACERS):
         if move.how == "again" and steps:
             steps.append(replace(steps[0], label=author.pilot.label()))
         elif (draft := draft_move(author, move, thing)) and draft.before.truth is not False:
             steps.append(draft.step)
-    if len(steps) > 1:
-        author.pilot.do_together(steps)
+        elif not steps:
+            break
+    return steps

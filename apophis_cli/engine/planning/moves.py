@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from apophis_cli.engine.execution.episode import Outcome
 from apophis_cli.engine.execution.prepare import Prepared
@@ -26,6 +26,10 @@ from apophis_cli.wire.inputs import Inputs
 _SIZES = (0, 2, 3, 100_000)
 _MOST_COPIES = 3
 
+How: TypeAlias = Literal[
+    "usual", "goal", "again", "self", "size", "match", "choice", "drain", "copy", "second"
+]
+
 
 @dataclass(frozen=True, eq=False)
 class Move:
@@ -34,8 +38,8 @@ class Move:
     kind: Kind | None = None
     # "again" repeats the call with the same things, "self" puts the thing at every position of its kind,
     # "match" takes its own number plus `value` for the amounts, "copy" takes a sibling's value, and "second"
-    # adds an item to the list at `spot` and leaves the first as it is.
-    how: Literal["usual", "goal", "again", "self", "size", "match", "choice", "copy", "second"] = "usual"
+    # adds an item to the list at `spot` and leaves the first as it is. "drain" is a "choice" that matches.
+    how: How = "usual"
     goal: Goal | None = None
     spot: Spot = ()
     value: Json = None
@@ -163,9 +167,11 @@ def _inputs(author: Author, move: Move, thing: Thing | None, base: Inputs) -> In
     role, knobs = move.use.role, author.knobs
     if move.how == "size":
         return knobs.sized(role, base, move.value)
-    if move.how == "match":
+    if move.how in ("match", "drain"):
         number = _own_number(thing, knobs) if thing else None
-        return None if number is None else knobs.sized(role, base, number + move.value)
+        if number is None or move.how == "match":
+            return None if number is None else knobs.sized(role, base, number + move.value)
+        return put_if_reachable(knobs.sized(role, base, number), move.spot, move.value)
     base = knobs.roomy(role, base) if move.use.creating else base
     if move.how == "second":
         first = base.at(move.spot)

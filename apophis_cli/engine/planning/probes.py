@@ -11,7 +11,13 @@ from apophis_cli.engine.context import Run
 from apophis_cli.engine.execution.prepare import Prepared
 from apophis_cli.engine.plan import ETAG, Ref, Step
 from apophis_cli.engine.planning.author import Author
-from apophis_cli.engine.planning.bystanders import among_siblings, beside_a_namesake, nested_kind
+from apophis_cli.engine.planning.bystanders import (
+    among_siblings,
+    beside_a_namesake,
+    nested_kind,
+    parent_spot,
+    to_another_parent,
+)
 from apophis_cli.engine.planning.filters import by_a_rows_values, filters_of
 from apophis_cli.engine.planning.knobs import put_if_reachable
 from apophis_cli.engine.planning.pilot import cast_of
@@ -75,6 +81,8 @@ def _with_own_set_up(run: Run, use: Use) -> Iterator[Callable[[Author], None]]:
         yield partial(among_siblings, use)
     if use.role.writes and (kind := nested_kind(use)):
         yield partial(beside_a_namesake, use, kind)
+    if spot := parent_spot(use):
+        yield partial(to_another_parent, use, spot)
     if filters_of(use):
         yield partial(by_a_rows_values, use)
     if use.role.writes and use.holder and not use.creating and _may_be_versioned(use):
