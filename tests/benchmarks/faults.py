@@ -5,19 +5,28 @@ same seed passes on the sound service. The peer reads no contracts, so it runs o
 """
 
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 from tests.benchmarks.services import DEMO
 from tests.benchmarks.tools import LONGEST, apophis, peer
 
 KINDS = {"bare": "faults that show without contracts", "contract": "faults against a contract"}
+# The demo answers 422 to an enrollment of nobody, which the peer would report unless it is told.
+LENIENT = """[checks.positive_data_acceptance]
+expected-statuses = ["2xx", "3xx", "401", "403", "404", "409", "422", "429", "5xx"]
+"""
 
 
 def measure(options, sheet):
     flags = "--max-failures", "1"
+    rival = peer(options, *flags, workers=options.peer_workers[0])
+    rival = replace(
+        rival, files=rival.files | {"schemathesis.toml": rival.files["schemathesis.toml"] + LENIENT}
+    )
     entrants = {
         "apophis with contracts": (apophis(options, *flags), False),
         "apophis without": (apophis(options, *flags), True),
-        "schemathesis": (peer(options, *flags, workers=options.peer_workers[0]), True),
+        "schemathesis": (rival, True),
     }
     seeds, faults = range(1, options.seeds + 1), DEMO.chosen_faults(options)
     trials = [(name, seed, fault) for seed in seeds for fault in (None, *faults) for name in entrants]
