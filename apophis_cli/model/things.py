@@ -124,7 +124,11 @@ class State:
         reach = set(things)
         while more := {other for thing in reach for other in self.dependents(thing)} - reach:
             reach |= more
-        return surroundings(reach)
+        # Shipping an order empties the bin that holds its product, though the order does not name the bin.
+        shared = {other for thing in surroundings(reach) for other in thing.refers_to}
+        kinds = {thing.kind for thing in reach}
+        holders = (t for t in self.alive() if t.kind not in kinds and not shared.isdisjoint(t.refers_to))
+        return surroundings([*reach, *holders])
 
 
 def surroundings(things: Iterable[Thing]) -> set[Thing]:

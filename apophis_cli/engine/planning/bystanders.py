@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from apophis_cli.engine.identity import key_spots
+from apophis_cli.engine.plan import Step
 from apophis_cli.engine.planning.author import Author
-from apophis_cli.engine.planning.uses import PATH, Use
+from apophis_cli.engine.planning.uses import PATH, Cast, Use
 from apophis_cli.model.graph import Kind
 from apophis_cli.model.hints import unique_members
+from apophis_cli.model.things import Thing
 from apophis_cli.values import ABSENT, Spot
 
 
@@ -30,26 +32,45 @@ def nested_kind(use: Use) -> Kind | None:
     return kind if kind and len(kind.parameters) > 1 else None
 
 
+def _namesake(author: Author, first: Thing | None, given: Cast | None = None) -> Step | None:
+    """A creation with its key, and other values."""
+    making = next((o.step for o in author.episode.outcomes if first and o.made is first), None)
+    if making is None:
+        return None
+    use = Use(author.run.graph.roles[making.operation], creating=True)
+    draft = (
+        author.draft(use, author.material.base(use, full=True), given)
+        if given
+        else author.ready(use, full=True)
+    )
+    if draft is None:
+        return None
+    step = draft.step
+    for spot in key_spots(use.role):
+        if spot not in unique_members(use.role) and making.inputs.at(spot) is not ABSENT:
+            step = step.put(spot, making.inputs.at(spot))
+    return step
+
+
 def beside_a_namesake(use: Use, kind: Kind, author: Author) -> None:
     """Another parent has a child with the same key, and other values."""
     author.episode.wide = False
-    first = author.make(kind, tune=author.material.drawn) or author.make(kind)
-    making = next((o.step for o in author.episode.outcomes if first and o.made is first), None)
-    if making is None:
-        return
-    maker = author.run.graph.roles[making.operation]
-    draft = author.ready(Use(maker, creating=True), full=True)
-    if draft is None:
-        return
-    step = draft.step
-    for spot in key_spots(maker):
-        if spot not in unique_members(maker) and making.inputs.at(spot) is not ABSENT:
-            step = step.put(spot, making.inputs.at(spot))
+    step = _namesake(author, author.make(kind, tune=author.material.drawn) or author.make(kind))
     author.episode.wide = True
-    second = author.pilot.do(step).made
+    second = author.pilot.do(step).made if step else None
     for tune in (author.material.drawn, None) if not use.creating else ():
         if second and second.alive:
             author.achieve(use, {PATH: second}, tune=tune, full=True)
+
+
+def after_a_namesake(use: Use, kind: Kind, author: Author) -> None:
+    """`use` deletes a resource whose key was chosen. Nothing of it may show in the next with that key."""
+    author.episode.wide = False
+    first = author.make(kind, full=True)
+    if first and author.achieve(use, {PATH: first}) and first.life == "gone":
+        step = _namesake(author, first, {PATH: first.parent} if first.parent else None)
+        if step:
+            author.pilot.do(step)
 
 
 def parent_spot(use: Use) -> Spot | None:

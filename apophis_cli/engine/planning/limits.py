@@ -53,8 +53,9 @@ class Limits:
             elif move.is_transition and move.kind and role.verb == "act" and not quick:
                 yield partial(self._fill, move, None)  # such as the declines after which a card is blocked
         bounds = [m for m in own if m.how == "goal" and m.kind and _is_required_of_amounts(m, knobs)]
-        yield from (partial(_climb, move, bounds) for move in bounds if not (quick or move.should_be_refused))
-        yield from rival_plans(self.use, self._writes)
+        inside = [move for move in bounds if not (quick or move.should_be_refused)]
+        yield from (partial(_climb, move, bounds) for move in inside)
+        yield from rival_plans(self.use, self._writes, inside)
         racers = [m for m in own if m.how in ("again", "match", "goal") and not m.should_be_refused]
         racers += [replace(m, how="drain") for m in own if m.is_transition and knobs.amounts(role)]
         # With no invariant to break, a race can only show a crash.

@@ -12,6 +12,7 @@ from apophis_cli.engine.execution.prepare import Prepared
 from apophis_cli.engine.plan import ETAG, Ref, Step
 from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.bystanders import (
+    after_a_namesake,
     among_siblings,
     beside_a_namesake,
     nested_kind,
@@ -21,6 +22,7 @@ from apophis_cli.engine.planning.bystanders import (
 from apophis_cli.engine.planning.filters import by_a_rows_values, filters_of
 from apophis_cli.engine.planning.knobs import put_if_reachable
 from apophis_cli.engine.planning.pilot import cast_of
+from apophis_cli.engine.planning.rings import in_a_ring, links_of
 from apophis_cli.engine.planning.uses import PATH, Use
 from apophis_cli.generate.plausible import nearest, plausible, vary
 from apophis_cli.model.envelopes import body_schema, members_of, unwrapped_schema
@@ -81,6 +83,10 @@ def _with_own_set_up(run: Run, use: Use) -> Iterator[Callable[[Author], None]]:
         yield partial(among_siblings, use)
     if use.role.writes and (kind := nested_kind(use)):
         yield partial(beside_a_namesake, use, kind)
+    ended = use.holder.kind if use.holder and use.role.verb == "delete" else None
+    if ended and any(role.names_its_key or role.own_key for role in map(run.graph.role, ended.creates)):
+        yield partial(after_a_namesake, use, ended)
+    yield from (partial(in_a_ring, use, *link) for link in links_of(use))
     if spot := parent_spot(use):
         yield partial(to_another_parent, use, spot)
     if filters_of(use):

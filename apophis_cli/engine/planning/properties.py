@@ -75,6 +75,7 @@ class Properties:
         merged = _all_at_once(found, lambda: author.material.renewed(use, base), use)
         edges = [_Case(case.inputs, case.aim, "edge") for case in found]
         broken = (_Case(case.inputs, case.aim, "invalid") for case in cases.violations(base))
+        broken = (each for case in broken for each in (case, *_behind_a_valid_item(case, base)))
         kinds, most = run.options.inputs, _BOUNDARIES_PER_CASE * self._wanted
         suits = partial(self._suits, supplied=run.givens.supplied)
         headers, others = _first_of_each_header(list(filter(suits, edges)))
@@ -156,6 +157,16 @@ class Properties:
             author.material.renewed(use, inputs, case.aim) if case.sort in ("edge", "invalid") else inputs
         )
         return author.draft(use, inputs, cast, keep=case.aim)
+
+
+def _behind_a_valid_item(case: _Case, base: Inputs) -> Iterator[_Case]:
+    """A server may check only the first item of a list."""
+    if case.aim[0] == "body" and 0 in case.aim:
+        cut = case.aim.index(0)
+        whole, rest = case.aim[:cut], case.aim[cut + 1 :]
+        valid, broken = base.at((*whole, 0)), case.inputs.at((*whole, 0))
+        if ABSENT not in (valid, broken):
+            yield _Case(case.inputs.put(whole, [valid, broken]), (*whole, 1, *rest), "invalid")
 
 
 def _first_of_each_header(edges: list[_Case]) -> tuple[list[_Case], list[_Case]]:

@@ -1,4 +1,4 @@
-"""Plans for a creation that x-requires compares with each row of a list, as a booking is with the others.
+"""Plans for a creation that x-requires compares with a quota, or with each row of a list, as a booking is.
 
 The solver finds a free place and a taken one. These plans ask for the very place that a rival holds, or held.
 """
@@ -12,7 +12,7 @@ from functools import partial
 from apophis_cli.engine.execution.episode import Outcome
 from apophis_cli.engine.execution.prepare import Prepared
 from apophis_cli.engine.planning.author import Author
-from apophis_cli.engine.planning.moves import Move, play
+from apophis_cli.engine.planning.moves import Move, draft_move, play
 from apophis_cli.engine.planning.spans import Span, span_in
 from apophis_cli.engine.planning.steering import requirements
 from apophis_cli.engine.planning.uses import PATH, Use
@@ -27,9 +27,11 @@ _MOST_MOVES = 6
 _AROUND = ((-1, 1), (1, 3), (-1, 3), (0, 1), (1, 2), (0, 2), (-1, 0), (2, 3), (-2, -1), (3, 4))
 
 
-def rival_plans(use: Use, writes: list[Move]) -> Iterator[Callable[[Author], None]]:
-    if not (use.role.verb == "create" and _spots_in(use, _rules(use))):
+def rival_plans(use: Use, writes: list[Move], bounds: list[Move]) -> Iterator[Callable[[Author], None]]:
+    """`bounds` are the moves that take all of a quota."""
+    if use.role.verb != "create":
         return
+    claims = [*[Move(use)] * bool(_spots_in(use, _rules(use))), *bounds[:1]]
     if len(_ordered_spots(use)) == 2:
         yield partial(_around_a_rival, use)
     moves = [
@@ -39,7 +41,8 @@ def rival_plans(use: Use, writes: list[Move]) -> Iterator[Callable[[Author], Non
         if move.how == "usual" or move.is_transition
     ]
     moves = sorted(moves, key=lambda move: move.use.role.verb != "act")[:_MOST_MOVES]
-    yield from (partial(_after_a_rivals_moves, use, moves[index:]) for index in range(len(moves)))
+    for claim in claims:
+        yield from (partial(_after_a_rivals_moves, claim, moves, index) for index in range(len(moves)))
 
 
 def _rules(use: Use) -> list[Node]:
@@ -97,14 +100,24 @@ def _around_a_rival(use: Use, author: Author) -> None:
             return
 
 
-def _after_a_rivals_moves(use: Use, moves: list[Move], author: Author) -> None:
-    """Such as its cancellation, which may have to free the place, or its confirmation, which must not."""
-    author.episode.wide = False
-    model = author.ready(use)
+def _after_a_rivals_moves(claim: Move, moves: list[Move], first: int, author: Author) -> None:
+    """A cancellation may have to free the place. Once another has taken it, the rival must not come back."""
+    author.episode.wide, use = False, claim.use
+    model = _claiming(author, claim)
     rival = author.pilot.do(model).made if model else None
-    for move in moves:
-        moved = play(author, move, rival) if rival and rival.alive else None
-        if model and moved and moved.succeeded:
-            again = _send(author, _like(author, use, model, model.step.inputs))
-            if again and again.succeeded:
-                return
+    if model is None or rival is None:
+        return
+    for move in moves[first:]:
+        moved = play(author, move, rival) if rival.alive else None
+        again = moved and moved.succeeded and _send(author, _like(author, use, model, model.step.inputs))
+        if again and again.succeeded:
+            for back in (other for other in moves if other.use.role.verb == "act" and rival.alive):
+                play(author, back, rival)
+            return
+
+
+def _claiming(author: Author, claim: Move) -> Prepared | None:
+    if claim.kind is None:
+        return author.ready(claim.use)
+    holder = author.make(claim.kind, tune=lambda use, inputs: author.knobs.sized(use.role, inputs, 2))
+    return draft_move(author, claim, holder) if holder else None
