@@ -47,6 +47,11 @@ class _Place:
         """Each stage with each other facet, so that every sort of thing goes through its whole life."""
         return [(stage, facet) for stage in self.stages for facet in self.facets if facet[0] != "near"]
 
+    def openings(self, move: Move) -> list[tuple[Facet, Facet]]:
+        """Each stage with what the move's contract asks of a neighbour, which may be what lets it pass."""
+        asked = [facet for facet in self.facets if facet[0] == "near" and facet[2] in move.reads]
+        return [(stage, facet) for stage in self.stages for facet in asked if not is_state(facet[2])]
+
 
 class Explorer:
     def __init__(self, moves: list[Move]) -> None:
@@ -117,7 +122,7 @@ class Explorer:
         self._worked.update([move] * (worked or move.how != "goal"))
         # A transition that was refused has tested the stage, and nothing else.
         met = place.stages if move.is_transition and not succeeded else (*place.facets, *place.pairs)
-        self._tried.update((move, facet) for facet in met)
+        self._tried.update((move, facet) for facet in (*met, *place.openings(move)))
 
     def _survey(self, author: Author) -> Iterator[tuple[_Place, Thing | None]]:
         """The state of each thing, newest first. New states are put on the map."""
@@ -149,7 +154,8 @@ class Explorer:
             return 0 if first or new else 1 if any((move, pair) not in tried for pair in pairs) else 3
         spoken_of = any(len(facet) == 2 and facet[0] in move.reads for facet in new)
         if move.is_transition:
-            if first or any(stage in new for stage in place.stages):
+            opened = any((move, pair) not in tried for pair in place.openings(move))
+            if first or opened or any(stage in new for stage in place.stages):
                 return 0
             is_open = all((move, stage) in self._passes for stage in place.stages)
             return 5 if not (new and is_open) else 0 if spoken_of else 2

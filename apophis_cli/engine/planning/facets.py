@@ -40,7 +40,15 @@ def facets_of(thing: Thing, state: State, knobs: Knobs) -> tuple[Facet, ...]:
     for other in (*list(thing.lineage())[1:], *thing.refers_to, *dependents):
         stage = [(name, value) for name, value in _members(other, mentioned) if _is_stage(other, name)]
         found |= {("near", other.kind.name, *pair) for pair in (stage if other.alive else [("gone",)])}
+    found |= {("near", t.kind.name, name, "some") for t in thing.refers_to for name in _supplies(t, knobs)}
     return tuple(sorted(found))
+
+
+def _supplies(thing: Thing, knobs: Knobs) -> Iterator[str]:
+    """What a requirement speaks of, and it did not have at first: a product has to be stocked to be sold."""
+    for name, value in thing.members.items():
+        if name in knobs.required and is_number(value) and value > 0 and thing.first.get(name) == 0:
+            yield name
 
 
 def _is_stage(thing: Thing, name: str) -> bool:

@@ -11,7 +11,7 @@ from apophis_cli.engine.context import Run
 from apophis_cli.engine.plan import Step
 from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.knobs import Knobs, largest_count
-from apophis_cli.engine.planning.moves import Move, draft_move, play
+from apophis_cli.engine.planning.moves import LARGEST, Move, draft_move, play
 from apophis_cli.engine.planning.pilot import cast_of
 from apophis_cli.engine.planning.rivals import rival_plans
 from apophis_cli.engine.planning.steering import requirements
@@ -111,19 +111,24 @@ def _climb(move: Move, bounds: list[Move], author: Author) -> None:
 
 
 def _make_room(author: Author, move: Move, thing: Thing, writes: list[Move]) -> None:
-    """Whatever gives a seat back has to make the call possible again, once."""
-    plain = [
-        other for other in writes if other.how == "usual" and other.position == PATH and other.use != move.use
-    ]
-    for other in sorted(plain, key=lambda other: other.kind is thing.kind):
-        holders = [t for t in (*author.state.dependents(thing), thing) if t.kind is other.kind and t.alive]
-        ends_it = other.use.role.verb == "delete" and other.kind is thing.kind
-        if holders and thing.alive and not ends_it and not other.use.creating:
-            outcome = play(author, other, holders[0])
-            for _ in range(2) if outcome and outcome.succeeded and thing.alive else ():
-                again = play(author, move, thing)
-                if again is None or not again.succeeded:
-                    break
+    """Whatever gives a seat back, or adds seats, has to make the call possible again, as often."""
+    plain = [other for other in writes if _may_make_room(other, thing) and other.use != move.use]
+    for other in sorted(plain, key=lambda other: (other.kind is thing.kind, other.how != "usual")):
+        seated = sorted(author.state.dependents(thing), key=lambda seat: seat.last_write != seat.made_by)
+        around = (*seated, thing, *(guest for seat in seated for guest in seat.refers_to))
+        holder = next((t for t in around if t.kind is other.kind and t.alive), None)
+        outcome = play(author, other, holder) if holder and thing.alive else None
+        for _ in range(2) if outcome and outcome.succeeded and thing.alive else ():
+            again = play(author, move, thing)
+            if again is None or not again.succeeded:
+                break
+
+
+def _may_make_room(move: Move, thing: Thing) -> bool:
+    verb, own = move.use.role.verb, move.kind is thing.kind
+    if move.position != PATH or move.use.creating or (own and verb == "delete"):
+        return False
+    return move.how == "usual" or (own and verb == "update" and (move.how, move.value) == ("size", LARGEST))
 
 
 def _may_feed(move: Move, knobs: Knobs) -> bool:

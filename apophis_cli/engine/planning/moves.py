@@ -23,7 +23,8 @@ from apophis_cli.model.things import USER, Actor, Thing
 from apophis_cli.values import ABSENT, Json, Spot, is_number
 from apophis_cli.wire.inputs import Inputs
 
-_SIZES = (0, 2, 3, 100_000)
+LARGEST = 100_000
+_SIZES = (0, 2, 3, LARGEST)
 _MOST_COPIES = 3
 
 How: TypeAlias = Literal[
