@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from tests.engine.rig import ANY, TEXT, body, replies
 from tests.engine.tables import ID, MISSING, Table, action, both, crud, keys, record, verdict, whole
 
@@ -148,3 +150,37 @@ def test_an_order_ships_once_its_product_is_stocked_and_may_empty_a_bin(tmp_path
     paths |= action("orders", "advance", to, order, requires=rules)
     server = tables(products=products, bins=bins, orders=orders)
     assert verdict(tmp_path, paths, server, *STATEFUL, "--depth", "standard") == ["server-error"] * faulty
+
+
+@pytest.mark.parametrize("verb", ["copy", "transfers"])
+def test_what_an_action_makes_of_its_own_kind_is_removed(tmp_path, verb):
+    ticket = record("holder", id=ID, holder=TEXT)
+
+    def reissue(row, method, path, sent):
+        table.last += 1
+        if verb == "transfers":
+            del table.rows[row["id"]]
+        return 201, table.rows.setdefault(table.last, sent | {"id": table.last})
+
+    table = Table(below=reissue)
+    paths = crud("tickets", ticket) | action("tickets", verb, record("holder", holder=TEXT), ticket)
+    paths[f"/tickets/{{id}}/{verb}"]["post"]["responses"] = replies("201", ticket)
+    assert verdict(tmp_path, paths, table) == []
+    assert table.rows == {}
+
+
+def test_a_return_that_wants_a_larger_reading_frees_a_row_for_cleanup(tmp_path):
+    car = record("name", id=ID, name=TEXT, out={"type": "boolean", "readOnly": True})
+
+    def give_back(row, method, path, sent):
+        row["out"] = row["out"] and sent["odometer"] < 50_000
+        return (409, {}) if row["out"] else (200, row)
+
+    def respond(seen):
+        busy = seen.method == "DELETE" and table.rows.get(int(seen.target.split("/")[2]), {}).get("out")
+        return (409, {}) if busy else table(seen)
+
+    table = Table(lambda sent: sent | {"out": True}, below=give_back)
+    paths = crud("cars", car) | action("cars", "return", record("odometer", odometer=whole(0, 900_000)), car)
+    assert verdict(tmp_path, paths, respond, *STATEFUL) == []
+    assert table.rows == {}

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 from apophis_cli.check.effect import sent_members
 from apophis_cli.engine.execution.claim import Claim
 from apophis_cli.engine.execution.prepare import Prepared
-from apophis_cli.model.envelopes import envelope_of
+from apophis_cli.model.envelopes import envelope_of, unwrapped
 from apophis_cli.model.graph import Kind
 from apophis_cli.model.names import ID_WORDS, KEY_WORDS, words
 from apophis_cli.model.sight import Listing, Sight, listing, look_at
@@ -35,6 +35,8 @@ def arrival(prepared: Prepared, exchange: Exchange, succeeded: bool, earlier: Li
         return _at_its_path(prepared, succeeded)
     located = _located(prepared, response) if succeeded else None
     kind = role.makes or (located[0] if located and response.status == 201 else None)
+    if (kind is None or kind.path is None) and (offshoot := _offshoot(prepared, response)):
+        return offshoot
     if kind is None:
         return None
     finder = _Finder(prepared, kind, response, earlier)
@@ -47,6 +49,19 @@ def arrival(prepared: Prepared, exchange: Exchange, succeeded: bool, earlier: Li
     if named and named in prepared.state.things and response.status == 201:
         return finder.in_place_of(named) or named
     return named or finder.new_row() or finder.unconfirmed(candidates)
+
+
+def _offshoot(prepared: Prepared, response: Response) -> Thing | None:
+    """A copy or a successor of the thing that was addressed: the same members under a new key."""
+    subject = prepared.subject
+    if response.status != 201 or subject is None or subject.key_member is None:
+        return None
+    answered = unwrapped(response.json, subject.kind.noun)
+    if not isinstance(answered, dict) or answered.keys() != subject.members.keys():
+        return None
+    finder = _Finder(prepared, subject.kind, response, None)
+    found = finder.by_key([candidate for candidate in finder.candidates(None) if candidate.sure])
+    return None if found in prepared.state.things else found
 
 
 def _at_its_path(prepared: Prepared, succeeded: bool) -> Thing | None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.facets import facets_of
-from apophis_cli.engine.planning.moves import Move, draft_move
+from apophis_cli.engine.planning.moves import LARGEST, Move, draft_move
 from apophis_cli.errors import GenerationError
 from apophis_cli.model.names import words
 from apophis_cli.model.things import Thing
@@ -98,12 +98,17 @@ def _could_free(move: Move, own: bool) -> bool:
     role = move.use.role
     adds = move.use.creating and move.how not in ("match", "goal")
     plain = move.how in ("usual", "match", "goal", "choice") or (move.how, move.value) == ("size", 0)
+    # A return may want a reading that is past the last one.
+    plain = plain or ((move.how, move.value) == ("size", LARGEST) and _sounds_freeing(move))
     return (
         role.writes and plain and not adds and not move.should_be_refused and (own or role.verb != "delete")
     )
 
 
+def _sounds_freeing(move: Move) -> bool:
+    return not _FREEING.isdisjoint({*words(move.use.role.operation.path), *words(str(move.value))})
+
+
 def _promise(author: Author, move: Move) -> tuple[bool, bool, bool]:
-    said = {*words(move.use.role.operation.path), *words(str(move.value))}
     empties = move.how in ("match", "goal")
-    return _FREEING.isdisjoint(said), not author.lore.freeing[move], not empties
+    return not _sounds_freeing(move), not author.lore.freeing[move], not empties
