@@ -118,6 +118,7 @@ def _sent_back(write: _Write) -> Iterator[Problem]:
         else:
             lost = not alike(value, stored) and not _merged(value, stored, write)
             lost = lost or _lacks_entries(value, stored, write.shows.get(name))
+            lost = lost or _lacks_zeros(value, stored, write.answered.get(name))
         if lost and not write.is_exempt(name):
             yield write.differs(
                 "read-back", name, "written value not stored", "does not read back as sent", value
@@ -131,6 +132,12 @@ def _lacks_entries(value: Json, stored: Json, schema: Schema | None) -> bool:
     entries = schema.solid.additional
     sent = {skeleton(name) for name, entry in value.items() if entry and not is_blank(entry)}
     return entries is not None and bool(entries.types) and 0 < len(stored) < len(sent)
+
+
+def _lacks_zeros(value: Json, stored: Json, answered: Json) -> bool:
+    """A code such as a postcode, which the answer still showed whole, was kept as a number."""
+    digits = isinstance(value, str) and value.isdecimal() and value == answered
+    return digits and stored != value and isinstance(stored, str) and value.endswith(stored)
 
 
 def _merged(value: Json, stored: Json, write: _Write) -> bool:

@@ -7,8 +7,11 @@ import threading
 
 import pytest
 
+from apophis_cli.demo import server as demo
+from apophis_cli.demo.service import TOKENS
 from tests.engine.rig import (
     ANY,
+    TEXT,
     THEIRS,
     Notes,
     body,
@@ -164,3 +167,28 @@ def test_asking_for_get_only_writes_nothing(tmp_path):
     result = run_against(tmp_path, notes_document(), Notes(), "--include-method", "GET")
     assert {seen.method for seen in result.seen} == {"GET"}
     assert result.operation("GET /notes/{id}")["succeeded"] > 0
+
+
+def test_what_another_tenant_puts_under_our_key_with_our_values_is_removed(tmp_path):
+    rows, switch = {}, {"type": "object", "required": ["on"], "properties": {"on": {"enum": [True]}}}
+
+    def respond(seen):
+        key = seen.headers.get("authorization"), seen.target
+        if seen.method == "PUT":
+            status, rows[key] = 200 if key in rows else 201, {"on": True}
+            return status, rows[key]
+        if key not in rows:
+            return 404, {}
+        return (200, rows[key]) if seen.method == "GET" else (204, rows.pop(key) and None)
+
+    item = {
+        "parameters": [{"name": "name", "in": "path", "required": True, "schema": TEXT}],
+        "put": {"requestBody": body(switch), "responses": replies("200", switch) | replies("201", switch)},
+        "get": {"responses": replies("200", switch)},
+        "delete": {"responses": ANY},
+    }
+    flags = "--inputs", "valid", "--scope", "a"
+    result = run_against(tmp_path, document({"/flags/{name}": item}), respond, *flags, env=demo.ENVIRONMENT)
+    assert result.status == 0, result.output
+    assert {seen.headers.get("authorization") for seen in result.seen} == set(TOKENS.values())
+    assert rows == {}

@@ -252,3 +252,15 @@ def test_an_account_is_filled_before_withdrawals_race_for_it(tmp_path, faulty):
     paths["/accounts"]["get"]["x-invariants"] = ["for a in response_body(GET /accounts) :- a.balance >= 0"]
     server = Table(lambda sent: sent | {"balance": 0}, below=below)
     assert verdict(tmp_path, paths, server, "--depth", "standard", "--mode", "stateful") == ["race"] * faulty
+
+
+@pytest.mark.parametrize(("echoes", "checks"), [(False, []), (True, ["read-back"])])
+def test_a_code_that_loses_its_zeros_after_the_answer_is_not_a_tidied_number(tmp_path, echoes, checks):
+    table = Table(lambda sent: {"code": str(int(sent["code"]))})
+
+    def respond(seen):
+        status, row = table(seen)
+        return status, row | json.loads(seen.body) if status == 201 and echoes else row
+
+    paths = crud("towns", record("code", id=ID, code={"type": "string", "pattern": "^[0-9]{1,5}$"}))
+    assert verdict(tmp_path, paths, respond) == checks

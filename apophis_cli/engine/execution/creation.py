@@ -32,7 +32,7 @@ def arrival(prepared: Prepared, exchange: Exchange, succeeded: bool, earlier: Li
     """The new thing that the call made, or the thing of ours that it returned instead."""
     role, response = prepared.role, exchange.response or Response(0)
     if role.verb == "update":
-        return _at_its_path(prepared, succeeded)
+        return _at_its_path(prepared, succeeded, response.status)
     located = _located(prepared, response) if succeeded else None
     kind = role.makes or (located[0] if located and response.status == 201 else None)
     if (kind is None or kind.path is None) and (offshoot := _offshoot(prepared, response)):
@@ -64,7 +64,7 @@ def _offshoot(prepared: Prepared, response: Response) -> Thing | None:
     return None if found in prepared.state.things else found
 
 
-def _at_its_path(prepared: Prepared, succeeded: bool) -> Thing | None:
+def _at_its_path(prepared: Prepared, succeeded: bool, status: int) -> Thing | None:
     stop, subject = prepared.addressed[-1]
     if (subject and subject.alive) or stop.alias is not None or (prepared.misplaced and not succeeded):
         return None
@@ -73,7 +73,7 @@ def _at_its_path(prepared: Prepared, succeeded: bool) -> Thing | None:
     sight, owner = finder.look(address)
     meant = prepared.used.get(("path", stop.parameters[-1]))
     elsewhere = prepared.line.look(meant) if meant and meant.alive and meant.kind is stop.kind else None
-    if sight.present and elsewhere and sight.members == elsewhere.members:
+    if sight.present and elsewhere and sight.members == elsewhere.members and status != 201:
         return None  # the one that we had, showing where it should not
     unseen = succeeded and prepared.role.makes is not None and not sight.present
     revived = succeeded or subject is None or subject.life == "gone"

@@ -80,7 +80,7 @@ def _try_one(author: Author, thing: Thing, moves: list[Move], tried: set[object]
     for other in holders:
         author.episode.line.look(other)
     for move, other in sorted(
-        usable, key=lambda option: (option[1] is not thing, _promise(author, option[0]))
+        usable, key=lambda option: (_is_large(option[0]), option[1] is not thing, _promise(author, option[0]))
     ):
         attempt = (move, other, facets_of(other, author.state, author.knobs))
         if attempt not in tried:
@@ -98,17 +98,18 @@ def _could_free(move: Move, own: bool) -> bool:
     role = move.use.role
     adds = move.use.creating and move.how not in ("match", "goal")
     plain = move.how in ("usual", "match", "goal", "choice") or (move.how, move.value) == ("size", 0)
-    # A return may want a reading that is past the last one.
-    plain = plain or ((move.how, move.value) == ("size", LARGEST) and _sounds_freeing(move))
+    plain = plain or (own and role.verb == "act" and _is_large(move))
     return (
         role.writes and plain and not adds and not move.should_be_refused and (own or role.verb != "delete")
     )
 
 
-def _sounds_freeing(move: Move) -> bool:
-    return not _FREEING.isdisjoint({*words(move.use.role.operation.path), *words(str(move.value))})
+def _is_large(move: Move) -> bool:
+    """The last resort: a return may want a reading that is past the last one."""
+    return (move.how, move.value) == ("size", LARGEST)
 
 
 def _promise(author: Author, move: Move) -> tuple[bool, bool, bool]:
+    said = {*words(move.use.role.operation.path), *words(str(move.value))}
     empties = move.how in ("match", "goal")
-    return not _sounds_freeing(move), not author.lore.freeing[move], not empties
+    return _FREEING.isdisjoint(said), not author.lore.freeing[move], not empties
