@@ -7,9 +7,10 @@ demo: .venv/ready
 	$(BIN)/apophis demo
 
 # The tests start the command hundreds of times, also where Python is told not to cache bytecode.
+# They often wait for a server, so four workers keep two cores busy.
 test: .venv/ready
 	$(BIN)/python -m compileall -q apophis_cli
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 check: .venv/ready
 	$(BIN)/ruff check .
