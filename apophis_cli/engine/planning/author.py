@@ -161,6 +161,10 @@ class Author:
             self._making.pop()
         return None
 
+    def make_sized(self, kind: Kind, size: float) -> Thing | None:
+        """With each amount, such as its capacity, as near to `size` as may be."""
+        return self.make(kind, tune=lambda use, inputs: self.knobs.sized(use.role, inputs, size))
+
     def follow(self, recipe: Recipe, owner: Actor = USER) -> dict[Spot, Thing] | None:
         """Goes through the recipe with new things. None where it does not work as it did."""
         labels: dict[int, int] = {}

@@ -11,7 +11,7 @@ from apophis_cli.engine.context import Run
 from apophis_cli.engine.plan import Step
 from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.knobs import Knobs, largest_count
-from apophis_cli.engine.planning.moves import LARGEST, Move, draft_move, play
+from apophis_cli.engine.planning.moves import Move, draft_move, play
 from apophis_cli.engine.planning.pilot import cast_of
 from apophis_cli.engine.planning.rivals import rival_plans
 from apophis_cli.engine.planning.steering import requirements
@@ -84,10 +84,7 @@ def _focus(author: Author, move: Move, size: int | None) -> Thing | None:
     if size is None and move.use in author.lore.needs_recipe:
         draft = author.ready(move.use)
         return cast_of(draft).get(move.position) if draft else None
-    return author.make(
-        move.kind,
-        tune=None if size is None else lambda use, inputs: author.knobs.sized(use.role, inputs, size),
-    )
+    return author.make(move.kind) if size is None else author.make_sized(move.kind, size)
 
 
 def _is_required_of_amounts(move: Move, knobs: Knobs) -> bool:
@@ -128,7 +125,7 @@ def _may_make_room(move: Move, thing: Thing) -> bool:
     verb, own = move.use.role.verb, move.kind is thing.kind
     if move.position != PATH or move.use.creating or (own and verb == "delete"):
         return False
-    return move.how == "usual" or (own and verb == "update" and (move.how, move.value) == ("size", LARGEST))
+    return move.how == "usual" or (own and verb == "update" and move.is_largest)
 
 
 def _may_feed(move: Move, knobs: Knobs) -> bool:

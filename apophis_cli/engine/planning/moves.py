@@ -23,8 +23,7 @@ from apophis_cli.model.things import USER, Actor, Thing
 from apophis_cli.values import ABSENT, Json, Spot, is_number
 from apophis_cli.wire.inputs import Inputs
 
-LARGEST = 100_000
-_SIZES = (0, 2, 3, LARGEST)
+_SIZES = (0, 2, 3, 100_000)
 _MOST_COPIES = 3
 
 How: TypeAlias = Literal[
@@ -48,6 +47,10 @@ class Move:
     @property
     def should_be_refused(self) -> bool:
         return (self.goal is not None and not self.goal.want) or (self.how, self.value) == ("match", 1)
+
+    @property
+    def is_largest(self) -> bool:
+        return (self.how, self.value) == ("size", _SIZES[-1])
 
     @cached_property
     def reads(self) -> frozenset[str]:
@@ -170,8 +173,10 @@ def _inputs(author: Author, move: Move, thing: Thing | None, base: Inputs) -> In
         return knobs.sized(role, base, move.value)
     if move.how in ("match", "drain"):
         number = _own_number(thing, knobs) if thing else None
-        if number is None or move.how == "match":
-            return None if number is None else knobs.sized(role, base, number + move.value)
+        if number is None:
+            return None
+        if move.how == "match":
+            return knobs.sized(role, base, number + move.value)
         return put_if_reachable(knobs.sized(role, base, number), move.spot, move.value)
     base = knobs.roomy(role, base) if move.use.creating else base
     if move.how == "second":

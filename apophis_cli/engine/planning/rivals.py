@@ -119,5 +119,5 @@ def _after_a_rivals_moves(claim: Move, moves: list[Move], first: int, author: Au
 def _claiming(author: Author, claim: Move) -> Prepared | None:
     if claim.kind is None:
         return author.ready(claim.use)
-    holder = author.make(claim.kind, tune=lambda use, inputs: author.knobs.sized(use.role, inputs, 2))
+    holder = author.make_sized(claim.kind, 2)
     return draft_move(author, claim, holder) if holder else None

@@ -54,8 +54,9 @@ def _is_day(text: str) -> bool:
 
 
 def _position(value: Json) -> float | None:
-    if isinstance(value, int | float):
-        return value
+    if is_number(value):
+        number: float = value
+        return number
     clock = isinstance(value, str) and _CLOCK.fullmatch(value)
     when = moment(f"1970-01-01T{value}" if clock else value)
     # Further out, a span moved by several times its length would leave the calendar.

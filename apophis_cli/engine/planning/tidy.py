@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from apophis_cli.engine.planning.author import Author
 from apophis_cli.engine.planning.facets import facets_of
-from apophis_cli.engine.planning.moves import LARGEST, Move, draft_move
+from apophis_cli.engine.planning.moves import Move, draft_move
 from apophis_cli.errors import GenerationError
 from apophis_cli.model.names import words
 from apophis_cli.model.things import Thing
@@ -80,7 +80,7 @@ def _try_one(author: Author, thing: Thing, moves: list[Move], tried: set[object]
     for other in holders:
         author.episode.line.look(other)
     for move, other in sorted(
-        usable, key=lambda option: (_is_large(option[0]), option[1] is not thing, _promise(author, option[0]))
+        usable, key=lambda option: (option[0].is_largest, option[1] is not thing, _promise(author, option[0]))
     ):
         attempt = (move, other, facets_of(other, author.state, author.knobs))
         if attempt not in tried:
@@ -98,15 +98,11 @@ def _could_free(move: Move, own: bool) -> bool:
     role = move.use.role
     adds = move.use.creating and move.how not in ("match", "goal")
     plain = move.how in ("usual", "match", "goal", "choice") or (move.how, move.value) == ("size", 0)
-    plain = plain or (own and role.verb == "act" and _is_large(move))
+    # The last resort: a return may want a reading that is past the last one.
+    plain = plain or (own and role.verb == "act" and move.is_largest)
     return (
         role.writes and plain and not adds and not move.should_be_refused and (own or role.verb != "delete")
     )
-
-
-def _is_large(move: Move) -> bool:
-    """The last resort: a return may want a reading that is past the last one."""
-    return (move.how, move.value) == ("size", LARGEST)
 
 
 def _promise(author: Author, move: Move) -> tuple[bool, bool, bool]:
