@@ -9,13 +9,13 @@ if TYPE_CHECKING:
     from apophis_cli.api.options import Options as Options
     from apophis_cli.api.suite import GeneratedRequest as GeneratedRequest
     from apophis_cli.api.suite import Suite as Suite
-    from apophis_cli.engine.results import CleanupResult as CleanupResult
-    from apophis_cli.engine.results import Finding as Finding
-    from apophis_cli.engine.results import ReplayResult as ReplayResult
-    from apophis_cli.engine.results import RunResult as RunResult
+    from apophis_cli.engine.core.results import CleanupResult as CleanupResult
+    from apophis_cli.engine.core.results import Finding as Finding
+    from apophis_cli.engine.core.results import ReplayResult as ReplayResult
+    from apophis_cli.engine.core.results import RunResult as RunResult
     from apophis_cli.errors import ApophisError as ApophisError
     from apophis_cli.explain.explanation import Explanation as Explanation
-    from apophis_cli.report.block import finding_text as finding_text
+    from apophis_cli.report.terminal.finding import finding_text as finding_text
     from apophis_cli.spec.flaw import Flaw as Flaw
 
 _HOMES = {
@@ -23,13 +23,13 @@ _HOMES = {
     "Options": "api.options",
     "GeneratedRequest": "api.suite",
     "Suite": "api.suite",
-    "CleanupResult": "engine.results",
-    "Finding": "engine.results",
-    "ReplayResult": "engine.results",
-    "RunResult": "engine.results",
+    "CleanupResult": "engine.core.results",
+    "Finding": "engine.core.results",
+    "ReplayResult": "engine.core.results",
+    "RunResult": "engine.core.results",
     "ApophisError": "errors",
     "Explanation": "explain.explanation",
-    "finding_text": "report.block",
+    "finding_text": "report.terminal.finding",
     "Flaw": "spec.flaw",
 }
 

@@ -1,4 +1,4 @@
-"""JSON values, and the spots inside them."""
+"""JSON values, and the pointers inside them."""
 
 from collections.abc import Iterator
 from enum import Enum
@@ -9,7 +9,7 @@ Json: TypeAlias = Any
 
 # A way into a value, by member names and indexes. Into a request, the first step is the place:
 # "path", "query", "header", "cookie" or "body".
-Spot: TypeAlias = tuple[str | int, ...]
+Pointer: TypeAlias = tuple[str | int, ...]
 
 
 class Absent(Enum):
@@ -39,9 +39,9 @@ def same(left: Json, right: Json) -> bool:
     return isinstance(left, bool) == isinstance(right, bool)
 
 
-def value_at(value: Json, spot: Spot) -> Json:
-    """The value at `spot`, or ABSENT."""
-    for step in spot:
+def value_at(value: Json, pointer: Pointer) -> Json:
+    """The value at `pointer`, or ABSENT."""
+    for step in pointer:
         if isinstance(value, dict):
             value = value.get(step, ABSENT)
         elif isinstance(value, list) and isinstance(step, int) and step < len(value):
@@ -51,14 +51,14 @@ def value_at(value: Json, spot: Spot) -> Json:
     return value
 
 
-def with_value(value: Json, spot: Spot, new: Json) -> Json:
-    """A copy with `new` at `spot`. ABSENT removes what is there; missing containers are made."""
-    if not spot:
+def with_value(value: Json, pointer: Pointer, new: Json) -> Json:
+    """A copy with `new` at `pointer`. ABSENT removes what is there; missing containers are made."""
+    if not pointer:
         return new
-    if new is ABSENT and value_at(value, spot) is ABSENT:
+    if new is ABSENT and value_at(value, pointer) is ABSENT:
         return value
-    step = spot[0]
-    inner = with_value(value_at(value, (step,)), spot[1:], new)
+    step = pointer[0]
+    inner = with_value(value_at(value, (step,)), pointer[1:], new)
     if isinstance(step, int):
         items = list(value) if isinstance(value, list) else []
         items[step : step + 1] = [] if inner is ABSENT else [inner]
@@ -69,18 +69,18 @@ def with_value(value: Json, spot: Spot, new: Json) -> Json:
     return members
 
 
-def leaves(value: Json, spot: Spot = ()) -> Iterator[tuple[Spot, Json]]:
-    """Everything in `value` that is no object or list, with its spot."""
+def leaves(value: Json, pointer: Pointer = ()) -> Iterator[tuple[Pointer, Json]]:
+    """Everything in `value` that is no object or list, with its pointer."""
     if isinstance(value, dict):
         for name, member in value.items():
-            yield from leaves(member, (*spot, name))
+            yield from leaves(member, (*pointer, name))
     elif isinstance(value, list):
         for index, item in enumerate(value):
-            yield from leaves(item, (*spot, index))
+            yield from leaves(item, (*pointer, index))
     elif value is not ABSENT:
-        yield spot, value
+        yield pointer, value
 
 
-def spot_text(spot: Spot) -> str:
+def pointer_text(pointer: Pointer) -> str:
     """`("body", "tags", 0)` as `body.tags[0]`."""
-    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in spot).removeprefix(".")
+    return "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in pointer).removeprefix(".")

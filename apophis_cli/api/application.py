@@ -6,7 +6,7 @@ from typing import Any
 import httpx
 
 from apophis_cli.values import Json
-from apophis_cli.wire.inprocess import app_transport, import_app, own_document
+from apophis_cli.wire.transport.inprocess import app_transport, import_app, own_document
 
 
 def application(app: Any) -> Any:

@@ -9,12 +9,12 @@ from apophis_cli.api.options import File, Options, settings_of
 from apophis_cli.api.suite import Suite
 from apophis_cli.config.settings import Settings, layered, read_flags
 from apophis_cli.errors import DocumentError, UsageError
-from apophis_cli.spec.document import Document, document_of, load_document
+from apophis_cli.spec.files.document import Document, document_of, load_document
+from apophis_cli.spec.files.parsed import whole_characters
+from apophis_cli.spec.files.sources import Sources, is_url, public_name
 from apophis_cli.spec.load import build_api
-from apophis_cli.spec.parsed import whole_characters
-from apophis_cli.spec.sources import Sources, is_url, public_name
 from apophis_cli.values import Json
-from apophis_cli.wire.scopes import acting_scope, scopes_from_environment
+from apophis_cli.wire.auth.scopes import acting_scope, scopes_from_environment
 
 # Names for data that no file holds. Positions point into it as indented JSON.
 _GIVEN, _OWN = "openapi.json", "app.openapi()"

@@ -5,9 +5,9 @@ from os import PathLike
 from typing import Any, Literal, TypeAlias, TypedDict
 
 from apophis_cli.config.settings import Settings, read_flags
-from apophis_cli.engine.options import Depth, InputKinds, Mode, Order
+from apophis_cli.engine.core.options import Depth, InputKinds, Mode, Order
 from apophis_cli.errors import UsageError
-from apophis_cli.spec.site import did_you_mean
+from apophis_cli.spec.files.located import did_you_mean
 from apophis_cli.values import Json
 
 File: TypeAlias = str | PathLike[str]

@@ -15,15 +15,15 @@ from apophis_cli.config import jobs
 from apophis_cli.config.options import run_options
 from apophis_cli.config.settings import Settings, layered, state_dir
 from apophis_cli.config.target import refuse_broken_formulas
-from apophis_cli.engine.events import Emit
-from apophis_cli.engine.options import IN_PROCESS_URL, RunOptions
-from apophis_cli.engine.results import CleanupResult, ReplayResult, RunResult
+from apophis_cli.engine.core.events import Emit
+from apophis_cli.engine.core.options import IN_PROCESS_URL, RunOptions
+from apophis_cli.engine.core.results import CleanupResult, ReplayResult, RunResult
 from apophis_cli.errors import UsageError
 from apophis_cli.spec.api import Api, Flaw, Operation
-from apophis_cli.spec.document import Document
-from apophis_cli.spec.site import did_you_mean
+from apophis_cli.spec.files.document import Document
+from apophis_cli.spec.files.located import did_you_mean
 from apophis_cli.values import Json
-from apophis_cli.wire.scopes import Scope, parse_scope
+from apophis_cli.wire.auth.scopes import Scope, parse_scope
 
 if TYPE_CHECKING:
     import httpx
@@ -88,20 +88,20 @@ class Suite:
 
     def explain(self, operations: Texts = ()) -> Explanation:
         """Of the operations named, by name or operationId; of all where none is."""
-        from apophis_cli.engine.selection import select
+        from apophis_cli.engine.core.selection import select
         from apophis_cli.explain.explanation import explain
-        from apophis_cli.model.derive import derive_graph
+        from apophis_cli.model.graph.build import derive_graph
 
         graph = derive_graph(self.api)
         try:
             unsafe = select(self.api, graph, RunOptions(base_url="")).unsafe
         except UsageError:  # nothing is left to test
-            unsafe = dict.fromkeys(graph.roles, "it may change what a run did not create")
+            unsafe = dict.fromkeys(graph.operations, "it may change what a run did not create")
         return explain(self.api, graph, unsafe, self._named(operations))
 
     def generate(self, operations: Texts = (), *, count: int = 10, seed: int = 0) -> list[GeneratedRequest]:
         """`count` valid requests for each operation. Nothing is sent."""
-        from apophis_cli.generate.listing import request_lines
+        from apophis_cli.generate.requests.listing import request_lines
 
         if count < 1:
             raise UsageError(f"count must be 1 or more, not {count}")
@@ -117,7 +117,7 @@ class Suite:
 
     def replay(self, **options: Unpack[Options]) -> ReplayResult:
         """Sends the failures of the run with that `seed` again, judged by this document."""
-        from apophis_cli.engine.record import load_record
+        from apophis_cli.engine.triage.record import load_record
 
         settings = self.settings_for(options)
         if "seed" not in settings:
@@ -130,7 +130,7 @@ class Suite:
 
     def clean_up(self, **options: Unpack[Options]) -> CleanupResult:
         """Removes what killed runs left. Each journal knows its server; `base_url` here names another."""
-        from apophis_cli.engine.leftovers import clean_up
+        from apophis_cli.engine.cleanup import clean_up
 
         settings = self.settings_for(options)
         with _transport(settings) as transport:
@@ -189,7 +189,7 @@ def _transport(settings: Settings) -> AbstractContextManager[httpx.BaseTransport
     if "app" not in settings:
         return nullcontext()
     from apophis_cli.api.application import application
-    from apophis_cli.wire.inprocess import app_transport
+    from apophis_cli.wire.transport.inprocess import app_transport
 
     return app_transport(application(settings["app"]))
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 from apophis_cli.formula.analysis import about_status, is_trivial, named_statuses, uses_response
-from apophis_cli.formula.tree import Previous, walk
+from apophis_cli.formula.syntax.tree import Previous, walk
 from apophis_cli.spec.api import Clause, Operation
 
 

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.world import Call
 from apophis_cli.model.envelopes import envelope_of
-from apophis_cli.model.graph import Kind, Role
-from apophis_cli.model.hints import is_bookkeeping, runs_down
-from apophis_cli.model.likeness import is_blank, moment
-from apophis_cli.model.names import Words
-from apophis_cli.model.sight import UNSEEN, Listing, Sight
-from apophis_cli.model.things import State, Thing
+from apophis_cli.model.equivalence import is_blank, parse_datetime
+from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
+from apophis_cli.model.members import has_decay_rate, is_volatile
+from apophis_cli.model.snapshot import NOT_READ, Listing, Snapshot
+from apophis_cli.model.state import Resource, State
+from apophis_cli.naming import Words
 from apophis_cli.spec.position import Position
 from apophis_cli.values import ABSENT, Json, is_number, same, value_at
 from apophis_cli.wire.messages import Exchange, Response
@@ -23,44 +23,49 @@ from apophis_cli.wire.messages import Exchange, Response
 _SHOWN = 100
 
 
-class Habits:
+class Volatility:
     """What a run has learned about the members that change by themselves."""
 
     def __init__(self) -> None:
-        self.restless: dict[Kind, set[str]] = defaultdict(set)
+        self.members: dict[ResourceKind, set[str]] = defaultdict(set)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Effect:
-    role: Role
+    op: OperationModel
     call: Call
     response: Response
     succeeded: bool
     state: State
-    habits: Habits
-    subject: Thing | None  # the innermost thing that the path names
-    involved: tuple[Thing, ...]  # the subject, what the call refers to, and what it made or returned
-    created: Thing | None = None
-    before: Mapping[Thing, Sight] = field(default_factory=dict)
-    after: Mapping[Thing, Sight] = field(default_factory=dict)
-    mirrored: tuple[Sight, Sight] = (UNSEEN, UNSEEN)  # before and after, for a write that is to no thing
+    volatility: Volatility
+    subject: Resource | None  # the innermost resource that the path names
+    involved: tuple[Resource, ...]  # the subject, what the call refers to, and what it made or returned
+    created: Resource | None = None
+    before: Mapping[Resource, Snapshot] = field(default_factory=dict)
+    after: Mapping[Resource, Snapshot] = field(default_factory=dict)
+    singleton_snapshots: tuple[Snapshot, Snapshot] = (
+        NOT_READ,
+        NOT_READ,
+    )  # before and after, for a write that is to no resource
     listings: tuple[Listing, ...] = ()  # afterwards
-    look_again: Callable[[Thing], Sight] = lambda _: UNSEEN
+    read_again: Callable[[Resource], Snapshot] = lambda _: NOT_READ
 
-    def changes(self, thing: Thing, *, bookkeeping: bool = False, besides: Collection[str] = ()) -> list[str]:
+    def changes(
+        self, resource: Resource, *, bookkeeping: bool = False, besides: Collection[str] = ()
+    ) -> list[str]:
         """The members that differ after the call, without those that move by themselves."""
-        before, after = self.before.get(thing, UNSEEN), self.after.get(thing, UNSEEN)
+        before, after = self.before.get(resource, NOT_READ), self.after.get(resource, NOT_READ)
         if not (before.present and after.present):
             return []
-        restless = self.habits.restless[thing.kind]
+        volatile = self.volatility.members[resource.kind]
         names = [
-            n for n in differing(before.members, after.members) if n not in restless and n not in besides
+            n for n in differing(before.members, after.members) if n not in volatile and n not in besides
         ]
         if not bookkeeping:
-            names = [name for name in names if not _keeps_itself(thing.kind, name, before, after)]
-        if names and (again := self.look_again(thing)).present:
-            restless.update(differing(after.members, again.members))
-        return [name for name in names if name not in restless]
+            names = [name for name in names if not _keeps_itself(resource.kind, name, before, after)]
+        if names and (again := self.read_again(resource)).present:
+            volatile.update(differing(after.members, again.members))
+        return [name for name in names if name not in volatile]
 
     def problem(
         self,
@@ -76,10 +81,10 @@ class Effect:
     ) -> Problem:
         return Problem(
             check=check,
-            cause=f"{self.role.name} {detail}".strip(),
+            cause=f"{self.op.name} {detail}".strip(),
             title=title,
             message=message,
-            position=position or self.role.operation.position,
+            position=position or self.op.operation.position,
             expected=expected,
             actual=actual,
             evidence=evidence,
@@ -98,7 +103,7 @@ def sent_members(call: Call, subject: Words, stored: Mapping[str, Json]) -> dict
     return body if isinstance(body, dict) else {}
 
 
-def shown(name: str, value: Json) -> str:
+def member_text(name: str, value: Json) -> str:
     if value is ABSENT:
         return f"no {name}"
     text = json.dumps(value, ensure_ascii=False)
@@ -107,7 +112,7 @@ def shown(name: str, value: Json) -> str:
     return f"{name} = {text if len(text) <= _SHOWN else text[:_SHOWN] + '…'}"
 
 
-def _keeps_itself(kind: Kind, name: str, before: Sight, after: Sight) -> bool:
-    moved_on = moment(before.members.get(name)) and moment(after.members.get(name))
-    timed = is_number(after.members.get(name)) and runs_down(after.members)
-    return timed or is_bookkeeping(name) or (bool(moved_on) and name not in kind.writable)
+def _keeps_itself(kind: ResourceKind, name: str, before: Snapshot, after: Snapshot) -> bool:
+    both_times = parse_datetime(before.members.get(name)) and parse_datetime(after.members.get(name))
+    timed = is_number(after.members.get(name)) and has_decay_rate(after.members)
+    return timed or is_volatile(name) or (bool(both_times) and name not in kind.writable)

@@ -9,11 +9,11 @@ from apophis_cli.check.contract import Contract, contract_of
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.request import request_problems
 from apophis_cli.check.world import Call, CallWorld
-from apophis_cli.formula.evaluate import judge, look_back, trace
-from apophis_cli.formula.world import Judgement
+from apophis_cli.formula.evaluation.evaluate import judge, look_back, trace
+from apophis_cli.formula.evaluation.world import Judgement
 from apophis_cli.spec.api import Clause
-from apophis_cli.spec.schema import Mismatch
-from apophis_cli.values import spot_text
+from apophis_cli.spec.schemas.schema import Mismatch
+from apophis_cli.values import pointer_text
 
 Judged: TypeAlias = tuple[tuple[Clause, Judgement], ...]
 
@@ -53,10 +53,10 @@ class Precondition(NamedTuple):
             first = self.mismatches[0]
             return Problem(
                 check="precondition",
-                cause=f"{operation.name} accepts a {first.spot[0]} against {first.keyword}",
+                cause=f"{operation.name} accepts a {first.pointer[0]} against {first.keyword}",
                 title="invalid request accepted",
                 message=f"{operation.name} accepted a request that breaks its schema: "
-                f"{spot_text(first.spot)}: {first.message}",
+                f"{pointer_text(first.pointer)}: {first.message}",
                 position=first.position or operation.position,
             )
         if clause := self.broken:

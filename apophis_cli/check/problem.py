@@ -1,8 +1,8 @@
-"""One thing that is wrong with an exchange."""
+"""One resource that is wrong with an exchange."""
 
 from dataclasses import dataclass
 
-from apophis_cli.formula.world import Trace
+from apophis_cli.formula.evaluation.world import Trace
 from apophis_cli.spec.api import Clause
 from apophis_cli.spec.position import Position
 from apophis_cli.wire.messages import Exchange

@@ -7,16 +7,16 @@ from dataclasses import replace
 from functools import lru_cache
 
 from apophis_cli.spec.api import Content, Operation, Parameter
-from apophis_cli.spec.schema import Mismatch, Schema
-from apophis_cli.values import ABSENT, Json, Spot
-from apophis_cli.wire.bodies import body_kind, read_body
-from apophis_cli.wire.credentials import Slot, slot_at, slot_of
-from apophis_cli.wire.decode import body_content, decode
+from apophis_cli.spec.schemas.schema import Mismatch, Schema
+from apophis_cli.values import ABSENT, Json, Pointer
+from apophis_cli.wire.auth.credentials import Slot, slot_at, slot_of
+from apophis_cli.wire.codec.bodies import body_kind, read_body
+from apophis_cli.wire.codec.decode import body_content, decode
+from apophis_cli.wire.codec.layout import FRAMING_HEADERS
+from apophis_cli.wire.codec.media import essence
+from apophis_cli.wire.codec.typed import branches, types_of
 from apophis_cli.wire.inputs import Inputs
-from apophis_cli.wire.layout import FRAMING_HEADERS
-from apophis_cli.wire.media import essence
 from apophis_cli.wire.messages import Request
-from apophis_cli.wire.typed import branches, types_of
 
 # OpenAPI says to ignore parameters named like the first three; the client sends the others unasked.
 _UNJUDGED_HEADERS = FRAMING_HEADERS | {"accept", "content-type", "authorization", "user-agent"}
@@ -39,13 +39,13 @@ def is_ambiguous(operation: Operation, request: Request, inputs: Inputs) -> bool
 
 
 def _mismatches(operation: Operation, request: Request, inputs: Inputs) -> Iterator[Mismatch]:
-    for parameter, spot in _judged_parameters(operation):
-        value = getattr(inputs, parameter.place).get(spot[1], ABSENT)
+    for parameter, pointer in _judged_parameters(operation):
+        value = getattr(inputs, parameter.place).get(pointer[1], ABSENT)
         if value is not ABSENT:
-            yield from _against(parameter.schema, value, spot)
+            yield from _against(parameter.schema, value, pointer)
         elif parameter.required:
             message = f"the required {parameter.place} parameter {parameter.name!r} is missing"
-            yield Mismatch(spot, "required", message, operation.position)
+            yield Mismatch(pointer, "required", message, operation.position)
     if operation.body is not None:
         yield from _body_mismatches(operation, request, inputs.body)
 
@@ -59,10 +59,10 @@ def _judged_parameters(operation: Operation) -> tuple[tuple[Parameter, Slot], ..
     return tuple((parameter, slot) for parameter, slot in placed if slot not in unjudged)
 
 
-def _against(schema: Schema, value: Json, spot: Spot) -> Iterator[Mismatch]:
+def _against(schema: Schema, value: Json, pointer: Pointer) -> Iterator[Mismatch]:
     if not schema.is_valid(value, "request"):
         for mismatch in schema.mismatches(value, "request"):
-            yield replace(mismatch, spot=(*spot, *mismatch.spot))
+            yield replace(mismatch, pointer=(*pointer, *mismatch.pointer))
 
 
 def _body_mismatches(operation: Operation, request: Request, value: Json) -> Iterator[Mismatch]:
@@ -90,9 +90,9 @@ def _is_foreign(value: Json, content: Content, label: str) -> bool:
 
 def _kindest_reading(operation: Operation, request: Request) -> Inputs:
     inputs = decode(operation, request, loose=True)
-    for parameter, spot in _judged_parameters(operation):
+    for parameter, pointer in _judged_parameters(operation):
         if parameter.place != "path":
-            inputs = inputs.put(spot, _mended(inputs.at(spot), parameter.schema, parameter.required))
+            inputs = inputs.put(pointer, _mended(inputs.at(pointer), parameter.schema, parameter.required))
     content, label = body_content(operation, request)
     if content is None or operation.body is None:
         return inputs

@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from apophis_cli.check.problem import Problem
 from apophis_cli.spec.api import Content, Operation, Parameter, Reply
 from apophis_cli.spec.position import Position
-from apophis_cli.spec.schema import Mismatch, Schema
-from apophis_cli.values import ABSENT, Json, Spot, spot_text, value_at
-from apophis_cli.wire.bodies import body_kind, read_body
-from apophis_cli.wire.decode import header_value
-from apophis_cli.wire.jsontext import MAX_DEPTH, too_deep
-from apophis_cli.wire.layout import FRAMING_HEADERS
-from apophis_cli.wire.media import content_for, essence, is_binary, kind_of
+from apophis_cli.spec.schemas.schema import Mismatch, Schema
+from apophis_cli.values import ABSENT, Json, Pointer, pointer_text, value_at
+from apophis_cli.wire.codec.bodies import body_kind, read_body
+from apophis_cli.wire.codec.decode import header_value
+from apophis_cli.wire.codec.jsontext import MAX_DEPTH, too_deep
+from apophis_cli.wire.codec.layout import FRAMING_HEADERS
+from apophis_cli.wire.codec.media import content_for, essence, is_binary, kind_of
+from apophis_cli.wire.codec.typed import branches, members_of, types_of
+from apophis_cli.wire.codec.xmltext import xml_refusal
 from apophis_cli.wire.messages import Exchange, Response
-from apophis_cli.wire.typed import branches, members_of, types_of
-from apophis_cli.wire.xmltext import xml_refusal
 
 _MOST_CAUSES = 10  # of one body
 _NO_BODY = (204, 205, 304)  # RFC 9110, section 15, whatever the document says
@@ -170,7 +170,7 @@ class _Answer:
             cause = self._cause(schema, value, mismatch)
             if cause in problems or len(problems) == _MOST_CAUSES:
                 continue
-            found = value_at(value, mismatch.spot)
+            found = value_at(value, mismatch.pointer)
             is_layout = (
                 mismatch.keyword in _OF_LAYOUT or found in ("", None) or isinstance(found, dict | list)
             )
@@ -181,7 +181,7 @@ class _Answer:
                 title="write-only member in a response"
                 if is_secret
                 else "response does not match its schema",
-                message=f"{self._subject()}, at {spot_text(('body', *mismatch.spot))}: {mismatch.message}",
+                message=f"{self._subject()}, at {pointer_text(('body', *mismatch.pointer))}: {mismatch.message}",
                 position=mismatch.position,
                 evidence=(self.exchange,),
                 weak=by_layout and is_layout and not is_secret,
@@ -189,18 +189,18 @@ class _Answer:
         return tuple(problems.values())
 
     def _cause(self, schema: Schema, value: Json, mismatch: Mismatch) -> str:
-        """The innermost component that holds the spot, the way from there, and the rule."""
+        """The innermost component that holds the pointer, the way from there, and the rule."""
         owner, way = f"{self.operation.name} {self.reply.status} body", ""
         current: Schema | None = schema
-        spot: Spot = mismatch.spot
-        for depth in range(len(spot) + 1):
+        pointer: Pointer = mismatch.pointer
+        for depth in range(len(pointer) + 1):
             if current is None:
                 break
-            if name := _component(current, value_at(value, spot[:depth])):
+            if name := _component(current, value_at(value, pointer[:depth])):
                 owner, way = name, ""
-            if depth == len(spot):
+            if depth == len(pointer):
                 break
-            step = spot[depth]
+            step = pointer[depth]
             is_declared = step in members_of(current) or any(
                 step in one.required for one in branches(current)
             )
@@ -238,9 +238,9 @@ class _Answer:
 
 def _component(schema: Schema, value: Json) -> str | None:
     """A shared scalar such as `Id` is no owner: two members of that type break for two reasons."""
-    return (schema.solid.name or schema.name) if isinstance(value, dict | list) else None
+    return (schema.non_null.name or schema.name) if isinstance(value, dict | list) else None
 
 
 def _is_http_date(schema: Schema, text: str) -> bool:
     """Documents call Last-Modified and Expires a date-time, and HTTP has its own form for those."""
-    return schema.solid.keywords.get("format") in ("date-time", "date") and text.endswith(" GMT")
+    return schema.non_null.keywords.get("format") in ("date-time", "date") and text.endswith(" GMT")

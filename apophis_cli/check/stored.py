@@ -5,25 +5,25 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from apophis_cli.check.effect import Effect, differing, sent_members, shown
+from apophis_cli.check.effect import Effect, differing, member_text, sent_members
 from apophis_cli.check.problem import Problem
-from apophis_cli.formula.tree import Member, walk
+from apophis_cli.formula.syntax.tree import Member, walk
 from apophis_cli.model.envelopes import body_schema, members_of, success_schema, unwrapped, unwrapped_schema
-from apophis_cli.model.hints import is_bookkeeping, may_differ_when_stored, runs_down
-from apophis_cli.model.likeness import alike, is_blank, skeleton
-from apophis_cli.model.names import Words, words
-from apophis_cli.model.sight import UNSEEN, Sight
-from apophis_cli.model.things import Thing, same_key
-from apophis_cli.spec.schema import Schema
+from apophis_cli.model.equivalence import equivalent, is_blank, normalize_text
+from apophis_cli.model.members import has_decay_rate, is_volatile, may_differ_when_stored
+from apophis_cli.model.snapshot import NOT_READ, Snapshot
+from apophis_cli.model.state import Resource, same_key
+from apophis_cli.naming import Words, words
+from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import ABSENT, Json, is_number, same
 
 
 @dataclass(frozen=True)
 class _Write:
     effect: Effect
-    thing: Thing | None
-    before: Sight
-    after: Sight
+    resource: Resource | None
+    before: Snapshot
+    after: Snapshot
     sent: dict[str, Json]
     answered: dict[str, Json]
     takes: dict[str, Schema]  # the members of the request
@@ -35,9 +35,9 @@ class _Write:
             check,
             name,
             title,
-            f"After {self.effect.role.name}, `{name}` {why}.",
-            expected=shown(name, expected),
-            actual=shown(name, self.after.members.get(name, ABSENT)),
+            f"After {self.effect.op.name}, `{name}` {why}.",
+            expected=member_text(name, expected),
+            actual=member_text(name, self.after.members.get(name, ABSENT)),
             evidence=self.after.evidence,
             position=schema.position if schema else None,
         )
@@ -48,58 +48,69 @@ class _Write:
             name, self.shows.get(name)
         ):
             return True
-        if is_number(self.after.members.get(name)) and runs_down(self.after.members):
+        if is_number(self.after.members.get(name)) and has_decay_rate(self.after.members):
             return True
-        if is_bookkeeping(name) and not isinstance(self.sent.get(name), str):
+        if is_volatile(name) and not isinstance(self.sent.get(name), str):
             return True
-        nodes = (node for clause in self.effect.role.operation.ensures for node in walk(clause.tree))
+        nodes = (node for clause in self.effect.op.operation.ensures for node in walk(clause.tree))
         ruled = any(isinstance(node, Member) and node.name == name for node in nodes)
         return ruled and same(self.answered.get(name, ABSENT), self.after.members.get(name))
 
 
 def stored_problems(effect: Effect) -> Iterator[Problem]:
     """For a write that succeeded with a true precondition."""
-    role = effect.role
-    thing = effect.created or (effect.subject if role.verb == "update" else None)
-    if effect.created and effect.after.get(effect.created, UNSEEN).missing and effect.created.kind.read:
+    op = effect.op
+    resource = effect.created or (effect.subject if op.verb == "update" else None)
+    if effect.created and effect.after.get(effect.created, NOT_READ).missing and effect.created.kind.read:
         yield _never_stored(effect, effect.created)
-    if (thing or role.mirror) and (write := _write(effect, thing)).after.present:
-        replaces = effect.created is not None or role.operation.method in ("PUT", "PATCH")
+    if (resource or op.read_operation) and (write := _write(effect, resource)).after.present:
+        replaces = effect.created is not None or op.operation.method in ("PUT", "PATCH")
         for check in (_sent_back, _defaults, _left_alone, _read_only, _in_lists) if replaces else ():
             yield from check(write)
     if effect.subject and not effect.created:
         yield from _answered_but_not_stored(effect, effect.subject)
 
 
-def _write(effect: Effect, thing: Thing | None) -> _Write:
-    operation = effect.role.operation
-    subject: Words = thing.kind.noun if thing else ()
+def _write(effect: Effect, resource: Resource | None) -> _Write:
+    operation = effect.op.operation
+    subject: Words = resource.kind.noun if resource else ()
     before, after = (
-        (effect.before.get(thing, UNSEEN), effect.after.get(thing, UNSEEN)) if thing else effect.mirrored
+        (effect.before.get(resource, NOT_READ), effect.after.get(resource, NOT_READ))
+        if resource
+        else effect.singleton_snapshots
     )
     sent = sent_members(effect.call, subject, after.members)
     takes = body_schema(operation)
     if takes and sent is not effect.call.inputs.body:
         takes = unwrapped_schema(takes, subject)[1]
-    mirror = success_schema(effect.role.mirror) if effect.role.mirror else None
-    shows = thing.kind.schema if thing else unwrapped_schema(mirror)[1] if mirror else None
+    read_operation = success_schema(effect.op.read_operation) if effect.op.read_operation else None
+    shows = (
+        resource.kind.schema if resource else unwrapped_schema(read_operation)[1] if read_operation else None
+    )
     answered = unwrapped(effect.response.json, subject)
     members = answered if isinstance(answered, dict) else {}
     return _Write(
-        effect, thing, before, after, sent, members, members_of(takes and takes.solid), members_of(shows)
+        effect,
+        resource,
+        before,
+        after,
+        sent,
+        members,
+        members_of(takes and takes.non_null),
+        members_of(shows),
     )
 
 
-def _never_stored(effect: Effect, thing: Thing) -> Problem:
-    sight = effect.after[thing]
+def _never_stored(effect: Effect, resource: Resource) -> Problem:
+    snapshot = effect.after[resource]
     return effect.problem(
         "read-back",
         "",
         "created, but not there",
-        f"{effect.role.name} succeeded, but what it created does not answer.",
-        expected=f"{thing} exists",
-        actual=f"GET {thing} answers {sight.exchange.status if sight.exchange else 'nothing'}",
-        evidence=sight.evidence,
+        f"{effect.op.name} succeeded, but what it created does not answer.",
+        expected=f"{resource} exists",
+        actual=f"GET {resource} answers {snapshot.exchange.status if snapshot.exchange else 'nothing'}",
+        evidence=snapshot.evidence,
     )
 
 
@@ -116,7 +127,7 @@ def _sent_back(write: _Write) -> Iterator[Problem]:
                 and _may_be_null(write, name)
             )
         else:
-            lost = not alike(value, stored) and not _merged(value, stored, write)
+            lost = not equivalent(value, stored) and not _merged(value, stored, write)
             lost = lost or _lacks_entries(value, stored, write.shows.get(name))
             lost = lost or _lacks_zeros(value, stored, write.answered.get(name))
         if lost and not write.is_exempt(name):
@@ -127,10 +138,10 @@ def _sent_back(write: _Write) -> Iterator[Problem]:
 
 def _lacks_entries(value: Json, stored: Json, schema: Schema | None) -> bool:
     """Of a map that takes any name. A server may respell the names, and leave out what is empty."""
-    if not (isinstance(value, dict) and isinstance(stored, dict) and schema) or schema.solid.properties:
+    if not (isinstance(value, dict) and isinstance(stored, dict) and schema) or schema.non_null.properties:
         return False
-    entries = schema.solid.additional
-    sent = {skeleton(name) for name, entry in value.items() if entry and not is_blank(entry)}
+    entries = schema.non_null.additional
+    sent = {normalize_text(name) for name, entry in value.items() if entry and not is_blank(entry)}
     return entries is not None and bool(entries.types) and 0 < len(stored) < len(sent)
 
 
@@ -142,7 +153,7 @@ def _lacks_zeros(value: Json, stored: Json, answered: Json) -> bool:
 
 def _merged(value: Json, stored: Json, write: _Write) -> bool:
     """An empty object in a merge patch changes nothing."""
-    return value == {} and isinstance(stored, dict) and write.effect.role.operation.method == "PATCH"
+    return value == {} and isinstance(stored, dict) and write.effect.op.operation.method == "PATCH"
 
 
 def _may_be_null(write: _Write, name: str) -> bool:
@@ -152,7 +163,7 @@ def _may_be_null(write: _Write, name: str) -> bool:
 
 
 def _defaults(write: _Write) -> Iterator[Problem]:
-    if write.effect.role.operation.method == "PATCH" or not isinstance(write.effect.call.inputs.body, dict):
+    if write.effect.op.operation.method == "PATCH" or not isinstance(write.effect.call.inputs.body, dict):
         return
     for name, schema in write.takes.items():
         default, stored = schema.keywords.get("default"), write.after.members.get(name, ABSENT)
@@ -164,25 +175,25 @@ def _defaults(write: _Write) -> Iterator[Problem]:
         ):
             continue
         kept = same(stored, write.before.members.get(name, ABSENT))
-        if not (alike(default, stored, nested=True) or write.is_exempt(name)):
+        if not (equivalent(default, stored, nested=True) or write.is_exempt(name)):
             why = "was left out, but is not its default"
             # Many servers let a PUT keep what it leaves out.
             yield replace(write.differs("read-back", name, "default not applied", why, default), weak=kept)
 
 
 def _left_alone(write: _Write) -> Iterator[Problem]:
-    effect, thing = write.effect, write.thing
+    effect, resource = write.effect, write.resource
     if not write.before.present or not isinstance(effect.call.inputs.body, dict):
         return
-    patches = effect.role.operation.method == "PATCH"
+    patches = effect.op.operation.method == "PATCH"
     changed = (
-        effect.changes(thing, besides=write.sent)
-        if thing
+        effect.changes(resource, besides=write.sent)
+        if resource
         else differing(write.before.members, write.after.members)
     )
     for name in changed:
         schema = write.takes.get(name)
-        settable = name in thing.kind.writable if thing else schema is not None
+        settable = name in resource.kind.writable if resource else schema is not None
         if name not in write.sent and patches and settable and not write.is_exempt(name):
             why = "changed although it was not sent"
             yield write.differs(
@@ -211,54 +222,65 @@ def _servers_choices(write: _Write, name: str) -> list[Json]:
     effect = write.effect
     if effect.created is None:
         return [write.before.members[name]] if name in write.before.members else []
-    peers = (thing for thing in effect.state.things if thing.made_by == effect.role.name)
-    return [thing.first[name] for thing in peers if name in thing.first and name not in thing.sent]
+    peers = (resource for resource in effect.state.resources if resource.made_by == effect.op.name)
+    return [
+        resource.first[name] for resource in peers if name in resource.first and name not in resource.sent
+    ]
 
 
 def _in_lists(write: _Write) -> Iterator[Problem]:
-    thing = write.thing
+    resource = write.resource
     for found in write.effect.listings:
-        row = found.row(thing.key_member, thing.key) if thing and found.shelf.home else None
+        row = (
+            found.row(resource.key_member, resource.key) if resource and found.collection.is_primary else None
+        )
         for name, value in write.sent.items() if row else ():
             listed, stored = (row or {}).get(name, ABSENT), write.after.members.get(name, ABSENT)
             stale = listed is not ABSENT and same(listed, write.before.members.get(name, ABSENT))
-            if stale and alike(value, stored) and not alike(value, listed) and not write.is_exempt(name):
+            if (
+                stale
+                and equivalent(value, stored)
+                and not equivalent(value, listed)
+                and not write.is_exempt(name)
+            ):
                 yield write.effect.problem(
                     "read-back",
                     "in its list",
                     "list shows the old value",
-                    f"After the write, {found.shelf.operation.name} still shows the old `{name}`.",
-                    expected=shown(name, value),
-                    actual=shown(name, listed),
+                    f"After the write, {found.collection.operation.name} still shows the old `{name}`.",
+                    expected=member_text(name, value),
+                    actual=member_text(name, listed),
                     evidence=(found.exchange,),
                 )
                 return
 
 
-def _answered_but_not_stored(effect: Effect, thing: Thing) -> Iterator[Problem]:
+def _answered_but_not_stored(effect: Effect, resource: Resource) -> Iterator[Problem]:
     """The response shows the resource changed, and a read shows it as it was."""
-    before, after = effect.before.get(thing, UNSEEN), effect.after.get(thing, UNSEEN)
-    answered = unwrapped(effect.response.json, thing.kind.noun)
-    if effect.role.verb == "delete" or not (before.present and after.present and isinstance(answered, dict)):
+    before, after = effect.before.get(resource, NOT_READ), effect.after.get(resource, NOT_READ)
+    answered = unwrapped(effect.response.json, resource.kind.noun)
+    if effect.op.verb == "delete" or not (before.present and after.present and isinstance(answered, dict)):
         return
-    if answered.keys() != after.members.keys() or not same_key(answered.get(thing.key_member), thing.key):
+    if answered.keys() != after.members.keys() or not same_key(
+        answered.get(resource.key_member), resource.key
+    ):
         return
     for name in differing(answered, after.members):
         old = same(before.members.get(name), after.members[name])
-        shows = members_of(thing.kind.schema).get(name)
+        shows = members_of(resource.kind.schema).get(name)
         ours = (
-            not is_bookkeeping(name)
+            not is_volatile(name)
             and not (shows and shows.write_only)
             and not may_differ_when_stored(name, None)
         )
-        if old and ours and not alike(answered[name], after.members[name]):
+        if old and ours and not equivalent(answered[name], after.members[name]):
             yield effect.problem(
                 "read-back",
                 name,
                 "answered, but not stored",
-                f"{effect.role.name} answered with a new `{name}`, but a read shows the old one.",
-                expected=shown(name, answered[name]),
-                actual=shown(name, after.members[name]),
+                f"{effect.op.name} answered with a new `{name}`, but a read shows the old one.",
+                expected=member_text(name, answered[name]),
+                actual=member_text(name, after.members[name]),
                 evidence=after.evidence,
             )
             return

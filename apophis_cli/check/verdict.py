@@ -9,12 +9,12 @@ from apophis_cli.check.contract import contract_of
 from apophis_cli.check.precondition import Judged, Precondition, judge_all
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.response import response_problems
-from apophis_cli.check.world import CallWorld, Reads
-from apophis_cli.formula.evaluate import judge, trace
-from apophis_cli.formula.tree import Quantifier
+from apophis_cli.check.world import CallWorld, ReadCache
+from apophis_cli.formula.evaluation.evaluate import judge, trace
+from apophis_cli.formula.syntax.tree import Quantifier
 from apophis_cli.spec.api import Clause, Operation
 from apophis_cli.values import Json, leaves
-from apophis_cli.wire.messages import Exchange, Response, Silence
+from apophis_cli.wire.messages import Exchange, Response, TransportFailure
 
 # These speak of the caller or the moment, not of the request, so no contract can be blamed for them.
 _NOT_THE_REQUESTS_FAULT = frozenset({401, 407, 408, 429})
@@ -35,7 +35,7 @@ def succeeded(operation: Operation, status: int) -> bool:
     return 200 <= status < 300
 
 
-def verdict(before: Precondition, exchange: Exchange, reads: Reads, *, schemas: bool = True) -> Verdict:
+def verdict(before: Precondition, exchange: Exchange, reads: ReadCache, *, schemas: bool = True) -> Verdict:
     """`reads` is the server after the call. `schemas=False` leaves the response's shape unchecked."""
     operation, response = before.call.operation, exchange.response
     if response is None:
@@ -65,7 +65,7 @@ def verdict(before: Precondition, exchange: Exchange, reads: Reads, *, schemas: 
 def answer_problems(operation: Operation, exchange: Exchange) -> tuple[Problem, ...]:
     """What is wrong with an answer whatever was asked: a crash, or a shape that is not documented."""
     answer = exchange.answer
-    if isinstance(answer, Silence):
+    if isinstance(answer, TransportFailure):
         message = f"{operation.name} got no response: {answer.reason}"
         return (_crash(operation, 0, "connection dropped", message),) if answer.kind == "dropped" else ()
     if answer.status >= 500 and answer.status not in contract_of(operation).named_statuses:
@@ -86,7 +86,7 @@ def _crash(operation: Operation, status: int, title: str, message: str) -> Probl
 
 
 def invariant_verdict(
-    clauses: Sequence[Clause], reads: Reads, skip: Callable[[Quantifier, Json], bool] | None = None
+    clauses: Sequence[Clause], reads: ReadCache, skip: Callable[[Quantifier, Json], bool] | None = None
 ) -> Verdict:
     """Judges the invariants that have no `this`."""
     world = CallWorld(reads)

@@ -7,13 +7,13 @@ from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import parse_qsl
 
-from apophis_cli.formula.tree import Accessor
-from apophis_cli.formula.world import Unknown
+from apophis_cli.formula.evaluation.world import Unknown
+from apophis_cli.formula.syntax.tree import Accessor
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT, Json
-from apophis_cli.wire.decode import body_value
+from apophis_cli.wire.codec.decode import body_value
 from apophis_cli.wire.inputs import Inputs
-from apophis_cli.wire.messages import Exchange, Request, Response, Silence
+from apophis_cli.wire.messages import Exchange, Request, Response, TransportFailure
 
 _MISSING = Response(404)
 
@@ -26,7 +26,7 @@ class Call(NamedTuple):
     inputs: Inputs
 
 
-class Reads:
+class ReadCache:
     """The server at one moment: each target is read once, and not at all after `close`."""
 
     def __init__(self, fetch: Callable[[str], Exchange] | None) -> None:
@@ -52,7 +52,7 @@ class CallWorld:
 
     def __init__(
         self,
-        reads: Reads,
+        reads: ReadCache,
         call: Call | None = None,
         response: Response | None = None,
         earlier: CallWorld | None = None,
@@ -61,7 +61,7 @@ class CallWorld:
         self.reads, self.call, self.response = reads, call, response
         self._earlier, self._history = earlier, history
 
-    def after(self, response: Response, reads: Reads) -> CallWorld:
+    def after(self, response: Response, reads: ReadCache) -> CallWorld:
         return CallWorld(reads, self.call, response, self, self._history)
 
     def before(self) -> CallWorld:
@@ -86,7 +86,7 @@ class CallWorld:
         exchange = self.reads.get(target)
         if exchange is None:
             return Unknown(f"GET {target} was not read in time")
-        if isinstance(exchange.answer, Silence):
+        if isinstance(exchange.answer, TransportFailure):
             return Unknown(f"GET {target}: {exchange.answer.reason}")
         if accessor.startswith("response"):
             return _of_read(accessor, exchange.answer, target)

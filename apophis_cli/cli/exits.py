@@ -43,7 +43,7 @@ def _save(error: Exception) -> str:
     from importlib.metadata import version
     from pathlib import Path
 
-    from apophis_cli.report.files import write_state
+    from apophis_cli.report.files.writing import write_state
 
     details = f"apophis {version('apophis-cli')}, Python {sys.version} on {sys.platform}\n\n"
     name = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.getpid()}.txt"

@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 
 from typer.core import TyperCommand, TyperGroup, TyperOption
 
-Group: TypeAlias = Mapping[str, Any]  # Annotated types, by the name of the setting
+FlagGroup: TypeAlias = Mapping[str, Any]  # Annotated types, by the name of the setting
 Command: TypeAlias = Callable[..., None]
 
 
-def takes(*groups: Group) -> Callable[[Command], Command]:
+def takes(*groups: FlagGroup) -> Callable[[Command], Command]:
     """Gives a function of `**flags` the signature that Typer reads. A flag that was not given is None."""
 
     def declare(command: Command) -> Command:

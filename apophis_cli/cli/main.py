@@ -7,18 +7,18 @@ from typing import Annotated
 import typer
 
 from apophis_cli.cli import streams
-from apophis_cli.cli.cleanup import cleanup
-from apophis_cli.cli.demo import demo
+from apophis_cli.cli.commands.cleanup import cleanup
+from apophis_cli.cli.commands.demo import demo
+from apophis_cli.cli.commands.explain import explain
+from apophis_cli.cli.commands.generate import generate
+from apophis_cli.cli.commands.lint import lint
+from apophis_cli.cli.commands.mock import mock
+from apophis_cli.cli.commands.proxy import proxy
+from apophis_cli.cli.commands.replay import replay
+from apophis_cli.cli.commands.report import report
+from apophis_cli.cli.commands.run import run
 from apophis_cli.cli.exits import clear_exits
-from apophis_cli.cli.explain import explain
-from apophis_cli.cli.generate import generate
 from apophis_cli.cli.groups import GroupedCommand, RootCommand
-from apophis_cli.cli.lint import lint
-from apophis_cli.cli.mock import mock
-from apophis_cli.cli.proxy import proxy
-from apophis_cli.cli.replay import replay
-from apophis_cli.cli.report import report
-from apophis_cli.cli.run import run
 from apophis_cli.cli.startup import lean_interpreter
 
 app = typer.Typer(

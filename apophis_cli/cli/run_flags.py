@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from apophis_cli.cli.groups import Group
+from apophis_cli.cli.groups import FlagGroup
 
 _Text, _Texts, _Switch = str | None, list[str] | None, bool | None
 
@@ -22,22 +22,24 @@ def _under(heading: str) -> Callable[[Any, str, str], Any]:
 
 
 _flag = _under("What to test")
-BASE_URL: Group = {
+BASE_URL: FlagGroup = {
     "base_url": _flag(
         _Text,
         "--base-url --url -u URL",
         "Where the server listens. A path replaces the document's base path.",
     )
 }
-APP: Group = {"app": _flag(_Text, "--app MODULE:APP", "An ASGI or WSGI application, called in this process.")}
-DOCUMENT: Group = {
+APP: FlagGroup = {
+    "app": _flag(_Text, "--app MODULE:APP", "An ASGI or WSGI application, called in this process.")
+}
+DOCUMENT: FlagGroup = {
     "spec": Annotated[_Text, typer.Argument(metavar="SPEC", help="The OpenAPI document: a file or a URL.")],
     "overlay": _flag(_Texts, "--overlay FILE", "Apply an OpenAPI Overlay first. Repeatable."),
     "allow_remote_refs": _flag(_Switch, "--allow-remote-refs", "Fetch a $ref that points to another host."),
 }
 
 _flag = _under("How to test")
-PLANNING: Group = {
+PLANNING: FlagGroup = {
     "mode": _flag(_Text, "--mode MODE", "all (default), contract, property or stateful."),
     "depth": _flag(_Text, "--depth DEPTH", "quick, standard (default) or thorough."),
     "strategy": _flag(
@@ -73,7 +75,7 @@ _ATTRIBUTES = {
     "tag": "this tag",
     "operation-id": "this operationId",
 }
-FILTERS: Group = {
+FILTERS: FlagGroup = {
     f"{side}-{attribute}{form}".replace("-", "_"): _flag(
         _Texts,
         f"--{side}-{attribute}{form} {'REGEX' if form else 'TEXT'}",
@@ -85,8 +87,10 @@ FILTERS: Group = {
 } | {"exclude_deprecated": _flag(_Switch, "--exclude-deprecated", "Leave out deprecated operations.")}
 
 _flag = _under("Credentials and connection")
-SCOPE: Group = {"scope": _flag(_Text, "--scope NAME", "Who acts. Other scopes serve the isolation check.")}
-CONNECTION: Group = {
+SCOPE: FlagGroup = {
+    "scope": _flag(_Text, "--scope NAME", "Who acts. Other scopes serve the isolation check.")
+}
+CONNECTION: FlagGroup = {
     "header": _flag(_Texts, "--header -H NAME:VALUE", "Send this header as the acting scope. Repeatable."),
     "auth": _flag(_Text, "--auth -a USER:PASSWORD", "HTTP basic credentials."),
     "request_timeout": _flag(_Text, "--request-timeout SECONDS", "For one whole exchange (default 10)."),
@@ -101,16 +105,16 @@ CONNECTION: Group = {
 }
 
 _flag = _under("Results")
-REPORTS: Group = {
+REPORTS: FlagGroup = {
     "report": _flag(_Texts, "--report FORMAT=PATH", "Write json, junit, html, har or pytest. Repeatable."),
     "baseline": _flag(_Text, "--baseline FILE", "Accept the findings that this file lists."),
     "update_baseline": _flag(_Switch, "--update-baseline", "Add this run's findings to the baseline."),
     "strict": _flag(_Switch, "--strict/--no-strict", "Fail on warnings and unknown results too."),
 }
-CURL: Group = {"show_curl": _flag(_Switch, "--show-curl", "Print curl commands for long plans too.")}
+CURL: FlagGroup = {"show_curl": _flag(_Switch, "--show-curl", "Print curl commands for long plans too.")}
 
 _flag = _under("Other")
-GENERAL: Group = {
+GENERAL: FlagGroup = {
     "config": _flag(_Text, "--config FILE", "Read settings from this file (default ./apophis.toml)."),
     "state_dir": _flag(_Text, "--state-dir DIR", "Where records and journals are kept (default .apophis)."),
     "no_color": _flag(_Switch, "--no-color", "Plain output, as under NO_COLOR."),

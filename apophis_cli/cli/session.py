@@ -10,9 +10,9 @@ from apophis_cli.config.reproduction import reproduction
 from apophis_cli.config.settings import Settings, gather
 from apophis_cli.config.target import BrokenFormulas
 from apophis_cli.errors import UsageError
-from apophis_cli.report.console import make_console
-from apophis_cli.report.terminal import TerminalReport
-from apophis_cli.spec.sources import public_name
+from apophis_cli.report.terminal.console import make_console
+from apophis_cli.report.terminal.live import TerminalReport
+from apophis_cli.spec.files.sources import public_name
 
 
 def run_in_terminal(flags: Mapping[str, Any]) -> int:
@@ -57,7 +57,7 @@ def clean_up_in_terminal(flags: Mapping[str, Any]) -> int:
 
 
 def merge_in_terminal(files: Sequence[str], flags: Mapping[str, Any]) -> int:
-    from apophis_cli.report.shards import merge_reports
+    from apophis_cli.report.files.shards import merge_reports
 
     # The file's reports are those of each shard, and writing them again would replace an input.
     settings = gather(flags, only=("baseline", "strict", "show_curl", "no_color", "state_dir"))

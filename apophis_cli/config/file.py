@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from apophis_cli.config.readers import OPERATION_READERS, READERS, Reader, switch
+from apophis_cli.config.readers import OPERATION_READERS, READERS, SettingReader, switch
 from apophis_cli.config.toml_lines import line_of
-from apophis_cli.engine.options import OperationSettings
+from apophis_cli.engine.core.options import OperationSettings
 from apophis_cli.errors import ApophisError, UsageError
-from apophis_cli.spec.site import did_you_mean
-from apophis_cli.spec.text import read_text
+from apophis_cli.spec.files.located import did_you_mean
+from apophis_cli.spec.files.text import read_text
+from apophis_cli.wire.auth.scopes import Scope, parse_scope
 from apophis_cli.wire.inputs import PLACES
-from apophis_cli.wire.scopes import Scope, parse_scope
 
 VERSION = 1
 
@@ -81,7 +81,7 @@ class _File:
             raise self.unknown((key,), [*READERS.keys() - {"config"}, "scopes", "operations", "version"])
         if key.replace("-", "_") in _NEGATIONS:
             return not self.read((key,), value, switch)
-        return self.read((key,), _by_spot(value) if name == "values" else value, READERS[name])
+        return self.read((key,), _by_pointer(value) if name == "values" else value, READERS[name])
 
     def scope(self, key: _Key, table: dict[str, Any]) -> Scope:
         filled = self.filled(key, table)
@@ -97,7 +97,7 @@ class _File:
             name = written.replace("-", "_")
             if name not in OPERATION_READERS:
                 raise self.unknown((*key, written), OPERATION_READERS)
-            value = _by_spot(value) if name == "values" else value
+            value = _by_pointer(value) if name == "values" else value
             fields[name] = self.read((*key, written), value, OPERATION_READERS[name])
         return OperationSettings(**fields)
 
@@ -107,7 +107,7 @@ class _File:
             raise self.error(key, f"{'.'.join(key)} must be a table, such as {example}")
         return value
 
-    def read(self, key: _Key, value: Any, reader: Reader) -> Any:
+    def read(self, key: _Key, value: Any, reader: SettingReader) -> Any:
         try:
             return reader(self.filled(key, value))
         except ValueError as error:
@@ -143,7 +143,7 @@ class _File:
         return UsageError(f"{self.path}:{line_of(self.text, key)}: {message}", hint)
 
 
-def _by_spot(values: Any) -> Any:
+def _by_pointer(values: Any) -> Any:
     """TOML reads `body.a.b = 1` as nested tables; the engine wants the dotted name."""
     if not isinstance(values, dict):
         return values

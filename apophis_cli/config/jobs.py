@@ -12,18 +12,18 @@ from typing import TYPE_CHECKING
 from apophis_cli.config.options import run_options
 from apophis_cli.config.settings import Settings
 from apophis_cli.config.target import open_application, tested_api
-from apophis_cli.engine.events import Emit, Event, Started
-from apophis_cli.engine.options import IN_PROCESS_URL, RunOptions
-from apophis_cli.engine.results import CleanupResult, ReplayResult, RunResult
+from apophis_cli.engine.core.events import Emit, Event, Started
+from apophis_cli.engine.core.options import IN_PROCESS_URL, RunOptions
+from apophis_cli.engine.core.results import CleanupResult, ReplayResult, RunResult
 from apophis_cli.errors import UsageError
-from apophis_cli.report.export.rules import with_rule
 from apophis_cli.report.outputs import Outputs
+from apophis_cli.report.reproduce.rules import with_rule
 from apophis_cli.spec.api import Api
 
 if TYPE_CHECKING:
     import httpx
 
-    from apophis_cli.engine.record import Record
+    from apophis_cli.engine.triage.record import Record
 
 OUTPUT_SETTINGS = frozenset({"report", "baseline", "update_baseline"})
 
@@ -35,10 +35,10 @@ class Job:
     transport: httpx.BaseTransport | None = None
 
     def run(self, outputs: Outputs, *, emit: Emit, stop: threading.Event) -> RunResult:
-        from apophis_cli.config.slips import lost_path, slips
+        from apophis_cli.config.warnings import ineffective_settings, lost_path
         from apophis_cli.engine.run import run
 
-        idle = slips(self.api, self.options)
+        idle = ineffective_settings(self.api, self.options)
 
         def share(event: Event) -> None:
             if isinstance(event, Started):
@@ -92,7 +92,7 @@ def outputs_of(settings: Settings) -> Outputs:
 
 
 def clean_up(settings: Settings) -> CleanupResult:
-    from apophis_cli.engine import leftovers
+    from apophis_cli.engine import cleanup as leftovers
 
     options = run_options(settings, RunOptions(base_url=""))
     with open_application(settings) as application:

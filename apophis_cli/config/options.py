@@ -9,9 +9,9 @@ from typing import Any, cast
 
 from apophis_cli.config.readers import FILTER_ATTRIBUTES
 from apophis_cli.config.settings import Settings, flag_name, state_dir
-from apophis_cli.engine.options import Filter, RunOptions
+from apophis_cli.engine.core.options import Filter, RunOptions
 from apophis_cli.errors import UsageError
-from apophis_cli.wire.scopes import scopes_from_environment
+from apophis_cli.wire.auth.scopes import scopes_from_environment
 from apophis_cli.wire.settings import ClientSettings
 
 _SAME_NAME = (

@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias, get_args
 from urllib.parse import urlsplit
 
-from apophis_cli.engine.options import CHECKS, Depth, InputKinds, Mode, Order
+from apophis_cli.engine.core.options import CHECKS, Depth, InputKinds, Mode, Order
 from apophis_cli.report.outputs import FORMATS
-from apophis_cli.spec.site import did_you_mean
+from apophis_cli.spec.files.located import did_you_mean
 from apophis_cli.values import ABSENT, Json, is_number
-from apophis_cli.wire.jsontext import parse_json
+from apophis_cli.wire.codec.jsontext import parse_json
 
 # Raises ValueError with words that can follow the setting's name.
-Reader: TypeAlias = Callable[[Any], Any]
+SettingReader: TypeAlias = Callable[[Any], Any]
 
 FILTER_ATTRIBUTES = ("path", "method", "name", "tag", "operation-id")
 _TOKEN = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")  # RFC 9110, 5.6.2
@@ -51,7 +51,7 @@ def switch(value: Any) -> bool:
     return word in ("true", "yes", "on", "1")
 
 
-def whole(least: int) -> Reader:
+def whole(least: int) -> SettingReader:
     def read(value: Any) -> int:
         if not re.fullmatch(r"[0-9]{1,40}", str(value).strip()) or int(value) < least:
             raise ValueError(f"must be a whole number from {least}, not {value!r}")
@@ -71,7 +71,7 @@ def seconds(value: Any) -> float:
     return float(number)
 
 
-def choice(known: Iterable[str]) -> Reader:
+def choice(known: Iterable[str]) -> SettingReader:
     by_lower = {word.lower(): word for word in known}
 
     def read(value: Any) -> str:
@@ -181,7 +181,7 @@ def tls_verify(value: Any) -> bool | str:
         return text(value)
 
 
-READERS: Mapping[str, Reader] = {
+READERS: Mapping[str, SettingReader] = {
     "spec": text,
     "overlay": texts,
     "allow_remote_refs": switch,
@@ -231,7 +231,7 @@ READERS: Mapping[str, Reader] = {
     "no_color": switch,
 }
 
-OPERATION_READERS: Mapping[str, Reader] = {
+OPERATION_READERS: Mapping[str, SettingReader] = {
     "enabled": switch,
     "exclude_checks": checks,
     "values": values,

@@ -1,7 +1,7 @@
 """What a replay starts from."""
 
 from apophis_cli.config.settings import Settings, state_dir
-from apophis_cli.engine.record import Record, load_record, recorded_seeds
+from apophis_cli.engine.triage.record import Record, load_record, recorded_seeds
 from apophis_cli.errors import UsageError
 
 # What a record does not hold. For the rest it wins over the file, since the run's flags may have done so.

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from apophis_cli.config.settings import Settings, flag_name, state_dir
-from apophis_cli.report.commands import Reproduction
-from apophis_cli.spec.sources import public_name
+from apophis_cli.report.reproduce.commands import Reproduction
+from apophis_cli.spec.files.sources import public_name
 
 
 def reproduction(settings: Settings, flags: Mapping[str, Any], *, replaying: bool = False) -> Reproduction:

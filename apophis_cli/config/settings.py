@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from apophis_cli.config.readers import READERS
 from apophis_cli.errors import UsageError
-from apophis_cli.spec.site import did_you_mean
+from apophis_cli.spec.files.located import did_you_mean
 
 # Checked values, by the names in READERS plus "scopes" and "operations". What nobody set is absent.
 Settings: TypeAlias = Mapping[str, Any]

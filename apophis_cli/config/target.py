@@ -9,19 +9,19 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from apophis_cli.config.settings import Settings
-from apophis_cli.engine.options import RunOptions
+from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.errors import DocumentError
 from apophis_cli.report.text import count
 from apophis_cli.spec.api import Api, Flaw
+from apophis_cli.spec.files.sources import is_url, public_name
+from apophis_cli.spec.files.text import read_text
 from apophis_cli.spec.load import api_from_mapping, load_api
-from apophis_cli.spec.sources import is_url, public_name
-from apophis_cli.spec.text import read_text
-from apophis_cli.wire.scopes import acting_scope
+from apophis_cli.wire.auth.scopes import acting_scope
 
 if TYPE_CHECKING:
     import httpx
 
-    from apophis_cli.engine.record import Record
+    from apophis_cli.engine.triage.record import Record
 
 _OWN_DOCUMENT = ".openapi()"
 
@@ -48,7 +48,7 @@ def open_application(settings: Settings) -> Iterator[Application | None]:
     if "app" not in settings:
         yield None
         return
-    from apophis_cli.wire.inprocess import app_transport, import_app
+    from apophis_cli.wire.transport.inprocess import app_transport, import_app
 
     app = import_app(settings["app"])
     with app_transport(app) as transport:
@@ -97,7 +97,7 @@ def _load(
 
 
 def _own_api(application: Application, overlays: Sequence[str]) -> Api:
-    from apophis_cli.wire.inprocess import own_document
+    from apophis_cli.wire.transport.inprocess import own_document
 
     api = api_from_mapping(
         own_document(application.app, application.transport), application.name + _OWN_DOCUMENT

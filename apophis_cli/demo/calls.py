@@ -7,7 +7,7 @@ from apophis_cli.values import Json
 
 
 @dataclass(frozen=True)
-class Incoming:
+class ServiceRequest:
     """A request as it arrived. The target is still percent-encoded; header names are in lower case."""
 
     method: str
@@ -17,7 +17,7 @@ class Incoming:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Call:
+class ServiceCall:
     """A request that is authenticated and valid."""
 
     tenant: str
@@ -32,7 +32,7 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Reply:
+class ServiceReply:
     """The body goes out as JSON, unless `headers` has a Content-Type; then it is text."""
 
     status: int
@@ -44,10 +44,10 @@ class Reply:
 class Later:
     """The rest of a handler, run after other requests have had their turn. Races are made of this."""
 
-    finish: Callable[[], Reply]
+    finish: Callable[[], ServiceReply]
 
 
-class Refusal(Exception):
+class ServiceError(Exception):
     def __init__(self, status: int, reason: str, headers: Mapping[str, str] | None = None) -> None:
         super().__init__(reason)
         self.status = status
@@ -57,4 +57,4 @@ class Refusal(Exception):
 
 def require(condition: object, reason: str, status: int = 409) -> None:
     if not condition:
-        raise Refusal(status, reason)
+        raise ServiceError(status, reason)

@@ -11,7 +11,7 @@ from urllib.parse import parse_qs, unquote
 
 import jsonschema_rs
 
-from apophis_cli.demo.calls import Incoming, Refusal, require
+from apophis_cli.demo.calls import ServiceError, ServiceRequest, require
 from apophis_cli.values import Json
 
 _INTEGER = re.compile(r"-?[0-9]{1,400}")
@@ -44,7 +44,7 @@ class Endpoint:
                 return None
         return values
 
-    def parameters(self, incoming: Incoming, path: Mapping[str, str]) -> dict[str, Json]:
+    def parameters(self, incoming: ServiceRequest, path: Mapping[str, str]) -> dict[str, Json]:
         query = parse_qs(incoming.target.partition("?")[2], keep_blank_values=True)
         values = {}
         for parameter, validator in self._parameters:
@@ -60,7 +60,7 @@ class Endpoint:
                 values[name] = schema.get("default")
         return values
 
-    def body(self, incoming: Incoming, overlooks: Callable[[str, Json], bool]) -> tuple[Json, Json]:
+    def body(self, incoming: ServiceRequest, overlooks: Callable[[str, Json], bool]) -> tuple[Json, Json]:
         """The body's writable members, and all of it. `overlooks(member, value)` may excuse a bad one."""
         if self._body is None:
             return None, None
@@ -70,7 +70,7 @@ class Endpoint:
             sent = json.loads(incoming.content.decode(), parse_float=_number, parse_constant=_number)
             errors = list(self._body.iter_errors(sent))
         except (ValueError, RecursionError):
-            raise Refusal(400, "the body is not JSON") from None
+            raise ServiceError(400, "the body is not JSON") from None
         for error in errors:
             member = ".".join(map(str, error.instance_path))
             require(overlooks(member, error.instance), f"{member or 'body'}: {error.message[:200]}", 400)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from apophis_cli.demo.calls import Incoming, Later, Reply
+from apophis_cli.demo.calls import Later, ServiceReply, ServiceRequest
 from apophis_cli.demo.service import Service
 from apophis_cli.errors import UsageError
 
@@ -28,7 +28,7 @@ class Hosted:
         return self.service.document
 
 
-class Application:
+class HostedApp:
     """Handlers run one at a time on the event loop, so only a Later can race."""
 
     def __init__(self, service: Service) -> None:
@@ -43,7 +43,7 @@ class Application:
             content, more = content + message.get("body", b""), message.get("more_body", False)
         target = (scope["raw_path"] + b"?" + scope["query_string"]).decode("latin-1")
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
-        reply = self._service.answer(Incoming(scope["method"], target, headers, content))
+        reply = self._service.answer(ServiceRequest(scope["method"], target, headers, content))
         if isinstance(reply, Later):
             await asyncio.sleep(_RACE_WINDOW)
             reply = reply.finish()
@@ -58,7 +58,7 @@ def hosted(service: Service, port: int = 0) -> Iterator[Hosted]:
     import uvicorn
 
     config = uvicorn.Config(
-        Application(service),
+        HostedApp(service),
         interface="asgi3",
         lifespan="off",
         ws="none",
@@ -98,7 +98,7 @@ def _listening(port: int) -> socket.socket:
     return listener
 
 
-def _encoded(reply: Reply) -> tuple[list[tuple[bytes, bytes]], bytes]:
+def _encoded(reply: ServiceReply) -> tuple[list[tuple[bytes, bytes]], bytes]:
     headers, body = dict(reply.headers), b""
     if "Content-Type" in headers:
         body = reply.body.encode()

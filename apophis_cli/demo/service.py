@@ -9,13 +9,13 @@ from typing import ClassVar, TypeAlias
 
 import yaml
 
-from apophis_cli.demo.calls import Call, Incoming, Later, Refusal, Reply, require
+from apophis_cli.demo.calls import Later, ServiceCall, ServiceError, ServiceReply, ServiceRequest, require
 from apophis_cli.demo.endpoints import Endpoint, endpoints_of
 from apophis_cli.demo.faults import Fault, fault_named
 from apophis_cli.values import Json
 
-Row: TypeAlias = dict[str, Json]
-Table: TypeAlias = dict[Json, Row]
+Record: TypeAlias = dict[str, Json]
+Table: TypeAlias = dict[Json, Record]
 
 TOKENS = {"a": "Bearer token-a", "b": "Bearer token-b"}
 _TENANTS = {token: tenant for tenant, token in TOKENS.items()}
@@ -28,7 +28,7 @@ def _endpoints(document: Path) -> list[Endpoint]:
 
 
 class Service:
-    """The operation `listPlayers` is handled by `list_players(call)`, which gives a Reply or a Later."""
+    """The operation `listPlayers` is handled by `list_players(call)`, which gives a ServiceReply or a Later."""
 
     document: ClassVar[Path]
     faults: ClassVar[Mapping[str, Fault]] = {}
@@ -57,10 +57,10 @@ class Service:
         """Whether a fault lets this invalid member through."""
         return False
 
-    def refuse(self, refusal: Refusal) -> Reply:
-        return Reply(refusal.status, {"error": refusal.reason}, refusal.headers)
+    def refuse(self, refusal: ServiceError) -> ServiceReply:
+        return ServiceReply(refusal.status, {"error": refusal.reason}, refusal.headers)
 
-    def finish(self, incoming: Incoming, reply: Reply) -> Reply:
+    def finish(self, incoming: ServiceRequest, reply: ServiceReply) -> ServiceReply:
         """The last word on every reply."""
         return reply
 
@@ -77,11 +77,11 @@ class Service:
     def table(self, tenant: str, name: str) -> Table:
         return self._tables[tenant, name]
 
-    def find(self, tenant: str, name: str, key: Json, missing: int = 404) -> Row:
+    def find(self, tenant: str, name: str, key: Json, missing: int = 404) -> Record:
         require(key in self.table(tenant, name), f"not among the {name}", missing)
         return self.table(tenant, name)[key]
 
-    def where(self, tenant: str, name: str, /, **members: Json) -> list[Row]:
+    def where(self, tenant: str, name: str, /, **members: Json) -> list[Record]:
         return [row for row in self.table(tenant, name).values() if members.items() <= row.items()]
 
     def owner(self, name: str, key: Json) -> str | None:
@@ -99,17 +99,17 @@ class Service:
         rows = self.rows()
         return sum(rows.get(place) != row for place, row in self._seeded.items())
 
-    def answer(self, incoming: Incoming) -> Reply | Later:
+    def answer(self, incoming: ServiceRequest) -> ServiceReply | Later:
         try:
             outcome = self._dispatch(incoming)
-        except Refusal as refusal:
+        except ServiceError as refusal:
             outcome = self.refuse(refusal)
         if isinstance(outcome, Later):
             rest = outcome.finish
             return Later(lambda: self.finish(incoming, rest()))
         return self.finish(incoming, outcome)
 
-    def _dispatch(self, incoming: Incoming) -> Reply | Later:
+    def _dispatch(self, incoming: ServiceRequest) -> ServiceReply | Later:
         endpoint, path = self._route(incoming)
         tenant = _TENANTS.get(incoming.headers.get("authorization", ""))
         if tenant is None and endpoint.secured:
@@ -117,13 +117,13 @@ class Service:
             require(tenant, "a valid bearer token is required", 401)
         parameters = endpoint.parameters(incoming, path)
         body, sent = endpoint.body(incoming, functools.partial(self.overlooks, endpoint.handler))
-        call = Call(
+        call = ServiceCall(
             tenant=tenant or "", parameters=parameters, headers=incoming.headers, body=body, sent=sent
         )
-        handler: Callable[[Call], Reply | Later] = getattr(self, endpoint.handler)
+        handler: Callable[[ServiceCall], ServiceReply | Later] = getattr(self, endpoint.handler)
         return handler(call)
 
-    def _route(self, incoming: Incoming) -> tuple[Endpoint, dict[str, str]]:
+    def _route(self, incoming: ServiceRequest) -> tuple[Endpoint, dict[str, str]]:
         segments = incoming.target.partition("?")[0].split("/")
         allowed = []
         for endpoint in self._endpoints:
@@ -132,7 +132,7 @@ class Service:
                     return endpoint, path
                 allowed.append(endpoint.method)
         require(allowed, "no such path", 404)
-        raise Refusal(405, "the path does not have this method", {"Allow": ", ".join(allowed)})
+        raise ServiceError(405, "the path does not have this method", {"Allow": ", ".join(allowed)})
 
-    def rows(self) -> dict[tuple[str, str, Json], Row]:
+    def rows(self) -> dict[tuple[str, str, Json], Record]:
         return {(*place, key): row for place, table in self._tables.items() for key, row in table.items()}

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from apophis_cli.demo.calls import Call, Later, Reply, require
+from apophis_cli.demo.calls import Later, ServiceCall, ServiceReply, require
 from apophis_cli.demo.faults import FAULTS
-from apophis_cli.demo.service import Row, Service
+from apophis_cli.demo.service import Record, Service
 from apophis_cli.values import Json
 
 _FIRST_RATING = 1200
@@ -39,16 +39,18 @@ class Tournaments(Service):
         too_high = member == "rating" and isinstance(value, int) and value > _FIRST_RATING
         return self.planted("rating-unchecked", handler == "create_player" and too_high)
 
-    def health(self, call: Call) -> Reply:
-        return Reply(200, {"status": "ok"})
+    def health(self, call: ServiceCall) -> ServiceReply:
+        return ServiceReply(200, {"status": "ok"})
 
     # Players
 
-    def list_players(self, call: Call) -> Reply:
+    def list_players(self, call: ServiceCall) -> ServiceReply:
         stale = self.table(call.tenant, "deleted players")
-        return Reply(200, [_public(row) for row in (stale | self.table(call.tenant, "players")).values()])
+        return ServiceReply(
+            200, [_public(row) for row in (stale | self.table(call.tenant, "players")).values()]
+        )
 
-    def create_player(self, call: Call) -> Reply:
+    def create_player(self, call: ServiceCall) -> ServiceReply:
         players, nif = self.table(call.tenant, "players"), call.body["playerNIF"]
         player = {"email": None, **call.body, "verified": False}
         if self.planted("duplicate-overwrites", nif in players and players[nif] != player):
@@ -56,21 +58,23 @@ class Tournaments(Service):
         require(nif not in players, "a player has this NIF already")
         player["verified"] = self.planted("self-verified", call.sent.get("verified") is True)
         players[nif] = player
-        return Reply(201, _public(player), {"Location": f"/players/{nif}"})
+        return ServiceReply(201, _public(player), {"Location": f"/players/{nif}"})
 
-    def get_player(self, call: Call) -> Reply:
-        return Reply(200, _public(self._player(call)))
+    def get_player(self, call: ServiceCall) -> ServiceReply:
+        return ServiceReply(200, _public(self._player(call)))
 
-    def update_player(self, call: Call) -> Reply:
+    def update_player(self, call: ServiceCall) -> ServiceReply:
         player = self._player(call)
         if self.planted(
             "patch-resets-rating", "rating" not in call.body and player["rating"] != _FIRST_RATING
         ):
             player["rating"] = _FIRST_RATING
         player.update(call.body)
-        return Reply(200, dict(player) if self.planted("pin-shown", "pin" in player) else _public(player))
+        return ServiceReply(
+            200, dict(player) if self.planted("pin-shown", "pin" in player) else _public(player)
+        )
 
-    def delete_player(self, call: Call) -> Reply:
+    def delete_player(self, call: ServiceCall) -> ServiceReply:
         player, nif = self._player(call), call["playerNIF"]
         enrolled = self.where(call.tenant, "enrollments", playerNIF=nif)
         require(
@@ -79,31 +83,33 @@ class Tournaments(Service):
         del self.table(call.tenant, "players")[nif]
         if self.planted("deleted-still-listed"):
             self.table(call.tenant, "deleted players")[nif] = player
-        return Reply(204)
+        return ServiceReply(204)
 
-    def list_player_enrollments(self, call: Call) -> Reply:
-        return Reply(200, self.where(call.tenant, "enrollments", playerNIF=self._player(call)["playerNIF"]))
+    def list_player_enrollments(self, call: ServiceCall) -> ServiceReply:
+        return ServiceReply(
+            200, self.where(call.tenant, "enrollments", playerNIF=self._player(call)["playerNIF"])
+        )
 
     # Tournaments
 
-    def list_tournaments(self, call: Call) -> Reply:
+    def list_tournaments(self, call: ServiceCall) -> ServiceReply:
         rows = self.where(call.tenant, "tournaments")
         wanted = [row for row in rows if call["status"] in (None, row["status"])]
-        return Reply(200, rows if self.planted("filter-ignored", wanted != rows) else wanted)
+        return ServiceReply(200, rows if self.planted("filter-ignored", wanted != rows) else wanted)
 
-    def create_tournament(self, call: Call) -> Reply:
+    def create_tournament(self, call: ServiceCall) -> ServiceReply:
         if self.planted("crash-on-accent", not (call.body.get("venue") or "").isascii()):
-            return Reply(500, {"error": "'ascii' codec can't encode the venue"})
+            return ServiceReply(500, {"error": "'ascii' codec can't encode the venue"})
         tournament = self._open(call.tenant, call.body)
-        return Reply(201, tournament, {"Location": f"/tournaments/{tournament['tournamentId']}"})
+        return ServiceReply(201, tournament, {"Location": f"/tournaments/{tournament['tournamentId']}"})
 
-    def get_tournament(self, call: Call) -> Reply:
+    def get_tournament(self, call: ServiceCall) -> ServiceReply:
         owner = self.owner("tournaments", call["tournamentId"]) or call.tenant
         if self.planted("tenant-leak", owner != call.tenant):
-            return Reply(200, self.find(owner, "tournaments", call["tournamentId"]))
-        return Reply(200, self._tournament(call))
+            return ServiceReply(200, self.find(owner, "tournaments", call["tournamentId"]))
+        return ServiceReply(200, self._tournament(call))
 
-    def replace_tournament(self, call: Call) -> Reply:
+    def replace_tournament(self, call: ServiceCall) -> ServiceReply:
         tournament = self._tournament(call)
         require(tournament["status"] == "open", "the tournament has started")
         require(call.body["capacity"] >= tournament["enrolled"], "more players than that are enrolled")
@@ -115,40 +121,40 @@ class Tournaments(Service):
             if self.planted("rename-spills", spills):
                 other["name"] = tournament["name"]
                 break
-        return Reply(200, tournament)
+        return ServiceReply(200, tournament)
 
-    def delete_tournament(self, call: Call) -> Reply:
+    def delete_tournament(self, call: ServiceCall) -> ServiceReply:
         key = self._tournament(call)["tournamentId"]
         for enrollment in self.where(call.tenant, "enrollments", tournamentId=key):
             del self.table(call.tenant, "enrollments")[key, enrollment["playerNIF"]]
             if self.planted("orphan-enrollment"):
                 self.table(call.tenant, "orphans")[key, enrollment["playerNIF"]] = enrollment
         del self.table(call.tenant, "tournaments")[key]
-        return Reply(204)
+        return ServiceReply(204)
 
-    def get_capacity(self, call: Call) -> Reply:
-        return Reply(200, self._tournament(call)["capacity"])
+    def get_capacity(self, call: ServiceCall) -> ServiceReply:
+        return ServiceReply(200, self._tournament(call)["capacity"])
 
-    def start_tournament(self, call: Call) -> Reply:
+    def start_tournament(self, call: ServiceCall) -> ServiceReply:
         tournament = self._tournament(call)
         require(tournament["status"] == "open", "the tournament has started")
         require(tournament["enrolled"] >= 2, "a tournament needs two players")
         tournament["status"] = "running"
-        return Reply(200, tournament)
+        return ServiceReply(200, tournament)
 
-    def finish_tournament(self, call: Call) -> Reply:
+    def finish_tournament(self, call: ServiceCall) -> ServiceReply:
         tournament = self._tournament(call)
         require(tournament["status"] == "running", "the tournament is not running")
         tournament["status"] = "open" if self.planted("finish-reopens") else "finished"
-        return Reply(200, tournament)
+        return ServiceReply(200, tournament)
 
     # Enrollments
 
-    def list_enrollments(self, call: Call) -> Reply:
+    def list_enrollments(self, call: ServiceCall) -> ServiceReply:
         key = self._tournament(call)["tournamentId"]
-        return Reply(200, self.where(call.tenant, "enrollments", tournamentId=key))
+        return ServiceReply(200, self.where(call.tenant, "enrollments", tournamentId=key))
 
-    def enroll(self, call: Call) -> Reply | Later:
+    def enroll(self, call: ServiceCall) -> ServiceReply | Later:
         tournament, nif = self._tournament(call), call.body["playerNIF"]
         self.find(call.tenant, "players", nif, missing=422)
         taken = (tournament["tournamentId"], nif) in self.table(call.tenant, "enrollments")
@@ -163,44 +169,44 @@ class Tournaments(Service):
             return Later(lambda: self._seat(call.tenant, tournament, nif))
         return self._seat(call.tenant, tournament, nif)
 
-    def get_enrollment(self, call: Call) -> Reply:
+    def get_enrollment(self, call: ServiceCall) -> ServiceReply:
         key = call["tournamentId"], call["playerNIF"]
         if orphan := self.table(call.tenant, "orphans").get(key):
-            return Reply(200, orphan)
+            return ServiceReply(200, orphan)
         self._tournament(call)
         elsewhere = self.where(call.tenant, "enrollments", playerNIF=call["playerNIF"])
         if self.planted("any-tournament", elsewhere and key not in self.table(call.tenant, "enrollments")):
-            return Reply(200, elsewhere[0])
-        return Reply(200, self.find(call.tenant, "enrollments", key))
+            return ServiceReply(200, elsewhere[0])
+        return ServiceReply(200, self.find(call.tenant, "enrollments", key))
 
-    def withdraw(self, call: Call) -> Reply:
+    def withdraw(self, call: ServiceCall) -> ServiceReply:
         tournament, key = self._tournament(call), (call["tournamentId"], call["playerNIF"])
         self.find(call.tenant, "enrollments", key)
         require(tournament["status"] != "running", "the tournament is being played")
         del self.table(call.tenant, "enrollments")[key]
         if not self.planted("withdrawal-keeps-seat"):
             tournament["enrolled"] -= 1
-        return Reply(204)
+        return ServiceReply(204)
 
-    def _player(self, call: Call) -> Row:
+    def _player(self, call: ServiceCall) -> Record:
         return self.find(call.tenant, "players", call["playerNIF"])
 
-    def _tournament(self, call: Call) -> Row:
+    def _tournament(self, call: ServiceCall) -> Record:
         return self.find(call.tenant, "tournaments", call["tournamentId"])
 
-    def _open(self, tenant: str, members: Row) -> Row:
+    def _open(self, tenant: str, members: Record) -> Record:
         key = self.next_id()
         tournament = {"tournamentId": key, "venue": None, **members, "status": "open", "enrolled": 0}
         self.table(tenant, "tournaments")[key] = tournament
         return tournament
 
-    def _seat(self, tenant: str, tournament: Row, nif: str) -> Reply:
+    def _seat(self, tenant: str, tournament: Record, nif: str) -> ServiceReply:
         key = tournament["tournamentId"]
         self.planted("last-seat-race", tournament["enrolled"] >= tournament["capacity"])
         enrollment = self.table(tenant, "enrollments")[key, nif] = {"tournamentId": key, "playerNIF": nif}
         tournament["enrolled"] += 1
-        return Reply(201, enrollment, {"Location": f"/tournaments/{key}/enrollments/{nif}"})
+        return ServiceReply(201, enrollment, {"Location": f"/tournaments/{key}/enrollments/{nif}"})
 
 
-def _public(player: Row) -> Row:
+def _public(player: Record) -> Record:
     return {name: value for name, value in player.items() if name != "pin"}

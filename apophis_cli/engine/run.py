@@ -9,21 +9,21 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from apophis_cli.check.problem import Problem
-from apophis_cli.engine.context import Run, open_run, without_credentials
-from apophis_cli.engine.crew import Crew
-from apophis_cli.engine.docket import Docket
-from apophis_cli.engine.events import Emit, Started
-from apophis_cli.engine.execution.invariants import steady_verdict
-from apophis_cli.engine.execution.line import Line
-from apophis_cli.engine.investigate import Proof
-from apophis_cli.engine.leftovers import sweep
-from apophis_cli.engine.options import RunOptions
-from apophis_cli.engine.planning.knobs import Knobs
-from apophis_cli.engine.results import CleanupResult, Leftover, Notice, RunResult, ShownResource
-from apophis_cli.engine.scenario import check_scenarios, in_scenario
-from apophis_cli.engine.sessions import Stage, Trial
-from apophis_cli.engine.tally import clauses_under_test
-from apophis_cli.model.graph import Graph
+from apophis_cli.engine.build.state_inputs import StateInputs
+from apophis_cli.engine.cleanup import undo_pending
+from apophis_cli.engine.core.context import RunContext, open_run, without_credentials
+from apophis_cli.engine.core.events import Emit, Started
+from apophis_cli.engine.core.mock_control import check_scenarios, in_scenario
+from apophis_cli.engine.core.options import RunOptions
+from apophis_cli.engine.core.results import CleanupResult, Leftover, Notice, RunResult, ShownResource
+from apophis_cli.engine.core.statistics import clauses_under_test
+from apophis_cli.engine.execute.invariants import steady_verdict
+from apophis_cli.engine.execute.plan_client import PlanClient
+from apophis_cli.engine.phases.runner import PlanRunner, Rerun
+from apophis_cli.engine.triage.collector import FindingCollector
+from apophis_cli.engine.triage.confirm import Confirmation
+from apophis_cli.engine.workers import WorkerPool
+from apophis_cli.model.graph.nodes import Graph
 from apophis_cli.spec.api import Api
 
 if TYPE_CHECKING:
@@ -39,81 +39,84 @@ def run(
     transport: httpx.BaseTransport | None = None,
 ) -> RunResult:
     options = options if options.seed is not None else replace(options, seed=secrets.randbelow(10**8))
-    with open_run(api, options, emit, stop, transport) as this:
+    with open_run(api, options, emit, stop, transport) as context:
         check_scenarios(options)
-        emit(_started(this))
-        docket, knobs = Docket(this, emit), Knobs(api)
-        crew = Crew(
-            this, [Stage(this, knobs, scenario) for scenario in options.scenarios or (None,)], docket, emit
+        emit(_started(context))
+        collector, state_inputs = FindingCollector(context, emit), StateInputs(api)
+        pool = WorkerPool(
+            context,
+            [PlanRunner(context, state_inputs, scenario) for scenario in options.scenarios or (None,)],
+            collector,
+            emit,
         )
         try:
-            _full_pass(this, docket, "This was false before the first step.")
-            crew.work()
+            _full_pass(context, collector, "This was false before the first step.")
+            pool.work()
         finally:
-            crew.progress("cleaning up")
-            cleanup = finish_cleaning(this)
+            pool.progress("cleaning up")
+            cleanup = finish_cleaning(context)
         if stop.is_set():
-            this.ending = "interrupted"
-        if this.ending in (None, "max-time"):
-            _full_pass(this, docket, "This held before the run, and is false after it.")
-        docket.save()
-        return _result(this, docket, cleanup)
+            context.ending = "interrupted"
+        if context.ending in (None, "max-time"):
+            _full_pass(context, collector, "This held before the run, and is false after it.")
+        collector.save()
+        return _result(context, collector, cleanup)
 
 
-def broken_invariants(this: Run) -> list[Problem]:
+def broken_invariants(context: RunContext) -> list[Problem]:
     """Over every row."""
-    clauses = this.api.invariants if "invariant" in this.options.checks else ()
-    with in_scenario(this.options, None) as headers:
-        verdict = steady_verdict(Line(this, headers), clauses)
-    this.tally.judged(verdict.judged)
+    clauses = context.api.invariants if "invariant" in context.options.checks else ()
+    with in_scenario(context.options, None) as headers:
+        verdict = steady_verdict(PlanClient(context, headers), clauses)
+    context.stats.judged(verdict.judged)
     return list(verdict.problems)
 
 
-def finish_cleaning(this: Run) -> CleanupResult:
-    stock, mask = this.stock, this.gateway.client.masker.text
-    if this.gateway.lost:
-        this.ending = this.ending or "server-lost"
-        this.gateway.try_again()
-    last = sweep(stock.journal, Line(this, {}).send)
+def finish_cleaning(context: RunContext) -> CleanupResult:
+    inventory, mask = context.inventory, context.gateway.client.masker.text
+    if context.gateway.lost:
+        context.ending = context.ending or "server-lost"
+        context.gateway.try_again()
+    last = undo_pending(inventory.journal, PlanClient(context, {}).send)
     untraced = (
         Leftover(
             target=f"what {name} made ({count}×)",
             reason="no read shows it, so it could not be found",
         )
-        for name, count in stock.untraced.items()
+        for name, count in inventory.untraced.items()
         if count
     )
     left = (Leftover(target=mask(item.target), reason=mask(item.reason)) for item in last.left)
     return CleanupResult(
-        removed=stock.removed + last.removed, restored=len(stock.restored), left=(*left, *untraced)
+        removed=inventory.removed + last.removed, restored=len(inventory.restored), left=(*left, *untraced)
     )
 
 
-def _full_pass(this: Run, docket: Docket, message: str) -> None:
-    for problem in broken_invariants(this):
-        if problem.key not in this.known:
-            docket.enter(replace(problem, message=message), Proof(Trial((), problem)))
+def _full_pass(context: RunContext, collector: FindingCollector, message: str) -> None:
+    for problem in broken_invariants(context):
+        if problem.key not in context.known:
+            collector.enter(replace(problem, message=message), Confirmation(Rerun((), problem)))
 
 
-def _started(this: Run) -> Started:
-    options = this.options
-    for notice in (notices := tuple(_forewarnings(this))):
-        this.tally.say(notice.message, notice)
+def _started(context: RunContext) -> Started:
+    options = context.options
+    for notice in (notices := tuple(_opening_notices(context))):
+        context.stats.add_notice(notice.message, notice)
     return Started(
-        title=this.api.title,
-        source=this.api.source,
+        title=context.api.title,
+        source=context.api.source,
         base_url=without_credentials(options.base_url),
-        seed=this.seed,
+        seed=context.seed,
         mode=options.mode,
         depth=options.depth,
-        operations=len(this.selection.tested),
-        clauses=len(clauses_under_test(this.api, this.selection)),
+        operations=len(context.selection.tested),
+        clauses=len(clauses_under_test(context.api, context.selection)),
         notices=notices,
     )
 
 
-def _forewarnings(this: Run) -> Iterator[Notice]:
-    for flaw in this.api.flaws:
+def _opening_notices(context: RunContext) -> Iterator[Notice]:
+    for flaw in context.api.flaws:
         for name in flaw.operations:
             yield Notice(
                 kind="warning",
@@ -121,64 +124,68 @@ def _forewarnings(this: Run) -> Iterator[Notice]:
                 operation=name,
                 position=flaw.position,
             )
-    kinds = this.graph.kinds.values()
+    kinds = context.graph.kinds.values()
     lasting = [
-        k for k in kinds if not k.delete and any(create.name in this.selection.usable for create in k.creates)
+        k
+        for k in kinds
+        if not k.delete and any(create.name in context.selection.usable for create in k.creates)
     ]
     if names := [kind.name for kind in lasting if kind.parent is None]:
         limit = (
             ""
-            if this.options.allow_destructive
-            else f" About {this.stock.quota} of each are made, and reused."
+            if context.options.allow_destructive
+            else f" About {context.inventory.quota} of each are made, and reused."
         )
         yield Notice(
             kind="note", message=f"The API has no DELETE for: {', '.join(names)}. They may stay.{limit}"
         )
 
 
-def _afterthoughts(this: Run) -> Iterator[Notice]:
-    if this.skipped_rows:
+def _closing_notices(context: RunContext) -> Iterator[Notice]:
+    if context.skipped_rows:
         yield Notice(
             kind="note",
             message="Between the first and the last pass, "
             "invariants skipped the rows that the run did not touch.",
         )
-    if "response" in this.options.checks:
-        yield from this.tally.undocumented(this.selection)
-    if this.gateway.lost:
-        yield Notice(kind="warning", message=f"The server stopped answering: {this.gateway.lost}")
-    secured = any(role.operation.secured for role in this.selection.tested)
-    if secured and "isolation" in this.options.checks and not this.gateway.rivals():
+    if "response" in context.options.checks:
+        yield from context.stats.undocumented(context.selection)
+    if context.gateway.lost:
+        yield Notice(kind="warning", message=f"The server stopped answering: {context.gateway.lost}")
+    secured = any(op.operation.secured for op in context.selection.tested)
+    if secured and "isolation" in context.options.checks and not context.gateway.other_tenants():
         yield Notice(
             kind="note", message="Isolation was not checked: that takes two scopes with different tenantId."
         )
 
 
-def _result(this: Run, docket: Docket, cleanup: CleanupResult) -> RunResult:
-    options, tally, mask = this.options, this.tally, this.gateway.client.masker.text
-    operations = tally.operation_coverage(this.graph, this.selection)
+def _result(context: RunContext, collector: FindingCollector, cleanup: CleanupResult) -> RunResult:
+    options, stats, mask = context.options, context.stats, context.gateway.client.masker.text
+    operations = stats.operation_coverage(context.graph, context.selection)
     return RunResult(
-        title=this.api.title,
-        source=this.api.source,
+        title=context.api.title,
+        source=context.api.source,
         base_url=without_credentials(options.base_url),
-        seed=this.seed,
+        seed=context.seed,
         mode=options.mode,
         depth=options.depth,
-        scope=this.gateway.acting.name if options.scopes else None,
+        scope=context.gateway.acting.name if options.scopes else None,
         shard=options.shard,
-        ending=this.ending or "finished",
-        findings=tuple(docket.findings),
+        ending=context.ending or "finished",
+        findings=tuple(collector.findings),
         notices=tuple(
-            replace(n, message=mask(n.message)) for n in (*tally.notices.values(), *_afterthoughts(this))
+            replace(n, message=mask(n.message)) for n in (*stats.notices.values(), *_closing_notices(context))
         ),
-        clauses=tuple(replace(c, text=mask(c.text)) for c in tally.clause_coverage(this.api, this.selection)),
+        clauses=tuple(
+            replace(c, text=mask(c.text)) for c in stats.clause_coverage(context.api, context.selection)
+        ),
         operations=tuple(replace(item, why=item.why and mask(item.why)) for item in operations),
-        resources=tuple(_resources(this.graph)),
+        resources=tuple(_resources(context.graph)),
         cleanup=cleanup,
-        plans=tally.plans,
-        steps=tally.steps,
-        requests=this.gateway.client.count,
-        seconds=this.seconds,
+        plans=stats.plans,
+        steps=stats.steps,
+        requests=context.gateway.client.count,
+        seconds=context.seconds,
     )
 
 
@@ -189,5 +196,5 @@ def _resources(graph: Graph) -> Iterator[ShownResource]:
             path=kind.path or kind.collection,
             parent=kind.parent,
             refers_to=graph.refers_to(kind),
-            operations=tuple(role.name for role in graph.roles_of(kind)),
+            operations=tuple(op.name for op in graph.operations_of(kind)),
         )

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from apophis_cli.explain.derived import literal
-from apophis_cli.formula.lexer import CONSTANTS
-from apophis_cli.model.graph import Stop
+from apophis_cli.formula.syntax.lexer import CONSTANTS
+from apophis_cli.model.graph.nodes import PathLevel
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.routes import parameter_names
 
@@ -30,9 +30,9 @@ def parameter_term(name: str) -> str:
     return name if plain else f"request_params(this)[{literal(name)}]"
 
 
-def address_of(stop: Stop) -> list[str]:
-    return [parameter_term(name) for name in stop.parameters]
+def address_of(level: PathLevel) -> list[str]:
+    return [parameter_term(name) for name in level.parameters]
 
 
-def read_at(stop: Stop) -> str | None:
-    return read_of(stop.kind.read, address_of(stop)) if stop.alias is None else None
+def read_at(level: PathLevel) -> str | None:
+    return read_of(level.kind.read, address_of(level)) if level.alias is None else None

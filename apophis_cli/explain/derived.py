@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
-from apophis_cli.formula.lexer import WORD
-from apophis_cli.values import Json, Spot
+from apophis_cli.formula.syntax.lexer import WORD
+from apophis_cli.values import Json, Pointer
 
 # "sound" also holds on a server with awkward habits, "likely" only on most, and "schema" restates a rule
 # that every run checks.
@@ -37,8 +37,8 @@ def _printable(character: str) -> str:
     return character if character.isprintable() or ord(character) > 0xFFFF else f"\\u{ord(character):04x}"
 
 
-def member(term: str, spot: Spot) -> str:
-    return term + "".join(f".{step}" if _is_plain(str(step)) else f"[{literal(step)}]" for step in spot)
+def member(term: str, pointer: Pointer) -> str:
+    return term + "".join(f".{step}" if _is_plain(str(step)) else f"[{literal(step)}]" for step in pointer)
 
 
 def when(condition: str | None, formula: str) -> str:

@@ -8,9 +8,9 @@ from apophis_cli.explain.derived import Derived
 from apophis_cli.explain.lifecycle import lifecycle_formulas
 from apophis_cli.explain.schemas import schema_formulas
 from apophis_cli.model.envelopes import members_of
-from apophis_cli.model.graph import Graph, Kind, Role
+from apophis_cli.model.graph.nodes import Graph, OperationModel, ResourceKind
 from apophis_cli.spec.api import Api, Clause, Flaw, Operation
-from apophis_cli.values import spot_text
+from apophis_cli.values import pointer_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,47 +49,47 @@ class Explanation:
     resources: tuple[ExplainedResource, ...]
     operations: tuple[ExplainedOperation, ...]
     invariants: tuple[str, ...]
-    flaws: tuple[Flaw, ...]  # those that cost operations, or stop a run
+    flaws: tuple[Flaw, ...]  # those that cost operations, or level a run
 
 
 def explain(api: Api, graph: Graph, unsafe: Mapping[str, str], only: Sequence[Operation] = ()) -> Explanation:
     """`only` narrows it to these operations, and to the resources that they need."""
-    roles = [graph.role(operation) for operation in only or api.operations]
-    needed = _needed(graph, roles) if only else set(graph.kinds)
+    ops = [graph.model_of(operation) for operation in only or api.operations]
+    needed = _needed(graph, ops) if only else set(graph.kinds)
     return Explanation(
         title=api.title,
         source=api.source,
         resources=tuple(_resource(graph, kind) for kind in graph.kinds.values() if kind.name in needed),
-        operations=tuple(_operation(role, unsafe.get(role.name)) for role in roles),
+        operations=tuple(_operation(op, unsafe.get(op.name)) for op in ops),
         invariants=tuple(map(_text, api.invariants)),
         flaws=tuple(flaw for flaw in api.flaws if flaw.stops_run or (flaw.operations and not only)),
     )
 
 
-def _needed(graph: Graph, roles: Sequence[Role]) -> set[str]:
-    names = [kind.name for role in roles for kind in _kinds_of(role)]
+def _needed(graph: Graph, ops: Sequence[OperationModel]) -> set[str]:
+    names = [kind.name for op in ops for kind in _kinds_of(op)]
     for name in names:
         kind = graph.kinds[name]
         names += [other for other in (kind.parent, *graph.refers_to(kind)) if other and other not in names]
     return set(names)
 
 
-def _kinds_of(role: Role) -> Iterator[Kind]:
-    yield from filter(None, (role.makes, role.lists))
-    yield from (stop.kind for stop in role.stops)
-    yield from (reference.kinds[0] for reference in role.references if reference.sure)
+def _kinds_of(op: OperationModel) -> Iterator[ResourceKind]:
+    yield from filter(None, (op.makes, op.lists))
+    yield from (level.kind for level in op.levels)
+    yield from (reference.kinds[0] for reference in op.references if reference.sure)
 
 
-def _resource(graph: Graph, kind: Kind) -> ExplainedResource:
-    makers = [graph.role(create) for create in kind.creates]
+def _resource(graph: Graph, kind: ResourceKind) -> ExplainedResource:
+    makers = [graph.model_of(create) for create in kind.creates]
     references = (
         ExplainedReference(
-            value=spot_text(one.spot),
+            value=pointer_text(one.pointer),
             resources=tuple(other.name for other in one.kinds[: 1 if one.sure else None]),
             sure=one.sure,
         )
-        for role in graph.roles_of(kind)
-        for one in role.references
+        for op in graph.operations_of(kind)
+        for one in op.references
     )
     members = members_of(kind.schema)
     return ExplainedResource(
@@ -97,22 +97,22 @@ def _resource(graph: Graph, kind: Kind) -> ExplainedResource:
         path=kind.path or kind.collection,
         parent=kind.parent,
         key=next((name for name in kind.key_members if name in members), None),
-        client_key=any(role.own_key or role.names_its_key for role in makers),
+        client_key=any(op.own_key or op.names_its_key for op in makers),
         lasting=bool(makers) and kind.delete is None,
         references=tuple(dict.fromkeys(references)),
     )
 
 
-def _operation(role: Role, unsafe: str | None) -> ExplainedOperation:
-    operation, kind = role.operation, role.makes or role.lists or role.subject
+def _operation(op: OperationModel, unsafe: str | None) -> ExplainedOperation:
+    operation, kind = op.operation, op.makes or op.lists or op.subject
     clauses = (*operation.requires, *operation.ensures, *operation.invariants)
     declared = tuple((clause.kind, _text(clause)) for clause in clauses)
-    derived = dict.fromkeys((*lifecycle_formulas(role), *schema_formulas(role)))
+    derived = dict.fromkeys((*lifecycle_formulas(op), *schema_formulas(op)))
     said = {(kind, _short(text)) for kind, text in declared}
     return ExplainedOperation(
-        name=role.name,
-        category=role.category,
-        verb=role.verb,
+        name=op.name,
+        category=op.category,
+        verb=op.verb,
         resource=kind.name if kind else None,
         unsafe=unsafe,
         declared=declared,

@@ -7,13 +7,13 @@ from apophis_cli.explain.addresses import address_of, parameter_term, read_at, r
 from apophis_cli.explain.derived import REQUEST, RESPONSE, Derived, Standing, literal, member, when
 from apophis_cli.explain.schemas import is_scalar, json_successes
 from apophis_cli.model.envelopes import body_schema, rows_schema, unwrapped_schema
-from apophis_cli.model.graph import EVERY, Kind, Reference, Role
-from apophis_cli.model.hints import is_bookkeeping, is_state, may_differ_when_stored
-from apophis_cli.model.names import ID_WORDS, words
+from apophis_cli.model.graph.nodes import EVERY, OperationModel, Reference, ResourceKind
+from apophis_cli.model.members import is_state, is_volatile, may_differ_when_stored
+from apophis_cli.naming import ID_WORDS, words
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.routes import parameter_names
-from apophis_cli.spec.schema import Schema
-from apophis_cli.values import Spot
+from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.values import Pointer
 
 _LINGERS = re.compile(
     r"deleted|archiv|removed|trash|activ|abled|cancel|closed|revok|hidden|soft", re.IGNORECASE
@@ -25,7 +25,7 @@ _KEY_TYPES = ({"string"}, {"integer"}, {"number"})
 class _Body:
     """A resource as one body holds it."""
 
-    def __init__(self, root: str, schema: Schema | None, kind: Kind) -> None:
+    def __init__(self, root: str, schema: Schema | None, kind: ResourceKind) -> None:
         envelope, inner = unwrapped_schema(schema, kind.noun) if schema else ((), None)
         self.term = member(root, envelope)
         self.members = dict(inner.properties) if inner else {}
@@ -39,71 +39,71 @@ class _Body:
         return own is not None and not own.write_only and (like is None or _types(own) == _types(like))
 
 
-def lifecycle_formulas(role: Role) -> Iterator[Derived]:
-    yield from _preconditions(role)
-    read = read_at(role.stops[-1]) if role.stops else None
-    if role.verb == "create" and role.makes:
-        yield from _created(role, role.makes)
-    elif role.verb == "read" and role.subject:
-        yield from _identified(role, role.subject)
-    elif role.verb == "update" and role.subject and read:
-        yield from _updated(role, role.subject, read)
-    elif role.verb == "delete" and role.subject and read:
-        yield from _deleted(role, role.subject, read)
+def lifecycle_formulas(op: OperationModel) -> Iterator[Derived]:
+    yield from _preconditions(op)
+    read = read_at(op.levels[-1]) if op.levels else None
+    if op.verb == "create" and op.makes:
+        yield from _created(op, op.makes)
+    elif op.verb == "read" and op.subject:
+        yield from _identified(op, op.subject)
+    elif op.verb == "update" and op.subject and read:
+        yield from _updated(op, op.subject, read)
+    elif op.verb == "delete" and op.subject and read:
+        yield from _deleted(op, op.subject, read)
 
 
-def _preconditions(role: Role) -> Iterator[Derived]:
+def _preconditions(op: OperationModel) -> Iterator[Derived]:
     # A read of the resource itself is the test of its existence, and a PUT may create it.
-    for stop in role.stops[: -1 if role.verb == "read" or role.names_its_key else None]:
-        if read := read_at(stop):
+    for level in op.levels[: -1 if op.verb == "read" or op.names_its_key else None]:
+        if read := read_at(level):
             yield Derived(
-                "requires", f"response_code({read}) == 200", f"the {stop.kind.name} exists", "likely"
+                "requires", f"response_code({read}) == 200", f"the {level.kind.name} exists", "likely"
             )
-    for reference in role.references:
-        if reference.sure and (formula := _referred_exists(role, reference)):
+    for reference in op.references:
+        if reference.sure and (formula := _referred_exists(op, reference)):
             yield Derived("requires", formula, f"the {reference.kinds[0].name} exists", "likely")
-    if role.verb == "create" and role.makes and role.own_key:
-        key = _request_term(role.own_key)
-        if read := read_of(role.makes.read, [*_above(role, role.makes), key]):
+    if op.verb == "create" and op.makes and op.own_key:
+        key = _request_term(op.own_key)
+        if read := read_of(op.makes.read, [*_above(op, op.makes), key]):
             yield Derived("requires", f"response_code({read}) == 404", "its key is free", "likely")
 
 
-def _referred_exists(role: Role, reference: Reference) -> str | None:
-    kind, spot = reference.kinds[0], reference.spot
-    if spot[0] not in ("body", "query", "path") or spot.count(EVERY) > 1:
+def _referred_exists(op: OperationModel, reference: Reference) -> str | None:
+    kind, pointer = reference.kinds[0], reference.pointer
+    if pointer[0] not in ("body", "query", "path") or pointer.count(EVERY) > 1:
         return None
-    at = spot.index(EVERY) if EVERY in spot else len(spot)
-    term = _request_term(spot[:at])
+    at = pointer.index(EVERY) if EVERY in pointer else len(pointer)
+    term = _request_term(pointer[:at])
     read = read_of(
-        kind.read, [*_above(role, kind), member("item", spot[at + 1 :]) if EVERY in spot else term]
+        kind.read, [*_above(op, kind), member("item", pointer[at + 1 :]) if EVERY in pointer else term]
     )
     if read is None:
         return None
-    formula = f"for item in {term} :- " * (EVERY in spot) + f"response_code({read}) == 200"
+    formula = f"for item in {term} :- " * (EVERY in pointer) + f"response_code({read}) == 200"
     return when(None if reference.required else f"{term} != null", formula)
 
 
-def _created(role: Role, kind: Kind) -> Iterator[Derived]:
-    answer, name = _answer(RESPONSE, role.operation, kind), kind.key_members[0]
+def _created(op: OperationModel, kind: ResourceKind) -> Iterator[Derived]:
+    answer, name = _answer(RESPONSE, op.operation, kind), kind.key_members[0]
     if answer.shows(name) and _types(answer.members[name]) in _KEY_TYPES:
         key, certain = answer.at(name), name in answer.required and not answer.members[name].nullable
-    elif role.own_key:
-        key, certain = _request_term(role.own_key), False
+    elif op.own_key:
+        key, certain = _request_term(op.own_key), False
     else:
         return
     condition = None if certain else f"{key} != null"
-    if read := read_of(kind.read, [*_above(role, kind), key]):
-        standing = _standing(role, kind, _is_surely_key(kind, answer.members.get(name)))
+    if read := read_of(kind.read, [*_above(op, kind), key]):
+        standing = _standing(op, kind, _is_surely_key(kind, answer.members.get(name)))
         formula = when(condition, f"response_code({read}) == 200")
         yield Derived("ensures", formula, f"the new {kind.name} can be read", standing)
-        yield from _stored(role, kind, read)
-        yield from _defaults(role, kind, read)
+        yield from _stored(op, kind, read)
+        yield from _defaults(op, kind, read)
     if answer.shows(name):
-        yield from _listed(role, kind, key, answer.members[name])
+        yield from _listed(op, kind, key, answer.members[name])
 
 
-def _listed(role: Role, kind: Kind, key: str, like: Schema) -> Iterator[Derived]:
-    for listing in (one for one in kind.lists if one.path == role.operation.path):
+def _listed(op: OperationModel, kind: ResourceKind, key: str, like: Schema) -> Iterator[Derived]:
+    for listing in (one for one in kind.lists if one.path == op.operation.path):
         read = read_of(listing, [parameter_term(name) for name in parameter_names(listing.path)])
         schema = json_successes(listing).get("200")
         rows = rows_schema(schema, kind.noun) if schema else None
@@ -114,57 +114,59 @@ def _listed(role: Role, kind: Kind, key: str, like: Schema) -> Iterator[Derived]
             yield Derived("ensures", formula, "it is listed, unless the list is paged", "likely")
 
 
-def _identified(role: Role, kind: Kind) -> Iterator[Derived]:
-    stop, answer = role.stops[-1], _answer(RESPONSE, role.operation, kind)
-    name = stop.alias or kind.key_members[0]
-    given = next((p.schema for p in role.operation.parameters if p.name == stop.parameters[-1]), None)
+def _identified(op: OperationModel, kind: ResourceKind) -> Iterator[Derived]:
+    level, answer = op.levels[-1], _answer(RESPONSE, op.operation, kind)
+    name = level.alias or kind.key_members[0]
+    given = next((p.schema for p in op.operation.parameters if p.name == level.parameters[-1]), None)
     if given and _types(given) in _KEY_TYPES and answer.shows(name, given):
         # A server may find a text by another spelling, and a caller may be able to leave members out.
         exact = _types(given) == {"integer"} and name in answer.required and _is_surely_key(kind, given)
-        formula = f"{answer.at(name)} == {{{address_of(stop)[-1]}}}"
+        formula = f"{answer.at(name)} == {{{address_of(level)[-1]}}}"
         yield Derived("ensures", formula, f"it is the {kind.name} asked for", "sound" if exact else "likely")
 
 
-def _updated(role: Role, kind: Kind, read: str) -> Iterator[Derived]:
-    stays = role.own_key is None and not any(map(_LINGERS.search, kind.writable))
-    standing = _standing(role, kind, stays and role.operation.method in ("PUT", "PATCH"))
+def _updated(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Derived]:
+    stays = op.own_key is None and not any(map(_LINGERS.search, kind.writable))
+    standing = _standing(op, kind, stays and op.operation.method in ("PUT", "PATCH"))
     yield Derived("ensures", f"response_code({read}) == 200", f"the {kind.name} can be read", standing)
-    yield from _stored(role, kind, read)
+    yield from _stored(op, kind, read)
     stored = _answer(f"response_body({read})", kind.read, kind)
     for name, schema in stored.members.items():
-        if schema.read_only and not is_bookkeeping(name):
+        if schema.read_only and not is_volatile(name):
             before = f"previous({stored.at(name)})"
             formula = when(
-                f"{before} != null" if role.names_its_key else None, f"{stored.at(name)} == {before}"
+                f"{before} != null" if op.names_its_key else None, f"{stored.at(name)} == {before}"
             )
             yield Derived("ensures", formula, "readOnly, unless the server computes it", "likely")
 
 
-def _deleted(role: Role, kind: Kind, read: str) -> Iterator[Derived]:
+def _deleted(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Derived]:
     members = _answer("", kind.read, kind).members
-    states = [str(one.solid.keywords.get("enum", "soft")) for name, one in members.items() if is_state(name)]
-    soft = not members or any(map(_LINGERS.search, (*members, *states, role.operation.description)))
+    states = [
+        str(one.non_null.keywords.get("enum", "soft")) for name, one in members.items() if is_state(name)
+    ]
+    soft = not members or any(map(_LINGERS.search, (*members, *states, op.operation.description)))
     gone = f"response_code({read}) in [403, 404, 410]"
-    yield Derived("ensures", gone, f"the {kind.name} is gone", _standing(role, kind, not soft))
+    yield Derived("ensures", gone, f"the {kind.name} is gone", _standing(op, kind, not soft))
     if soft:
         marked = f"response_body({read}) != previous(response_body({read}))"
         reason = "or it is marked as deleted"
         yield Derived("ensures", f"{gone} || {marked}", reason, "likely")
 
 
-def _stored(role: Role, kind: Kind, read: str) -> Iterator[Derived]:
-    sent, stored = _sent(role, kind), _answer(f"response_body({read})", kind.read, kind)
+def _stored(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Derived]:
+    sent, stored = _sent(op, kind), _answer(f"response_body({read})", kind.read, kind)
     for name, schema in sent.members.items():
         plain = len(_types(schema)) == 1 and not _types(schema) & {"object", "array"}
-        moves = is_bookkeeping(name) or may_differ_when_stored(name, schema)
+        moves = is_volatile(name) or may_differ_when_stored(name, schema)
         if plain and stored.shows(name, schema) and not moves:
             condition = None if name in sent.required else f"{sent.at(name)} != null"
             formula = when(condition, f"{stored.at(name)} == {sent.at(name)}")
             yield Derived("ensures", formula, "it reads back, unless the server normalises it", "likely")
 
 
-def _defaults(role: Role, kind: Kind, read: str) -> Iterator[Derived]:
-    sent, stored = _sent(role, kind), _answer(f"response_body({read})", kind.read, kind)
+def _defaults(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Derived]:
+    sent, stored = _sent(op, kind), _answer(f"response_body({read})", kind.read, kind)
     for name, schema in sent.members.items():
         default = schema.keywords.get("default")
         usable = is_scalar(default) and name not in sent.required and stored.shows(name, schema)
@@ -175,15 +177,15 @@ def _defaults(role: Role, kind: Kind, read: str) -> Iterator[Derived]:
             )
 
 
-def _standing(role: Role, kind: Kind, sure: bool) -> Standing:
+def _standing(op: OperationModel, kind: ResourceKind, sure: bool) -> Standing:
     """Not sound where the work may be done later, or where the writer may not be allowed to read."""
-    operation = role.operation
+    operation = op.operation
     later = "202" in operation.replies or _LATER.search(operation.description)
     may_read = kind.read is not None and (not kind.read.secured or kind.read.security == operation.security)
     return "sound" if sure and may_read and not later else "likely"
 
 
-def _is_surely_key(kind: Kind, schema: Schema | None) -> bool:
+def _is_surely_key(kind: ResourceKind, schema: Schema | None) -> bool:
     """Whether the likeliest member is named like the path's parameter, and has its type."""
     name, parameter = words(kind.key_members[0]), words(kind.parameters[-1])
     named = name == parameter or (name == parameter[-1:] and name[0] in ID_WORDS)
@@ -195,25 +197,25 @@ def _is_surely_key(kind: Kind, schema: Schema | None) -> bool:
     )
 
 
-def _above(role: Role, kind: Kind) -> list[str]:
+def _above(op: OperationModel, kind: ResourceKind) -> list[str]:
     """The address of the kind's parent, where its own starts with that and the path holds it."""
-    stop = next((s for s in role.stops if s.kind.name == kind.parent and s.alias is None), None)
-    return address_of(stop) if stop and len(kind.parameters) > 1 else []
+    level = next((s for s in op.levels if s.kind.name == kind.parent and s.alias is None), None)
+    return address_of(level) if level and len(kind.parameters) > 1 else []
 
 
-def _request_term(spot: Spot) -> str:
-    root = {"body": REQUEST, "query": "query_params(this)", "path": "request_params(this)"}[str(spot[0])]
-    return member(root, spot[1:])
+def _request_term(pointer: Pointer) -> str:
+    root = {"body": REQUEST, "query": "query_params(this)", "path": "request_params(this)"}[str(pointer[0])]
+    return member(root, pointer[1:])
 
 
-def _answer(root: str, operation: Operation | None, kind: Kind) -> _Body:
+def _answer(root: str, operation: Operation | None, kind: ResourceKind) -> _Body:
     schemas = set(json_successes(operation).values()) if operation else set()
     return _Body(root, schemas.pop() if len(schemas) == 1 else None, kind)
 
 
-def _sent(role: Role, kind: Kind) -> _Body:
-    return _Body(REQUEST, body_schema(role.operation), kind)
+def _sent(op: OperationModel, kind: ResourceKind) -> _Body:
+    return _Body(REQUEST, body_schema(op.operation), kind)
 
 
 def _types(schema: Schema) -> frozenset[str]:
-    return schema.solid.types - {"null"}
+    return schema.non_null.types - {"null"}

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from apophis_cli.explain.derived import Derived
 from apophis_cli.explain.explanation import ExplainedOperation, Explanation
-from apophis_cli.spec.dump import dump_yaml
+from apophis_cli.spec.files.dump import dump_yaml
 from apophis_cli.values import Json
 
 _HEAD = """\

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import TypeAlias
 
 from apophis_cli.explain.derived import REQUEST, RESPONSE, Derived, literal, member, when
-from apophis_cli.formula.patterns import pattern_problem
+from apophis_cli.formula.evaluation.patterns import pattern_problem
 from apophis_cli.model.envelopes import rows_schema, unwrapped_schema
-from apophis_cli.model.graph import Role
-from apophis_cli.model.names import Words
+from apophis_cli.model.graph.nodes import OperationModel
+from apophis_cli.naming import Words
 from apophis_cli.spec.api import Operation
-from apophis_cli.spec.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import Json, is_number
 
 _Rule: TypeAlias = tuple[str, str]  # a formula, and the keyword that it comes from
@@ -27,15 +27,15 @@ _PARAMETERS = {"path": "request_params(this)", "query": "query_params(this)"}
 _LONGEST = 2000  # characters; nobody would edit a longer formula
 
 
-def schema_formulas(role: Role) -> Iterator[Derived]:
-    kind = role.makes or role.lists or role.subject
+def schema_formulas(op: OperationModel) -> Iterator[Derived]:
+    kind = op.makes or op.lists or op.subject
     noun = kind.noun if kind else ()
-    for formula, keyword in _request_rules(role.operation, noun):
+    for formula, keyword in _request_rules(op.operation, noun):
         if keyword == "readOnly":
             yield Derived("requires", formula, "readOnly; a server may ignore it instead", "likely")
         elif len(formula) <= _LONGEST:
             yield Derived("requires", formula, keyword, "schema")
-    for formula, keyword in _response_rules(role.operation, noun, is_list=role.lists is not None):
+    for formula, keyword in _response_rules(op.operation, noun, is_list=op.lists is not None):
         if len(formula) <= _LONGEST:
             yield Derived("ensures", formula, keyword, "schema")
 
@@ -78,7 +78,7 @@ def _response_rules(operation: Operation, noun: Words, *, is_list: bool) -> Iter
 
 
 def _body_rules(schema: Schema, noun: Words, is_list: bool) -> Iterator[_Rule]:
-    rows = rows_schema(schema, noun) if is_list or schema.solid.items else None
+    rows = rows_schema(schema, noun) if is_list or schema.non_null.items else None
     if rows:
         term = member(RESPONSE, rows[0])
         for formula, keyword in _object_rules("row", rows[1], True, sent=False):
@@ -111,7 +111,7 @@ def _object_rules(holder: str, schema: Schema, there: bool, *, sent: bool) -> It
 
 
 def _value_rules(term: str, schema: Schema, there: bool) -> Iterator[_Rule]:
-    types, keywords = schema.solid.types - {"null"}, schema.solid.keywords
+    types, keywords = schema.non_null.types - {"null"}, schema.non_null.keywords
     if len(types) != 1 or keywords.get("format") == "binary":
         return
     condition = None if there and not schema.nullable else f"{term} != null"

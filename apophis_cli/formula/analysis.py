@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
-from apophis_cli.formula.tree import (
+from apophis_cli.formula.syntax.tree import (
     Access,
     Accessor,
     Binary,
@@ -22,7 +22,7 @@ from apophis_cli.formula.tree import (
     children,
     walk,
 )
-from apophis_cli.values import Spot, is_number
+from apophis_cli.values import Pointer, is_number
 
 PLACES: Mapping[Accessor, str] = {
     "request_body": "body",
@@ -114,35 +114,37 @@ def free_names(node: Node) -> frozenset[str]:
     return frozenset().union(*map(free_names, children(node)))
 
 
-def spot_of(node: Node, names: Mapping[str, Spot]) -> Spot | None:
-    """The request spot that a chain of members and fixed indexes names. `.length` counts as a member."""
+def pointer_of(node: Node, names: Mapping[str, Pointer]) -> Pointer | None:
+    """The request pointer that a chain of members and fixed indexes names. `.length` counts as a member."""
     match node:
         case Access(accessor, None) if accessor in PLACES:
             return (PLACES[accessor],)
         case Name(name):
             return names.get(name)
-        case Member(owner, name) if spot := spot_of(owner, names):
-            return (*spot, name.lower() if spot == ("header",) else name)
-        case Index(owner, Constant(int(index))) if index >= 0 and (spot := spot_of(owner, names)):
-            return (*spot, index)
+        case Member(owner, name) if pointer := pointer_of(owner, names):
+            return (*pointer, name.lower() if pointer == ("header",) else name)
+        case Index(owner, Constant(int(index))) if index >= 0 and (pointer := pointer_of(owner, names)):
+            return (*pointer, index)
     return None
 
 
-def request_spots(node: Node, names: Mapping[str, Spot]) -> tuple[Spot, ...]:
-    """The request spots mentioned outside URLs. A list that is measured or ranged over is one spot."""
-    return tuple(dict.fromkeys(_spots(node, names)))
+def request_pointers(node: Node, names: Mapping[str, Pointer]) -> tuple[Pointer, ...]:
+    """The request pointers mentioned outside URLs. A list that is measured or ranged over is one pointer."""
+    return tuple(dict.fromkeys(_pointers(node, names)))
 
 
-def _spots(node: Node, names: Mapping[str, Spot]) -> Iterator[Spot]:
-    if spot := spot_of(node, names):
-        measured = spot[-1] == "length" and isinstance(node, Member) and len(spot) > 2
-        yield spot[:-1] if measured else spot
+def _pointers(node: Node, names: Mapping[str, Pointer]) -> Iterator[Pointer]:
+    if pointer := pointer_of(node, names):
+        measured = pointer[-1] == "length" and isinstance(node, Member) and len(pointer) > 2
+        yield pointer[:-1] if measured else pointer
     elif isinstance(node, Quantifier):
-        yield from _spots(node.source, names)
-        yield from _spots(node.body, {name: spot for name, spot in names.items() if name not in node.names})
+        yield from _pointers(node.source, names)
+        yield from _pointers(
+            node.body, {name: pointer for name, pointer in names.items() if name not in node.names}
+        )
     elif not isinstance(node, Call):
         for child in children(node):
-            yield from _spots(child, names)
+            yield from _pointers(child, names)
 
 
 @per_node

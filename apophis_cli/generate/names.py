@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from apophis_cli.spec.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _QUALIFIER = re.compile(r"\d+|to|from|cc|bcc|base|prefix|template|list|primary|secondary|work|home")

@@ -10,7 +10,7 @@ from http import HTTPStatus
 from typing import Any, TypeAlias
 
 from apophis_cli.values import Json
-from apophis_cli.wire.carrier import joined_headers
+from apophis_cli.wire.transport.carrier import joined_headers
 
 Message: TypeAlias = MutableMapping[str, Any]
 Receive: TypeAlias = Callable[[], Awaitable[Message]]
@@ -23,7 +23,7 @@ SAFE_METHODS = frozenset({"GET", "HEAD", "OPTIONS", "TRACE", "QUERY"})
 
 
 @dataclass(frozen=True)
-class Refusal:
+class ProblemResponse:
     """An answer as `application/problem+json` (RFC 9457)."""
 
     status: int

@@ -5,15 +5,15 @@ from __future__ import annotations
 from apophis_cli.check.contract import contract_of
 from apophis_cli.check.world import Call
 from apophis_cli.formula.analysis import is_trivial
-from apophis_cli.guard.reads import Reader
+from apophis_cli.guard.reads import AppReader
 from apophis_cli.model.categories import category_of, destructive_word
 from apophis_cli.spec.api import Api, Operation
 from apophis_cli.spec.routes import parameter_names
-from apophis_cli.wire.credentials import carried, slot_of
-from apophis_cli.wire.encode import fill_path
+from apophis_cli.wire.auth.credentials import carried, slot_of
+from apophis_cli.wire.codec.encode import fill_path
 
 
-async def is_stranger(api: Api, call: Call, reader: Reader) -> bool:
+async def is_stranger(api: Api, call: Call, reader: AppReader) -> bool:
     operation = call.operation
     if not any(operation.security):
         # A document that names no scheme may still describe a server that wants credentials.

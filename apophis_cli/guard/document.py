@@ -11,10 +11,10 @@ from apophis_cli.errors import DocumentError
 from apophis_cli.guard.asgi import App, Message, request_headers
 from apophis_cli.guard.reads import get, read_scope
 from apophis_cli.spec.api import Api
-from apophis_cli.spec.document import document_of
+from apophis_cli.spec.files.document import document_of
+from apophis_cli.spec.files.parsed import whole_characters
+from apophis_cli.spec.files.sources import Sources
 from apophis_cli.spec.load import build_api, load_api
-from apophis_cli.spec.parsed import whole_characters
-from apophis_cli.spec.sources import Sources
 from apophis_cli.values import Json
 from apophis_cli.wire.messages import Response
 

@@ -16,7 +16,7 @@ VERSION = 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Event:
+class GuardEvent:
     kind: Literal["violation", "unchecked", "upstream", "fault"]
     title: str
     message: str
@@ -46,9 +46,9 @@ class Event:
         return {name: value for name, value in data.items() if value is not None}
 
 
-def fault(error: Exception, operation: str | None = None) -> Event:
+def fault(error: Exception, operation: str | None = None) -> GuardEvent:
     """Without the error's own words, which could quote a secret."""
     frames = traceback.extract_tb(error.__traceback__)
     place = f" at {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
     message = f"{type(error).__name__}{place}. The request passed unchecked."
-    return Event(kind="fault", title="a fault in the guard", message=message, operation=operation)
+    return GuardEvent(kind="fault", title="a fault in the guard", message=message, operation=operation)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.verdict import invariant_verdict
-from apophis_cli.check.world import Reads
-from apophis_cli.formula.tree import Quantifier
+from apophis_cli.check.world import ReadCache
+from apophis_cli.formula.syntax.tree import Quantifier
 from apophis_cli.spec.api import Clause
 from apophis_cli.values import Json
 
@@ -38,11 +38,11 @@ class Survey:
         return next((one for one in self.breaches if one.row not in old), self.breaches[-1]).problem
 
 
-def survey(clauses: Sequence[Clause], reads: Reads) -> tuple[Survey, ...]:
+def survey(clauses: Sequence[Clause], reads: ReadCache) -> tuple[Survey, ...]:
     return tuple(_survey(clause, reads) for clause in clauses)
 
 
-def _survey(clause: Clause, reads: Reads) -> Survey:
+def _survey(clause: Clause, reads: ReadCache) -> Survey:
     if problems := invariant_verdict((clause,), reads, lambda *_: True).problems:
         return Survey(clause, (Breach(problems[0], None),), is_whole=True)
     breaches: list[Breach] = []

@@ -15,7 +15,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from apophis_cli.errors import UsageError
-from apophis_cli.guard.events import Event
+from apophis_cli.guard.events import GuardEvent
 
 _WAITING = 10_000
 _LAST_SECONDS = 2.0
@@ -29,13 +29,13 @@ class Log:
         if form not in ("text", "json"):
             raise UsageError(f"the log is 'text', 'json' or a function, not {form!r}")
         self._form, self._stream = form, stream
-        self._queue: queue.Queue[Event | threading.Event] = queue.Queue(_WAITING)
+        self._queue: queue.Queue[GuardEvent | threading.Event] = queue.Queue(_WAITING)
         self._thread: threading.Thread | None = None
         self._lost = 0
         self._said: dict[tuple[str | None, str], float] = {}
         self._repeats: Counter[tuple[str | None, str]] = Counter()
 
-    def __call__(self, event: Event) -> None:
+    def __call__(self, event: GuardEvent) -> None:
         # Started late, since a thread does not survive the fork that makes a server's workers.
         if self._thread is None or not self._thread.is_alive():
             self._thread = threading.Thread(target=self._drain, name="apophis-log", daemon=True)
@@ -64,9 +64,9 @@ class Log:
             if self._lost:
                 lost, self._lost = self._lost, 0
                 message = f"{lost} events were dropped, since the log is read too slowly."
-                self._write(Event(kind="fault", title="events lost", message=message))
+                self._write(GuardEvent(kind="fault", title="events lost", message=message))
 
-    def _write(self, event: Event) -> None:
+    def _write(self, event: GuardEvent) -> None:
         with suppress(OSError, ValueError):
             text = json.dumps(event.as_json()) + "\n" if self._form == "json" else self._text(event)
             try:
@@ -79,7 +79,7 @@ class Log:
             while data:
                 data = data[os.write(descriptor, data) :]
 
-    def _text(self, event: Event) -> str:
+    def _text(self, event: GuardEvent) -> str:
         """Violations all show. Anything else shows once a minute for each operation."""
         key, repeats = (event.operation, event.title), 0
         if event.kind != "violation" and event.position is None:
@@ -90,7 +90,7 @@ class Log:
         return rendered(event, repeats, colour=self._stream.isatty())
 
 
-def rendered(event: Event, repeats: int = 0, *, colour: bool = False) -> str:
+def rendered(event: GuardEvent, repeats: int = 0, *, colour: bool = False) -> str:
     from rich.console import Console
     from rich.text import Text
 
@@ -100,7 +100,7 @@ def rendered(event: Event, repeats: int = 0, *, colour: bool = False) -> str:
     return page.getvalue()
 
 
-def _lines(event: Event, repeats: int) -> Iterator[tuple[str, str]]:
+def _lines(event: GuardEvent, repeats: int) -> Iterator[tuple[str, str]]:
     mark, style = _MARKS.get(event.kind, ("!", "bold magenta"))
     clock = time.strftime("%H:%M:%S", time.localtime(event.time))
     yield f"{mark} {event.title}  {clock}  {event.position or ''}".rstrip(), style

@@ -11,17 +11,17 @@ from contextlib import suppress
 from typing import Literal
 
 from apophis_cli.errors import ApophisError
-from apophis_cli.guard.arrival import Arrival
 from apophis_cli.guard.asgi import SAFE_METHODS, App, Message, Receive, Send
 from apophis_cli.guard.document import Spec, given_api, own_document
-from apophis_cli.guard.events import Event, fault
-from apophis_cli.guard.hold import Hold
+from apophis_cli.guard.events import GuardEvent, fault
+from apophis_cli.guard.guarded_call import GuardContext, GuardedCall
 from apophis_cli.guard.log import Log
 from apophis_cli.guard.overlap import Writes
 from apophis_cli.guard.reads import OWN_READ
+from apophis_cli.guard.request_buffer import RequestBuffer
+from apophis_cli.guard.response_buffer import ResponseBuffer
 from apophis_cli.guard.routes import Routes
-from apophis_cli.guard.settings import Settings
-from apophis_cli.guard.watch import Post, Watch
+from apophis_cli.guard.settings import GuardSettings
 
 _MOST_STRAYS = 20  # different ones that are logged; scanners would fill the log
 
@@ -45,7 +45,7 @@ class ContractGuard:
         enforce: bool = False,
         enforce_writes: bool = False,
         sample: float = 1.0,
-        log: Literal["text", "json"] | Callable[[Event], None] = "text",
+        log: Literal["text", "json"] | Callable[[GuardEvent], None] = "text",
         schemas: bool = True,
         invariants: bool = True,
         base_path: str | None = None,
@@ -55,7 +55,7 @@ class ContractGuard:
     ) -> None:
         self.app = app
         self.counts: Counter[str] = Counter()
-        self._settings = Settings(
+        self._settings = GuardSettings(
             enforce=enforce or enforce_writes,
             enforce_writes=enforce_writes,
             sample=sample,
@@ -73,7 +73,7 @@ class ContractGuard:
         self._writes = Writes()
         self._random = random.Random().random  # not the shared one, which an application may seed
         self._strays: set[tuple[str, str]] = set()
-        self._post: Post | None = None
+        self._post: GuardContext | None = None
         self._is_loaded = False
         if spec is not None:
             self._load(spec)
@@ -82,7 +82,7 @@ class ContractGuard:
         if scope["type"] != "http" or OWN_READ in scope:
             return await self.app(scope, receive, send)
         self.counts["requests"] += 1
-        arrival, match, watch, refusal = Arrival(receive), None, None, None
+        arrival, match, watch, refusal = RequestBuffer(receive), None, None, None
         try:
             post = self._post if self._is_loaded else await self._load_own(scope)
             match = post.routes.match(scope) if post else None
@@ -92,7 +92,7 @@ class ContractGuard:
                 call = await arrival.call(scope, match, self._settings.max_body)
                 if call is not None:
                     self.counts["checked"] += 1
-                    watch = Watch(post, scope, match, call)
+                    watch = GuardedCall(post, scope, match, call)
                     refusal = await watch.admit()
         except Exception as error:
             watch = None
@@ -100,15 +100,17 @@ class ContractGuard:
         if refusal is not None:
             return await refusal.send(send)
         is_write = match.route.is_write if match else scope["method"] not in SAFE_METHODS
-        return await self._call_app(scope, arrival, Hold(watch, send) if watch else None, send, is_write)
+        return await self._call_app(
+            scope, arrival, ResponseBuffer(watch, send) if watch else None, send, is_write
+        )
 
-    def emit(self, event: Event) -> None:
+    def emit(self, event: GuardEvent) -> None:
         self.counts[event.kind] += 1
         with suppress(Exception):  # there is nowhere left to say it
             self._log(event)
 
     async def _call_app(
-        self, scope: Message, arrival: Arrival, hold: Hold | None, send: Send, is_write: bool
+        self, scope: Message, arrival: RequestBuffer, hold: ResponseBuffer | None, send: Send, is_write: bool
     ) -> None:
         writes = self._writes
         writes.started += is_write
@@ -125,7 +127,7 @@ class ContractGuard:
         if hold is not None and not hold.is_done:
             await hold.finish()
 
-    async def _load_own(self, scope: Message) -> Post | None:
+    async def _load_own(self, scope: Message) -> GuardContext | None:
         try:
             self._load(await own_document(self.app, scope))
         except Exception as error:
@@ -145,11 +147,14 @@ class ContractGuard:
             )
         except Exception as error:
             return self._cannot_load(error)
-        self._post, self._is_loaded = Post(self.app, routes, self._settings, self._writes, self.emit), True
+        self._post, self._is_loaded = (
+            GuardContext(self.app, routes, self._settings, self._writes, self.emit),
+            True,
+        )
         for flaw in api.flaws:
             if flaw.stops_run or flaw.operations:
                 title = "left unchecked by a flaw in the document"
-                self.emit(Event(kind="fault", title=title, message=flaw.message, position=flaw.position))
+                self.emit(GuardEvent(kind="fault", title=title, message=flaw.message, position=flaw.position))
         return None
 
     def _cannot_load(self, error: Exception) -> None:
@@ -157,7 +162,7 @@ class ContractGuard:
         cause = f"{type(error).__name__}: {error}"
         if isinstance(error, ApophisError):
             cause = ". ".join(filter(None, (error.message, error.hint)))
-        self.emit(Event(kind="fault", title="no document, so nothing is checked", message=cause))
+        self.emit(GuardEvent(kind="fault", title="no document, so nothing is checked", message=cause))
 
     def _note_stray(self, method: str, path: str) -> None:
         """Only the first segments show: with no operation, nothing tells which of the rest are secret."""
@@ -169,5 +174,7 @@ class ContractGuard:
             self._strays.add((method, shown))
             message = "No operation of the document has this method and path."
             self.emit(
-                Event(kind="unchecked", title="no operation", message=message, method=method, target=shown)
+                GuardEvent(
+                    kind="unchecked", title="no operation", message=message, method=method, target=shown
+                )
             )

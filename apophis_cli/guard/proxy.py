@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from urllib.parse import unquote
 
-from apophis_cli.guard.asgi import Message, Receive, Refusal, Send
-from apophis_cli.guard.events import Event
+from apophis_cli.guard.asgi import Message, ProblemResponse, Receive, Send
+from apophis_cli.guard.events import GuardEvent
 from apophis_cli.guard.middleware import ContractGuard
 from apophis_cli.guard.upstream import UpstreamError, end_to_end
 
@@ -25,7 +25,9 @@ class Proxy(ContractGuard):
             scope["raw_path"] = scope["raw_path"][origin.end() :] or b"/"
             scope["path"] = unquote(scope["raw_path"].decode("latin-1"))
         if scope["method"] == "CONNECT" or not scope["raw_path"].startswith((b"/", b"*")):
-            await Refusal(400, "This is a reverse proxy: it takes a path, and opens no tunnels.").send(send)
+            await ProblemResponse(
+                400, "This is a reverse proxy: it takes a path, and opens no tunnels."
+            ).send(send)
             return
         # Before the checks, so that they see the headers that the upstream will.
         chunked = [line for line in scope["headers"] if line[0] == b"transfer-encoding"]
@@ -43,7 +45,7 @@ class Proxy(ContractGuard):
         try:
             await super().__call__(scope, receive, noting)
         except UpstreamError as error:
-            self.emit(Event(kind="upstream", title="upstream failed", message=error.message))
+            self.emit(GuardEvent(kind="upstream", title="upstream failed", message=error.message))
             if has_begun:
                 raise  # the server then closes the connection, so the client sees that the answer is cut
-            await Refusal(error.status, error.message).send(send)
+            await ProblemResponse(error.status, error.message).send(send)

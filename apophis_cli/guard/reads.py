@@ -8,14 +8,14 @@ from collections.abc import Callable
 from typing import TypeVar
 from urllib.parse import unquote, unquote_plus
 
-from apophis_cli.check.world import Reads
+from apophis_cli.check.world import ReadCache
 from apophis_cli.errors import ServerError
 from apophis_cli.guard.asgi import App, Message
-from apophis_cli.guard.routes import Match, Routes, may_carry
-from apophis_cli.guard.settings import Settings
-from apophis_cli.wire.carrier import finished, is_event_stream, joined_headers
-from apophis_cli.wire.messages import Exchange, Request, Response, Silence
-from apophis_cli.wire.scopes import scope_from_headers
+from apophis_cli.guard.routes import RouteMatch, Routes, may_carry
+from apophis_cli.guard.settings import GuardSettings
+from apophis_cli.wire.auth.scopes import scope_from_headers
+from apophis_cli.wire.messages import Exchange, Request, Response, TransportFailure
+from apophis_cli.wire.transport.carrier import finished, is_event_stream, joined_headers
 
 # Marks a read in its ASGI scope, where no client can put anything.
 OWN_READ = "apophis.read"
@@ -27,7 +27,7 @@ _OF_THE_CALLER = frozenset({"host", "user-agent", "forwarded", "origin", "refere
 _UNTELLING = frozenset({401, 403, 407, 408, 429, *range(300, 400), *range(500, 600)})
 
 
-class Moment(Reads):
+class GuardReads(ReadCache):
     """The server at one moment. A target that is not here yet is unknown, and noted as wanted.
 
     So one pass over a quantifier collects the reads of all its rows, and a formula is judged once for each
@@ -45,11 +45,17 @@ class Moment(Reads):
         return exchange
 
 
-class Reader:
+class AppReader:
     """Reads one at a time, since the caller's scope may hold what cannot be shared, such as a session."""
 
     def __init__(
-        self, app: App, scope: Message, request: Request, match: Match, routes: Routes, settings: Settings
+        self,
+        app: App,
+        scope: Message,
+        request: Request,
+        match: RouteMatch,
+        routes: Routes,
+        settings: GuardSettings,
     ) -> None:
         self._app, self._match, self._routes, self._settings = app, match, routes, settings
         self._scope = _copy(scope)  # before routing writes into it
@@ -67,7 +73,7 @@ class Reader:
         self.denied = False  # a read answered 401
 
     async def settle(
-        self, moment: Moment, judge: Callable[[], _Result], worthwhile: Callable[[], bool]
+        self, moment: GuardReads, judge: Callable[[], _Result], worthwhile: Callable[[], bool]
     ) -> _Result:
         """What `judge` gives once `moment` holds all that it asks for, or all that the limits allow."""
         deadline = time.monotonic() + self._settings.read_timeout
@@ -82,21 +88,23 @@ class Reader:
         answer = await self._get(target, self._settings.read_timeout)
         return answer.status if isinstance(answer, Response) else 0
 
-    async def _fill(self, moment: Moment, deadline: float, worthwhile: Callable[[], bool]) -> None:
+    async def _fill(self, moment: GuardReads, deadline: float, worthwhile: Callable[[], bool]) -> None:
         limit = self._settings.max_reads
         for target in list(moment.wanted):
             if not worthwhile():
                 return
             if len(moment.seen) >= limit:
-                answer: Response | Silence = Silence("timeout", f"past the limit of {limit} reads")
+                answer: Response | TransportFailure = TransportFailure(
+                    "timeout", f"past the limit of {limit} reads"
+                )
             else:
                 answer = await self._get(target, deadline - time.monotonic())
             if isinstance(answer, Response) and answer.status in _UNTELLING:
                 self.denied |= answer.status == 401
-                answer = Silence("dropped", f"answered {answer.status}")
+                answer = TransportFailure("dropped", f"answered {answer.status}")
             moment.seen[target] = Exchange(Request("GET", target, self._headers), target, answer)
 
-    async def _get(self, target: str, seconds: float) -> Response | Silence:
+    async def _get(self, target: str, seconds: float) -> Response | TransportFailure:
         base_path = self._routes.base_path_of_read(target)
         prefix = self._match.root + (self._match.base_path if base_path is None else base_path)
         path, _, query = target.partition("?")
@@ -120,17 +128,17 @@ def read_scope(caller: Message, path: str, query: str, headers: dict[str, str]) 
     return scope
 
 
-async def get(app: App, scope: Message, seconds: float, limit: int) -> Response | Silence:
+async def get(app: App, scope: Message, seconds: float, limit: int) -> Response | TransportFailure:
     """In a task of its own, so that it shares no context variable with the caller's request."""
     if seconds <= 0:
-        return Silence("timeout", "the time for reads ran out")
+        return TransportFailure("timeout", "the time for reads ran out")
     sink = _Sink(limit)
     task = asyncio.create_task(sink.run(app, scope))
     try:
         await asyncio.wait((task,), timeout=seconds)
     finally:
         task.cancel()
-    return sink.answer or Silence("timeout", "the time for reads ran out")
+    return sink.answer or TransportFailure("timeout", "the time for reads ran out")
 
 
 def _copy(scope: Message) -> Message:
@@ -141,7 +149,7 @@ class _Sink:
     """Plays the server for one read."""
 
     def __init__(self, limit: int) -> None:
-        self.answer: Response | Silence | None = None
+        self.answer: Response | TransportFailure | None = None
         self._limit, self._started = limit, time.monotonic()
         self._status = 0
         self._headers: dict[str, str] = {}
@@ -157,7 +165,7 @@ class _Sink:
             reason = error.message
         except Exception as error:
             reason = f"the application raised {type(error).__name__}"
-        self.answer = self.answer or Silence("dropped", reason)
+        self.answer = self.answer or TransportFailure("dropped", reason)
 
     async def _receive(self) -> Message:
         if not self._asked:

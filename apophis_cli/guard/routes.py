@@ -11,8 +11,8 @@ from apophis_cli.formula.analysis import reads
 from apophis_cli.guard.asgi import SAFE_METHODS, Message
 from apophis_cli.spec.api import Api, Clause, Operation
 from apophis_cli.spec.routes import Router, bare_path, shape_of
-from apophis_cli.wire.credentials import Slot, slot_of
-from apophis_cli.wire.decoder import Decoder
+from apophis_cli.wire.auth.credentials import Slot, slot_of
+from apophis_cli.wire.codec.fast_decode import Decoder
 
 _MOST_SHAPES = 10_000
 _PATH_SAFE = "/:@!$&'()*+,;="
@@ -21,7 +21,7 @@ _NOT_CARRIED = ("if-", "range", "prefer", "accept", "content-", "x-original-ur",
 
 
 @dataclass(frozen=True, slots=True)
-class Route:
+class GuardedRoute:
     operation: Operation
     is_write: bool
     invariants: tuple[Clause, ...]  # of the whole API, where this operation may break them
@@ -32,8 +32,8 @@ class Route:
 
 
 @dataclass(slots=True)
-class Match:
-    route: Route
+class RouteMatch:
+    route: GuardedRoute
     root: str  # where the application is mounted
     base_path: str
     path: str  # encoded, without the other two
@@ -51,10 +51,10 @@ class Routes:
             groups.setdefault(base, []).append(operation)
         self._routers = [(base, Router(groups[base])) for base in sorted(groups, key=len, reverse=True)]
         self._literals = _literals([*groups, *(operation.path for operation in api.operations)])
-        self._by_shape: dict[tuple[str | None, ...] | None, tuple[Route, str]] = {}
+        self._by_shape: dict[tuple[str | None, ...] | None, tuple[GuardedRoute, str]] = {}
         self.credentials: frozenset[Slot] = frozenset(map(slot_of, api.schemes))
 
-    def match(self, scope: Message) -> Match | None:
+    def match(self, scope: Message) -> RouteMatch | None:
         method, root = scope["method"], scope.get("root_path")
         root = quote(root.rstrip("/"), _PATH_SAFE) if root else ""
         for path in self._spellings(scope):
@@ -82,7 +82,7 @@ class Routes:
         raw = raw.partition("?")[0] or decoded
         return (decoded, raw) if self._decoded_first else (raw, decoded)
 
-    def _find(self, method: str, root: str, path: str) -> Match | None:
+    def _find(self, method: str, root: str, path: str) -> RouteMatch | None:
         """Paths that differ only in their ids have one route, so it is remembered by their shape."""
         literals, shape = self._literals, None
         if literals and "%" not in path:
@@ -93,9 +93,9 @@ class Routes:
         if shape and len(self._by_shape) < _MOST_SHAPES:
             self._by_shape[shape] = found
         route, base = found
-        return Match(route, root, base, path[len(base) :] or "/")
+        return RouteMatch(route, root, base, path[len(base) :] or "/")
 
-    def _search(self, method: str, path: str) -> tuple[Route, str] | None:
+    def _search(self, method: str, path: str) -> tuple[GuardedRoute, str] | None:
         for base, router in self._routers:
             if _is_under(path, base) and (found := router.match(method, path[len(base) :])):
                 return self._routes[found[0]], base
@@ -118,7 +118,7 @@ def _is_under(path: str, prefix: str) -> bool:
     return path.startswith(prefix) and path[len(prefix) : len(prefix) + 1] in ("/", "")
 
 
-def _route(operation: Operation, invariants: tuple[Clause, ...]) -> Route:
+def _route(operation: Operation, invariants: tuple[Clause, ...]) -> GuardedRoute:
     contract, category = contract_of(operation), operation.category
     is_safe = operation.method in SAFE_METHODS
     is_write = category in ("constructor", "mutator") if is_safe else category != "observer"
@@ -126,4 +126,4 @@ def _route(operation: Operation, invariants: tuple[Clause, ...]) -> Route:
     before, after = (*contract.requires, *contract.looking_back), (*contract.ensures, *contract.always)
     early = any(reads(clause.tree) for clause in (*before, *invariants))
     late = any(reads(clause.tree) for clause in (*after, *invariants))
-    return Route(operation, is_write, invariants, early, late, early or late, Decoder(operation))
+    return GuardedRoute(operation, is_write, invariants, early, late, early or late, Decoder(operation))

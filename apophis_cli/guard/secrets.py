@@ -11,10 +11,10 @@ from urllib.parse import unquote_plus
 
 from apophis_cli.check.world import Call
 from apophis_cli.spec.api import Content
-from apophis_cli.spec.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import Json, is_number, leaves
-from apophis_cli.wire.credentials import Slot
-from apophis_cli.wire.masking import MASK, Masker, is_secret_name
+from apophis_cli.wire.auth.credentials import Slot
+from apophis_cli.wire.auth.masking import MASK, Masker, is_secret_name
 from apophis_cli.wire.messages import Response
 
 _MOST_LEAVES, _MOST_SECRETS = 5000, 200
@@ -92,11 +92,11 @@ class Secrets:
             self._masker.learn(secret[:_LONGEST_TEXT])
 
     def _learn_members(self, value: Json, contents: tuple[Content, ...]) -> None:
-        for spot, leaf in islice(leaves(value), _MOST_LEAVES):
-            name = next((step for step in reversed(spot) if isinstance(step, str)), "")
+        for pointer, leaf in islice(leaves(value), _MOST_LEAVES):
+            name = next((step for step in reversed(pointer) if isinstance(step, str)), "")
             if not name or not (isinstance(leaf, str) or is_number(leaf)):
                 continue
-            if self._is_secret(name) or any(_is_hidden(one.schema.at(spot)) for one in contents):
+            if self._is_secret(name) or any(_is_hidden(one.schema.at(pointer)) for one in contents):
                 self._names.add(name)
                 self._learn(str(leaf))
 
@@ -104,7 +104,11 @@ class Secrets:
 def _is_hidden(schema: Schema | None) -> bool:
     if schema is None:
         return False
-    return schema.write_only or schema.solid.write_only or schema.solid.keywords.get("format") == "password"
+    return (
+        schema.write_only
+        or schema.non_null.write_only
+        or schema.non_null.keywords.get("format") == "password"
+    )
 
 
 def _without(secret: str, text: str) -> str:

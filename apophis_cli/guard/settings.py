@@ -6,7 +6,7 @@ from apophis_cli.errors import UsageError
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class GuardSettings:
     enforce: bool
     enforce_writes: bool
     sample: float

@@ -4,18 +4,19 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from apophis_cli.formula import operators, tree
 from apophis_cli.formula.analysis import PLACES, root_of
-from apophis_cli.formula.comparing import flavour_of, is_headers
-from apophis_cli.formula.domain import Domain
-from apophis_cli.formula.printer import literal, show
-from apophis_cli.formula.symbolic.cases import Fixed, Form, Number, Text, Truth, Value, settled
-from apophis_cli.formula.symbolic.prover import Prover
-from apophis_cli.formula.symbolic.script import Script, Term, negation
-from apophis_cli.formula.symbolic.translator import Translator
-from apophis_cli.formula.symbolic.variables import Variable, declare, forms_of, moment
-from apophis_cli.formula.tree import Node
-from apophis_cli.lint.formulas import Use
+from apophis_cli.formula.evaluation import operators
+from apophis_cli.formula.evaluation.comparison import flavour_of, is_headers
+from apophis_cli.formula.solver.domain import Domain
+from apophis_cli.formula.solver.prover import Prover
+from apophis_cli.formula.solver.script import Script, Term, negation
+from apophis_cli.formula.solver.symbolic import Fixed, Form, Number, Text, Truth, Value, settled
+from apophis_cli.formula.solver.translator import Translator
+from apophis_cli.formula.solver.variables import Variable, declare, forms_of, moment
+from apophis_cli.formula.syntax import tree
+from apophis_cli.formula.syntax.printer import literal, show
+from apophis_cli.formula.syntax.tree import Node
+from apophis_cli.lint.formulas import ClauseUse
 from apophis_cli.values import Json
 
 _OPEN = Domain(optional=True)
@@ -40,10 +41,10 @@ class Abstract(Translator):
         self._guesses: dict[tuple[str, str], Term] = {}
         self._touched: dict[Leaf, None] = {}
         self._sent = 0
-        self._use: Use
+        self._use: ClauseUse
         self._phase = ""
 
-    def state(self, node: Node, use: Use) -> tuple[Truth, tuple[Leaf, ...]]:
+    def state(self, node: Node, use: ClauseUse) -> tuple[Truth, tuple[Leaf, ...]]:
         """The truth of a part of a clause, and the values that it speaks of."""
         self._use, self._touched = use, {}
         self._phase = "before" if use.is_precondition else "after"
@@ -108,10 +109,10 @@ class Abstract(Translator):
     def _key(self, node: Node) -> tuple[str, str]:
         """The same for two ways to write one value, as far as that is easy to see."""
         match node:
-            case tree.Name(name) if spot := self._use.surroundings.spot(name):
+            case tree.Name(name) if pointer := self._use.surroundings.pointer(name):
                 optional = self._use.checked.shapes[id(node)].domain.optional
                 if self._phase == "before" or not optional:  # else the response may supply it
-                    return "request", f"{spot[0]}[{literal(name)}]"
+                    return "request", f"{pointer[0]}[{literal(name)}]"
             case tree.Access(accessor, None) if accessor in PLACES:
                 return "request", PLACES[accessor]
             case tree.Member(owner, name) if not isinstance(root_of(owner), tree.Unary):

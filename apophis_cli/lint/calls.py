@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from apophis_cli.formula.analysis import call_shape
-from apophis_cli.formula.shape import Complaint
-from apophis_cli.formula.spelling import is_slip, slip_of, suggestion
-from apophis_cli.formula.tree import Call
+from apophis_cli.formula.syntax.spelling import is_slip, slip_of, suggestion
+from apophis_cli.formula.syntax.tree import Call
+from apophis_cli.formula.typecheck.shape import Complaint
 from apophis_cli.spec.api import Api, Operation
 from apophis_cli.spec.routes import Router, bare_path, shape_of
 

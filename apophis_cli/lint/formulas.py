@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from apophis_cli.formula.analysis import is_trivial, uses_response
-from apophis_cli.formula.shape import Complaint
-from apophis_cli.formula.typecheck import Checked, Remark, check_types
+from apophis_cli.formula.typecheck.checker import Checked, Remark, check_types
+from apophis_cli.formula.typecheck.shape import Complaint
 from apophis_cli.lint.calls import Calls
-from apophis_cli.lint.surroundings import OperationSurroundings
+from apophis_cli.lint.environment import OperationEnvironment
 from apophis_cli.spec.api import Api, Clause, Flaw, Operation
 
 
 @dataclass(frozen=True)
-class Use:
+class ClauseUse:
     """A clause on one of the operations that it applies to."""
 
     clause: Clause
     operation: Operation | None
-    surroundings: OperationSurroundings
+    surroundings: OperationEnvironment
     checked: Checked
 
     @property
@@ -30,7 +30,7 @@ def formula_flaws(api: Api) -> tuple[Flaw, ...]:
     return type_flaws(list(clause_uses(api)))
 
 
-def clause_uses(api: Api) -> Iterator[Use]:
+def clause_uses(api: Api) -> Iterator[ClauseUse]:
     placed: list[tuple[Clause, Operation | None]] = [(clause, None) for clause in api.invariants]
     for operation in api.operations:
         placed += ((c, operation) for c in (*operation.requires, *operation.ensures, *operation.invariants))
@@ -39,9 +39,9 @@ def clause_uses(api: Api) -> Iterator[Use]:
         return
     calls = Calls(api)
     for clause, owner in placed:
-        around = OperationSurroundings(calls, owner, clause)
+        around = OperationEnvironment(calls, owner, clause)
         checked = check_types(clause.tree, around, precondition=_is_precondition(clause, owner))
-        yield Use(clause, owner, around, checked)
+        yield ClauseUse(clause, owner, around, checked)
 
 
 def _is_precondition(clause: Clause, operation: Operation | None) -> bool:
@@ -50,7 +50,7 @@ def _is_precondition(clause: Clause, operation: Operation | None) -> bool:
     return clause.kind == "requires"
 
 
-def type_flaws(uses: list[Use]) -> tuple[Flaw, ...]:
+def type_flaws(uses: list[ClauseUse]) -> tuple[Flaw, ...]:
     """A clause that several operations inherit is wrong only where it is wrong on all of them."""
     shared: dict[Clause, dict[tuple[int, int, str], Remark]] = {}
     for use in uses:

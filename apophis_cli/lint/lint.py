@@ -9,7 +9,7 @@ from apophis_cli.lint.outline import outline
 from apophis_cli.lint.rules import rule_flaws
 from apophis_cli.lint.structure import structure_flaws
 from apophis_cli.spec.api import Flaw
-from apophis_cli.spec.document import Document
+from apophis_cli.spec.files.document import Document
 from apophis_cli.spec.load import build_api
 
 # The official schemas accept these, and the loader repairs them.

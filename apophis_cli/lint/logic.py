@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 from itertools import combinations, groupby
 from typing import Any
 
-from apophis_cli.formula import tree
 from apophis_cli.formula.analysis import PLACES, is_trivial, root_of
-from apophis_cli.formula.domain import Domain
-from apophis_cli.formula.printer import literal, show
-from apophis_cli.formula.shape import Complaint
-from apophis_cli.formula.symbolic.prover import new_context
-from apophis_cli.formula.symbolic.script import Term, negation
-from apophis_cli.formula.tree import Node
+from apophis_cli.formula.solver.domain import Domain
+from apophis_cli.formula.solver.prover import new_context
+from apophis_cli.formula.solver.script import Term, negation
+from apophis_cli.formula.syntax import tree
+from apophis_cli.formula.syntax.printer import literal, show
+from apophis_cli.formula.syntax.tree import Node
+from apophis_cli.formula.typecheck.shape import Complaint
 from apophis_cli.lint.abstract import Abstract, Leaf
-from apophis_cli.lint.formulas import Use, flaw_in
+from apophis_cli.lint.formulas import ClauseUse, flaw_in
 from apophis_cli.spec.api import Clause, Flaw
 
 _MAX_GUARDS = 12  # whose pairs are tried
@@ -22,7 +22,7 @@ _MAX_GUARDS = 12  # whose pairs are tried
 
 @dataclass(frozen=True)
 class _Fact:
-    use: Use
+    use: ClauseUse
     holds: Term  # is not false, that is
     leaves: tuple[Leaf, ...]
 
@@ -36,7 +36,7 @@ class _Branch:
     in_rows: bool = False
 
 
-def logic_flaws(uses: Sequence[Use]) -> tuple[Flaw, ...]:
+def logic_flaws(uses: Sequence[ClauseUse]) -> tuple[Flaw, ...]:
     sound = [use for use in uses if _is_worth_proving(use)]
     if not sound:
         return ()
@@ -57,7 +57,7 @@ def logic_flaws(uses: Sequence[Use]) -> tuple[Flaw, ...]:
     return (*errors.values(), *(flaw for flaws in warnings.values() for flaw in flaws))
 
 
-def _is_worth_proving(use: Use) -> bool:
+def _is_worth_proving(use: ClauseUse) -> bool:
     """A bare `F` is meant, and a formula that fails the type check has been reported."""
     broken = any(remark.complaint.severity == "error" for remark in use.checked.remarks)
     return not broken and not isinstance(use.clause.tree, tree.Constant)
@@ -81,7 +81,7 @@ def _loosened(domain: Domain, node: Node) -> Domain:
 class _Prover:
     """For the clauses of one operation, or those of the whole API."""
 
-    def __init__(self, context: Any, uses: Sequence[Use]) -> None:
+    def __init__(self, context: Any, uses: Sequence[ClauseUse]) -> None:
         self._uses = uses
         self._exact = Abstract(context, lambda domain, _: domain)
         self._loose = Abstract(context, _loosened)
@@ -112,7 +112,7 @@ class _Prover:
         *others, last = core
         bare = [negation(self._bare.state(fact.use.clause.tree, fact.use)[0].no) for fact in core]
         by_schema = self._bare.possible(*bare)
-        what = _role(last.use)
+        what = _op(last.use)
         if others:
             message = f"this {what} contradicts {_others(others, last.use)}"
         else:
@@ -121,7 +121,7 @@ class _Prover:
         hint = reason or f"No values make {'them all' if others else 'it'} true."
         return _flaw(last.use, last.use.clause.tree, Complaint("contradiction", message, hint))
 
-    def _always_true(self, use: Use) -> list[tuple[Clause, Flaw]]:
+    def _always_true(self, use: ClauseUse) -> list[tuple[Clause, Flaw]]:
         node = use.clause.tree
         while isinstance(node, tree.Quantifier) and node.kind == "for":
             node = node.body
@@ -137,7 +137,7 @@ class _Prover:
                 return [_flaw(use, node, Complaint("always-true", message, reason, "warning"))]
         return []
 
-    def _branches(self, node: Node, use: Use, way: _Branch) -> Iterator[_Branch]:
+    def _branches(self, node: Node, use: ClauseUse, way: _Branch) -> Iterator[_Branch]:
         """Outermost first."""
         parts: list[tuple[Node | None, bool]] = []
         match node:
@@ -159,10 +159,10 @@ class _Prover:
                 if self._exact.possible(*guards):
                     yield from self._branches(part, use, branch)
 
-    def _branches_of(self, use: Use) -> Iterator[_Branch]:
+    def _branches_of(self, use: ClauseUse) -> Iterator[_Branch]:
         return self._branches(use.clause.tree, use, _Branch(use.clause.tree, (), (), ()))
 
-    def _unreachable(self, use: Use, facts: Sequence[_Fact]) -> Iterator[tuple[Clause, Flaw]]:
+    def _unreachable(self, use: ClauseUse, facts: Sequence[_Fact]) -> Iterator[tuple[Clause, Flaw]]:
         if use.clause.kind == "invariant" and use.operation:
             return  # it also meets the refusals of invalid requests, where no schema holds
         assumed = [fact for fact in facts if fact.use.is_precondition and use.clause.kind == "ensures"]
@@ -200,7 +200,7 @@ class _Prover:
         hint = f"No answer satisfies them all when `{' && '.join(dict.fromkeys(tests))}`"
         witness = self._exact.witness(leaves, *terms)
         hint += f", as with {witness}." if witness else "."
-        message = f"this {_role(last.use)} conflicts with {_others(others, last.use)}"
+        message = f"this {_op(last.use)} conflicts with {_others(others, last.use)}"
         # A case that depends on the response is one that the server can avoid.
         sure = bool(leaves) and all(leaf.is_input for leaf in leaves)
         return _flaw(
@@ -218,20 +218,20 @@ def _is_typeof(node: Node) -> bool:
     return isinstance(node, tree.Unary) and node.operator == "typeof"
 
 
-def _flaw(use: Use, node: Node, complaint: Complaint) -> tuple[Clause, Flaw]:
+def _flaw(use: ClauseUse, node: Node, complaint: Complaint) -> tuple[Clause, Flaw]:
     return use.clause, flaw_in(use.clause, node.start, node.end, complaint)
 
 
-def _role(use: Use) -> str:
+def _op(use: ClauseUse) -> str:
     return {"requires": "precondition", "ensures": "postcondition"}.get(use.clause.kind, "invariant")
 
 
-def _others(facts: Collection[_Fact], use: Use) -> str:
+def _others(facts: Collection[_Fact], use: ClauseUse) -> str:
     def where(clause: Clause) -> str:
         here = clause.position.file == use.clause.position.file
         return f"on line {clause.position.line}" if here else f"at {clause.position}"
 
-    return " and ".join(f"the {_role(fact.use)} {where(fact.use.clause)}" for fact in facts)
+    return " and ".join(f"the {_op(fact.use)} {where(fact.use.clause)}" for fact in facts)
 
 
 def _schema_reason(leaves: Sequence[Leaf]) -> str:

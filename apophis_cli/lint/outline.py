@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from apophis_cli.spec.document import Document
+from apophis_cli.spec.files.document import Document
+from apophis_cli.spec.files.located import Located
 from apophis_cli.spec.flaw import Unusable
-from apophis_cli.spec.site import Site
-from apophis_cli.values import Spot
+from apophis_cli.values import Pointer
 
 _METHODS = ("get", "put", "post", "delete", "options", "head", "patch", "trace", "query")
 _SUBSCHEMAS = ("items", "additionalProperties", "not", "if", "then", "else", "contains", "propertyNames")
@@ -46,9 +46,9 @@ _KINDS: dict[str, dict[str, str]] = {
 @dataclass(frozen=True)
 class Entry:
     kind: str
-    site: Site
-    spot: Spot  # where it would stand if every other file were written into the document
-    brought_in: bool = False  # from another file, by the reference at `spot`
+    site: Located
+    pointer: Pointer  # where it would stand if every other file were written into the document
+    brought_in: bool = False  # from another file, by the reference at `pointer`
 
 
 def outline(document: Document) -> list[Entry]:
@@ -70,17 +70,17 @@ def _inside(entry: Entry, document: Document) -> Iterator[Entry]:
         except Unusable:
             return  # reported with the other references
         if target.source is not document.root.source:
-            yield Entry(entry.kind, target, entry.spot, brought_in=True)
+            yield Entry(entry.kind, target, entry.pointer, brought_in=True)
     kinds = _KINDS[entry.kind]
     for key, site in entry.site.members().items():
         if key in kinds:
-            yield from _spread(kinds[key], site, (*entry.spot, key))
+            yield from _spread(kinds[key], site, (*entry.pointer, key))
 
 
-def _spread(kind: str, site: Site, spot: Spot) -> Iterator[Entry]:
+def _spread(kind: str, site: Located, pointer: Pointer) -> Iterator[Entry]:
     if not kind.startswith("*"):
-        yield Entry(kind, site, spot)
+        yield Entry(kind, site, pointer)
         return
     for inner in (*site.members().values(), *site.items()):
         if not (inner.name.startswith("x-") and site.name in ("paths", "responses")):
-            yield from _spread(kind[1:], inner, (*spot, inner.spot[-1]))
+            yield from _spread(kind[1:], inner, (*pointer, inner.pointer[-1]))

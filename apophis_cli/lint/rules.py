@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from apophis_cli.lint.outline import Entry
 from apophis_cli.spec.api import Flaw
-from apophis_cli.spec.document import Document
+from apophis_cli.spec.files.document import Document
+from apophis_cli.spec.files.located import Located, shown
 from apophis_cli.spec.flaw import Unusable
-from apophis_cli.spec.nodes import NodeReader
-from apophis_cli.spec.schema import schema_for
-from apophis_cli.spec.site import Site, shown
-from apophis_cli.spec.spelling import CONTRACT_KEYS, misspelt_keys
+from apophis_cli.spec.openapi.spelling import CONTRACT_KEYS, misspelt_keys
+from apophis_cli.spec.schemas.nodes import NodeReader
+from apophis_cli.spec.schemas.schema import schema_for
 
 _OWN_KEYS = {
     **dict.fromkeys(("root", "path", "operation"), CONTRACT_KEYS),
@@ -20,7 +20,7 @@ _OWN_KEYS = {
 def rule_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Flaw]:
     operations = [entry for entry in entries if entry.kind == "operation"]
     yield from _repeats(
-        (one.site.at("operationId") for one in operations if one.spot[0] == "paths"), "operationId"
+        (one.site.at("operationId") for one in operations if one.pointer[0] == "paths"), "operationId"
     )
     yield from _repeats((tag.at("name") for tag in document.root.at("tags").items()), "tag")
     schemas = NodeReader(document.resolver, document.version, lambda flaw: None)
@@ -34,15 +34,15 @@ def rule_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Flaw]:
             yield from _xml(entry.site.at("xml"))
 
 
-def _repeats(sites: Iterable[Site], what: str) -> Iterator[Flaw]:
-    first: dict[str, Site] = {}
+def _repeats(sites: Iterable[Located], what: str) -> Iterator[Flaw]:
+    first: dict[str, Located] = {}
     for site in (site for site in sites if site.text):
         if first.setdefault(site.text, site) is not site:
             message = f"the {what} {shown(site.text)} is also used at {first[site.text].position}"
             yield site.flaw("duplicate-name", message)
 
 
-def _repeated_parameters(document: Document, holder: Site) -> Iterator[Flaw]:
+def _repeated_parameters(document: Document, holder: Located) -> Iterator[Flaw]:
     seen = set()
     for site in holder.at("parameters").items():
         try:
@@ -57,7 +57,7 @@ def _repeated_parameters(document: Document, holder: Site) -> Iterator[Flaw]:
         seen.add((name, place))
 
 
-def _reference(document: Document, site: Site) -> Iterator[Flaw]:
+def _reference(document: Document, site: Located) -> Iterator[Flaw]:
     """Also those that no operation uses."""
     try:
         document.resolver.follow(site)
@@ -82,7 +82,7 @@ def _own_keys(entry: Entry, version: str) -> Iterator[Flaw]:
             yield from misspelt_keys([(key, site)], expected)
 
 
-def _default(site: Site, schemas: NodeReader, version: str) -> Iterator[Flaw]:
+def _default(site: Located, schemas: NodeReader, version: str) -> Iterator[Flaw]:
     if not site.has("default") or site.has("$ref"):
         return
     default = site.at("default")
@@ -100,7 +100,7 @@ def _default(site: Site, schemas: NodeReader, version: str) -> Iterator[Flaw]:
         yield default.flaw("bad-default", message, None, "error" if forbidden else "warning")
 
 
-def _xml(site: Site) -> Iterator[Flaw]:
+def _xml(site: Located) -> Iterator[Flaw]:
     for key in ("attribute", "wrapped"):
         if site.has("nodeType") and site.has(key):
             yield site.at(key).flaw("bad-structure", f'"xml" cannot have "{key}" together with "nodeType"')

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
-from apophis_cli.formula.domain import Domain
-from apophis_cli.formula.shape import ANY, Openness, PlainShape, Shape
+from apophis_cli.formula.solver.domain import Domain
+from apophis_cli.formula.typecheck.shape import ANY, Openness, PlainShape, Shape
 from apophis_cli.spec.api import Content, Parameter
-from apophis_cli.spec.schema import ANYTHING, Schema
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema
 
 _MAX_VARIANTS = 64
 

@@ -10,12 +10,12 @@ from typing import Any
 
 import jsonschema_rs
 
-from apophis_cli.formula.spelling import slip_of
+from apophis_cli.formula.syntax.spelling import slip_of
 from apophis_cli.lint.outline import Entry
 from apophis_cli.spec.api import Flaw
-from apophis_cli.spec.document import Document
-from apophis_cli.spec.site import Site, did_you_mean, shown
-from apophis_cli.values import Json, Spot, with_value
+from apophis_cli.spec.files.document import Document
+from apophis_cli.spec.files.located import Located, did_you_mean, shown
+from apophis_cli.values import Json, Pointer, with_value
 
 _MAX_BUNDLE_DEPTH = 100
 _TOKEN = "^[0-9A-Za-z!#$%&'*+.^_`|~-]+$"  # RFC 9110, a header's name
@@ -32,11 +32,11 @@ _ONE_MORE = {"minItems", "minProperties", "minLength"}
 
 def structure_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Flaw]:
     data = document.data
-    origins: dict[Spot, Site] = {(): document.root}
+    origins: dict[Pointer, Located] = {(): document.root}
     for entry in entries:
-        if entry.brought_in and len(entry.spot) < _MAX_BUNDLE_DEPTH:
-            data = with_value(data, entry.spot, entry.site.value)
-            origins[entry.spot] = entry.site
+        if entry.brought_in and len(entry.pointer) < _MAX_BUNDLE_DEPTH:
+            data = with_value(data, entry.pointer, entry.site.value)
+            origins[entry.pointer] = entry.site
     try:
         errors = list(_causes(_validator(document.version).iter_errors(data)))
     except (ValueError, OverflowError) as trouble:
@@ -51,11 +51,11 @@ def structure_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Fl
     for error in errors:
         if error.kind.name == "uniqueItems" and error.instance_path[-1] == "parameters":
             continue  # the rules name the one that repeats
-        spot = tuple(error.instance_path)
-        site = _site(spot, origins)
+        pointer = tuple(error.instance_path)
+        site = _site(pointer, origins)
         if error.kind.name in _UNKNOWN:
             known = _all_keys(document.version)
-            doubted = known if spot in failed and error.kind.name == "unevaluatedProperties" else ()
+            doubted = known if pointer in failed and error.kind.name == "unevaluatedProperties" else ()
             yield from (_unknown_key(site, key, known) for key in error.kind.unexpected if key not in doubted)
         else:
             yield site.flaw("bad-structure", f"{_label(site)} {_problem(error)}", _hint(error, site))
@@ -124,15 +124,15 @@ def _implausibility(errors: Sequence[Any]) -> tuple[int, int, int]:
     return sum(map(wrong_kind, errors)), -min(len(error.instance_path) for error in errors), len(errors)
 
 
-def _site(spot: Spot, origins: dict[Spot, Site]) -> Site:
-    length = next(length for length in range(len(spot), -1, -1) if spot[:length] in origins)
-    site = origins[spot[:length]]
-    for step in spot[length:]:
+def _site(pointer: Pointer, origins: dict[Pointer, Located]) -> Located:
+    length = next(length for length in range(len(pointer), -1, -1) if pointer[:length] in origins)
+    site = origins[pointer[:length]]
+    for step in pointer[length:]:
         site = site.items()[int(step)] if isinstance(site.value, list) else site.at(str(step))
     return site
 
 
-def _unknown_key(site: Site, key: str, known: Sequence[str]) -> Flaw:
+def _unknown_key(site: Located, key: str, known: Sequence[str]) -> Flaw:
     meant = f"x-{key}" if key in ("requires", "ensures", "invariants", "regex") else slip_of(key, known)
     hint = f'Did you mean "{meant}"?' if meant else 'A key of your own starts with "x-".'
     message = f"{shown(key)} is not allowed in {_label(site)}"
@@ -151,10 +151,10 @@ def _all_keys(version: str) -> tuple[str, ...]:
     return tuple(keys)
 
 
-def _label(site: Site) -> str:
-    if not site.spot:
+def _label(site: Located) -> str:
+    if not site.pointer:
         return "the document"
-    return f"item {site.spot[-1] + 1}" if isinstance(site.spot[-1], int) else shown(site.name)
+    return f"item {site.pointer[-1] + 1}" if isinstance(site.pointer[-1], int) else shown(site.name)
 
 
 def _problem(error: Any) -> str:
@@ -184,7 +184,7 @@ def _problem(error: Any) -> str:
     return _PROBLEMS.get(kind.name) or f"is not valid: {error.message[-160:]}"
 
 
-def _hint(error: Any, site: Site) -> str | None:
+def _hint(error: Any, site: Located) -> str | None:
     if error.kind.name == "type" and "string" in error.kind.types and site.text:
         return "Put quotes around it."
     if error.kind.name == "enum":

@@ -7,11 +7,11 @@ import re
 from collections.abc import Awaitable, Callable, MutableMapping
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from apophis_cli.mock.messages import Answer, Incoming, Refusal, joined_headers, origin_of
+from apophis_cli.mock.messages import Answer, Incoming, MockError, joined_headers, origin_of
 from apophis_cli.mock.service import UPSTREAM, MockService
 
 if TYPE_CHECKING:
-    from apophis_cli.mock.upstream import Upstream
+    from apophis_cli.mock.upstream import Passthrough
 
 Message: TypeAlias = MutableMapping[str, Any]
 Receive: TypeAlias = Callable[[], Awaitable[Message]]
@@ -24,7 +24,7 @@ _UNMEASURED = (204, 304)  # RFC 9110, 8.6: no Content-Length
 
 
 class MockApp:
-    def __init__(self, service: MockService, upstream: Upstream | None = None) -> None:
+    def __init__(self, service: MockService, upstream: Passthrough | None = None) -> None:
         self._service = service
         self._upstream = upstream
 
@@ -34,7 +34,7 @@ class MockApp:
         service = self._service
         try:
             request = await self._read(scope, receive)
-        except Refusal as refusal:
+        except MockError as refusal:
             answer = refusal.answer
         else:
             answer = (
@@ -48,13 +48,13 @@ class MockApp:
             if answer.delay:
                 await _wait(answer.delay, receive)
         except asyncio.CancelledError:
-            answer = Refusal(503, "the mock is stopping").answer
+            answer = MockError(503, "the mock is stopping").answer
         await _send(answer, send)
 
     async def _read(self, scope: Message, receive: Receive) -> Incoming:
         headers = joined_headers(scope["headers"])
         if sum(map(len, headers.values())) + sum(map(len, headers)) > MAX_HEAD:
-            raise Refusal(431, f"the headers are over {MAX_HEAD} bytes long")
+            raise MockError(431, f"the headers are over {MAX_HEAD} bytes long")
         body = b""
         if "transfer-encoding" in headers or "content-length" in headers:
             body = await self._body(headers, receive)
@@ -65,9 +65,9 @@ class MockApp:
         elif absolute := _ABSOLUTE.fullmatch(path):
             origin, path = origin_of(absolute[1], absolute[2]), absolute[3] or "/"
         elif scope["method"] == "CONNECT":
-            raise Refusal(405, "the mock opens no tunnels: send plain HTTP, with X-Forwarded-Proto: https")
+            raise MockError(405, "the mock opens no tunnels: send plain HTTP, with X-Forwarded-Proto: https")
         else:
-            raise Refusal(400, "the target is neither a path nor an absolute URL")
+            raise MockError(400, "the target is neither a path nor an absolute URL")
         return Incoming(scope["method"], origin, path, scope["query_string"].decode("latin-1"), headers, body)
 
     async def _body(self, headers: dict[str, str], receive: Receive) -> bytes:
@@ -78,7 +78,7 @@ class MockApp:
         while True:
             message = await receive()
             if message["type"] != "http.request":
-                raise Refusal(400, "the body broke off")
+                raise MockError(400, "the body broke off")
             body += message.get("body", b"")
             if len(body) > limit:
                 raise self._service.too_large()

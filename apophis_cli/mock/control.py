@@ -4,41 +4,43 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
-from apophis_cli.mock.messages import Answer, Incoming, Refusal, json_answer
-from apophis_cli.mock.play import Playbook
-from apophis_cli.mock.scenario import DEFAULT_SCENARIO
-from apophis_cli.mock.session import Session, Step, Store
+from apophis_cli.mock.messages import Answer, Incoming, MockError, json_answer
+from apophis_cli.mock.scenarios.playbook import Playbook
+from apophis_cli.mock.scenarios.scenario import DEFAULT_SCENARIO
+from apophis_cli.mock.stores.session import Session, SessionUpdate, Store
 
-Endpoint: TypeAlias = Callable[[Incoming, str, Playbook, Store], Answer]
+ControlHandler: TypeAlias = Callable[[Incoming, str, Playbook, Store], Answer]
 
 
 def _switch(request: Incoming, test_id: str, playbook: Playbook, store: Store) -> Answer:
     body = request.json if isinstance(request.json, dict) else {}
     name, variant = body.get("scenario"), body.get("variant")
     if not isinstance(name, str) or not isinstance(variant, str | None):
-        raise Refusal(400, 'the body must be JSON like {"scenario": "ID"}, and a "variant" must be a string')
+        raise MockError(
+            400, 'the body must be JSON like {"scenario": "ID"}, and a "variant" must be a string'
+        )
     if name not in playbook.scenarios:
         known = ", ".join(playbook.scenarios) or "none"
-        raise Refusal(400, f"there is no scenario `{name[:100]}`; the mock has: {known}")
+        raise MockError(400, f"there is no scenario `{name[:100]}`; the mock has: {known}")
     answer = json_answer(200, {"success": True, "testId": test_id, "scenarioId": name})
 
-    def step(session: Session) -> Step:
+    def step(session: Session) -> SessionUpdate:
         if variant and name == (session.scenario or DEFAULT_SCENARIO):
-            return Step(session._replace(scenario=name), answer)
-        return Step(Session(name), answer, restarts=True)
+            return SessionUpdate(session._replace(scenario=name), answer)
+        return SessionUpdate(Session(name), answer, restarts=True)
 
     return store.advance(test_id, step)
 
 
 def _active(request: Incoming, test_id: str, playbook: Playbook, store: Store) -> Answer:
-    def step(session: Session) -> Step:
+    def step(session: Session) -> SessionUpdate:
         if session.scenario is None:
-            return Step(
+            return SessionUpdate(
                 session, json_answer(404, {"error": "this test id has not switched", "testId": test_id})
             )
         scenario = playbook.scenarios.get(session.scenario)
         name = scenario.name if scenario else session.scenario
-        return Step(
+        return SessionUpdate(
             session,
             json_answer(200, {"testId": test_id, "scenarioId": session.scenario, "scenarioName": name}),
         )
@@ -53,7 +55,8 @@ def _clear(request: Incoming, test_id: str, playbook: Playbook, store: Store) ->
 
 def _state(request: Incoming, test_id: str, playbook: Playbook, store: Store) -> Answer:
     return store.advance(
-        test_id, lambda session: Step(session, json_answer(200, {"testId": test_id, "state": session.state}))
+        test_id,
+        lambda session: SessionUpdate(session, json_answer(200, {"testId": test_id, "state": session.state})),
     )
 
 
@@ -65,7 +68,7 @@ def _requests(request: Incoming, test_id: str, playbook: Playbook, store: Store)
 
 
 def _by_method(
-    methods: dict[str, Endpoint], request: Incoming, test_id: str, playbook: Playbook, store: Store
+    methods: dict[str, ControlHandler], request: Incoming, test_id: str, playbook: Playbook, store: Store
 ) -> Answer:
     if request.method in methods:
         return methods[request.method](request, test_id, playbook, store)
@@ -74,12 +77,12 @@ def _by_method(
     return answer._replace(headers=(*answer.headers, ("allow", allowed)))
 
 
-_PATHS: dict[str, dict[str, Endpoint]] = {
+_PATHS: dict[str, dict[str, ControlHandler]] = {
     "/__scenario__": {"GET": _active, "POST": _switch, "DELETE": _clear},
     "/__scenarist__/state": {"GET": _state},
     "/__scenarist__/requests": {"GET": _requests},
 }
-ENDPOINTS: dict[str, Endpoint] = {
+ENDPOINTS: dict[str, ControlHandler] = {
     prefix + path + slash: partial(_by_method, methods)
     for path, methods in _PATHS.items()
     for prefix in ("", "/api")

@@ -4,7 +4,7 @@ from urllib.parse import unquote_plus
 
 from apophis_cli.mock.messages import Incoming
 from apophis_cli.values import ABSENT, Json
-from apophis_cli.wire.masking import MASK, is_secret_name
+from apophis_cli.wire.auth.masking import MASK, is_secret_name
 
 KEPT_BYTES = 16_384
 

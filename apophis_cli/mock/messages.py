@@ -7,7 +7,7 @@ from typing import NamedTuple
 from urllib.parse import parse_qsl, quote
 
 from apophis_cli.values import Json
-from apophis_cli.wire.jsontext import parse_json
+from apophis_cli.wire.codec.jsontext import parse_json
 
 TEST_ID_HEADER = "x-scenarist-test-id"
 DEFAULT_TEST_ID = "default-test"
@@ -74,7 +74,7 @@ class Answer(NamedTuple):
 
 
 @dataclass
-class Refusal(Exception):
+class MockError(Exception):
     """Ends a request with an error of the mock's own, and leaves the state as it was."""
 
     status: int

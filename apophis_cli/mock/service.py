@@ -8,13 +8,20 @@ from typing import TYPE_CHECKING
 
 from apophis_cli.mock.control import ENDPOINTS
 from apophis_cli.mock.journal import shown_url
-from apophis_cli.mock.memory_store import MemoryStore
-from apophis_cli.mock.messages import DEFAULT_TEST_ID, TEST_ID_HEADER, Answer, Incoming, Refusal, json_answer
-from apophis_cli.mock.misses import near_misses
-from apophis_cli.mock.play import Playbook
-from apophis_cli.mock.scenario import DEFAULT_SCENARIO
-from apophis_cli.mock.session import Session, Step, Store
-from apophis_cli.wire.jsontext import MAX_DEPTH, parse_json, too_deep
+from apophis_cli.mock.messages import (
+    DEFAULT_TEST_ID,
+    TEST_ID_HEADER,
+    Answer,
+    Incoming,
+    MockError,
+    json_answer,
+)
+from apophis_cli.mock.scenarios.misses import near_misses
+from apophis_cli.mock.scenarios.playbook import Playbook
+from apophis_cli.mock.scenarios.scenario import DEFAULT_SCENARIO
+from apophis_cli.mock.stores.memory import MemoryStore
+from apophis_cli.mock.stores.session import Session, SessionUpdate, Store
+from apophis_cli.wire.codec.jsontext import MAX_DEPTH, parse_json, too_deep
 
 if TYPE_CHECKING:
     from apophis_cli.mock.standin.serve import StandIn
@@ -54,40 +61,44 @@ class MockService:
             if endpoint := ENDPOINTS.get(request.path):
                 return endpoint(request, test_id, self.playbook, self.store)
             answer = self.store.advance(test_id, partial(self._step, request, test_id))
-        except Refusal as refusal:
+        except MockError as refusal:
             return refusal.answer
         except Exception as fault:  # the next request may well succeed, so the mock stays up
             reason = f"a fault in Apophis, on {request.method} {shown_url(request)}: {fault!r}"
             self._log(f"500 {reason}")
-            return Refusal(500, reason).answer
+            return MockError(500, reason).answer
         if answer.source is None:
             self._log_miss(answer)
         return answer
 
-    def too_large(self) -> Refusal:
-        return Refusal(413, f"the body is over the mock's limit of {self.max_body} bytes (--max-body)")
+    def too_large(self) -> MockError:
+        return MockError(413, f"the body is over the mock's limit of {self.max_body} bytes (--max-body)")
 
     def _check_limits(self, request: Incoming, test_id: str) -> None:
         if len(request.path) + len(request.query_text) > _MAX_TARGET:
-            raise Refusal(414, f"the URL is over {_MAX_TARGET} characters long")
+            raise MockError(414, f"the URL is over {_MAX_TARGET} characters long")
         if len(test_id) > _MAX_TEST_ID:
-            raise Refusal(400, f"the test id is over {_MAX_TEST_ID} characters long")
+            raise MockError(400, f"the test id is over {_MAX_TEST_ID} characters long")
         if len(body := request.body) > self.max_body:
             raise self.too_large()
         if len(body) > MAX_DEPTH and body.lstrip().startswith((b"[", b"{")) and too_deep(body):
-            raise Refusal(400, f"the body is nested more than {MAX_DEPTH} levels deep")
+            raise MockError(400, f"the body is nested more than {MAX_DEPTH} levels deep")
 
-    def _step(self, request: Incoming, test_id: str, session: Session) -> Step:
+    def _step(self, request: Incoming, test_id: str, session: Session) -> SessionUpdate:
         playbook = self.playbook
         if session.scenario is not None and session.scenario not in playbook.scenarios:
-            raise Refusal(501, f"the active scenario `{session.scenario}` is no longer in the scenario file")
+            raise MockError(
+                501, f"the active scenario `{session.scenario}` is no longer in the scenario file"
+            )
         if step := playbook.play(request, session):
             return step
         if self._stand_in and (served := self._stand_in.serve(request, session.data)):
             answer, data = served
-            return Step(session if data is session.data else session._replace(data=data), answer, request)
+            return SessionUpdate(
+                session if data is session.data else session._replace(data=data), answer, request
+            )
         if self._passes_on:
-            return Step(session, Answer(0, source=UPSTREAM), request)
+            return SessionUpdate(session, Answer(0, source=UPSTREAM), request)
         body = {
             "error": f"no mock matches {request.method} {shown_url(request)}",
             "testId": test_id,
@@ -95,7 +106,7 @@ class MockService:
             "nearest": [miss.json for miss in near_misses(playbook, request, session)],
         }
         operations = {"nearestOperations": self._stand_in.nearest(request)} if self._stand_in else {}
-        return Step(session, json_answer(501, body | operations), request)
+        return SessionUpdate(session, json_answer(501, body | operations), request)
 
     def _log_miss(self, answer: Answer) -> None:
         body = parse_json(answer.body)

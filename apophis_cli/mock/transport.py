@@ -9,10 +9,10 @@ import httpx
 
 from apophis_cli.errors import DocumentError
 from apophis_cli.mock.messages import TEST_ID_HEADER, Answer, Incoming, joined_headers, json_text, origin_of
-from apophis_cli.mock.play import Playbook
-from apophis_cli.mock.read import parse_scenarios, read_scenarios
+from apophis_cli.mock.scenarios.playbook import Playbook
+from apophis_cli.mock.scenarios.read import parse_scenarios, read_scenarios
 from apophis_cli.mock.service import MockService
-from apophis_cli.mock.session import Store
+from apophis_cli.mock.stores.session import Store
 from apophis_cli.values import Json
 
 

@@ -21,7 +21,7 @@ _NOT_PASSED = frozenset(
 _TIMEOUT = httpx.Timeout(30).as_dict()
 
 
-class Upstream:
+class Passthrough:
     def __init__(self, url: str) -> None:
         try:
             self._base = httpx.URL(url)

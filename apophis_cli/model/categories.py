@@ -1,6 +1,6 @@
 """What an operation's method and path say of it: its category, and whether it is safe to send."""
 
-from apophis_cli.model.names import literal_segments, words
+from apophis_cli.naming import literal_segments, words
 from apophis_cli.spec.api import Category, Operation
 
 _DESTRUCTIVE = frozenset({"reset", "purge", "clear", "initialize", "setup", "logout"})

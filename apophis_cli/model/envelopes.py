@@ -2,10 +2,10 @@
 
 from collections.abc import Collection
 
-from apophis_cli.model.names import Words, noun
+from apophis_cli.naming import Words, noun
 from apophis_cli.spec.api import Operation
-from apophis_cli.spec.schema import Schema
-from apophis_cli.values import Json, Spot, value_at
+from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.values import Json, Pointer, value_at
 
 _WRAPPERS = frozenset(
     {"data", "result", "item", "payload", "resource", "record", "response", "entity", "content", "value"}
@@ -42,7 +42,7 @@ def _wrapper(names: Collection[str], objects: Collection[str], subject: Words) -
     return None
 
 
-def envelope_of(value: Json, subject: Words = ()) -> Spot:
+def envelope_of(value: Json, subject: Words = ()) -> Pointer:
     """Where the resource called `subject` stands in a body."""
     if not isinstance(value, dict) or len(value) > 6:
         return ()
@@ -54,13 +54,13 @@ def unwrapped(value: Json, subject: Words = ()) -> Json:
     return value_at(value, envelope_of(value, subject))
 
 
-def unwrapped_schema(schema: Schema, subject: Words = ()) -> tuple[Spot, Schema]:
-    members = schema.solid.properties
+def unwrapped_schema(schema: Schema, subject: Words = ()) -> tuple[Pointer, Schema]:
+    members = schema.non_null.properties
     if len(members) <= 6:
-        objects = [name for name, member in members.items() if "object" in member.solid.types]
+        objects = [name for name, member in members.items() if "object" in member.non_null.types]
         if (name := _wrapper(members, objects, subject)) is not None:
-            return (name,), members[name].solid
-    return (), schema.solid
+            return (name,), members[name].non_null
+    return (), schema.non_null
 
 
 def _row_holder(lists: Collection[str], subject: Words) -> str | None:
@@ -81,15 +81,15 @@ def rows_of(value: Json, subject: Words = ()) -> list[Json] | None:
     return rows_of(inner[0], subject) if inner else None
 
 
-def rows_schema(schema: Schema, subject: Words = ()) -> tuple[Spot, Schema] | None:
+def rows_schema(schema: Schema, subject: Words = ()) -> tuple[Pointer, Schema] | None:
     """Where the rows stand in a list's body, and the schema of one."""
-    spot, solid = unwrapped_schema(schema)
-    if solid.items is not None:
-        return spot, solid.items.solid
-    lists = {name: items for name, member in solid.properties.items() if (items := member.solid.items)}
+    pointer, non_null = unwrapped_schema(schema)
+    if non_null.items is not None:
+        return pointer, non_null.items.non_null
+    lists = {name: items for name, member in non_null.properties.items() if (items := member.non_null.items)}
     name = _row_holder(lists, subject)
     # An object with an id and a list is a resource that holds a list.
-    return None if name is None or "id" in solid.properties else ((*spot, name), lists[name].solid)
+    return None if name is None or "id" in non_null.properties else ((*pointer, name), lists[name].non_null)
 
 
 def success_schema(operation: Operation) -> Schema | None:

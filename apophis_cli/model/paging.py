@@ -1,6 +1,6 @@
 """Whether a list is all there, or only one page or one part of it."""
 
-from apophis_cli.model.names import words
+from apophis_cli.naming import words
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import Json, is_number
 from apophis_cli.wire.messages import Response
@@ -55,9 +55,9 @@ def is_complete(operation: Operation, response: Response, rows: list[Json]) -> b
 
 
 def _inputs(operation: Operation) -> dict[tuple[str, ...], Json]:
-    """The default of each thing that a caller can ask of the list."""
+    """The default of each resource that a caller can ask of the list."""
     schemas = {p.name: p.schema for p in operation.parameters if p.place == "query"}
-    schemas |= operation.body.contents[0].schema.solid.properties if operation.body else {}
+    schemas |= operation.body.contents[0].schema.non_null.properties if operation.body else {}
     return {words(name): schema.keywords.get("default") for name, schema in schemas.items()}
 
 

@@ -10,11 +10,11 @@ import pytest
 
 from apophis_cli.api.options import Options, settings_of
 from apophis_cli.config.settings import Settings, layered, state_dir
-from apophis_cli.engine.results import RunResult
+from apophis_cli.engine.core.results import RunResult
 from apophis_cli.errors import ServerError
 from apophis_cli.pytest_plugin.failure import doubts, failure_text, why_untested
 from apophis_cli.pytest_plugin.marks import clear_failures
-from apophis_cli.pytest_plugin.parts import SEQUENCES, Part
+from apophis_cli.pytest_plugin.parts import SEQUENCES, TestCaseSpec
 from apophis_cli.pytest_plugin.turns import turn
 
 # These speak of a whole run, and each test would overwrite or split what the others do.
@@ -26,8 +26,8 @@ class ApophisWarning(UserWarning):
     """What a run could not evaluate, confirm or clean up."""
 
 
-class Contract:
-    def __init__(self, part: Part, node: pytest.Item, seed: int, shared: Path | None) -> None:
+class ContractTest:
+    def __init__(self, part: TestCaseSpec, node: pytest.Item, seed: int, shared: Path | None) -> None:
         """`shared` is a folder that all workers see, where there are workers."""
         self.operation = part.operation  # None in the test of sequences
         self.has_checked = False

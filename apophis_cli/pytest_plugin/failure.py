@@ -11,11 +11,11 @@ import pytest
 from apophis_cli.api.suite import Suite
 from apophis_cli.config.reproduction import reproduction
 from apophis_cli.config.settings import DEFAULT_FILE, Settings
-from apophis_cli.engine.context import without_credentials
-from apophis_cli.engine.results import RunResult
+from apophis_cli.engine.core.context import without_credentials
+from apophis_cli.engine.core.results import RunResult
 from apophis_cli.report import wording
-from apophis_cli.report.block import finding_text
-from apophis_cli.report.commands import command_lines
+from apophis_cli.report.reproduce.commands import command_lines
+from apophis_cli.report.terminal.finding import finding_text
 from apophis_cli.report.text import inert
 from apophis_cli.spec.api import Api
 

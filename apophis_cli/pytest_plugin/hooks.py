@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from apophis_cli.pytest_plugin.contract import Contract
+    from apophis_cli.pytest_plugin.contract import ContractTest
     from apophis_cli.pytest_plugin.mocking import Mock, Mocks
 
 _SEED = pytest.StashKey[int]()
@@ -60,15 +60,15 @@ def pytest_pyfunc_call(pyfuncitem: pytest.Function) -> Generator[None, object, o
 
 
 @pytest.fixture
-def apophis(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> Contract:
+def apophis(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFactory) -> ContractTest:
     """One operation of the document in @pytest.mark.apophis, or its sequences. Call `check()`."""
-    from apophis_cli.pytest_plugin.contract import Contract
+    from apophis_cli.pytest_plugin.contract import ContractTest
 
     if not hasattr(request, "param"):
         pytest.fail('the `apophis` fixture needs a marker: @pytest.mark.apophis("openapi.yaml")', False)
     # The workers' own folders stand side by side in that of the session.
     shared = tmp_path_factory.getbasetemp().parent if hasattr(request.config, "workerinput") else None
-    return Contract(request.param, request.node, request.config.stash[_SEED], shared)
+    return ContractTest(request.param, request.node, request.config.stash[_SEED], shared)
 
 
 @pytest.fixture(scope="session")

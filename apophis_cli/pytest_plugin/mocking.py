@@ -16,7 +16,7 @@ from apophis_cli.errors import ServerError, UsageError
 from apophis_cli.mock.messages import TEST_ID_HEADER
 from apophis_cli.mock.transport import ScenarioTransport
 from apophis_cli.pytest_plugin.marks import arguments, clear_failures, located
-from apophis_cli.spec.site import did_you_mean
+from apophis_cli.spec.files.located import did_you_mean
 from apophis_cli.values import Json
 
 _ARGUMENTS = ["scenarios", "spec", "url", "scenario", "test_id_header"]

@@ -11,15 +11,15 @@ from apophis_cli.api.loading import load
 from apophis_cli.api.suite import Suite
 from apophis_cli.config.settings import DEFAULT_FILE
 from apophis_cli.config.target import refuse_broken_formulas
-from apophis_cli.engine.selection import select
-from apophis_cli.model.derive import derive_graph
+from apophis_cli.engine.core.selection import select
+from apophis_cli.model.graph.build import derive_graph
 from apophis_cli.pytest_plugin.marks import arguments, clear_failures, located
 
 SEQUENCES = "sequences"
 
 
 @dataclass(frozen=True)
-class Part:
+class TestCaseSpec:
     suite: Suite
     operation: str | None  # None for the sequences
     has_singleton: bool  # a run may change and restore something that all runs share
@@ -50,11 +50,11 @@ def _parameters(suite: Suite) -> Iterator[Any]:
     api, options = suite.api, suite.options_of(suite.settings)
     graph = derive_graph(api)
     selection = select(api, graph, options)
-    usable = (graph.roles[name] for name in selection.usable)
-    sequences = Part(suite, None, any(role.verb == "other" and role.mirror for role in usable))
+    usable = (graph.operations[name] for name in selection.usable)
+    sequences = TestCaseSpec(suite, None, any(op.verb == "other" and op.read_operation for op in usable))
     if options.mode != "stateful" or options.inputs == "invalid":
-        for role in selection.tested:
-            yield pytest.param(replace(sequences, operation=role.name), id=role.name)
+        for op in selection.tested:
+            yield pytest.param(replace(sequences, operation=op.name), id=op.name)
     skipped = {name: f"{why}; allow_destructive=True sends it" for name, why in selection.unsafe.items()}
     skipped |= {name: f"{flaw.position}: {flaw.message}" for flaw in api.flaws for name in flaw.operations}
     for name, reason in skipped.items():

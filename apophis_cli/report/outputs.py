@@ -8,16 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from apophis_cli.engine.events import Event, Exchanged
-from apophis_cli.engine.results import Notice, RunResult
+from apophis_cli.engine.core.events import Event, Exchanged
+from apophis_cli.engine.core.results import Notice, RunResult
 from apophis_cli.errors import UsageError
-from apophis_cli.report.baseline import accepting, load_baseline, save_baseline
-from apophis_cli.report.files import check_writable, write_text
-from apophis_cli.report.jsonfile import json_report
+from apophis_cli.report.files.baseline import accepting, load_baseline, save_baseline
+from apophis_cli.report.files.jsonfile import json_report
+from apophis_cli.report.files.writing import check_writable, write_text
 from apophis_cli.values import Json
 
 if TYPE_CHECKING:
-    from apophis_cli.report.har import HarWriter
+    from apophis_cli.report.files.har import HarWriter
 
 # Each format, with an example of its path.
 FORMATS = {
@@ -102,17 +102,17 @@ class Outputs:
 
     def _write(self, name: str, path: Path, result: RunResult) -> list[Path]:
         if name == "pytest":
-            from apophis_cli.report.export.testfile import export_findings
+            from apophis_cli.report.reproduce.testfile import export_findings
 
             return export_findings(result.findings, path)
         if name == "har":
             self._open_har().close()
         elif name == "junit":
-            from apophis_cli.report.junit import junit_report
+            from apophis_cli.report.files.junit import junit_report
 
             write_text(path, junit_report(result, strict=self._strict))
         elif name == "html":
-            from apophis_cli.report.page import html_report
+            from apophis_cli.report.html.page import html_report
 
             write_text(path, html_report(result, strict=self._strict))
         else:
@@ -120,7 +120,7 @@ class Outputs:
         return [path]
 
     def _open_har(self) -> HarWriter:
-        from apophis_cli.report.har import HarWriter
+        from apophis_cli.report.files.har import HarWriter
 
         self._har = self._har or HarWriter(self._paths["har"])
         return self._har

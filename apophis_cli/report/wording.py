@@ -1,13 +1,13 @@
 """Phrases that every kind of report shares. They may hold a server's text: make them inert to show them."""
 
-from apophis_cli.engine.results import (
+from apophis_cli.engine.core.results import (
     ClauseCoverage,
     CleanupResult,
     Finding,
-    Message,
     Notice,
     OperationCoverage,
     RunResult,
+    ShownExchange,
     ShownStep,
 )
 from apophis_cli.report.text import clipped, count
@@ -27,7 +27,7 @@ VACUOUS, UNDECIDED, UNREACHED = "only vacuously true", "could not be evaluated",
 CLAUSE_STATES = (SEEN_TRUE, BOTH_WAYS, SEEN_FALSE, VACUOUS, UNDECIDED, UNREACHED)
 
 
-def telling_headers(message: Message) -> dict[str, str]:
+def telling_headers(message: ShownExchange) -> dict[str, str]:
     return {
         name: value
         for name, value in message.headers.items()
@@ -35,7 +35,7 @@ def telling_headers(message: Message) -> dict[str, str]:
     }
 
 
-def status_text(message: Message) -> str:
+def status_text(message: ShownExchange) -> str:
     return str(message.status or "---")
 
 
@@ -53,7 +53,7 @@ def steps_heading(finding: Finding) -> str:
     return "Steps" if len(finding.steps) > 1 else "Step"
 
 
-def later_reads(finding: Finding) -> list[Message]:
+def later_reads(finding: Finding) -> list[ShownExchange]:
     """The evidence, without what the steps already show."""
     steps = [step.message for step in finding.steps]
     return [message for message in finding.evidence if message not in steps]

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
 
-from apophis_cli.formula.tree import Node
+from apophis_cli.formula.syntax.tree import Node
 from apophis_cli.spec.flaw import Flaw as Flaw
 from apophis_cli.spec.position import Position
-from apophis_cli.spec.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import Json
 
 Place: TypeAlias = Literal["path", "query", "header", "cookie"]

@@ -6,22 +6,22 @@ from typing import cast, get_args
 
 from apophis_cli.errors import DocumentError
 from apophis_cli.spec.api import Api, Category, Operation
-from apophis_cli.spec.clauses import ClauseReader, Contracts
-from apophis_cli.spec.contents import read_body
-from apophis_cli.spec.document import Document, document_of, load_document
+from apophis_cli.spec.files.document import Document, document_of, load_document
+from apophis_cli.spec.files.located import Located, did_you_mean
+from apophis_cli.spec.files.parsed import whole_characters
+from apophis_cli.spec.files.sources import Sources
 from apophis_cli.spec.flaw import Unusable
-from apophis_cli.spec.keywords import ignored
-from apophis_cli.spec.parameters import declared_parameters, read_parameters
-from apophis_cli.spec.parsed import whole_characters
-from apophis_cli.spec.paths import WrittenOperation, WrittenPath, written_paths
-from apophis_cli.spec.reading import Reading
-from apophis_cli.spec.replies import ReplyReader
-from apophis_cli.spec.security import read_schemes, read_security
-from apophis_cli.spec.servers import base_path
-from apophis_cli.spec.site import Site, did_you_mean
-from apophis_cli.spec.sources import Sources
-from apophis_cli.spec.spelling import CONTRACT_KEYS, misspelt_keys
-from apophis_cli.spec.swagger import media_types, parameter_body
+from apophis_cli.spec.openapi.clauses import ClauseReader, Contracts
+from apophis_cli.spec.openapi.contents import read_body
+from apophis_cli.spec.openapi.context import Reading
+from apophis_cli.spec.openapi.parameters import declared_parameters, read_parameters
+from apophis_cli.spec.openapi.paths import WrittenOperation, WrittenPath, written_paths
+from apophis_cli.spec.openapi.replies import ReplyReader
+from apophis_cli.spec.openapi.security import read_schemes, read_security
+from apophis_cli.spec.openapi.servers import base_path
+from apophis_cli.spec.openapi.spelling import CONTRACT_KEYS, misspelt_keys
+from apophis_cli.spec.openapi.swagger import media_types, parameter_body
+from apophis_cli.spec.schemas.keywords import ignored
 from apophis_cli.values import Json
 
 
@@ -95,7 +95,7 @@ class _ApiReader:
                     reading.report(error.flaw, [written.name])
         return operations
 
-    def _contracts(self, fields: Mapping[str, Site], owner: str) -> Contracts:
+    def _contracts(self, fields: Mapping[str, Located], owner: str) -> Contracts:
         for flaw in misspelt_keys(fields.items(), CONTRACT_KEYS):
             self._reading.report(flaw)
         return self._clauses.read(fields, owner)
@@ -103,7 +103,7 @@ class _ApiReader:
     def _operation(self, path: WrittenPath, written: WrittenOperation, contracts: Contracts) -> Operation:
         reading = self._reading
 
-        def nearest(key: str) -> list[Site]:
+        def nearest(key: str) -> list[Located]:
             sites = (written.at(key), path.at(key), reading.root.at(key))
             return [site for site in sites if site.value is not None] or [sites[-1]]
 
@@ -132,7 +132,7 @@ class _ApiReader:
             validate_runtime=reading.flag(nearest("x-validate-runtime")[0], default=True),
         )
 
-    def _category(self, site: Site) -> Category | None:
+    def _category(self, site: Located) -> Category | None:
         name, known = site.text.strip().lower(), list(get_args(Category))
         if name in known:
             return cast(Category, name)

@@ -8,7 +8,7 @@ from functools import cached_property
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from apophis_cli.errors import UsageError
-from apophis_cli.wire.masking import Masker
+from apophis_cli.wire.auth.masking import Masker
 
 _PORTS = {"http": 80, "https": 443}
 _is_sendable = re.compile(r'[!"$-~]*').fullmatch

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING
 
 from apophis_cli.errors import ServerError, UsageError
 from apophis_cli.wire.address import Address, parse_base_url, resolve, sendable
-from apophis_cli.wire.carrier import Carrier
-from apophis_cli.wire.keyring import Keyring, Whose
-from apophis_cli.wire.masking import Masker
-from apophis_cli.wire.messages import Exchange, Request, Response, Silence
-from apophis_cli.wire.network import Network
+from apophis_cli.wire.auth.authenticator import Authenticator, Whose
+from apophis_cli.wire.auth.masking import Masker
+from apophis_cli.wire.auth.scopes import Scope
+from apophis_cli.wire.messages import Exchange, Request, Response, TransportFailure
 from apophis_cli.wire.pacing import LONGEST_WAIT, MOST_RETRIES, Pacer, retry_delay
-from apophis_cli.wire.scopes import Scope
 from apophis_cli.wire.settings import ClientSettings
+from apophis_cli.wire.transport.carrier import Carrier
+from apophis_cli.wire.transport.network import Network
 
 if TYPE_CHECKING:
     import httpx
@@ -57,7 +57,7 @@ class Client:
         self.masker = Masker(scheme.parameter for scheme in schemes)
         self.masker.learn_url(base_url)
         self._base, self._settings, self._on_exchange = parse_base_url(base_url), settings, on_exchange
-        self._keyring = Keyring(self._base, schemes, self.masker, self._post_login)
+        self._keyring = Authenticator(self._base, schemes, self.masker, self._post_login)
         self._pacer = Pacer(settings.rate_limit, stop or threading.Event())
         self._carrier = _carrier(self._base, settings, transport)
         self._lock = threading.Lock()
@@ -71,30 +71,34 @@ class Client:
         *,
         operation: Operation | None = None,
         credentials: Whose = "own",
-        patient: bool = True,
+        retry_on_429: bool = True,
     ) -> Exchange:
-        """The request as first sent, with the last answer. Network trouble is a Silence.
+        """The request as first sent, with the last answer. Network trouble is a TransportFailure.
 
         ServerError only where the scope's first login is refused.
         """
         try:
-            dressed = self._dress(request, scope, operation, credentials)
+            authenticated = self._dress(request, scope, operation, credentials)
         except _LoginUnanswered as error:
-            return Exchange(request, self.url_of(request), Silence("unreachable", str(error)), time.time())
+            return Exchange(
+                request, self.url_of(request), TransportFailure("unreachable", str(error)), time.time()
+            )
         grant = self._keyring.grant_of(scope)
-        exchange = self._fetch(dressed, operation, patient)
+        exchange = self._fetch(authenticated, operation, retry_on_429)
         if grant is None or exchange.status != 401 or credentials != "own":
             return exchange
         key = (scope.name, operation)
         if time.monotonic() < self._renewed_in_vain.get(key, 0.0):
             return exchange
         if self._keyring.renew(scope, grant, request.base_path):
-            exchange = self._fetch(self.dress(request, scope, operation=operation), operation, patient)
+            exchange = self._fetch(
+                self.authenticate(request, scope, operation=operation), operation, retry_on_429
+            )
         if exchange.status == 401:
             self._renewed_in_vain[key] = time.monotonic() + _RENEWAL_PAUSE
         return exchange
 
-    def dress(
+    def authenticate(
         self,
         request: Request,
         scope: Scope,
@@ -109,13 +113,15 @@ class Client:
 
     def send_together(self, calls: Sequence[tuple[Request, Scope, Operation]]) -> list[Exchange]:
         """All at the same moment, as far as a client can. Nothing is retried or followed."""
-        dressed = [self.dress(request, scope, operation=operation) for request, scope, operation in calls]
-        self._pacer.wait_turn(len(dressed))
+        authenticated = [
+            self.authenticate(request, scope, operation=operation) for request, scope, operation in calls
+        ]
+        self._pacer.wait_turn(len(authenticated))
         started = time.time()
-        answers = self._carrier.carry_together([self._located(request) for request in dressed])
+        answers = self._carrier.carry_together([self._located(request) for request in authenticated])
         return [
             self._noted(Exchange(request, self.url_of(request), answer, started))
-            for request, answer in zip(dressed, answers, strict=True)
+            for request, answer in zip(authenticated, answers, strict=True)
         ]
 
     def has_credentials(self, request: Request, operation: Operation) -> bool:
@@ -143,7 +149,7 @@ class Client:
         self._carrier.close()
 
     def _dress(self, request: Request, scope: Scope, operation: Operation | None, whose: Whose) -> Request:
-        return self._keyring.dress(self._with_extras(request), scope, operation, whose)
+        return self._keyring.authenticate(self._with_extras(request), scope, operation, whose)
 
     def _with_extras(self, request: Request) -> Request:
         if not self.extra_headers:
@@ -158,21 +164,21 @@ class Client:
     def _located(self, request: Request) -> Request:
         return Request(request.method, self._path_of(request), request.headers, request.body)
 
-    def _fetch(self, request: Request, operation: Operation | None, patient: bool) -> Exchange:
+    def _fetch(self, request: Request, operation: Operation | None, retry_on_429: bool) -> Exchange:
         hop = self._located(request)
-        first = last = self._wait_out(request, hop, operation, patient)
+        first = last = self._wait_out(request, hop, operation, retry_on_429)
         for _ in range(self._settings.max_redirects):
             following = self._redirected(hop, last.answer, operation) if last.status in _REDIRECTS else None
             if following is None:
                 break
             hop = following
-            last = self._wait_out(hop, hop, operation, patient)
+            last = self._wait_out(hop, hop, operation, retry_on_429)
         return first if last is first else first._replace(answer=last.answer)
 
     def _redirected(
-        self, hop: Request, answer: Response | Silence, operation: Operation | None
+        self, hop: Request, answer: Response | TransportFailure, operation: Operation | None
     ) -> Request | None:
-        if isinstance(answer, Silence) or "location" not in answer.headers:
+        if isinstance(answer, TransportFailure) or "location" not in answer.headers:
             return None
         if operation and (str(answer.status) in operation.replies or "3XX" in operation.replies):
             return None
@@ -185,13 +191,15 @@ class Client:
             return Request("GET", target, headers)
         return replace(hop, target=target)
 
-    def _wait_out(self, shown: Request, hop: Request, operation: Operation | None, patient: bool) -> Exchange:
+    def _wait_out(
+        self, shown: Request, hop: Request, operation: Operation | None, retry_on_429: bool
+    ) -> Exchange:
         exchange = self._once(shown, hop)
         if exchange.status != 429:
             self._always_limited.discard(operation)
             return exchange
         waited = 0.0
-        for attempt in range(MOST_RETRIES if patient and operation not in self._always_limited else 0):
+        for attempt in range(MOST_RETRIES if retry_on_429 and operation not in self._always_limited else 0):
             assert exchange.response is not None
             delay = retry_delay(exchange.response.headers.get("retry-after", ""), attempt)
             waited += delay
@@ -200,7 +208,7 @@ class Client:
             exchange = self._once(shown, hop)
             if exchange.status != 429:
                 return exchange
-        if patient:
+        if retry_on_429:
             self._always_limited.add(operation)
         return exchange
 
@@ -226,7 +234,7 @@ class Client:
         else:
             with contextlib.closing(Network(address.origin, self._settings)) as elsewhere:
                 answer = elsewhere.carry(request)
-        if isinstance(answer, Silence):
+        if isinstance(answer, TransportFailure):
             raise _LoginUnanswered(f"the login at {address.origin.url}{address.path} failed: {answer.reason}")
         return answer
 
@@ -234,6 +242,6 @@ class Client:
 def _carrier(base: Address, settings: ClientSettings, transport: httpx.BaseTransport | None) -> Carrier:
     if transport is None:
         return Network(base.origin, settings)
-    from apophis_cli.wire.transported import Transported
+    from apophis_cli.wire.transport.transported import Transported
 
     return Transported(base.origin, settings, transport)

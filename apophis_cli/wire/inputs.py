@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from apophis_cli.values import ABSENT, Json, Spot, leaves, value_at, with_value
+from apophis_cli.values import ABSENT, Json, Pointer, leaves, value_at, with_value
 
 PLACES = ("path", "query", "header", "cookie", "body")
 
@@ -19,15 +19,15 @@ class Inputs:
     body: Json = ABSENT
     media_type: str | None = None  # None is the operation's first
 
-    def at(self, spot: Spot) -> Json:
-        return value_at(getattr(self, str(spot[0])), spot[1:])
+    def at(self, pointer: Pointer) -> Json:
+        return value_at(getattr(self, str(pointer[0])), pointer[1:])
 
-    def put(self, spot: Spot, value: Json) -> Inputs:
-        """A copy with `value` at `spot`; ABSENT removes what is there."""
-        place = str(spot[0])
-        return Inputs(**{**vars(self), place: with_value(getattr(self, place), spot[1:], value)})
+    def put(self, pointer: Pointer, value: Json) -> Inputs:
+        """A copy with `value` at `pointer`; ABSENT removes what is there."""
+        place = str(pointer[0])
+        return Inputs(**{**vars(self), place: with_value(getattr(self, place), pointer[1:], value)})
 
-    def leaves(self) -> Iterator[tuple[Spot, Json]]:
+    def leaves(self) -> Iterator[tuple[Pointer, Json]]:
         for place in PLACES:
             if (value := getattr(self, place)) != {}:
                 yield from leaves(value, (place,))

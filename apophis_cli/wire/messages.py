@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from apophis_cli.spec.lazy import lazy
 from apophis_cli.values import Json
-from apophis_cli.wire.rows import parse_sharing_rows
+from apophis_cli.wire.codec.json_cache import parse_sharing_rows
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Silence:
+class TransportFailure:
     """Why no response came."""
 
     kind: Literal["unreachable", "dropped", "timeout"]
@@ -48,7 +48,7 @@ class Silence:
 class Exchange(NamedTuple):
     request: Request  # as sent, with the scope's headers
     url: str
-    answer: Response | Silence
+    answer: Response | TransportFailure
     started: float = 0.0  # seconds since the epoch
 
     @property

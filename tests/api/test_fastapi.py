@@ -6,7 +6,7 @@ import httpx
 import pytest
 
 from apophis_cli.guard.middleware import ContractGuard
-from apophis_cli.wire.inprocess import APP_URL, app_transport
+from apophis_cli.wire.transport.inprocess import APP_URL, app_transport
 from tests.support import apophis
 
 RUN = ("run", "--app", "wallets:app", "--depth", "quick", "--seed", "1")

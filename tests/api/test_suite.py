@@ -11,9 +11,9 @@ from apophis_cli.api.options import Options
 from apophis_cli.config.readers import READERS
 from apophis_cli.demo import server as demo
 from apophis_cli.demo.service import TOKENS
-from apophis_cli.engine.journal import Journal
-from apophis_cli.engine.undo import Undo
-from apophis_cli.model.things import Actor
+from apophis_cli.engine.undo.journal import Journal
+from apophis_cli.engine.undo.request import Undo
+from apophis_cli.model.state import Actor
 from apophis_cli.wire.messages import Request
 from tests.support import serving
 

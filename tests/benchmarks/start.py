@@ -11,8 +11,8 @@ import threading
 import time
 from dataclasses import replace
 
-from apophis_cli.spec.text import read_text
-from apophis_cli.spec.yamlfile import parse_yaml
+from apophis_cli.spec.files.text import read_text
+from apophis_cli.spec.files.yamlfile import parse_yaml
 from tests.benchmarks import crud
 from tests.benchmarks.figures import median
 from tests.benchmarks.tools import BrokenRun, apophis, execute, peer

@@ -6,7 +6,7 @@ from apophis_cli.cli import run_flags
 from apophis_cli.config.options import run_options
 from apophis_cli.config.readers import READERS
 from apophis_cli.config.settings import gather
-from apophis_cli.engine.options import CHECKS, Filter, OperationSettings, RunOptions
+from apophis_cli.engine.core.options import CHECKS, Filter, OperationSettings, RunOptions
 from apophis_cli.errors import UsageError
 
 FILE = """\

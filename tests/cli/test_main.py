@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from apophis_cli.report.jsonfile import json_report
+from apophis_cli.report.files.jsonfile import json_report
 from tests.report.samples import RESULT
 from tests.support import APOPHIS, ROOT, apophis, environment, serving
 

@@ -7,7 +7,7 @@ import pytest
 
 from apophis_cli.demo.faults import FAULTS
 from apophis_cli.demo.server import SCOPES, running
-from apophis_cli.engine.options import CHECKS
+from apophis_cli.engine.core.options import CHECKS
 
 JSON = {"Content-Type": "application/json"}
 

@@ -3,17 +3,17 @@
 import random
 from collections import Counter
 
-from apophis_cli.formula import solve
-from apophis_cli.formula.domain import Domain
-from apophis_cli.formula.symbolic.boxes import simple_answer
-from apophis_cli.formula.symbolic.prover import Prover, new_context
-from apophis_cli.formula.symbolic.script import real
+from apophis_cli.formula.solver import solve
+from apophis_cli.formula.solver.boxes import simple_answer
+from apophis_cli.formula.solver.domain import Domain
+from apophis_cli.formula.solver.prover import Prover, new_context
+from apophis_cli.formula.solver.script import real
 from tests.formula.test_solve import body_changes
 
 SIGNS = ("<", "<=", "==", "!=", ">=", ">")
 
 
-def number_spot(dice, name):
+def number_pointer(dice, name):
     low, high = dice.choice((None, -3, 0, 1.5)), dice.choice((None, 4, 9.25, 1000))
     domain = Domain(
         dice.choice(("integer", "number")),
@@ -32,7 +32,7 @@ def number_spot(dice, name):
     )
 
 
-def text_spot(dice, name):
+def text_pointer(dice, name):
     choices = dice.choice((None, None, ("a", "bb", "ccc")))
     domain = Domain(
         "string", choices=choices, min_length=dice.choice((0, 2)), max_length=dice.choice((3, None))
@@ -48,16 +48,16 @@ def text_spot(dice, name):
     return domain, "bb", lambda: dice.choice(tests).format(name)
 
 
-def flag_spot(dice, name):
+def flag_pointer(dice, name):
     tests = ("{}", "{} == false", "{} != null")
     return Domain("boolean", nullable=dice.random() < 0.5), True, lambda: dice.choice(tests).format(name)
 
 
 def ask_something(dice):
-    kinds = (number_spot, number_spot, text_spot, flag_spot)
-    spots = {name: dice.choice(kinds)(dice, f"B.{name}") for name in "xy"[: dice.choice((1, 1, 2))]}
-    tests = [test for _, _, test in spots.values()] + [lambda: f"B.x {dice.choice(SIGNS)} B.y"] * (
-        len(spots) - 1
+    kinds = (number_pointer, number_pointer, text_pointer, flag_pointer)
+    pointers = {name: dice.choice(kinds)(dice, f"B.{name}") for name in "xy"[: dice.choice((1, 1, 2))]}
+    tests = [test for _, _, test in pointers.values()] + [lambda: f"B.x {dice.choice(SIGNS)} B.y"] * (
+        len(pointers) - 1
     )
 
     def formula(depth):
@@ -70,8 +70,8 @@ def ask_something(dice):
         for _ in range(dice.randint(1, 2))
     ]
     body_changes(
-        {name: spot[1] for name, spot in spots.items()},
-        {name: spot[0] for name, spot in spots.items()},
+        {name: pointer[1] for name, pointer in pointers.items()},
+        {name: pointer[0] for name, pointer in pointers.items()},
         *goals,
     )
 

@@ -1,9 +1,9 @@
 import pytest
 
-from apophis_cli.formula import frame
-from apophis_cli.formula.evaluate import evaluate, judge, look_back, trace
-from apophis_cli.formula.parser import parse
-from apophis_cli.formula.world import Unknown
+from apophis_cli.formula.evaluation import frame
+from apophis_cli.formula.evaluation.evaluate import evaluate, judge, look_back, trace
+from apophis_cli.formula.evaluation.world import Unknown
+from apophis_cli.formula.syntax.parser import parse
 from tests.formula.worlds import Plain
 
 NAMES = {

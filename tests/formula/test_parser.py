@@ -3,10 +3,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from apophis_cli.errors import FormulaError
-from apophis_cli.formula import analysis, tree
-from apophis_cli.formula.evaluate import evaluate, judge, look_back, trace
-from apophis_cli.formula.parser import MAX_LENGTH, parse
-from apophis_cli.formula.printer import show
+from apophis_cli.formula import analysis
+from apophis_cli.formula.evaluation.evaluate import evaluate, judge, look_back, trace
+from apophis_cli.formula.syntax import tree
+from apophis_cli.formula.syntax.parser import MAX_LENGTH, parse
+from apophis_cli.formula.syntax.printer import show
 from tests.formula.worlds import Plain
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
@@ -96,7 +97,7 @@ def test_analysis():
     assert analysis.free_names(node) == {"n", "m"}
     assert [show(test) for test in analysis.conditions(node)] == ["response_code(this) == 201", "n > 1"]
     assert len(analysis.conjuncts(node)) == 4
-    assert analysis.request_spots(node, {"n": ("query", "n"), "m": ("path", "m"), "l": ("body", "l")}) == (
+    assert analysis.request_pointers(node, {"n": ("query", "n"), "m": ("path", "m"), "l": ("body", "l")}) == (
         *(("query", "n"), ("body", "lines"), ("header", "x-max"), ("body", "note")),
     )
     assert not analysis.uses_response(parse("response_code(GET /a) == request_body(this).n"))

@@ -1,7 +1,7 @@
 import pytest
 
-from apophis_cli.formula import patterns
-from apophis_cli.formula.patterns import pattern_problem, search
+from apophis_cli.formula.evaluation import patterns
+from apophis_cli.formula.evaluation.patterns import pattern_problem, search
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,9 @@ import sys
 
 import pytest
 
-from apophis_cli.formula.parser import parse
-from apophis_cli.formula.solve import Domain, best_model, solve
-from apophis_cli.formula.world import Goal
+from apophis_cli.formula.evaluation.world import Goal
+from apophis_cli.formula.solver.solve import Domain, best_model, solve
+from apophis_cli.formula.syntax.parser import parse
 from apophis_cli.values import ABSENT
 from tests.formula.worlds import Plain
 from tests.support import ROOT
@@ -23,7 +23,7 @@ SERVER = {
 
 def body_changes(body, free, *goals):
     """Each goal is (text, want[, tight]); `B` is the request body and `A` the account."""
-    spots = {("body", *(key if isinstance(key, tuple) else (key,))): value for key, value in free.items()}
+    pointers = {("body", *(key if isinstance(key, tuple) else (key,))): value for key, value in free.items()}
     parsed = [
         Goal(
             parse(text.replace("B.", "request_body(this).").replace("A.", "response_body(GET /account).")), *r
@@ -31,8 +31,10 @@ def body_changes(body, free, *goals):
         for text, *r in goals
     ]
     world = Plain({"request_body": body}, SERVER, names=body)
-    found = solve(parsed, world, spots, {name: ("body", name) for name in body})
-    return found and {spot[1] if len(spot) == 2 else spot[1:]: value for spot, value in found.items()}
+    found = solve(parsed, world, pointers, {name: ("body", name) for name in body})
+    return found and {
+        pointer[1] if len(pointer) == 2 else pointer[1:]: value for pointer, value in found.items()
+    }
 
 
 @pytest.mark.parametrize(
@@ -136,7 +138,7 @@ LINES = {"lines": [{"id": 1, "qty": 1}, {"id": 2, "qty": 2}]}
 LEAVES = {("lines", at, name): Domain("integer", minimum=1) for at in (0, 1) for name in ("id", "qty")}
 
 
-def test_a_spot_in_a_url_stays():
+def test_a_pointer_in_a_url_stays():
     formula = "for l in B.lines :- l.qty <= response_body(GET /stock/{l.id})"
     assert body_changes(LINES, LEAVES, (formula, False, True)) == {("lines", 0, "qty"): 5}
     assert body_changes({"a": 1}, {"a": INTEGER}, ("B.a > response_body(GET /stock/{a})", True)) is None
@@ -152,7 +154,7 @@ def test_sums_and_uniqueness_over_a_request_list():
         )
 
 
-def test_a_product_of_two_free_spots():
+def test_a_product_of_two_free_pointers():
     free = {"qty": Domain("integer", minimum=1, maximum=9), "price": Domain("number", minimum=0)}
     body = {"qty": 2, "price": 1.5}
     body |= body_changes(body, free, ("B.qty * B.price <= A.balance", True, True))
@@ -177,9 +179,9 @@ def test_a_product_of_two_free_spots():
         ("query_params(this).page >= 2", True, ("query", "page"), Domain(), 2),
     ],
 )
-def test_headers_cookies_and_queries(formula, want, spot, domain, value):
+def test_headers_cookies_and_queries(formula, want, pointer, domain, value):
     world = Plain({"request_headers": {"x-limit": "5", "x-csrf": "abc"}})
-    assert solve([Goal(parse(formula), want)], world, {spot: domain}, {}) == {spot: value}
+    assert solve([Goal(parse(formula), want)], world, {pointer: domain}, {}) == {pointer: value}
 
 
 def test_the_order_of_questions_does_not_matter():

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from apophis_cli.formula.world import Unknown
+from apophis_cli.formula.evaluation.world import Unknown
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """Operations made from a schema or a few parameters."""
 
-from apophis_cli.generate.cases import Cases
+from apophis_cli.generate.requests.cases import Cases
 from apophis_cli.spec.load import api_from_mapping
 
 

@@ -3,10 +3,10 @@
 import re
 from itertools import islice
 
-from apophis_cli.generate.spots import name_spots, schema_at
+from apophis_cli.generate.requests.pointers import name_pointers, schema_at
 from apophis_cli.values import ABSENT
-from apophis_cli.wire.decode import decode
-from apophis_cli.wire.encode import encode
+from apophis_cli.wire.codec.decode import decode
+from apophis_cli.wire.codec.encode import encode
 from apophis_cli.wire.inputs import Inputs
 from tests.generate.helpers import (
     array,
@@ -36,8 +36,8 @@ BOOK = record(
 )
 
 
-def values_at(cases, *spot):
-    return [case.inputs.at(spot) for case in cases if case.aim == spot]
+def values_at(cases, *pointer):
+    return [case.inputs.at(pointer) for case in cases if case.aim == pointer]
 
 
 def test_smallest_and_fullest():
@@ -85,7 +85,7 @@ def test_edges_reach_bounds_and_awkward_values():
     assert next(c for c in edges if c.aim == ("body", "shelf", "row")).inputs.body["shelf"]["room"]
 
 
-def test_edges_change_one_spot_and_take_turns():
+def test_edges_change_one_pointer_and_take_turns():
     cases = cases_of(BOOK)
     base = cases.fullest()
     assert [case.aim[1] for case in islice(cases.edges(base), 10)] == list(BOOK["properties"])
@@ -129,7 +129,7 @@ def test_violations_break_one_rule_each_boundaries_first():
     schema, violations = cases.operation.body.contents[0].schema, list(cases.violations(cases.smallest()))
     for case in violations:
         if case.inputs.body is not ABSENT:
-            assert len({mismatch.spot for mismatch in schema.mismatches(case.inputs.body)}) == 1, case
+            assert len({mismatch.pointer for mismatch in schema.mismatches(case.inputs.body)}) == 1, case
     assert [len(title) for title in values_at(violations, "body", "title")[:2]] == [41, 0]
     assert values_at(violations, "body", "copies") == [10, -1, 1.5, ABSENT, None, "text"]
     assert values_at(violations, "body", "rank")[0] == 2**31
@@ -157,7 +157,7 @@ def test_finite():
     assert (cases_of().finite, cases_of(parameters=flags).finite, cases_of(BOOK).finite) == (1, 12, None)
 
 
-def test_spots():
+def test_pointers():
     either = [
         record({"kind": {"const": kind}, "size": integer(maximum=most)})
         for kind, most in (("a", 1), ("b", 2))
@@ -166,7 +166,7 @@ def test_spots():
     operation = operation_of(
         body, [parameter("path", "id", string()), parameter("header", "X-Key", integer())]
     )
-    assert name_spots(operation) == {"id": ("path", "id"), "box": ("body", "box")}
+    assert name_pointers(operation) == {"id": ("path", "id"), "box": ("body", "box")}
     inputs = Inputs(body={"box": {"kind": "b", "size": 1}})
     assert schema_at(operation, inputs, ("body", "box", "size")).keywords["maximum"] == 2
     assert schema_at(operation, inputs, ("header", "x-key")).types == {"integer"}

@@ -11,7 +11,7 @@ import hypothesis
 import pytest
 from hypothesis import strategies
 
-from apophis_cli.generate.cases import Cases
+from apophis_cli.generate.requests.cases import Cases
 from tests.generate.helpers import document, integer, number, operation_of, parameter, record, string
 from tests.support import ROOT, apophis
 
@@ -76,7 +76,7 @@ def test_a_seed_gives_the_same_requests_in_any_process_and_folder(spec, tmp_path
 
 def test_only_drawing_imports_hypothesis():
     code = (
-        "import sys; from tests.generate.helpers import *; import apophis_cli.generate.steer\n"
+        "import sys; from tests.generate.helpers import *; import apophis_cli.generate.steering.steer\n"
         "c = cases_of(record({}, {'a': string(pattern='^a+$')})); b = c.fullest(); c.examples()\n"
         "[*c.edges(b), *c.violations(b)]; print('hypothesis' in sys.modules)\n"
         "c.draw(); print('hypothesis' in sys.modules)"

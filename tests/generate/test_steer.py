@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-from apophis_cli.formula.evaluate import judge
-from apophis_cli.formula.parser import parse
-from apophis_cli.formula.world import Goal
-from apophis_cli.generate.cases import Cases
-from apophis_cli.generate.request_world import RequestWorld
-from apophis_cli.generate.spots import name_spots
-from apophis_cli.generate.steer import header_variants, steer
+from apophis_cli.formula.evaluation.evaluate import judge
+from apophis_cli.formula.evaluation.world import Goal
+from apophis_cli.formula.syntax.parser import parse
+from apophis_cli.generate.requests.cases import Cases
+from apophis_cli.generate.requests.pointers import name_pointers
+from apophis_cli.generate.steering.request_world import RequestWorld
+from apophis_cli.generate.steering.steer import header_variants, steer
 from apophis_cli.values import ABSENT
 from tests.generate.helpers import array, integer, number, operation_of, parameter, record, string
 
@@ -31,7 +31,7 @@ ORDER = operation_of(
     [parameter("query", "limit", integer(minimum=1))],
 )
 BASE = Cases(ORDER, 1).smallest()
-NAMES = name_spots(ORDER)
+NAMES = name_pointers(ORDER)
 
 
 def steered(text, want=True, *, tight=False, base=BASE, keep=()):
@@ -103,7 +103,7 @@ def test_the_schema_is_never_broken(text):
     assert steered(text) is None
 
 
-def test_kept_spots_stay():
+def test_kept_pointers_stay():
     assert steered("B.amount == 7", keep=[("body", "amount")]) is None
     assert steered("B.amount + {limit} == 9", keep=[("body", "amount")]).query == {"limit": 8}
 
@@ -124,7 +124,9 @@ def test_header_variants():
     variants = header_variants(
         operation_of(None, parameters, more={"x-ensures": ensures, "responses": replies})
     )
-    by_name = {spot[1]: [value for other, value in variants if other == spot] for spot, _ in variants}
+    by_name = {
+        pointer[1]: [value for other, value in variants if other == pointer] for pointer, _ in variants
+    }
     admin, owner, other, absent = by_name.pop("x-role")
     assert (admin, owner, absent) == ("admin", "owner", ABSENT) and other.isalnum()
     assert by_name == {"format": ["csv", "json", ABSENT], "accept": ["application/json", "text/csv"]}

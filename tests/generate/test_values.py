@@ -9,10 +9,10 @@ import jsonschema
 import pytest
 
 from apophis_cli.errors import GenerationError
-from apophis_cli.formula.patterns import search
-from apophis_cli.generate.plausible import nearest, plausible, vary
-from apophis_cli.generate.simpler import simpler
-from apophis_cli.spec.schema import schema_of
+from apophis_cli.formula.evaluation.patterns import search
+from apophis_cli.generate.values.plausible import nearest, plausible, vary
+from apophis_cli.generate.values.shrink import shrink_candidates
+from apophis_cli.spec.schemas.schema import schema_of
 from tests.generate.helpers import array, cases_of, drawn, everything, integer, number, record, ref, string
 
 NULL = {"type": "null"}
@@ -288,7 +288,7 @@ def test_nearest():
 def shrunk(schema, value, fails):
     schema = schema_of(schema)
     for _ in range(200):
-        better = [next((c for c in simpler(schema, value) if fails(c)), value)]
+        better = [next((c for c in shrink_candidates(schema, value) if fails(c)), value)]
         if better == [value]:
             return value
         [value] = better

@@ -5,7 +5,8 @@ import pytest
 from fastapi import BackgroundTasks, Depends, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 
-from apophis_cli.guard import hold, watch
+from apophis_cli.guard import guarded_call as watch
+from apophis_cli.guard import response_buffer as hold
 from apophis_cli.guard.middleware import ContractGuard
 from tests.guard.helpers import TOKEN, call, client, guarded, lend, library, titles
 

@@ -6,7 +6,8 @@ import json
 import pytest
 
 from apophis_cli.errors import UsageError
-from apophis_cli.guard import hold, watch
+from apophis_cli.guard import guarded_call as watch
+from apophis_cli.guard import response_buffer as hold
 from apophis_cli.guard.log import Log, rendered
 from apophis_cli.guard.middleware import ContractGuard
 from tests.guard.helpers import answering, call, document, guarded, json_body, titles

@@ -11,11 +11,11 @@ from urllib.parse import parse_qs, parse_qsl, unquote, urlsplit
 import pytest
 
 from apophis_cli.check.response import response_problems
-from apophis_cli.generate.cases import Cases
+from apophis_cli.generate.requests.cases import Cases
 from apophis_cli.spec.load import load_api
-from apophis_cli.wire.encode import encode
+from apophis_cli.wire.auth.scopes import Scope
+from apophis_cli.wire.codec.encode import encode
 from apophis_cli.wire.messages import Request
-from apophis_cli.wire.scopes import Scope
 from tests.support import apophis, serving
 from tests.wire.helpers import client_of
 

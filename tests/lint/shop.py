@@ -4,7 +4,7 @@ import json
 import textwrap
 
 from apophis_cli.lint.lint import lint_document
-from apophis_cli.spec.document import load_document
+from apophis_cli.spec.files.document import load_document
 
 SHOP = """\
 openapi: 3.0.3

@@ -2,10 +2,10 @@
 
 import pytest
 
-from apophis_cli.mock.conformance import document_flaws
-from apophis_cli.mock.lint import scenario_warnings
-from apophis_cli.mock.play import Playbook
-from apophis_cli.mock.read import parse_scenarios
+from apophis_cli.mock.scenarios.conformance import document_flaws
+from apophis_cli.mock.scenarios.lint import scenario_warnings
+from apophis_cli.mock.scenarios.playbook import Playbook
+from apophis_cli.mock.scenarios.read import parse_scenarios
 from apophis_cli.spec.load import load_api
 from tests.support import ROOT, apophis
 

@@ -3,9 +3,9 @@
 import pytest
 
 from apophis_cli.errors import DocumentError
-from apophis_cli.mock.criteria import Match
-from apophis_cli.mock.regexes import compile_regex
-from apophis_cli.mock.urls import Route
+from apophis_cli.mock.scenarios.criteria import MatchCriteria
+from apophis_cli.mock.scenarios.regexes import compile_regex
+from apophis_cli.mock.scenarios.urls import UrlPattern
 from tests.mock.helpers import HEADER, client, mock, regex, said, sequence, switch
 
 ROUTES = [
@@ -238,7 +238,7 @@ def test_the_default_scenario_stands_behind_the_active_one():
 def test_one_mock_in_a_thousand_is_looked_at(url, monkeypatch):
     api = client(*(mock(f"GET {url.format(n)}", n, match={"query": {"v": 1, "n": n}}) for n in range(1000)))
     looked = []
-    for owner, name in ((Route, "params"), (Match, "holds")):
+    for owner, name in ((UrlPattern, "params"), (MatchCriteria, "holds")):
         original = getattr(owner, name)
         monkeypatch.setattr(owner, name, lambda *given, f=original: looked.append(f.__name__) or f(*given))
     assert said(api.get("https://h7.example.test/items/7/x?v=1&n=7")) == 7

@@ -5,10 +5,10 @@ from functools import cache
 import pytest
 
 from apophis_cli.mock.standin.serve import StandIn
-from apophis_cli.mock.stores import open_store
+from apophis_cli.mock.stores.opening import open_store
 from apophis_cli.mock.transport import ScenarioTransport
 from apophis_cli.spec.load import load_api
-from apophis_cli.wire.credentials import forged
+from apophis_cli.wire.auth.credentials import forged
 from tests.mock.helpers import HEADER, connect, made, mock, scenarios, sequence, switch
 from tests.support import ROOT
 

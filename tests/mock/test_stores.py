@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from apophis_cli.mock.messages import Answer
-from apophis_cli.mock.session import Session, Step
-from apophis_cli.mock.stores import open_store
+from apophis_cli.mock.stores.opening import open_store
+from apophis_cli.mock.stores.session import Session, SessionUpdate
 from tests.mock.helpers import HEADER, client, mock, mock_server, said, scenario_file, sequence, state, switch
 
 MOCKS = (mock("POST /a", sequence=sequence(1, 2, 3), captureState={"seen[]": "body.v"}),)
@@ -76,11 +76,13 @@ def test_an_idle_test_id_expires(url):
 
 def test_a_step_that_fails_changes_nothing(url):
     store, name = open_store(url), uuid.uuid4().hex
-    store.advance(name, lambda session: Step(Session("kept"), Answer(200)))
+    store.advance(name, lambda session: SessionUpdate(Session("kept"), Answer(200)))
     with pytest.raises(ZeroDivisionError):
-        store.advance(name, lambda session: Step(Session("lost"), Answer(1 // 0)))
+        store.advance(name, lambda session: SessionUpdate(Session("lost"), Answer(1 // 0)))
     assert (
-        store.advance(name, lambda session: Step(session, Answer(200, source=session.scenario))).source
+        store.advance(
+            name, lambda session: SessionUpdate(session, Answer(200, source=session.scenario))
+        ).source
         == "kept"
     )
 
@@ -97,9 +99,9 @@ def test_a_step_starts_again_when_another_process_wrote_first(redis_url):
 
     def step(session):
         if not seen:
-            theirs.advance(name, lambda _: Step(Session("theirs"), Answer(200)))
+            theirs.advance(name, lambda _: SessionUpdate(Session("theirs"), Answer(200)))
         seen.append(session.scenario)
-        return Step(session, Answer(200))
+        return SessionUpdate(session, Answer(200))
 
     ours.advance(name, step)
     assert seen == [None, "theirs"]

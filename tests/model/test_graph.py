@@ -2,8 +2,8 @@
 
 import pytest
 
-from apophis_cli.model.derive import derive_graph
-from apophis_cli.model.likeness import alike
+from apophis_cli.model.equivalence import equivalent
+from apophis_cli.model.graph.build import derive_graph
 from apophis_cli.spec.load import api_from_mapping
 from apophis_cli.spec.routes import parameter_names
 from tests.engine.rig import ANY, body, document
@@ -37,12 +37,12 @@ def graph_of(*names, **members):
     ],
 )
 def test_categories_go_by_whole_segments(name, category):
-    assert graph_of(name).roles[name].category == category
+    assert graph_of(name).operations[name].category == category
 
 
 def test_a_put_to_status_is_a_write_whatever_its_category():
-    role = graph_of("PUT /orders/{id}/status").roles["PUT /orders/{id}/status"]
-    assert (role.category, role.writes) == ("observer", True)
+    op = graph_of("PUT /orders/{id}/status").operations["PUT /orders/{id}/status"]
+    assert (op.category, op.writes) == ("observer", True)
 
 
 def test_parameters_with_other_names_are_one_resource():
@@ -67,7 +67,7 @@ def test_lists_behind_post_and_paths_by_name():
         "GET /flows/{id}", "GET /flows/name/{name}", "POST /flows/filter", "POST /flows/", name=TEXT
     )
     assert [operation.name for operation in graph.kinds["flow"].lists] == ["POST /flows/filter"]
-    assert [(stop.kind.name, stop.alias) for stop in graph.roles["GET /flows/name/{name}"].stops] == [
+    assert [(stop.kind.name, stop.alias) for stop in graph.operations["GET /flows/name/{name}"].levels] == [
         ("flow", "name")
     ]
 
@@ -84,7 +84,9 @@ def test_references_are_found_by_name_at_any_depth():
         maxBooks=NUMBER,
         owner=NUMBER,
     )
-    assert {reference.spot[1:]: reference.sure for reference in graph.roles["POST /orders"].references} == {
+    assert {
+        reference.pointer[1:]: reference.sure for reference in graph.operations["POST /orders"].references
+    } == {
         ("giftBookId",): True,
         ("book_ids", "*"): True,
         ("lines", "*", "book", "id"): True,
@@ -111,4 +113,4 @@ def test_references_are_found_by_name_at_any_depth():
     ],
 )
 def test_what_counts_as_the_value_that_was_sent(sent, stored, expected):
-    assert alike(sent, stored) is expected
+    assert equivalent(sent, stored) is expected

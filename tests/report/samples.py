@@ -3,16 +3,16 @@
 import json
 from dataclasses import replace
 
-from apophis_cli.engine.results import (
+from apophis_cli.engine.core.results import (
     ClauseCoverage,
     CleanupResult,
+    CreatedResource,
     Finding,
     Leftover,
-    Made,
-    Message,
     Notice,
     OperationCoverage,
     RunResult,
+    ShownExchange,
     ShownPart,
     ShownResource,
     ShownStep,
@@ -30,7 +30,7 @@ HOSTILE = (
 def message(method, target, body=None, status=200, answer=None, headers=None, base=BASE):
     text = body if body is None or isinstance(body, str) else json.dumps(body)
     typed = {"content-type": "application/json"} if body is not None else {}
-    return Message(
+    return ShownExchange(
         method=method,
         target=target,
         url=base + target,
@@ -45,7 +45,9 @@ def message(method, target, body=None, status=200, answer=None, headers=None, ba
 def creation(path, body, key, base=BASE, source=("body", "id")):
     sent = message("POST", path, body, 201, {"id": key}, base=base)
     return ShownStep(
-        operation=f"POST {path}", message=sent, made=Made(key=key, source=source, undo=f"{path}/{key}")
+        operation=f"POST {path}",
+        message=sent,
+        made=CreatedResource(key=key, source=source, undo=f"{path}/{key}"),
     )
 
 
@@ -196,7 +198,7 @@ def hostile_result():
                 operation=text,
                 message=sent,
                 actor=text,
-                made=Made(key=text, source=("body", text), undo=text),
+                made=CreatedResource(key=text, source=("body", text), undo=text),
             ),
         )
         * 2,

@@ -7,10 +7,10 @@ from urllib.parse import quote
 
 import pytest
 
-from apophis_cli.engine.results import Made, ShownStep
-from apophis_cli.report.commands import curl_script
-from apophis_cli.report.curl import curl_commands
-from apophis_cli.report.recipe import recipe_of
+from apophis_cli.engine.core.results import CreatedResource, ShownStep
+from apophis_cli.report.reproduce.commands import curl_script
+from apophis_cli.report.reproduce.curl import curl_commands
+from apophis_cli.report.reproduce.template import template_of
 from tests.report.samples import CRASH, HOSTILE, OVERBOOKED, creation, message
 from tests.support import environment, serving
 
@@ -75,7 +75,7 @@ def test_a_key_of_any_shape_reaches_the_path_the_query_and_the_body(tmp_path, so
 
 def test_a_key_that_the_client_took_from_another_step_is_carried(tmp_path):
     *setup, enrol, _ = OVERBOOKED.steps
-    enrol = replace(enrol, made=Made(key=7, source=(), undo="/tournaments/7/enrollments/7"))
+    enrol = replace(enrol, made=CreatedResource(key=7, source=(), undo="/tournaments/7/enrollments/7"))
     leave = ShownStep(
         operation="DELETE /tournaments/{t}/enrollments/{p}",
         message=message("DELETE", "/tournaments/7/enrollments/7"),
@@ -95,7 +95,9 @@ def test_a_body_arrives_byte_for_byte(tmp_path, body):
     [seen] = sent(tmp_path, of_steps(request))
     assert (seen.method, seen.target, seen.body) == ("PATCH", request.target, body.encode())
     assert headers.items() <= seen.headers.items()
-    assert all(line.isascii() and line.isprintable() for line in curl_commands(recipe_of(of_steps(request))))
+    assert all(
+        line.isascii() and line.isprintable() for line in curl_commands(template_of(of_steps(request)))
+    )
 
 
 def test_each_actors_secrets_come_from_its_own_variables(tmp_path):

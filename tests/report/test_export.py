@@ -6,14 +6,14 @@ import httpx
 import pytest
 
 from apophis_cli.check.response import response_problems
-from apophis_cli.engine.results import Finding, ShownStep
-from apophis_cli.formula.evaluate import judge
-from apophis_cli.formula.parser import parse
-from apophis_cli.report.export.bundle import bundle
-from apophis_cli.report.export.formulas import Translator
-from apophis_cli.report.export.harness import Step
-from apophis_cli.report.export.rules import with_rule
-from apophis_cli.report.export.testfile import pytest_source
+from apophis_cli.engine.core.results import Finding, ShownStep
+from apophis_cli.formula.evaluation.evaluate import judge
+from apophis_cli.formula.syntax.parser import parse
+from apophis_cli.report.reproduce.bundle import bundle
+from apophis_cli.report.reproduce.formulas import PythonTranslator
+from apophis_cli.report.reproduce.harness import Step
+from apophis_cli.report.reproduce.rules import with_rule
+from apophis_cli.report.reproduce.testfile import pytest_source
 from apophis_cli.spec.load import api_from_mapping
 from apophis_cli.wire.messages import Exchange, Request, Response
 from tests.report.samples import OVERBOOKED, hostile_result, message
@@ -37,7 +37,7 @@ class World:
 
 
 def in_python(text, body=BODY):
-    code = "result = " + Translator("/a/{id}").code(parse(text))
+    code = "result = " + PythonTranslator("/a/{id}").code(parse(text))
     response = httpx.Response(200, headers=HEADERS, content=json.dumps(body))
     names = {"this": Step("GET", "/a/7?limit=2", {}, response=response)}
     exec("\n".join((*bundle(code), code)), names)

@@ -6,14 +6,14 @@ from xml.etree import ElementTree
 
 import pytest
 
-from apophis_cli.engine.events import Exchanged
-from apophis_cli.engine.merge import merge
-from apophis_cli.engine.results import OperationCoverage
+from apophis_cli.engine.core.events import Exchanged
+from apophis_cli.engine.core.merge import merge
+from apophis_cli.engine.core.results import OperationCoverage
 from apophis_cli.errors import DocumentError, UsageError
-from apophis_cli.report.jsonfile import json_report, load_result
-from apophis_cli.report.junit import junit_report
+from apophis_cli.report.files.jsonfile import json_report, load_result
+from apophis_cli.report.files.junit import junit_report
+from apophis_cli.report.files.shards import merge_reports
 from apophis_cli.report.outputs import Outputs
-from apophis_cli.report.shards import merge_reports
 from tests.report.samples import CRASH, HOSTILE, OVERBOOKED, RESULT, hostile_result, message
 from tests.support import apophis
 

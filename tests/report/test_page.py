@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 
 import pytest
 
-from apophis_cli.report.page import html_report
+from apophis_cli.report.html.page import html_report
 from tests.report.samples import RESULT, hostile_result
 
 

@@ -5,10 +5,10 @@ from pathlib import Path
 import pytest
 from rich.console import Console
 
-from apophis_cli.engine.events import Found, Progressed
-from apophis_cli.engine.results import Replayed, ReplayResult, ShownPart
-from apophis_cli.report.block import finding_text
-from apophis_cli.report.terminal import TerminalReport
+from apophis_cli.engine.core.events import Found, Progressed
+from apophis_cli.engine.core.results import Replayed, ReplayResult, ShownPart
+from apophis_cli.report.terminal.finding import finding_text
+from apophis_cli.report.terminal.live import TerminalReport
 from apophis_cli.spec.position import Position
 from tests.report.samples import CRASH, OVERBOOKED, RESULT, hostile_result
 

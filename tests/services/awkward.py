@@ -10,7 +10,7 @@ from collections import Counter
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from apophis_cli.demo.calls import Reply, require
+from apophis_cli.demo.calls import ServiceReply, require
 from apophis_cli.demo.endpoints import endpoints_of
 from apophis_cli.demo.hosting import hosted
 from apophis_cli.demo.service import Service
@@ -52,27 +52,29 @@ class Notes(Service):
         return [self.shown(note) for note in self.where(call.tenant, "notes")]
 
     def list_notes(self, call):
-        return Reply(200, self.notes(call))
+        return ServiceReply(200, self.notes(call))
 
     def create_note(self, call):
         require(
             self.stored(call.body).get("slug") not in self.table(call.tenant, "notes"), "the slug is taken"
         )
-        return Reply(201, self.shown(self.insert(call.tenant, call.body)))
+        return ServiceReply(201, self.shown(self.insert(call.tenant, call.body)))
 
     def get_note(self, call):
-        return Reply(200, self.shown(self.note(call)))
+        return ServiceReply(200, self.shown(self.note(call)))
 
     def replace_note(self, call):
         key = self.layout.key
-        return Reply(200, self.shown(self.insert(call.tenant, {key: self.note(call)[key], **call.body})))
+        return ServiceReply(
+            200, self.shown(self.insert(call.tenant, {key: self.note(call)[key], **call.body}))
+        )
 
     def update_note(self, call):
-        return Reply(200, self.shown(self.insert(call.tenant, self.note(call) | call.body)))
+        return ServiceReply(200, self.shown(self.insert(call.tenant, self.note(call) | call.body)))
 
     def delete_note(self, call):
         del self.table(call.tenant, "notes")[self.note(call)[self.layout.key]]
-        return Reply(204)
+        return ServiceReply(204)
 
 
 class Trimming(Notes):
@@ -146,7 +148,7 @@ class OffsetPaging(Notes):
     layout = Layout(paging=(query("limit", 1, 50, PAGE_SIZE), query("offset", 0, 10**6, 0)))
 
     def list_notes(self, call):
-        return Reply(200, self.notes(call)[call["offset"] :][: call["limit"]])
+        return ServiceReply(200, self.notes(call)[call["offset"] :][: call["limit"]])
 
 
 class NumberedPaging(Notes):
@@ -157,7 +159,7 @@ class NumberedPaging(Notes):
     def list_notes(self, call):
         notes = sorted(self.notes(call), key=lambda note: note["title"])
         page = notes[(call["page"] - 1) * PAGE_SIZE :][:PAGE_SIZE]
-        return Reply(200, {"results": page, "pages": -(-len(notes) // PAGE_SIZE)})
+        return ServiceReply(200, {"results": page, "pages": -(-len(notes) // PAGE_SIZE)})
 
 
 class CursorPaging(Notes):
@@ -172,7 +174,7 @@ class CursorPaging(Notes):
         below = int((call["cursor"] or "n9999999999")[1:])
         notes = [note for note in reversed(self.notes(call)) if note["id"] < below]
         cursor = f"n{notes[PAGE_SIZE - 1]['id']}" if len(notes) > PAGE_SIZE else None
-        return Reply(200, {"items": notes[:PAGE_SIZE], "nextCursor": cursor})
+        return ServiceReply(200, {"items": notes[:PAGE_SIZE], "nextCursor": cursor})
 
 
 class LinkPaging(Notes):
@@ -186,7 +188,7 @@ class LinkPaging(Notes):
     def list_notes(self, call):
         notes, end = self.notes(call), self.start + PAGE_SIZE
         link = {"Link": f'</notes?from={end}>; rel="next"'} if end < len(notes) else {}
-        return Reply(200, notes[self.start : end], link)
+        return ServiceReply(200, notes[self.start : end], link)
 
 
 class TotalOnly(Notes):
@@ -195,7 +197,7 @@ class TotalOnly(Notes):
     layout = Layout(listing=record(notes=NOTES, total=INTEGER))
 
     def list_notes(self, call):
-        return Reply(200, {"notes": self.notes(call)[:PAGE_SIZE], "total": len(self.notes(call))})
+        return ServiceReply(200, {"notes": self.notes(call)[:PAGE_SIZE], "total": len(self.notes(call))})
 
 
 class PostUpserts(Notes):
@@ -203,7 +205,7 @@ class PostUpserts(Notes):
 
     def create_note(self, call):
         existed = call.body["slug"] in self.table(call.tenant, "notes")
-        return Reply(200 if existed else 201, self.insert(call.tenant, call.body))
+        return ServiceReply(200 if existed else 201, self.insert(call.tenant, call.body))
 
 
 class PostFinds(Notes):
@@ -213,7 +215,7 @@ class PostFinds(Notes):
 
     def create_note(self, call):
         old = self.where(call.tenant, "notes", title=call.body["title"])
-        return Reply(200, old[0] if old else self.insert(call.tenant, call.body))
+        return ServiceReply(200, old[0] if old else self.insert(call.tenant, call.body))
 
 
 class PutUpserts(Notes):
@@ -222,11 +224,11 @@ class PutUpserts(Notes):
     layout = Layout(key="slug")
 
     def replace_note(self, call):
-        return Reply(200, self.insert(call.tenant, {"slug": call["key"], **call.body}))
+        return ServiceReply(200, self.insert(call.tenant, {"slug": call["key"], **call.body}))
 
     def delete_note(self, call):
         self.table(call.tenant, "notes").pop(call["key"], None)
-        return Reply(204)
+        return ServiceReply(204)
 
 
 class SoftDelete(Notes):
@@ -248,7 +250,7 @@ class SoftDelete(Notes):
 
     def get_note(self, call):
         deleted = self.deleted.get((call.tenant, call["key"]))
-        return Reply(200, deleted) if deleted else super().get_note(call)
+        return ServiceReply(200, deleted) if deleted else super().get_note(call)
 
     def delete_note(self, call):
         self.deleted[call.tenant, call["key"]] = self.note(call) | {self.mark[0]: self.mark[2]}
@@ -276,7 +278,7 @@ class Tombstones(SoftDelete):
         return note
 
     def get_note(self, call):
-        return Reply(200, self.note(call))
+        return ServiceReply(200, self.note(call))
 
 
 class Forbidding(Notes):

@@ -4,7 +4,7 @@ import dataclasses
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from apophis_cli.demo.calls import Later, Reply, require
+from apophis_cli.demo.calls import Later, ServiceReply, require
 from apophis_cli.demo.faults import fault_table
 from apophis_cli.demo.service import Service
 from tests.services.kit import runner, without
@@ -68,7 +68,9 @@ class Bank(Service):
         return dataclasses.replace(reply, headers={**reply.headers, "Cache-Control": "no-store"})
 
     def refuse(self, refusal):
-        return Reply(refusal.status, {"status": refusal.status, "message": refusal.reason}, refusal.headers)
+        return ServiceReply(
+            refusal.status, {"status": refusal.status, "message": refusal.reason}, refusal.headers
+        )
 
     def guest(self, handler, path):
         owner = self.owner("accounts", path.get("accountId"))
@@ -78,7 +80,7 @@ class Bank(Service):
         return self.planted("any-currency", member == "currency" and isinstance(value, str))
 
     def get_stats(self, call):
-        return Reply(
+        return ServiceReply(
             200, {name: self.totals[call.tenant][name] for name in ("deposited", "withdrawn", "fees")}
         )
 
@@ -87,7 +89,7 @@ class Bank(Service):
     def list_accounts(self, call):
         rows = self.where(call.tenant, "accounts") + self.where(call.tenant, "closed")
         shown = self.planted("passcode-listed", any("passcode" in row for row in rows))
-        return Reply(200, [without(row, "opening") if shown else _public(row) for row in rows])
+        return ServiceReply(200, [without(row, "opening") if shown else _public(row) for row in rows])
 
     def open_account(self, call):
         key, members = call["Idempotency-Key"], dict(call.body)
@@ -96,7 +98,7 @@ class Bank(Service):
                 require(account["opening"][1] == call.body, "the key was used for another request", 422)
                 return self._located(200, f"/accounts/{account['number']}")
         if self.planted("crash-on-leap-day", (members.get("bornOn") or "").endswith("-02-29")):
-            return Reply(500, {"status": 500, "message": "day is out of range for month"})
+            return ServiceReply(500, {"status": 500, "message": "day is out of range for month"})
         if self.planted("limit-wraps", members["dailyLimit"] >= 2**31):
             members["dailyLimit"] %= 2**31
         if self.planted("wrong-default-limit", "dailyLimit" not in call.sent):
@@ -108,7 +110,7 @@ class Bank(Service):
         return self._located(201, f"/accounts/{account['number']}")
 
     def get_account(self, call):
-        return Reply(200, _public(self._account(call)))
+        return ServiceReply(200, _public(self._account(call)))
 
     def update_account(self, call):
         account = self._account(call)
@@ -122,7 +124,7 @@ class Bank(Service):
             if self.planted("limit-spills", spills and not self.is_seeded(call.tenant, "accounts", key)):
                 other["dailyLimit"] = limit
                 break
-        return Reply(204)
+        return ServiceReply(204)
 
     def close_account(self, call):
         account = self._account(call)
@@ -132,14 +134,14 @@ class Bank(Service):
         del self.table(call.tenant, "accounts")[account["number"]]
         if self.planted("closed-still-listed"):
             self.table(call.tenant, "closed")[account["number"]] = account
-        return Reply(204)
+        return ServiceReply(204)
 
     def deposit(self, call):
         account = self._account(call)
         require(account["state"] == "active", "the account is frozen")
         account["balance"] += call.body["amount"]
         self.totals[call.tenant]["deposited"] += call.body["amount"]
-        return Reply(200, _public(account))
+        return ServiceReply(200, _public(account))
 
     def withdraw(self, call):
         account, amount = self._account(call), call.body["amount"]
@@ -153,7 +155,7 @@ class Bank(Service):
             account["balance"] -= amount
             self.totals[call.tenant]["withdrawn"] += amount
             self.planted("double-spend", account["balance"] < 0)
-            return Reply(200, _public(account))
+            return ServiceReply(200, _public(account))
 
         return (
             Later(pay_out) if self.fault == "double-spend" and 2 * amount > account["balance"] else pay_out()
@@ -165,14 +167,14 @@ class Bank(Service):
         allowed = call["X-Role"] == "manager" or self.planted("clerk-freezes", call["X-Role"] == "clerk")
         require(allowed, "only a manager may do this", 403)
         account["state"] = "frozen"
-        return Reply(200, _public(account))
+        return ServiceReply(200, _public(account))
 
     def unfreeze(self, call):
         account = self._account(call)
         require(call["X-Role"] == "manager", "only a manager may do this", 403)
         require(account["state"] == "frozen", "the account is not frozen")
         account["state"] = "active"
-        return Reply(200, _public(account))
+        return ServiceReply(200, _public(account))
 
     def get_statement(self, call):
         owner = self.owner("accounts", call["accountId"]) or call.tenant
@@ -191,16 +193,16 @@ class Bank(Service):
             text = "reference,change\r\n" + "".join(
                 f"{row['reference']},{row['change']}\r\n" for row in entries
             )
-            return Reply(200, text, {"Content-Type": "text/csv; charset=utf-8"})
+            return ServiceReply(200, text, {"Content-Type": "text/csv; charset=utf-8"})
         shown = None if self.planted("null-entries", not entries) else entries
-        return Reply(
+        return ServiceReply(
             200, {name: account[name] for name in ("number", "holder", "balance")} | {"entries": shown}
         )
 
     # Transfers
 
     def list_transfers(self, call):
-        return Reply(200, self._transfers(call.tenant, call["account"]))
+        return ServiceReply(200, self._transfers(call.tenant, call["account"]))
 
     def send_transfer(self, call):
         source, target = (self.find(call.tenant, "accounts", call.body[end], 422) for end in ("from", "to"))
@@ -231,14 +233,14 @@ class Bank(Service):
 
     def get_transfer(self, call):
         erased = self.table(call.tenant, "erased").get(call["transferId"])
-        return Reply(200, erased or self.find(call.tenant, "transfers", call["transferId"]))
+        return ServiceReply(200, erased or self.find(call.tenant, "transfers", call["transferId"]))
 
     def erase_transfer(self, call):
         transfer = self.find(call.tenant, "transfers", call["transferId"])
         del self.table(call.tenant, "transfers")[transfer["reference"]]
         if self.planted("erased-transfer-answers"):
             self.table(call.tenant, "erased")[transfer["reference"]] = transfer
-        return Reply(204)
+        return ServiceReply(204)
 
     def _account(self, call):
         return self.find(call.tenant, "accounts", call["accountId"])
@@ -247,7 +249,7 @@ class Bank(Service):
         return [row for row in self.where(tenant, "transfers") if number in (None, row["from"], row["to"])]
 
     def _located(self, status, target):
-        return Reply(status, None, {"Location": self.base_path + target})
+        return ServiceReply(status, None, {"Location": self.base_path + target})
 
     def _open(self, tenant, members, opening=(None, None)):
         number = f"AC{40000000 + self.next_id()}"

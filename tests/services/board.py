@@ -3,7 +3,7 @@
 from collections import Counter
 from pathlib import Path
 
-from apophis_cli.demo.calls import Later, Reply, require
+from apophis_cli.demo.calls import Later, ServiceReply, require
 from apophis_cli.demo.faults import fault_table
 from apophis_cli.demo.service import Service
 from tests.services.kit import runner, without
@@ -75,39 +75,39 @@ class Board(Service):
         return owner if self.planted("comment-without-token", handler == "get_comment" and owner) else None
 
     def get_settings(self, call):
-        return Reply(200, self.table(call.tenant, "settings")[()])
+        return ServiceReply(200, self.table(call.tenant, "settings")[()])
 
     def put_settings(self, call):
         settings = self.table(call.tenant, "settings")[()]
         dropped = self.planted("week-start-dropped", call.body["weekStart"] != settings["weekStart"])
         settings.update(without(call.body, "weekStart") if dropped else call.body)
-        return Reply(200, settings)
+        return ServiceReply(200, settings)
 
     # Users
 
     def list_users(self, call):
-        return Reply(200, {"users": self.where(call.tenant, "users")})
+        return ServiceReply(200, {"users": self.where(call.tenant, "users")})
 
     def create_user(self, call):
         taken = self.where(call.tenant, "users", handle=call.body["handle"])
         require(not taken or self.planted("duplicate-handle"), "the handle is taken")
         key = self.next_id()
         user = self.table(call.tenant, "users")[key] = {"id": key, **call.body}
-        return Reply(201, user)
+        return ServiceReply(201, user)
 
     def get_user(self, call):
-        return Reply(200, self.find(call.tenant, "users", call["userId"]))
+        return ServiceReply(200, self.find(call.tenant, "users", call["userId"]))
 
     def delete_user(self, call):
         self.find(call.tenant, "users", call["userId"])
         require(not self.where(call.tenant, "members", userId=call["userId"]), "the user is in a project")
         del self.table(call.tenant, "users")[call["userId"]]
-        return Reply(204)
+        return ServiceReply(204)
 
     # Projects and their members
 
     def list_projects(self, call):
-        return Reply(200, {"projects": self.where(call.tenant, "projects")})
+        return ServiceReply(200, {"projects": self.where(call.tenant, "projects")})
 
     def put_project(self, call):
         projects, key = self.table(call.tenant, "projects"), (call["slug"],)
@@ -115,10 +115,10 @@ class Board(Service):
         if self.planted("put-keeps-summary", old and old["summary"] and "summary" not in call.sent):
             project["summary"] = old["summary"]
         projects[key] = project
-        return Reply(200 if old else 201, project)
+        return ServiceReply(200 if old else 201, project)
 
     def get_project(self, call):
-        return Reply(200, self._at(call, "projects")[1])
+        return ServiceReply(200, self._at(call, "projects")[1])
 
     def delete_project(self, call):
         key = (call["slug"],)
@@ -129,22 +129,22 @@ class Board(Service):
             if self.planted("column-outlives-project"):
                 self.table(tenant, "orphans")[place] = column
         self._remove(tenant, key, "projects", "members", "columns", "cards")
-        return Reply(204)
+        return ServiceReply(204)
 
     def list_members(self, call):
         rows = self._under(call.tenant, "members", self._at(call, "projects")[0]).values()
         shown = [row for row in rows if not self.planted("viewer-unlisted", row["role"] == "viewer")]
-        return Reply(200, {"members": shown})
+        return ServiceReply(200, {"members": shown})
 
     def put_member(self, call):
         key = (*self._at(call, "projects")[0], self.find(call.tenant, "users", call["userId"])["id"])
         members, member = self.table(call.tenant, "members"), {"userId": call["userId"], **call.body}
         if not self.planted("role-not-updated", members.get(key, member) != member):
             members[key] = member
-        return Reply(204)
+        return ServiceReply(204)
 
     def get_member(self, call):
-        return Reply(200, self.find(call.tenant, "members", (call["slug"], call["userId"])))
+        return ServiceReply(200, self.find(call.tenant, "members", (call["slug"], call["userId"])))
 
     def remove_member(self, call):
         self.get_member(call)
@@ -152,13 +152,13 @@ class Board(Service):
         busy = any(card["assignee"] == call["userId"] for card in cards)
         require(not busy or self.planted("assignee-removed"), "the member has cards")
         del self.table(call.tenant, "members")[call["slug"], call["userId"]]
-        return Reply(204)
+        return ServiceReply(204)
 
     # Columns
 
     def list_columns(self, call):
         columns = self._under(call.tenant, "columns", self._at(call, "projects")[0])
-        return Reply(200, {"columns": list(columns.values())})
+        return ServiceReply(200, {"columns": list(columns.values())})
 
     def create_column(self, call):
         parent, _ = self._at(call, "projects")
@@ -169,11 +169,11 @@ class Board(Service):
         if self.planted("number-reused", (*parent, count + 1) in self.table(call.tenant, "columns")):
             number = count + 1
         column = self.table(call.tenant, "columns")[*parent, number] = {"number": number, **call.body}
-        return Reply(201, column)
+        return ServiceReply(201, column)
 
     def get_column(self, call):
         orphan = self.table(call.tenant, "orphans").get((call["slug"], call["columnNumber"]))
-        return Reply(200, orphan or self._at(call, "columns")[1])
+        return ServiceReply(200, orphan or self._at(call, "columns")[1])
 
     def update_column(self, call):
         key, column = self._at(call, "columns")
@@ -183,17 +183,19 @@ class Board(Service):
                 spare >= 0 or self.planted("limit-below-load", spare == -1), "more cards than that are open"
             )
         column.update(call.body)
-        return Reply(200, column)
+        return ServiceReply(200, column)
 
     def delete_column(self, call):
         self._remove(call.tenant, self._at(call, "columns")[0], "columns", "cards")
-        return Reply(204)
+        return ServiceReply(204)
 
     # Cards
 
     def list_cards(self, call):
         cards = self._under(call.tenant, "cards", self._at(call, "columns")[0]).values()
-        return Reply(200, {"cards": [card for card in cards if call["state"] in (None, card["state"])]})
+        return ServiceReply(
+            200, {"cards": [card for card in cards if call["state"] in (None, card["state"])]}
+        )
 
     def create_card(self, call):
         parent, column = self._at(call, "columns")
@@ -233,7 +235,7 @@ class Board(Service):
         card.update(call.body)
         if not self.planted("version-stuck", card["version"] == 2):
             card["version"] += 1
-        return Reply(200, card) if self.planted("etag-missing") else _tagged(card)
+        return ServiceReply(200, card) if self.planted("etag-missing") else _tagged(card)
 
     def delete_card(self, call):
         key, _ = self._at(call, "cards")
@@ -241,7 +243,7 @@ class Board(Service):
             if self.planted("same-number-deleted"):
                 self._remove(call.tenant, place, "cards")
         self._remove(call.tenant, key, "cards")
-        return Reply(204)
+        return ServiceReply(204)
 
     def complete_card(self, call):
         _, card = self._at(call, "cards")
@@ -261,20 +263,20 @@ class Board(Service):
 
     def list_comments(self, call):
         rows = self.where(call.tenant, "comments", card=self._at(call, "cards")[0])
-        return Reply(200, {"comments": [without(row, "card") for row in rows]})
+        return ServiceReply(200, {"comments": [without(row, "card") for row in rows]})
 
     def create_comment(self, call):
         comment = {"uid": f"c_{self.next_id():x}", **call.body}
         self.table(call.tenant, "comments")[comment["uid"]] = comment | {"card": self._at(call, "cards")[0]}
-        return Reply(201, comment)
+        return ServiceReply(201, comment)
 
     def get_comment(self, call):
-        return Reply(200, without(self.find(call.tenant, "comments", call["commentId"]), "card"))
+        return ServiceReply(200, without(self.find(call.tenant, "comments", call["commentId"]), "card"))
 
     def delete_comment(self, call):
         self.get_comment(call)
         del self.table(call.tenant, "comments")[call["commentId"]]
-        return Reply(204)
+        return ServiceReply(204)
 
     def _at(self, call, table):
         """The key and the row that the call's path names in this table."""
@@ -311,7 +313,7 @@ class Board(Service):
 
 
 def _tagged(card, status=200):
-    return Reply(status, card, {"ETag": f'"{card["version"]}"'})
+    return ServiceReply(status, card, {"ETag": f'"{card["version"]}"'})
 
 
 running = runner(Board)

@@ -9,7 +9,7 @@ from decimal import Decimal
 
 import yaml
 
-from apophis_cli.demo.calls import Incoming, Later
+from apophis_cli.demo.calls import Later, ServiceRequest
 from apophis_cli.demo.hosting import hosted
 from apophis_cli.demo.service import TOKENS
 
@@ -48,7 +48,7 @@ def begin(service, method, target, body=None, headers=None, tenant="a"):
     sent = {"content-type": "application/json"} | ({"authorization": TOKENS[tenant]} if tenant else {})
     sent |= {name.lower(): value for name, value in (headers or {}).items()}
     content = b"" if body is None else json.dumps(body).encode()
-    return service.answer(Incoming(method, getattr(service, "base_path", "") + target, sent, content))
+    return service.answer(ServiceRequest(method, getattr(service, "base_path", "") + target, sent, content))
 
 
 def settle(outcome):

@@ -69,7 +69,9 @@ def main():
         if options.action == "save":
             file.write_text(text)
             continue
-        changes = list(difflib.unified_diff(file.read_text().splitlines(), text.splitlines(), n=0, lineterm=""))
+        changes = list(
+            difflib.unified_diff(file.read_text().splitlines(), text.splitlines(), n=0, lineterm="")
+        )
         different += bool(changes)
         print(name, "differs" if changes else "equal", *(line[:200] for line in changes[2:8]), sep="\n  ")
     return int(different > 0)

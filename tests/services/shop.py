@@ -3,7 +3,7 @@
 import uuid
 from pathlib import Path
 
-from apophis_cli.demo.calls import Later, Reply, require
+from apophis_cli.demo.calls import Later, ServiceReply, require
 from apophis_cli.demo.faults import fault_table
 from apophis_cli.demo.service import Service
 from tests.services.kit import exact, runner, without
@@ -68,7 +68,7 @@ class Shop(Service):
         )
 
     def refuse(self, refusal):
-        return Reply(refusal.status, {"errors": [{"detail": refusal.reason}]}, refusal.headers)
+        return ServiceReply(refusal.status, {"errors": [{"detail": refusal.reason}]}, refusal.headers)
 
     # Products
 
@@ -80,7 +80,7 @@ class Shop(Service):
         product = dict(call.body)
         require(product["sku"] not in self.table(call.tenant, "products"), "the SKU is taken")
         if self.planted("crash-on-fullest-tags", len(product["tags"]) == 4):
-            return Reply(500, {"errors": [{"detail": "index out of range"}]})
+            return ServiceReply(500, {"errors": [{"detail": "index out of range"}]})
         truncated = int(product["price"] * 100) / 100
         if self.planted("price-loses-cent", truncated != product["price"]):
             product["price"] = truncated
@@ -101,7 +101,7 @@ class Shop(Service):
         self.find(call.tenant, "products", call["sku"])
         require(not self._orders(call), "an order has this product")
         del self.table(call.tenant, "products")[call["sku"]]
-        return Reply(204)
+        return ServiceReply(204)
 
     def restock(self, call):
         product = self.find(call.tenant, "products", call["sku"])
@@ -137,7 +137,7 @@ class Shop(Service):
         del self.table(call.tenant, "customers")[customer["id"]]
         if self.planted("deleted-customer-answers"):
             self.table(call.tenant, "ghosts")[customer["id"]] = customer
-        return Reply(204)
+        return ServiceReply(204)
 
     # Orders
 
@@ -172,7 +172,7 @@ class Shop(Service):
         if order["status"] == "draft":
             self._return_stock(call.tenant, order)
         del self.table(call.tenant, "orders")[order["id"]]
-        return Reply(204)
+        return ServiceReply(204)
 
     def checkout(self, call):
         order = self._order(call)
@@ -215,7 +215,7 @@ class Shop(Service):
     def delete_invoice(self, call):
         self.find(call.tenant, "invoices", call["invoiceId"])
         del self.table(call.tenant, "invoices")[call["invoiceId"]]
-        return Reply(204)
+        return ServiceReply(204)
 
     def _add(self, tenant, table, **members):
         key = str(uuid.uuid5(uuid.NAMESPACE_OID, str(self.next_id())))
@@ -256,13 +256,13 @@ class Shop(Service):
 
 
 def _one(data, status=200):
-    return Reply(status, {"data": data})
+    return ServiceReply(status, {"data": data})
 
 
 def _page(call, rows, extra=0):
     start, limit = call["offset"], call["limit"]
     meta = {"total": len(rows), "offset": start, "limit": limit}
-    return Reply(200, {"data": rows[start : start + limit + extra], "meta": meta})
+    return ServiceReply(200, {"data": rows[start : start + limit + extra], "meta": meta})
 
 
 def _add_stock(product, quantity):

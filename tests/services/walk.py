@@ -9,8 +9,8 @@ from urllib.parse import urlencode
 import jsonschema_rs
 import yaml
 
-from apophis_cli.formula.evaluate import judge, look_back
-from apophis_cli.formula.parser import parse
+from apophis_cli.formula.evaluation.evaluate import judge, look_back
+from apophis_cli.formula.syntax.parser import parse
 from tests.services.kit import ask
 
 _METHODS = ("get", "post", "put", "patch", "delete")

@@ -5,17 +5,17 @@ import codecs
 import pytest
 
 from apophis_cli.errors import DocumentError
-from apophis_cli.spec import text as text_module
+from apophis_cli.spec.files import text as text_module
+from apophis_cli.spec.files.text import read_text
+from apophis_cli.spec.files.yamlfile import parse_yaml
 from apophis_cli.spec.load import load_api
-from apophis_cli.spec.text import read_text
-from apophis_cli.spec.yamlfile import parse_yaml
 from apophis_cli.values import same
 
 TEXT = "title: Café “Århus”\nnext: 1\n"
 
 
-def place(parsed, *spot, key=False):
-    position = parsed.position(spot, key)
+def place(parsed, *pointer, key=False):
+    position = parsed.position(pointer, key)
     return position.line, position.column
 
 

@@ -5,7 +5,7 @@ from textwrap import dedent, indent
 import pytest
 
 from apophis_cli.errors import DocumentError
-from apophis_cli.spec.document import load_document
+from apophis_cli.spec.files.document import load_document
 from apophis_cli.spec.load import build_api, load_api
 
 API = """

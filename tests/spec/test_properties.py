@@ -10,9 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from apophis_cli.errors import DocumentError
-from apophis_cli.spec.dump import dump_yaml
+from apophis_cli.spec.files.dump import dump_yaml
+from apophis_cli.spec.files.yamlfile import parse_yaml
 from apophis_cli.spec.load import api_from_mapping, load_api
-from apophis_cli.spec.yamlfile import parse_yaml
 from apophis_cli.values import ABSENT, leaves, same, value_at, with_value
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
@@ -106,11 +106,11 @@ VALUES = [None, 1, "a", [{"kind": "cat"}, 1], {"kind": "dog", "pal": {"kind": 1}
 
 def mangled(dice, document):
     for _ in range(dice.randint(1, 4)):
-        spot = dice.choice([spot for spot, _ in leaves(document)] or [("a",)])
-        spot = spot[: max(1, len(spot) - dice.choice([0, 0, 1, 1, 2, 3]))]
-        if isinstance(value_at(document, spot), dict) and dice.random() < 0.8:
-            spot += (dice.choice(KEYS),)
-        document = with_value(document, spot, dice.choice(JUNK))
+        pointer = dice.choice([pointer for pointer, _ in leaves(document)] or [("a",)])
+        pointer = pointer[: max(1, len(pointer) - dice.choice([0, 0, 1, 1, 2, 3]))]
+        if isinstance(value_at(document, pointer), dict) and dice.random() < 0.8:
+            pointer += (dice.choice(KEYS),)
+        document = with_value(document, pointer, dice.choice(JUNK))
     return document
 
 
@@ -129,7 +129,7 @@ def exercise(api):
     for schema in schemas:
         assert repr(schema) and schema.nullable == ("null" in schema.types)
         inner = [*schema.properties.values(), *schema.variants, *schema.prefix_items, schema.at(("kind",))]
-        inner += [schema.items, schema.additional, schema.solid]
+        inner += [schema.items, schema.additional, schema.non_null]
         schemas += [one for one in dict.fromkeys(inner) if one and one not in schemas and len(schemas) < 30]
         for value in (*VALUES, *schema.examples):
             for direction in ("request", "response"):

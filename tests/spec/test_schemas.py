@@ -2,13 +2,13 @@
 
 import pytest
 
-from apophis_cli.spec.schema import ANYTHING, schema_of
+from apophis_cli.spec.schemas.schema import ANYTHING, schema_of
 
 
 def troubles(schema, value, direction="response"):
     found = schema.mismatches(value, direction)
     assert schema.is_valid(value, direction) == (not found)
-    return [(*mismatch.spot, mismatch.keyword) for mismatch in found]
+    return [(*mismatch.pointer, mismatch.keyword) for mismatch in found]
 
 
 def test_all_uses_of_a_component_are_one_object(component):
@@ -24,7 +24,7 @@ def test_all_uses_of_a_component_are_one_object(component):
         "3.1.0",
     )
     plain, noted, listed, maybe = tree.properties.values()
-    assert tree is plain is noted is listed.items is maybe.solid is tree.at(("maybe", "list", 3))
+    assert tree is plain is noted is listed.items is maybe.non_null is tree.at(("maybe", "list", 3))
     assert (tree.name, tree.types, listed.types, maybe.nullable) == ("It", {"object"}, {"array"}, True)
     assert tree.at(("other",)) is None
 
@@ -159,7 +159,7 @@ def test_a_mismatch_has_the_line_of_its_rule(component):
         """
     )
     (mismatch,) = schema.mismatches({"007": [1, 11]}, "response")
-    assert (mismatch.spot, mismatch.position.line) == (("007", 1), 8)
+    assert (mismatch.pointer, mismatch.position.line) == (("007", 1), 8)
     assert mismatch.message == "11 is above the maximum of 10"
 
 

@@ -11,11 +11,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from apophis_cli.errors import ServerError, UsageError
-from apophis_cli.wire import connection, dialer, pacing
+from apophis_cli.wire import pacing
+from apophis_cli.wire.auth.scopes import Scope
 from apophis_cli.wire.client import Client
 from apophis_cli.wire.messages import Request
-from apophis_cli.wire.scopes import Scope
 from apophis_cli.wire.settings import ClientSettings
+from apophis_cli.wire.transport import connection, dialer
 from tests.support import serving
 from tests.wire.helpers import client_of, operation, raw_server, read_request, reply
 
@@ -137,7 +138,7 @@ def test_a_429_is_waited_out(pauses):
     answers = iter([(429, None, {"Retry-After": "3"}), (429, None), (200, 1), (429, None)])
     with serving(lambda seen: next(answers)) as server, client_of(server.url) as client:
         assert client.send(POST, ANYONE).status == 200
-        assert client.send(POST, ANYONE, patient=False).status == 429
+        assert client.send(POST, ANYONE, retry_on_429=False).status == 429
     assert pauses == [3, 0.5]
 
 

@@ -6,16 +6,16 @@ from urllib.parse import quote
 import pytest
 
 from apophis_cli.errors import ServerError, UsageError
-from apophis_cli.wire.client import Client
-from apophis_cli.wire.masking import Masker, is_secret_name
-from apophis_cli.wire.messages import Request
-from apophis_cli.wire.scopes import (
+from apophis_cli.wire.auth.masking import Masker, is_secret_name
+from apophis_cli.wire.auth.scopes import (
     Scope,
     acting_scope,
     parse_scope,
     scope_from_headers,
     scopes_from_environment,
 )
+from apophis_cli.wire.client import Client
+from apophis_cli.wire.messages import Request
 from apophis_cli.wire.settings import ClientSettings
 from tests.support import serving
 from tests.wire.helpers import api, client_of
@@ -102,24 +102,26 @@ def test_credentials_are_placed_stripped_and_forged(schemes, given, target, head
     operation, listed = secured(*schemes)
     client = Client("http://api.example", ClientSettings(), schemes=listed)
     scope, tenant = parse_scope("a", given | {"tenantId": "t"}), {"x-tenant-id": "t"}
-    own = client.dress(GET, scope, operation=operation)
+    own = client.authenticate(GET, scope, operation=operation)
     assert (own.target, own.headers) == (target, tenant | headers)
-    assert client.dress(own, scope, operation=operation) == own == client.dress(GET, scope)
+    assert client.authenticate(own, scope, operation=operation) == own == client.authenticate(GET, scope)
     bare, forged = (
-        client.dress(own, scope, operation=operation, credentials=kind) for kind in ("none", "forged")
+        client.authenticate(own, scope, operation=operation, credentials=kind) for kind in ("none", "forged")
     )
     assert bare == Request("GET", "/x", tenant)
     assert (client.has_credentials(own, operation), client.has_credentials(bare, operation)) == (True, False)
     assert forged not in (own, bare) and forged.headers.keys() == own.headers.keys()
-    assert forged == client.dress(forged, scope, operation=operation, credentials="forged")
+    assert forged == client.authenticate(forged, scope, operation=operation, credentials="forged")
 
 
 def test_a_requests_own_values_win_and_stay():
     client = Client("http://api.example", ClientSettings())
     scope = Scope("a", "t", headers={"Cookie": "sid=abc", "X-Api-Key": "abc", "X-Lang": "en"})
     request = Request("GET", "/x?a=1", {"x-tenant-id": "u", "cookie": "desk=1"})
-    assert client.dress(request, scope).headers["cookie"] == "desk=1; sid=abc"
-    assert client.dress(request, scope, credentials="none").headers == request.headers | {"x-lang": "en"}
+    assert client.authenticate(request, scope).headers["cookie"] == "desk=1; sid=abc"
+    assert client.authenticate(request, scope, credentials="none").headers == request.headers | {
+        "x-lang": "en"
+    }
 
 
 def test_user_info_in_the_base_url_is_a_masked_credential():
@@ -163,14 +165,14 @@ def test_a_login_is_renewed_once_on_401(where, grant):
     door = Door(grant)
     scope = parse_scope("a", {"auth": {"login": {"path": "/in", "body": {"password": "hunter2"}, **where}}})
     with serving(door) as server, client_of(server.url) as client:
-        dressed = client.dress(GET, scope)
+        authenticated = client.authenticate(GET, scope)
         assert [client.send(GET, scope).status, client.send(GET, scope, credentials="none").status] == [
             200,
             401,
         ]
         assert (door.issued, server.seen[0].body) == (1, b'{"password":"hunter2"}')
         door.valid = None
-        assert (client.send(dressed, scope).status, door.issued) == (200, 2)
+        assert (client.send(authenticated, scope).status, door.issued) == (200, 2)
         assert {client.send(Request("GET", "/never"), scope).status for _ in range(3)} == {401}
         assert (client.send(GET, replace(scope, headers={"x-a": "1"})).status, door.issued) == (200, 3)
     assert client.masker.text("granted-1 granted-2 hunter2") == "*** *** ***"

@@ -11,9 +11,9 @@ from fastapi import Request as Incoming
 from fastapi.responses import StreamingResponse
 
 from apophis_cli.errors import DocumentError, ServerError, UsageError
-from apophis_cli.wire.inprocess import APP_URL, app_transport, import_app, own_document
+from apophis_cli.wire.auth.scopes import Scope
 from apophis_cli.wire.messages import Request
-from apophis_cli.wire.scopes import Scope
+from apophis_cli.wire.transport.inprocess import APP_URL, app_transport, import_app, own_document
 from tests.wire.helpers import client_of, operation
 
 

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from apophis_cli.check.response import response_problems
-from apophis_cli.wire.messages import Exchange, Request, Response, Silence
+from apophis_cli.wire.messages import Exchange, Request, Response, TransportFailure
 from tests.wire.helpers import INTEGER, STRING, api, array, operation, record
 
 JSON, XML = "application/json", "application/xml"
@@ -26,7 +26,9 @@ def titles(*arguments, **more):
 def test_statuses():
     target = operation()
     assert problems(target, status=503) == ()
-    assert response_problems(target, Exchange(Request("GET", "/"), "", Silence("dropped", "-"))) == ()
+    assert (
+        response_problems(target, Exchange(Request("GET", "/"), "", TransportFailure("dropped", "-"))) == ()
+    )
     keys = [problems(target, body, status=status)[0].key for status, body in ((404, 1), (404, 2), (409, 1))]
     assert keys[0] == keys[1] != keys[2] and keys[0].startswith("response: ")
 

@@ -8,12 +8,12 @@ import pytest
 
 from apophis_cli.check.request import is_ambiguous, request_problems
 from apophis_cli.errors import EncodingError
-from apophis_cli.spec.schema import schema_of
+from apophis_cli.spec.schemas.schema import schema_of
 from apophis_cli.values import ABSENT, same
-from apophis_cli.wire.decode import body_value, decode
-from apophis_cli.wire.encode import encode, fill_path
+from apophis_cli.wire.codec.decode import body_value, decode
+from apophis_cli.wire.codec.encode import encode, fill_path
+from apophis_cli.wire.codec.jsontext import parse_json
 from apophis_cli.wire.inputs import Inputs
-from apophis_cli.wire.jsontext import parse_json
 from apophis_cli.wire.messages import Request, Response
 from tests.wire.helpers import (
     BOOLEAN,
@@ -66,17 +66,17 @@ def random_value(dice, schema):
     return {name: random_value(dice, member) for name, member in schema["properties"].items()}
 
 
-def assert_round_trips(target, schema, spot):
+def assert_round_trips(target, schema, pointer):
     dice, sent = random.Random(7), 0
     for _ in range(40):
         value = random_value(dice, schema)
         try:
-            request = encode(target, Inputs().put(spot, value))
+            request = encode(target, Inputs().put(pointer, value))
         except EncodingError:
             continue
         sent += 1
         inputs = decode(target, request)
-        assert same(inputs.at(spot), value), request
+        assert same(inputs.at(pointer), value), request
         assert request_problems(target, request, inputs) == ()
     assert sent >= 10
 
@@ -234,7 +234,7 @@ def test_paths_are_filled_and_read():
 def judged(target, request):
     inputs = decode(target, request)
     problems = request_problems(target, request, inputs)
-    return [(m.spot, m.keyword) for m in problems] or (
+    return [(m.pointer, m.keyword) for m in problems] or (
         "unsure" if is_ambiguous(target, request, inputs) else "ok"
     )
 
@@ -325,7 +325,9 @@ def test_no_request_makes_decoding_raise():
         headers = {"content-type": label, "v": text, "cookie": text}
         request = Request("POST", f"/x/{text}?{text}", headers, text.encode("utf-8", "surrogatepass"))
         problems = request_problems(target, request, decode(target, request))
-        assert all(problem.spot[0] in ("path", "query", "header", "cookie", "body") for problem in problems)
+        assert all(
+            problem.pointer[0] in ("path", "query", "header", "cookie", "body") for problem in problems
+        )
 
 
 @pytest.mark.parametrize(

@@ -7,13 +7,13 @@ import h11
 
 from apophis_cli.spec.load import api_from_mapping
 from apophis_cli.values import ABSENT, same
-from apophis_cli.wire import rows
-from apophis_cli.wire.carrier import header_lines, joined_headers
-from apophis_cli.wire.decode import decode
-from apophis_cli.wire.decoder import Decoder
-from apophis_cli.wire.jsontext import MAX_DEPTH, parse_json, too_deep
+from apophis_cli.wire.codec import json_cache as rows
+from apophis_cli.wire.codec.decode import decode
+from apophis_cli.wire.codec.fast_decode import Decoder
+from apophis_cli.wire.codec.jsontext import MAX_DEPTH, parse_json, too_deep
 from apophis_cli.wire.messages import Request
-from apophis_cli.wire.plain import plain_head, plain_request
+from apophis_cli.wire.transport.carrier import header_lines, joined_headers
+from apophis_cli.wire.transport.plain import plain_head, plain_request
 from tests.guard.helpers import document, json_body
 
 HTTP_SCRAPS = [bytes([byte]) for byte in b"\r\n\t\0 :,0\x7f\xe9"] + [b"", b"\r\n"]

@@ -8,34 +8,34 @@ from apophis_cli.check.precondition import Precondition, precondition
 from apophis_cli.check.verdict import succeeded
 from apophis_cli.check.world import Call, CallWorld
 from apophis_cli.formula.analysis import own_accessors, reads
-from apophis_cli.formula.tree import Member, walk
-from apophis_cli.mock.standin.atlas import CONFLICT, INVALID, Declined, Visit, visit
-from apophis_cli.mock.standin.drafts import AnswerDraft, DataDraft, Moment
+from apophis_cli.formula.syntax.tree import Member, walk
+from apophis_cli.mock.standin.document_index import CONFLICT, INVALID, Declined, Visit, visit
+from apophis_cli.mock.standin.drafts import AnswerDraft, DataDraft, DataWorld
 from apophis_cli.mock.standin.replies import refusal_status, success_status
 from apophis_cli.mock.standin.writing import Written, write
 from apophis_cli.spec.api import Clause
-from apophis_cli.values import spot_text
+from apophis_cli.values import pointer_text
 
 REASON_HEADER = "x-apophis-reason"  # also for a refusal that the document gives no body
 
 _LONGEST_REASON = 300
 
 
-def answer(moment: Moment, call: Call, invariants: Sequence[Clause] = ()) -> AnswerDraft:
+def answer(moment: DataWorld, call: Call, invariants: Sequence[Clause] = ()) -> AnswerDraft:
     """The draft's `moment` has the data as the call leaves them."""
     operation, world = call.operation, CallWorld(moment.reads, call)
     try:
         if operation in moment.open_reads:
-            return _accepted(world, moment, visit(moment.atlas, call, moment.space))
+            return _accepted(world, moment, visit(moment.document_index, call, moment.space))
         if operation.method == "GET" and (operation.requires or operation.ensures or operation.invariants):
             moment = replace(moment, open_reads=moment.open_reads | {operation})
             world = CallWorld(moment.reads, call)
         before = precondition(call, world)
         _check_request(before)
-        visited = visit(moment.atlas, call, moment.space)
+        visited = visit(moment.document_index, call, moment.space)
         _check_clauses(before)
         draft = _accepted(world, moment, visited)
-        _keep_contract(draft, invariants if visited.role.writes else ())
+        _keep_contract(draft, invariants if visited.op.writes else ())
     except Declined as declined:
         return refusal(moment, call, refusal_status(operation, declined.statuses), declined.reason)
     if succeeded(operation, draft.status):
@@ -43,7 +43,7 @@ def answer(moment: Moment, call: Call, invariants: Sequence[Clause] = ()) -> Ans
     return refusal(moment, call, draft.status, f"x-ensures asks for {draft.status} here")
 
 
-def refusal(moment: Moment, call: Call, status: int, reason: str) -> AnswerDraft:
+def refusal(moment: DataWorld, call: Call, status: int, reason: str) -> AnswerDraft:
     reason = " ".join(reason.split())[:_LONGEST_REASON]
     draft = AnswerDraft(CallWorld(moment.reads, call), moment, call, status, reason)
     draft.headers[REASON_HEADER] = reason
@@ -55,7 +55,7 @@ def _check_request(before: Precondition) -> None:
     if before.mismatches:
         first = before.mismatches[0]
         statuses = (415, *INVALID) if first.keyword == "mediaType" else INVALID
-        raise Declined(statuses, f"{spot_text(first.spot)}: {first.message}")
+        raise Declined(statuses, f"{pointer_text(first.pointer)}: {first.message}")
 
 
 def _check_clauses(before: Precondition) -> None:
@@ -71,8 +71,8 @@ def _statuses_for(clause: Clause) -> tuple[int, ...]:
     return (403, *INVALID) if own_accessors(clause.tree) == {"request_headers"} else (422, 400, 409)
 
 
-def _accepted(world: CallWorld, moment: Moment, visited: Visit) -> AnswerDraft:
-    written = write(visited, moment.space) if visited.role.writes else Written(moment.space)
+def _accepted(world: CallWorld, moment: DataWorld, visited: Visit) -> AnswerDraft:
+    written = write(visited, moment.space) if visited.op.writes else Written(moment.space)
     status = success_status(visited.call.operation, created=written.created)
     return AnswerDraft(world, moment.over(written.space), visited.call, status, (visited, written))
 
@@ -80,7 +80,7 @@ def _accepted(world: CallWorld, moment: Moment, visited: Visit) -> AnswerDraft:
 def _keep_contract(draft: AnswerDraft, invariants: Sequence[Clause]) -> None:
     contract = contract_of(draft.call.operation)
     clauses = (*contract.ensures, *contract.always)
-    if contract.ensures and draft.visit and draft.visit.role.lists:
+    if contract.ensures and draft.visit and draft.visit.op.lists:
         draft.sift(contract.ensures)
     draft.carry_out(clauses)
     if _choose_status(draft):

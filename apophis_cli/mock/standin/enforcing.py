@@ -8,9 +8,10 @@ from functools import lru_cache
 from typing import Literal, NamedTuple, Protocol
 
 from apophis_cli.formula.analysis import root_of
-from apophis_cli.formula.evaluate import evaluate, judge
-from apophis_cli.formula.operators import exact, plain
-from apophis_cli.formula.tree import (
+from apophis_cli.formula.evaluation.evaluate import evaluate, judge
+from apophis_cli.formula.evaluation.operators import exact, plain
+from apophis_cli.formula.evaluation.world import Unknown, World
+from apophis_cli.formula.syntax.tree import (
     Access,
     Accessor,
     Binary,
@@ -24,19 +25,18 @@ from apophis_cli.formula.tree import (
     Unary,
     walk,
 )
-from apophis_cli.formula.world import Unknown, World
 from apophis_cli.mock.standin.fitting import sample
-from apophis_cli.spec.schema import Schema, schema_of
-from apophis_cli.values import ABSENT, Json, Spot, is_number
+from apophis_cli.spec.schemas.schema import Schema, schema_of
+from apophis_cli.values import ABSENT, Json, Pointer, is_number
 
 _MIRRORED = {"==": "==", "!=": "!=", "<": ">", "<=": ">=", ">": "<", ">=": "<="}
 _STEP = {"==": 0, "<=": 0, ">=": 0, "<": -1, ">": 1}
 
 
-class Place(NamedTuple):
+class SettableValue(NamedTuple):
     target: str | None  # of a GET; None is this call
     part: Literal["response_body", "response_headers", "response_code"]
-    spot: Spot = ()
+    pointer: Pointer = ()
 
 
 class Draft(Protocol):
@@ -44,10 +44,10 @@ class Draft(Protocol):
 
     def world(self) -> World: ...
 
-    def set(self, place: Place, value: Json, *, exactly: bool) -> bool:
+    def set(self, place: SettableValue, value: Json, *, exactly: bool) -> bool:
         """ABSENT asks for any value. `exactly` is false where the formula allows others too."""
 
-    def drop(self, place: Place) -> bool:
+    def drop(self, place: SettableValue) -> bool:
         """Leaves a row out of this answer's list."""
 
 
@@ -77,7 +77,7 @@ class _Bound:
 class Enforcer:
     draft: Draft
     values: Mapping[str, Json] = field(default_factory=dict)
-    places: Mapping[str, Place | None] = field(default_factory=dict)
+    places: Mapping[str, SettableValue | None] = field(default_factory=dict)
 
     def enforce(self, node: Node) -> bool:
         """Whether it changed anything."""
@@ -115,7 +115,7 @@ class Enforcer:
         changed = False
         # From the end, so that a row that is dropped moves none of those still to come.
         for index, item in reversed(list(enumerate(items if isinstance(items, list) else ()))):
-            at = place and place._replace(spot=(*place.spot, index))
+            at = place and place._replace(pointer=(*place.pointer, index))
             inner = Enforcer(self.draft, {**self.values, name: item}, {**self.places, name: at})
             if inner._truth(body) is False:
                 changed |= bool(at and self.draft.drop(at)) or inner.enforce(body)
@@ -156,7 +156,7 @@ class Enforcer:
         place = None if isinstance(value, Unknown) else self._place(term)
         return place is not None and self.draft.set(place, value, exactly=exactly)
 
-    def _place(self, node: Node) -> Place | None:
+    def _place(self, node: Node) -> SettableValue | None:
         match node:
             case Name(name):
                 return self.places.get(name)
@@ -164,15 +164,17 @@ class Enforcer:
                 world = self._world()
                 evaluate(node, world)
                 readable = call is None or (call.method == "GET" and world.target is not None)
-                return Place(world.target if call else None, part) if readable else None
+                return SettableValue(world.target if call else None, part) if readable else None
             case Member(owner, name) if place := self._place(owner):
                 measures = name == "length" and not isinstance(self._value(owner), dict)
-                return None if measures else place._replace(spot=(*place.spot, name))
+                return None if measures else place._replace(pointer=(*place.pointer, name))
             case Index(owner, index) if place := self._place(owner):
                 step, holder = self._value(index), self._value(owner)
                 fits = isinstance(step, str) or (isinstance(holder, list) and step in range(len(holder)))
                 return (
-                    place._replace(spot=(*place.spot, step)) if fits and not isinstance(step, float) else None
+                    place._replace(pointer=(*place.pointer, step))
+                    if fits and not isinstance(step, float)
+                    else None
                 )
         return None
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from apophis_cli.errors import GenerationError
-from apophis_cli.generate.plausible import nearest, plausible
-from apophis_cli.model.names import words
-from apophis_cli.spec.schema import ANYTHING, Schema
+from apophis_cli.generate.values.plausible import nearest, plausible
+from apophis_cli.naming import words
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema
 from apophis_cli.values import ABSENT, Json, is_number
-from apophis_cli.wire.styles import plain_text
-from apophis_cli.wire.typed import branches, typed
+from apophis_cli.wire.codec.styles import plain_text
+from apophis_cli.wire.codec.typed import branches, typed
 
 _DEEPEST = 12
 _CHANGED = frozenset({"updated", "modified", "changed", "edited"})
@@ -154,7 +154,7 @@ def _sample(schema: Schema, name: str, salt: int) -> Json:
 
 
 def moment(schema: Schema, now: str | None) -> str | None:
-    return now and {"date-time": now, "date": now[:10]}.get(schema.solid.keywords.get("format", ""))
+    return now and {"date-time": now, "date": now[:10]}.get(schema.non_null.keywords.get("format", ""))
 
 
 def marks_a_change(name: str) -> bool:

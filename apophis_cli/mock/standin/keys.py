@@ -3,27 +3,27 @@
 import uuid
 from collections.abc import Iterator, Sequence
 
-from apophis_cli.generate.plausible import nearest, vary
+from apophis_cli.generate.values.plausible import nearest, vary
 from apophis_cli.mock.standin.fitting import sample
-from apophis_cli.model.graph import Kind
-from apophis_cli.spec.schema import ANYTHING, Schema
+from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema
 from apophis_cli.values import Json
-from apophis_cli.wire.styles import plain_text
-from apophis_cli.wire.typed import member_schema, typed, types_of
+from apophis_cli.wire.codec.styles import plain_text
+from apophis_cli.wire.codec.typed import member_schema, typed, types_of
 
 _TRIES = 40
 
 
-def key_member(kind: Kind) -> str:
+def key_member(kind: ResourceKind) -> str:
     return kind.key_members[0] if kind.key_members else "id"
 
 
-def fits_path(kind: Kind, key: Json) -> bool:
+def fits_path(kind: ResourceKind, key: Json) -> bool:
     schema, text = kind.key_schema or ANYTHING, plain_text(key)
     return text not in ("", ".", "..") and schema.is_valid(typed(text, schema))
 
 
-def new_keys(kind: Kind, serial: int) -> Iterator[Json]:
+def new_keys(kind: ResourceKind, serial: int) -> Iterator[Json]:
     """Keys that suit both the member that shows them and the path that takes them, the plainest first."""
     member = member_schema(kind.schema, key_member(kind)) if kind.schema else ANYTHING
     schemas = [schema for schema in (member, kind.key_schema) if schema and types_of(schema)]
@@ -32,13 +32,13 @@ def new_keys(kind: Kind, serial: int) -> Iterator[Json]:
             yield key
 
 
-def _candidates(kind: Kind, schemas: Sequence[Schema], serial: int) -> Iterator[Json]:
+def _candidates(kind: ResourceKind, schemas: Sequence[Schema], serial: int) -> Iterator[Json]:
     numeric = [schema for schema in schemas if "string" not in types_of(schema)]
     if numeric or not schemas:
         first = max((nearest(schema, 1) for schema in numeric), default=1)
         for number in range(int(first) + serial - 1, int(first) + serial + _TRIES):
             yield from (number, str(number))
-    if any(schema.solid.keywords.get("format", "").startswith("uuid") for schema in schemas):
+    if any(schema.non_null.keywords.get("format", "").startswith("uuid") for schema in schemas):
         yield str(uuid.UUID(bytes=uuid.uuid5(uuid.NAMESPACE_OID, f"{kind.name} {serial}").bytes, version=4))
     if not any("x-regex" in schema.keywords for schema in schemas):
         yield f"{'-'.join(kind.noun)}-{serial}"

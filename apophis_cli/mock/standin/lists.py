@@ -6,15 +6,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from urllib.parse import parse_qsl, urlencode
 
-from apophis_cli.mock.standin.atlas import Visit, given_row
+from apophis_cli.mock.standin.document_index import Visit, given_row
 from apophis_cli.mock.standin.keys import new_keys
-from apophis_cli.mock.standin.space import Row, Space, id_of, key_tag
-from apophis_cli.model.graph import Kind
-from apophis_cli.model.names import noun, words
-from apophis_cli.spec.schema import Schema
+from apophis_cli.mock.standin.tenant_data import Row, TenantData, id_of, key_tag
+from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.naming import noun, words
+from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import ABSENT, Json, is_number, leaves, value_at
-from apophis_cli.wire.styles import plain_text
-from apophis_cli.wire.typed import members_of, types_of
+from apophis_cli.wire.codec.styles import plain_text
+from apophis_cli.wire.codec.typed import members_of, types_of
 
 # Names, as their words joined.
 _SIZE = frozenset({"limit", "pagesize", "perpage", "size", "maxresults", "maxitems", "top", "take", "count"})
@@ -39,7 +39,7 @@ def plain(name: str) -> str:
     return "".join(words(name))
 
 
-def listed(visit: Visit, kind: Kind, space: Space) -> list[Row]:
+def listed(visit: Visit, kind: ResourceKind, space: TenantData) -> list[Row]:
     rows = space.rows(kind.name) if kind.creates else _given_rows(visit, kind, space)
     if visit.rows:
         rows = [row for row in rows if row.is_tied_to(visit.rows[-1])]
@@ -50,7 +50,7 @@ def listed(visit: Visit, kind: Kind, space: Space) -> list[Row]:
     return _sorted(rows, {plain(name): value for name, value in asked.items()})
 
 
-def _given_rows(visit: Visit, kind: Kind, space: Space) -> list[Row]:
+def _given_rows(visit: Visit, kind: ResourceKind, space: TenantData) -> list[Row]:
     """One sample, and those that were changed."""
     key = next(new_keys(kind, 1), 1)
     above = [*visit.rows[-1].address] if visit.rows and len(kind.parameters) > 1 else []
@@ -66,14 +66,14 @@ def _asked(visit: Visit) -> dict[str, Json]:
     return {name: value for name, value in asked.items() if not isinstance(value, dict)}
 
 
-def _filtered(visit: Visit, kind: Kind, rows: list[Row], name: str, wanted: list[Json]) -> list[Row]:
+def _filtered(visit: Visit, kind: ResourceKind, rows: list[Row], name: str, wanted: list[Json]) -> list[Row]:
     """A parameter that names nothing that rows have is ignored."""
     texts = set(map(plain_text, wanted))
     members = members_of(kind.schema) if kind.schema else {}
     if member := next((member for member in members if noun(member) == noun(name)), None):
         return [row for row in rows if not texts.isdisjoint(_texts(value_at(row.value, (member,))))]
-    for reference in visit.role.references:
-        if reference.spot[1:2] == (name,):
+    for reference in visit.op.references:
+        if reference.pointer[1:2] == (name,):
             tags = {key_tag(other.name, key) for other in reference.kinds for key in wanted}
             return [
                 row
@@ -124,7 +124,7 @@ class Page:
         if name in _NEXT:
             if "string" not in types_of(schema):
                 return number + 1 if more else None
-            is_link = name in ("next", "nexturl") or "uri" in schema.solid.keywords.get("format", "")
+            is_link = name in ("next", "nexturl") or "uri" in schema.non_null.keywords.get("format", "")
             return self.next_target if is_link else self.cursor
         facts = (
             (_TOTAL, self.total),

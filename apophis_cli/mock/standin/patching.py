@@ -1,7 +1,7 @@
 """What a PATCH does to a value."""
 
-from apophis_cli.mock.standin.atlas import CONFLICT, INVALID, Declined
-from apophis_cli.values import ABSENT, Json, Spot, same, value_at, with_value
+from apophis_cli.mock.standin.document_index import CONFLICT, INVALID, Declined
+from apophis_cli.values import ABSENT, Json, Pointer, same, value_at, with_value
 
 
 def merged(value: Json, patch: Json, *, deep: bool) -> Json:
@@ -28,42 +28,42 @@ def json_patched(value: Json, steps: list[Json]) -> Json:
             new = value_at(value, source)
             value = with_value(value, source, ABSENT) if operation == "move" else value
         if operation in ("add", "move", "copy"):
-            value = _added(value, _spot(value, step.get("path")), new)
+            value = _added(value, _pointer(value, step.get("path")), new)
         elif operation in ("replace", "remove"):
             value = with_value(
                 value, _existing(value, step.get("path")), new if operation == "replace" else ABSENT
             )
         elif operation != "test":
             raise Declined(INVALID, "the patch has an unknown `op`")
-        elif not same(value_at(value, _spot(value, step.get("path"))), new):
+        elif not same(value_at(value, _pointer(value, step.get("path"))), new):
             raise Declined(CONFLICT, "a `test` of the patch is false")
     return value
 
 
-def _added(value: Json, spot: Spot, new: Json) -> Json:
-    holder = value_at(value, spot[:-1])
-    if isinstance(holder, list) and isinstance(index := spot[-1], int):
-        return with_value(value, spot[:-1], [*holder[:index], new, *holder[index:]])
+def _added(value: Json, pointer: Pointer, new: Json) -> Json:
+    holder = value_at(value, pointer[:-1])
+    if isinstance(holder, list) and isinstance(index := pointer[-1], int):
+        return with_value(value, pointer[:-1], [*holder[:index], new, *holder[index:]])
     if not isinstance(holder, dict):
         raise Declined(CONFLICT, "the patch adds to what is not there")
-    return with_value(value, spot, new)
+    return with_value(value, pointer, new)
 
 
-def _existing(value: Json, pointer: Json) -> Spot:
-    spot = _spot(value, pointer)
-    if value_at(value, spot) is ABSENT:
+def _existing(value: Json, text: Json) -> Pointer:
+    pointer = _pointer(value, text)
+    if value_at(value, pointer) is ABSENT:
         raise Declined(CONFLICT, "the patch names what is not there")
-    return spot
+    return pointer
 
 
-def _spot(value: Json, pointer: Json) -> Spot:
-    if not isinstance(pointer, str) or not pointer.startswith("/"):
+def _pointer(value: Json, text: Json) -> Pointer:
+    if not isinstance(text, str) or not text.startswith("/"):
         raise Declined(INVALID, "a path in the patch must start with `/`")
-    spot: Spot = ()
-    for part in pointer.split("/")[1:]:
-        holder = value_at(value, spot)
+    pointer: Pointer = ()
+    for part in text.split("/")[1:]:
+        holder = value_at(value, pointer)
         if isinstance(holder, list) and (part == "-" or (part.isdecimal() and len(part) < 10)):
-            spot = (*spot, len(holder) if part == "-" else int(part))
+            pointer = (*pointer, len(holder) if part == "-" else int(part))
         else:
-            spot = (*spot, part.replace("~1", "/").replace("~0", "~"))
-    return spot
+            pointer = (*pointer, part.replace("~1", "/").replace("~0", "~"))
+    return pointer

@@ -6,19 +6,19 @@ from contextlib import suppress
 from apophis_cli.check.world import Call
 from apophis_cli.errors import EncodingError
 from apophis_cli.mock.messages import BODILESS
-from apophis_cli.mock.standin.atlas import MISSING, UNAUTHORIZED
+from apophis_cli.mock.standin.document_index import MISSING, UNAUTHORIZED
 from apophis_cli.mock.standin.fitting import Fitter, sample
 from apophis_cli.mock.standin.lists import plain
 from apophis_cli.mock.standin.showing import Shown
 from apophis_cli.spec.api import Content, Operation
-from apophis_cli.spec.schema import ANYTHING, Schema
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema
 from apophis_cli.values import ABSENT, Json
-from apophis_cli.wire.bodies import write_body
-from apophis_cli.wire.layout import FRAMING_HEADERS
-from apophis_cli.wire.media import concrete, essence
+from apophis_cli.wire.codec.bodies import write_body
+from apophis_cli.wire.codec.layout import FRAMING_HEADERS
+from apophis_cli.wire.codec.media import concrete, essence
+from apophis_cli.wire.codec.styles import header_text, plain_text
+from apophis_cli.wire.codec.typed import members_of, types_of
 from apophis_cli.wire.messages import Response
-from apophis_cli.wire.styles import header_text, plain_text
-from apophis_cli.wire.typed import members_of, types_of
 
 _ANY_JSON = Content("application/json", ANYTHING)
 _ABOUT_THE_CALLER = frozenset({401, 402, 407, 408, 429})
@@ -68,7 +68,7 @@ def _explained(schema: Schema, status: int, reason: str, depth: int) -> Json:
     if "string" in types or not depth:
         return reason
     if "array" in types:
-        return [_explained(schema.solid.items or ANYTHING, status, reason, depth - 1)]
+        return [_explained(schema.non_null.items or ANYTHING, status, reason, depth - 1)]
     members = members_of(schema)
     if not members:
         return {"error": reason}

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from apophis_cli.spec.api import Operation, SecurityScheme
-from apophis_cli.wire.credentials import carried, forged, slot_of
+from apophis_cli.wire.auth.credentials import carried, forged, slot_of
 from apophis_cli.wire.messages import Request
 
 _WORDS = {"basic": "Basic", "bearer": "Bearer", "oauth2": "Bearer"}

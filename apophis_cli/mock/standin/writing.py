@@ -7,69 +7,69 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from apophis_cli.check.contract import contract_of
-from apophis_cli.formula.tree import Access, Binary, Constant, Member, Node, Previous, children
-from apophis_cli.mock.standin.atlas import CONFLICT, INVALID, MISSING, Declined, Visit, named
+from apophis_cli.formula.syntax.tree import Access, Binary, Constant, Member, Node, Previous, children
+from apophis_cli.mock.standin.document_index import CONFLICT, INVALID, MISSING, Declined, Visit, named
 from apophis_cli.mock.standin.fitting import Fitter, marks_a_change, moment, taken
 from apophis_cli.mock.standin.keys import fits_path, key_member, new_keys
 from apophis_cli.mock.standin.lists import listed, plain
 from apophis_cli.mock.standin.patching import is_json_patch, json_patched, merged
 from apophis_cli.mock.standin.showing import part_home
-from apophis_cli.mock.standin.space import Row, Space, id_of, key_tag
+from apophis_cli.mock.standin.tenant_data import Row, TenantData, id_of, key_tag
 from apophis_cli.model.envelopes import body_schema, unwrapped_schema
-from apophis_cli.model.graph import EVERY, Kind
-from apophis_cli.model.hints import unique_members
-from apophis_cli.model.names import KEY_WORDS, Words
-from apophis_cli.model.outline import prefixes
+from apophis_cli.model.graph.infer import prefixes
+from apophis_cli.model.graph.nodes import EVERY, ResourceKind
+from apophis_cli.model.members import unique_members
+from apophis_cli.naming import KEY_WORDS, Words
 from apophis_cli.spec.routes import parameter_names, shape_of
-from apophis_cli.spec.schema import ANYTHING, Schema
-from apophis_cli.values import ABSENT, Json, Spot, spot_text, value_at
-from apophis_cli.wire.typed import members_of
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema
+from apophis_cli.values import ABSENT, Json, Pointer, pointer_text, value_at
+from apophis_cli.wire.codec.typed import members_of
 
 
 @dataclass(frozen=True)
 class Written:
-    space: Space
+    space: TenantData
     row: Row | None = None
     created: bool = False
     batch: tuple[Row, ...] = ()  # what a list in the body created
 
 
-def write(visit: Visit, space: Space) -> Written:
-    role, subject = visit.role, visit.subject
+def write(visit: Visit, space: TenantData) -> Written:
+    op, subject = visit.op, visit.subject
     _check_references(visit, space)
-    if role.makes and not (role.verb == "update" and subject):
-        return _create(visit, role.makes, space)
-    if subject and role.verb == "update":
+    if op.makes and not (op.verb == "update" and subject):
+        return _create(visit, op.makes, space)
+    if subject and op.verb == "update":
         return _update(visit, subject, space)
-    if subject and role.verb == "delete":
+    if subject and op.verb == "delete":
         return Written(
             space if _deletes_softly(visit) else removed(visit.kind_of(subject), subject, space), subject
         )
-    reader = visit.atlas.read_at(role.operation.path)
+    reader = visit.document_index.read_at(op.operation.path)
     if reader and reader.lists:
         return _on_collection(visit, reader.lists, space)
-    if reader and (role.operation.method != "POST" or not role.operation.ensures):
+    if reader and (op.operation.method != "POST" or not op.operation.ensures):
         return _on_part(visit, space)
-    if role.name == "POST /reset" and role.operation.body is None:
-        return Written(Space(space.data | {"rows": {}}))
+    if op.name == "POST /reset" and op.operation.body is None:
+        return Written(TenantData(space.data | {"rows": {}}))
     return _act(visit, subject, space) if subject else _on_sibling(visit, space)
 
 
-def removed(kind: Kind, row: Row, space: Space) -> Space:
+def removed(kind: ResourceKind, row: Row, space: TenantData) -> TenantData:
     space = space.without(row)
     return space if kind.creates else space.put(row._replace(gone=True))
 
 
 def _sent(visit: Visit, subject: Words = (), *, defaults: bool) -> tuple[Json, Schema]:
     """The request's body without its envelope, and its schema."""
-    spot, schema = unwrapped_schema(body_schema(visit.call.operation) or ANYTHING, subject)
-    body = value_at(visit.call.inputs.body, spot)
+    pointer, schema = unwrapped_schema(body_schema(visit.call.operation) or ANYTHING, subject)
+    body = value_at(visit.call.inputs.body, pointer)
     return taken(schema, {} if body is ABSENT else body, defaults=defaults), schema
 
 
-def _create(visit: Visit, kind: Kind, space: Space) -> Written:
+def _create(visit: Visit, kind: ResourceKind, space: TenantData) -> Written:
     value, _ = _sent(visit, kind.noun, defaults=True)
-    if not (isinstance(value, list) and visit.role.verb == "create" and members_of(kind.schema or ANYTHING)):
+    if not (isinstance(value, list) and visit.op.verb == "create" and members_of(kind.schema or ANYTHING)):
         return _create_one(visit, kind, value, space)
     rows: list[Row | None] = []
     for item in value:
@@ -79,7 +79,7 @@ def _create(visit: Visit, kind: Kind, space: Space) -> Written:
     return Written(space, created=True, batch=tuple(filter(None, rows)))
 
 
-def _create_one(visit: Visit, kind: Kind, value: Json, space: Space) -> Written:
+def _create_one(visit: Visit, kind: ResourceKind, value: Json, space: TenantData) -> Written:
     space, serial = space.counted(kind.name)
     address = _address(visit, kind, value, space, serial)
     if existing := space.get(kind.name, id_of(address)):
@@ -94,8 +94,8 @@ def _create_one(visit: Visit, kind: Kind, value: Json, space: Space) -> Written:
     return Written(space.put(row), row, created=True)
 
 
-def _check_unique(visit: Visit, kind: Kind, value: dict[str, Json], space: Space) -> None:
-    for name in (str(spot[-1]) for spot in unique_members(visit.role)):
+def _check_unique(visit: Visit, kind: ResourceKind, value: dict[str, Json], space: TenantData) -> None:
+    for name in (str(pointer[-1]) for pointer in unique_members(visit.op)):
         siblings = (row for row in space.rows(kind.name) if list(row.under) == visit.ancestry)
         if value.get(name) is not None and any(
             value_at(row.value, (name,)) == value[name] for row in siblings
@@ -103,7 +103,7 @@ def _check_unique(visit: Visit, kind: Kind, value: dict[str, Json], space: Space
             raise Declined(CONFLICT, f"another {' '.join(kind.noun)} has this `{name}`")
 
 
-def _completed(kind: Kind, value: dict[str, Json], salt: int) -> Json:
+def _completed(kind: ResourceKind, value: dict[str, Json], salt: int) -> Json:
     """With its defaults and the server's own members. What only other schemas show stays too."""
     fitted = Fitter(salt, _now(), kind.writable).fit(kind.schema or ANYTHING, value)
     return value | fitted if isinstance(fitted, dict) else value
@@ -113,18 +113,18 @@ def _now() -> str:
     return datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
 
 
-def _address(visit: Visit, kind: Kind, value: Json, space: Space, serial: int) -> list[Json]:
+def _address(visit: Visit, kind: ResourceKind, value: Json, space: TenantData, serial: int) -> list[Json]:
     operation, inputs = visit.call.operation, visit.call.inputs
     given = {
         shape_of(prefix): inputs.path.get(parameter_names(prefix)[-1]) for prefix in prefixes(operation.path)
     }
     by_name = (value if isinstance(value, dict) else {}) | inputs.query | inputs.path
     ways = prefixes(kind.path or "")
-    if ways and shape_of(ways[-1]) in given and visit.role.verb == "update":
+    if ways and shape_of(ways[-1]) in given and visit.op.verb == "update":
         return [given[shape_of(way)] for way in ways]
     above = [given.get(shape_of(way), by_name.get(parameter_names(way)[-1], 1)) for way in ways[:-1]]
     in_batch = value_at(value, (key_member(kind),)) if isinstance(inputs.body, list) else None
-    chosen = inputs.at(visit.role.own_key) if visit.role.own_key else in_batch
+    chosen = inputs.at(visit.op.own_key) if visit.op.own_key else in_batch
     if chosen is not None and chosen is not ABSENT:
         if not fits_path(kind, chosen):
             raise Declined(INVALID, f"`{key_member(kind)}` does not fit {kind.path}")
@@ -135,7 +135,7 @@ def _address(visit: Visit, kind: Kind, value: Json, space: Space, serial: int) -
     raise Declined(CONFLICT, f"no key is left for another {' '.join(kind.noun)}")
 
 
-def _parent_keys(visit: Visit, kind: Kind) -> dict[str, Json]:
+def _parent_keys(visit: Visit, kind: ResourceKind) -> dict[str, Json]:
     """A member such as `bookId` holds the key of the book on the path."""
     keys = {
         plain(name): value for name, value in visit.call.inputs.path.items() if plain(name) not in KEY_WORDS
@@ -146,7 +146,7 @@ def _parent_keys(visit: Visit, kind: Kind) -> dict[str, Json]:
     return {name: keys[plain(name)] for name in members_of(kind.schema or ANYTHING) if plain(name) in keys}
 
 
-def _update(visit: Visit, row: Row, space: Space) -> Written:
+def _update(visit: Visit, row: Row, space: TenantData) -> Written:
     kind = visit.kind_of(row)
     value = _changed(visit, row.value, kind.noun)
     if isinstance(value, dict) and isinstance(row.value, dict):
@@ -181,7 +181,7 @@ def _changed(visit: Visit, old: Json, subject: Words = ()) -> Json:
     return merged(old, sent, deep="merge-patch" in visit.call.request.headers.get("content-type", ""))
 
 
-def _on_collection(visit: Visit, kind: Kind, space: Space) -> Written:
+def _on_collection(visit: Visit, kind: ResourceKind, space: TenantData) -> Written:
     """DELETE empties it, and PUT or PATCH changes the row whose key is in the body."""
     if visit.call.operation.method == "DELETE" and visit.call.inputs.body is ABSENT:
         for row in listed(visit, kind, space):
@@ -198,28 +198,30 @@ def _on_collection(visit: Visit, kind: Kind, space: Space) -> Written:
     raise Declined(MISSING, f"there is no {named(kind, key)}")
 
 
-def _on_sibling(visit: Visit, space: Space) -> Written:
+def _on_sibling(visit: Visit, space: TenantData) -> Written:
     """A write at the path of a collection that cannot be listed."""
     kinds = [
-        kind for kind in visit.atlas.graph.kinds.values() if kind.collection == visit.call.operation.path
+        kind
+        for kind in visit.document_index.graph.kinds.values()
+        if kind.collection == visit.call.operation.path
     ]
     return _on_collection(visit, kinds[0], space) if kinds else Written(space)
 
 
-def _on_part(visit: Visit, space: Space) -> Written:
+def _on_part(visit: Visit, space: TenantData) -> Written:
     home = part_home(visit, space, visit.call.operation.path)
     if visit.call.operation.method == "DELETE":
-        return Written(space.set(home, ABSENT) if home.spot else space.without(home.row))
+        return Written(space.set(home, ABSENT) if home.pointer else space.without(home.row))
     if visit.call.inputs.body is ABSENT:
         return Written(space)
-    wrapped = value_at(visit.call.inputs.body, home.spot) if home.spot else ABSENT  # {"status": "done"}
+    wrapped = value_at(visit.call.inputs.body, home.pointer) if home.pointer else ABSENT  # {"status": "done"}
     space = space.set(
-        home, _changed(visit, value_at(home.row.value, home.spot)) if wrapped is ABSENT else wrapped
+        home, _changed(visit, value_at(home.row.value, home.pointer)) if wrapped is ABSENT else wrapped
     )
-    return Written(space, None if home.spot else space.current(home.row))
+    return Written(space, None if home.pointer else space.current(home.row))
 
 
-def _act(visit: Visit, row: Row, space: Space) -> Written:
+def _act(visit: Visit, row: Row, space: TenantData) -> Written:
     """Without postconditions, an action stores the members that it shares with its subject."""
     kind = visit.kind_of(row)
     sent, _ = _sent(visit, kind.noun, defaults=False)
@@ -241,8 +243,8 @@ def _deletes_softly(visit: Visit) -> bool:
             case Member(Access("response_body", call)) | Binary(
                 "==", Access("response_code", call), Constant(200)
             ):
-                role = visit.atlas.called(call) if call else None
-                return bool(role and role.verb == "read" and role.subject is visit.role.subject)
+                op = visit.document_index.called(call) if call else None
+                return bool(op and op.verb == "read" and op.subject is visit.op.subject)
         return not isinstance(node, Previous) and any(map(reads_it, children(node)))
 
     return any(reads_it(clause.tree) for clause in visit.call.operation.ensures)
@@ -250,35 +252,35 @@ def _deletes_softly(visit: Visit) -> bool:
 
 def _referred(visit: Visit) -> dict[str, list[str]]:
     found = {}
-    for reference in visit.role.references:
-        keys = list(_values(getattr(visit.call.inputs, str(reference.spot[0])), reference.spot[1:]))
+    for reference in visit.op.references:
+        keys = list(_values(getattr(visit.call.inputs, str(reference.pointer[0])), reference.pointer[1:]))
         if keys or visit.call.operation.method == "PUT":
             tags = [key_tag(kind.name, key) for kind in reference.kinds for key in keys if key is not None]
-            found[spot_text(reference.spot)] = tags
+            found[pointer_text(reference.pointer)] = tags
     return found
 
 
-def _check_references(visit: Visit, space: Space) -> None:
+def _check_references(visit: Visit, space: TenantData) -> None:
     """Where the document has its own preconditions, they alone say what must exist."""
     if contract_of(visit.call.operation).says_when_it_refuses:
         return
-    for reference in visit.role.references:
+    for reference in visit.op.references:
         kind = reference.kinds[0]
         is_plain = (
-            len(reference.spot) == 2 or EVERY in reference.spot
+            len(reference.pointer) == 2 or EVERY in reference.pointer
         )  # deeper ids are often another system's
         if reference.sure and reference.required and kind.creates and is_plain:
-            for key in _values(getattr(visit.call.inputs, str(reference.spot[0])), reference.spot[1:]):
+            for key in _values(getattr(visit.call.inputs, str(reference.pointer[0])), reference.pointer[1:]):
                 if key is not None and all(id_of([row.key]) != id_of([key]) for row in space.rows(kind.name)):
-                    reason = f"{spot_text(reference.spot)}: there is no {named(kind, key)}"
+                    reason = f"{pointer_text(reference.pointer)}: there is no {named(kind, key)}"
                     raise Declined((422, 404, 400, 409), reason)
 
 
-def _values(value: Json, spot: Spot) -> Iterator[Json]:
-    if not spot:
+def _values(value: Json, pointer: Pointer) -> Iterator[Json]:
+    if not pointer:
         yield from () if value is ABSENT else (value,)
-    elif spot[0] == EVERY:
+    elif pointer[0] == EVERY:
         for item in value if isinstance(value, list) else ():
-            yield from _values(item, spot[1:])
+            yield from _values(item, pointer[1:])
     else:
-        yield from _values(value_at(value, spot[:1]), spot[1:])
+        yield from _values(value_at(value, pointer[:1]), pointer[1:])

@@ -1,0 +1,42 @@
+"""`apophis report`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from apophis_cli.cli import run_flags as flags
+from apophis_cli.cli.groups import GroupedCommand, takes
+
+report = typer.Typer(no_args_is_help=True, help="Merge and convert the JSON reports of earlier runs.")
+
+_FILES = {"files": Annotated[list[str], typer.Argument(metavar="REPORT", help="From --report json=PATH.")]}
+
+
+@report.command(cls=GroupedCommand, short_help="Show several reports as one run, or convert one.")
+@takes(_FILES, flags.REPORTS, flags.CURL, flags.GENERAL)
+def merge(files: list[str] | None, **given: Any) -> None:
+    """Show the reports of several shards as one run, and write it in any format but HAR.
+
+    The exit status is the one that a single run would have had, and 2 if a shard is missing.
+    """
+    from apophis_cli.cli.session import merge_in_terminal
+
+    raise typer.Exit(merge_in_terminal(files or [], given))
+
+
+@report.command()
+def export(
+    file: Annotated[str, typer.Argument(metavar="REPORT", help="From --report json=PATH.")],
+    folder: Annotated[str, typer.Argument(metavar="DIR", help="Where the test files go.")],
+    finding: Annotated[
+        list[str] | None, typer.Option(metavar="ID", help="Only the finding whose id starts so. Repeatable.")
+    ] = None,
+) -> None:
+    """Write each finding as a pytest file that needs only httpx."""
+    from pathlib import Path
+
+    from apophis_cli.report.files.jsonfile import load_result
+    from apophis_cli.report.reproduce.testfile import chosen, export_findings
+
+    paths = export_findings(chosen(load_result(file).findings, finding or ()), Path(folder))
+    print("\n".join(map(str, paths)) or f"{file} has no findings.")

@@ -1,0 +1,1 @@
+"""Builds the steps of a plan while it runs, and learns from the answers."""

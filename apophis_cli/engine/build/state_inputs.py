@@ -1,0 +1,121 @@
+"""The inputs of an operation that decide which state comes next: its amounts and its choices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+from apophis_cli.formula.syntax.tree import Constant, Member, Name, Node, walk
+from apophis_cli.generate.values.plausible import nearest
+from apophis_cli.model.envelopes import body_schema, members_of, unwrapped_schema
+from apophis_cli.model.graph.nodes import OperationModel
+from apophis_cli.model.members import is_state, is_version
+from apophis_cli.naming import words
+from apophis_cli.spec.api import Api, Clause
+from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.values import ABSENT, Json, Pointer, is_number
+from apophis_cli.wire.inputs import Inputs
+
+_ROOM = dict.fromkeys(
+    ("capacity", "stock", "copies", "seats", "slots", "max", "quota", "available", "hand"), 20
+)
+_ROOM |= dict.fromkeys(("balance", "credit", "budget", "funds", "limit", "deposit"), 1000)
+_MOST_CHOICES = 8
+
+
+class StateInputs:
+    def __init__(self, api: Api) -> None:
+        clauses = [
+            *api.invariants,
+            *(c for o in api.operations for c in (*o.requires, *o.ensures, *o.invariants)),
+        ]
+        self.mentioned = names_in(clause.tree for clause in dict.fromkeys(clauses))
+        self.required = names_in(clause.tree for one in api.operations for clause in one.requires)
+        self._members: dict[OperationModel, dict[Pointer, tuple[Schema, bool]]] = {}
+
+    def amounts(self, op: OperationModel) -> dict[Pointer, Schema]:
+        return {
+            pointer: schema
+            for pointer, (schema, required) in self._scalars(op).items()
+            if schema.types & {"integer", "number"} and not is_version(str(pointer[-1]))
+            if required or pointer[-1] in self.mentioned or _room(pointer)
+        }
+
+    def choices(self, op: OperationModel) -> list[tuple[Pointer, Json]]:
+        """The values of the enums and flags that a formula, or their name, shows to matter."""
+        found = []
+        for pointer, (schema, _) in self._scalars(op).items():
+            matters = (
+                pointer[-1] in self.mentioned or is_state(str(pointer[-1])) or schema.types == {"boolean"}
+            )
+            values = schema.keywords.get("enum", [True, False] if "boolean" in schema.types else [])
+            found += [(pointer, value) for value in values[:_MOST_CHOICES] if matters or op.verb == "act"]
+        for parameter in op.operation.parameters:  # such as a role, without which the call is forbidden
+            values = parameter.schema.non_null.keywords.get("enum", []) if parameter.place == "header" else []
+            found += [(("header", parameter.name.lower()), value) for value in values[:_MOST_CHOICES]]
+        return found[: 2 * _MOST_CHOICES]
+
+    def with_amounts(self, op: OperationModel, inputs: Inputs, size: float) -> Inputs:
+        for pointer, schema in self.amounts(op).items():
+            inputs = put_if_reachable(inputs, pointer, nearest(schema, size))
+        return inputs
+
+    def with_spare_capacity(self, op: OperationModel, inputs: Inputs) -> Inputs:
+        """With room for what is done to the new resource next."""
+        for pointer, schema in self.amounts(op).items():
+            inputs = (
+                put_if_reachable(inputs, pointer, nearest(schema, _room(pointer)))
+                if _room(pointer)
+                else inputs
+            )
+        return inputs
+
+    def _scalars(self, op: OperationModel) -> dict[Pointer, tuple[Schema, bool]]:
+        if op not in self._members:
+            schema = body_schema(op.operation)
+            envelope, inner = unwrapped_schema(schema) if schema else ((), None)
+            taken = {
+                op.own_key,
+                *(_first_item(reference.pointer) for reference in op.references if reference.sure),
+            }
+            found = _scalars_in(inner, ("body", *envelope), 2) if inner else ()
+            self._members[op] = {
+                pointer: (member, required) for pointer, member, required in found if pointer not in taken
+            }
+        return self._members[op]
+
+
+def names_in(trees: Iterable[Node]) -> frozenset[str]:
+    return frozenset(node.name for tree in trees for node in walk(tree) if isinstance(node, Member | Name))
+
+
+def largest_count(clauses: list[Clause], ceiling: int) -> int:
+    """The largest whole number in the formulas that could be a limit on repetitions."""
+    values = (node.value for clause in clauses for node in walk(clause.tree) if isinstance(node, Constant))
+    return max((int(value) for value in values if is_number(value) and value <= ceiling), default=0)
+
+
+def put_if_reachable(inputs: Inputs, pointer: Pointer, value: Json) -> Inputs:
+    """Making a parent that is not there would leave out its required members."""
+    return inputs if inputs.at(pointer[:-1]) is ABSENT else inputs.put(pointer, value)
+
+
+def _scalars_in(schema: Schema, pointer: Pointer, depth: int) -> Iterator[tuple[Pointer, Schema, bool]]:
+    for name, member in members_of(schema).items():
+        non_null = member.non_null
+        inner, way = (
+            (non_null.items.non_null, (*pointer, name, 0)) if non_null.items else (non_null, (*pointer, name))
+        )
+        if member.read_only:
+            continue
+        if members_of(inner):
+            yield from _scalars_in(inner, way, depth - 1) if depth > 1 else ()
+        elif not non_null.items:
+            yield way, non_null, name in schema.required
+
+
+def _first_item(pointer: Pointer) -> Pointer:
+    return tuple(0 if step == "*" else step for step in pointer)
+
+
+def _room(pointer: Pointer) -> int:
+    return min((_ROOM[word] for word in words(str(pointer[-1])) if word in _ROOM), default=0)

@@ -1,0 +1,132 @@
+"""Ends a plan: removes what it made, and first gets each resource into a state in which it may go."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from apophis_cli.engine.build.abstract_state import features_of
+from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.variations import Variation, draft_variation
+from apophis_cli.errors import GenerationError
+from apophis_cli.model.state import Resource
+from apophis_cli.naming import words
+
+_FREEING = frozenset(
+    {
+        "cancel",
+        "cancelled",
+        "canceled",
+        "void",
+        "release",
+        "return",
+        "refund",
+        "withdraw",
+        "withdrawals",
+        "withdrawal",
+    }
+    | {
+        "unlock",
+        "unfreeze",
+        "thaw",
+        "unblock",
+        "unarchive",
+        "reopen",
+        "reinstate",
+        "deactivate",
+        "disable",
+        "stop",
+    }
+    | {"unpublish", "detach", "leave", "abort", "draft", "inactive", "unassign", "resume", "restore"}
+)
+_MOST_VARIATIONS = 24
+
+
+def tear_down(builder: PlanBuilder, variations: Callable[[], list[Variation]]) -> None:
+    """`variations` gives those of every operation that may be sent."""
+    tracker, run = builder.executor.tracker, builder.run
+    builder.sender.cleaning_up, builder.executor.wide, builder.executor.counts = True, False, False
+    blocked = tracker.remove_all()
+    for resource in blocked:
+        if (
+            resource.alive
+            and not run.gateway.lost
+            and builder.feedback.stuck[resource.kind] < run.inventory.quota
+        ):
+            freed = _free(builder, resource, variations())
+            builder.feedback.stuck[resource.kind] = 0 if freed else builder.feedback.stuck[resource.kind] + 1
+    if blocked:
+        tracker.remove_all()
+    tracker.close()
+
+
+def _free(builder: PlanBuilder, resource: Resource, variations: list[Variation]) -> bool:
+    tried: set[object] = set()
+    made: list[Variation] = []
+    for _ in range(_MOST_VARIATIONS):
+        if builder.executor.tracker.remove(resource) is None:
+            builder.feedback.freeing.update(made[-2:])
+            return True
+        variation = _try_one(builder, resource, variations, tried)
+        if variation is None:
+            return False
+        made.append(variation)
+        for other in builder.state.dependents(resource):
+            if other.kind.delete:
+                builder.executor.tracker.remove(other)
+    return False
+
+
+def _try_one(
+    builder: PlanBuilder, resource: Resource, variations: list[Variation], tried: set[object]
+) -> Variation | None:
+    """The first variation that succeeds on the resource, or on what holds it, and is new in that state."""
+    holders = [
+        resource,
+        *builder.state.dependents(resource),
+        *list(resource.ancestry())[1:],
+        *resource.refers_to,
+    ]
+    options = [
+        (variation, other)
+        for other in holders
+        if other.alive
+        for variation in variations
+        if variation.kind is other.kind
+    ]
+    usable = [(variation, other) for variation, other in options if _could_free(variation, other is resource)]
+    for other in holders:
+        builder.executor.client.read_resource(other)
+    for variation, other in sorted(
+        usable,
+        key=lambda option: (option[0].is_largest, option[1] is not resource, _promise(builder, option[0])),
+    ):
+        attempt = (variation, other, features_of(other, builder.state, builder.state_inputs))
+        if attempt not in tried:
+            tried.add(attempt)
+            try:
+                draft = draft_variation(builder, variation, other, other.owner)
+            except GenerationError:
+                continue
+            if draft and draft.before.truth is not False and builder.sender.send(draft).succeeded:
+                return variation
+    return None
+
+
+def _could_free(variation: Variation, own: bool) -> bool:
+    op = variation.action.op
+    adds = variation.action.creating and variation.how not in ("match", "goal")
+    plain = variation.how in ("usual", "match", "goal", "choice") or (variation.how, variation.value) == (
+        "size",
+        0,
+    )
+    # The last resort: a return may want a reading that is past the last one.
+    plain = plain or (own and op.verb == "act" and variation.is_largest)
+    return (
+        op.writes and plain and not adds and not variation.should_be_refused and (own or op.verb != "delete")
+    )
+
+
+def _promise(builder: PlanBuilder, variation: Variation) -> tuple[bool, bool, bool]:
+    said = {*words(variation.action.op.operation.path), *words(str(variation.value))}
+    empties = variation.how in ("match", "goal")
+    return _FREEING.isdisjoint(said), not builder.feedback.freeing[variation], not empties

@@ -1,0 +1,123 @@
+"""Counts what a run reached, and keeps what it has to say besides findings."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from apophis_cli.check.precondition import Judged
+from apophis_cli.check.verdict import reason_of
+from apophis_cli.engine.core.results import ClauseCoverage, Notice, OperationCoverage
+from apophis_cli.engine.core.selection import Selection
+from apophis_cli.formula.analysis import is_trivial
+from apophis_cli.model.graph.nodes import Graph, OperationModel
+from apophis_cli.spec.api import Api, Clause
+from apophis_cli.wire.messages import Exchange, TransportFailure
+
+_FIXED_VALUE = "Give values that the server accepts, with --set NAME=VALUE or [values] in apophis.toml."
+_ADVICE = {
+    0: "Raise --request-timeout if the operation is slow.",
+    401: "Give credentials with -H, or in a scope.",
+    403: "Use credentials that are allowed to call it.",
+    404: "Check --base-url, or name an existing resource with --set NAME=VALUE.",
+    405: "The server does not know this method here; check the document.",
+    429: "Slow the run down with --rate-limit.",
+}
+
+
+@dataclass
+class _Calls:
+    statuses: Counter[int] = field(default_factory=Counter)
+    succeeded: int = 0
+    refusal: Exchange | None = None  # the first answer to a call that should have succeeded
+    obstacle: str | None = None  # why it was last not sent, or sent with a false precondition
+
+
+class Statistics:
+    def __init__(self) -> None:
+        self.plans = self.steps = 0
+        self.calls: dict[str, _Calls] = defaultdict(_Calls)
+        self.notices: dict[str, Notice] = {}
+        self._clauses: dict[Clause, Counter[str]] = defaultdict(Counter)
+
+    def call(self, name: str, exchange: Exchange, succeeded: bool, meant_to_succeed: bool) -> None:
+        calls = self.calls[name]
+        self.steps += 1
+        calls.statuses[exchange.status] += 1
+        calls.succeeded += succeeded
+        if meant_to_succeed and not succeeded and calls.refusal is None:
+            calls.refusal = exchange
+
+    def judged(self, judged: Judged) -> None:
+        for clause, judgement in judged:
+            truth = "unknown" if judgement.truth is None else "true" if judgement.truth else "false"
+            self._clauses[clause]["vacuous" if judgement.truth and judgement.vacuous else truth] += 1
+            if judgement.truth is None and (key := f"unknown {clause.position}") not in self.notices:
+                message = (
+                    f"`{' '.join(clause.text.split())}` could not always be evaluated: {judgement.reason}"
+                )
+                self.add_notice(key, Notice(kind="unknown", message=message, position=clause.position))
+
+    def add_notice(self, key: str, notice: Notice) -> None:
+        self.notices.setdefault(key, notice)
+
+    def undocumented(self, selection: Selection) -> Iterator[Notice]:
+        """A status that a document forgot is one finding. This says where else it is missing."""
+        missing: dict[int, list[str]] = defaultdict(list)
+        for op in selection.tested:
+            for status in self.calls[op.name].statuses:
+                missing[status] += [op.name] if 0 < status < 500 and not op.operation.reply(status) else []
+        for status, names in sorted(missing.items()):
+            if len(names) > 1:
+                yield Notice(
+                    kind="note", message=f"{status} is answered but not documented by: {', '.join(names)}."
+                )
+
+    def clause_coverage(self, api: Api, selection: Selection) -> tuple[ClauseCoverage, ...]:
+        return tuple(
+            ClauseCoverage(kind=c.kind, owner=c.owner, text=c.text, position=c.position, **self._clauses[c])
+            for c in clauses_under_test(api, selection)
+        )
+
+    def operation_coverage(self, graph: Graph, selection: Selection) -> tuple[OperationCoverage, ...]:
+        tested = set(selection.tested)
+        ops = (op for op in graph.operations.values() if op in tested or op.name in selection.unsafe)
+        return tuple(self._coverage(op, selection.unsafe.get(op.name)) for op in ops)
+
+    def _coverage(self, op: OperationModel, hazard: str | None) -> OperationCoverage:
+        calls = self.calls[op.name]
+        why, advice = (hazard, "Pass --allow-destructive to send it.") if hazard else _trouble(calls)
+        return OperationCoverage(
+            name=op.name,
+            category=op.category,
+            statuses={str(status): count for status, count in sorted(calls.statuses.items())},
+            succeeded=calls.succeeded,
+            skipped=hazard is not None,
+            why=why,
+            advice=advice,
+        )
+
+
+def clauses_under_test(api: Api, selection: Selection) -> list[Clause]:
+    operations = [op.operation for op in selection.tested]
+    clauses = [*api.invariants, *(c for o in operations for c in (*o.invariants, *o.requires, *o.ensures))]
+    return [clause for clause in dict.fromkeys(clauses) if not is_trivial(clause.tree)]
+
+
+def _trouble(calls: _Calls) -> tuple[str | None, str | None]:
+    if calls.succeeded:
+        return None, None
+    if calls.refusal:
+        answer, status = calls.refusal.answer, calls.refusal.status
+        why = (
+            answer.reason
+            if isinstance(answer, TransportFailure)
+            else f"answered {status}: {reason_of(answer)}"
+        )
+        return why, "Look at the server's log." if status >= 500 else _ADVICE.get(status, _FIXED_VALUE)
+    if calls.obstacle:
+        return calls.obstacle, _ADVICE[401] if 401 in calls.statuses else _FIXED_VALUE
+    if calls.statuses:
+        return "only calls that should be refused were sent", None
+    return "the run ended before its turn", "Raise --max-time or --max-failures."

@@ -1,0 +1,1 @@
+"""The one executor: it sends steps, observes their effect and checks them."""

@@ -1,0 +1,123 @@
+"""The invariants of the whole API, through one plan."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from apophis_cli.check.problem import Problem
+from apophis_cli.check.verdict import Verdict, invariant_verdict
+from apophis_cli.check.world import CallWorld, ReadCache
+from apophis_cli.engine.execute.plan_client import PlanClient
+from apophis_cli.formula.evaluation.evaluate import evaluate
+from apophis_cli.formula.syntax.tree import Binary, Quantifier
+from apophis_cli.model.state import USER, Resource
+from apophis_cli.spec.api import Clause
+from apophis_cli.values import Json, is_number, leaves
+
+_SECOND_LOOKS = 2
+
+
+def steady_verdict(
+    client: PlanClient, clauses: Sequence[Clause], skip: Callable[[Quantifier, Json], bool] | None = None
+) -> Verdict:
+    """An invariant takes several reads, and another client may write between them.
+
+    So it is broken only if it comes out false again, for the same row and with the same values.
+    """
+    first = invariant_verdict(clauses, client.reads(), skip)
+    problems = first.problems
+    for _ in range(_SECOND_LOOKS if problems else 0):
+        unconfirmed_problems = [problem.clause for problem in problems if problem.clause]
+        again = invariant_verdict(unconfirmed_problems, ReadCache(partial(client.fetch, USER)), skip).problems
+        problems = tuple(
+            problem for problem in problems if any(_alike(problem, other, client) for other in again)
+        )
+    torn = {problem.clause for problem in first.problems} - {problem.clause for problem in problems}
+    return Verdict(problems, tuple(pair for pair in first.judged if pair[0] not in torn))
+
+
+def _alike(first: Problem, second: Problem, client: PlanClient) -> bool:
+    """Alone on the server, values may still move by themselves, as counters of reads do."""
+    return first.clause is second.clause and (
+        first.trace == second.trace or not client.run.is_concurrent and _same_row(first, second)
+    )
+
+
+def _same_row(first: Problem, second: Problem) -> bool:
+    return [_bucket(value) for _, value in first.trace.where] == [
+        _bucket(value) for _, value in second.trace.where
+    ]
+
+
+class Invariants:
+    """Skips the rows that were there when the plan began, are unchanged, and that it does not use."""
+
+    def __init__(self, client: PlanClient) -> None:
+        self._client = client
+        self._holding = list(client.run.api.invariants) if "invariant" in client.run.options.checks else []
+        self._rows: dict[int, Json] = {}  # by identity
+        self._buckets: dict[object, list[Json]] | None = None
+        self._gaps: dict[Clause, Json] = {}
+        self._begun = False
+
+    def begin(self) -> None:
+        """Before the first write. One that is false already is none of this plan's doing."""
+        if not self._begun:
+            self._begun = True
+            self._drop_broken(invariant_verdict(self._holding, self._client.reads(), self._remember))
+
+    def include(self, resource: Resource) -> None:
+        """A row from before that the plan goes on to use."""
+        self.begin()
+        self._rows = {
+            n: row for n, row in self._rows.items() if all(v != resource.key for _, v in leaves(row))
+        }
+        self._buckets = None
+        self._drop_broken(invariant_verdict(self._holding, self._client.reads(), self._is_untouched))
+
+    def judge(self) -> Verdict:
+        moved = [clause for clause, gap in self._gaps.items() if self._gap(clause) not in (gap, None)]
+        verdict = steady_verdict(self._client, [*self._holding, *moved], self._is_untouched)
+        self._drop_broken(verdict)
+        return verdict
+
+    def _drop_broken(self, verdict: Verdict) -> None:
+        """A total that is off stays off. By how much is kept, so that the step that widens it still shows."""
+        for clause in filter(None, (problem.clause for problem in verdict.problems)):
+            self._holding = [other for other in self._holding if other is not clause]
+            if (gap := self._gap(clause)) is not None:
+                self._gaps[clause] = gap
+
+    def _gap(self, clause: Clause) -> Json:
+        tree = clause.tree
+        if not (isinstance(tree, Binary) and tree.operator == "=="):
+            return None
+        world = CallWorld(self._client.reads())
+        sides: list[Json] = [evaluate(side, world) for side in (tree.left, tree.right)]
+        return round(sides[0] - sides[1], 6) if all(map(is_number, sides)) else None
+
+    def _remember(self, _: Quantifier, row: Json) -> bool:
+        self._rows[id(row)] = row
+        self._buckets = None
+        return True
+
+    def _is_untouched(self, _: Quantifier, row: Json) -> bool:
+        # The unchanged rows of a long list are parsed once, so most are the very same objects.
+        skipped = id(row) in self._rows or row in self._by_content().get(_bucket(row), ())
+        self._client.run.skipped_rows |= skipped
+        return skipped
+
+    def _by_content(self) -> dict[object, list[Json]]:
+        if self._buckets is None:
+            self._buckets = defaultdict(list)
+            for row in self._rows.values():
+                self._buckets[_bucket(row)].append(row)
+        return self._buckets
+
+
+def _bucket(row: Json) -> object:
+    if isinstance(row, dict):
+        return tuple([value for value in row.values() if isinstance(value, str | int)][:3])
+    return None if isinstance(row, list) else row

@@ -1,0 +1,190 @@
+"""Looks at the server before and after a call, keeps the model in step, and runs the derived checks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from apophis_cli.check.bounds import hierarchy_problems, isolation_problems, untouched_problems
+from apophis_cli.check.effect import Effect
+from apophis_cli.check.presence import is_marked, presence_problems
+from apophis_cli.check.problem import Problem
+from apophis_cli.check.stored import stored_problems
+from apophis_cli.check.verdict import Verdict
+from apophis_cli.engine.execute.prepare import Prepared
+from apophis_cli.engine.execute.safety import primary_listing
+from apophis_cli.model.snapshot import NOT_READ, Listing, Snapshot, collections_of, read_listing, snapshot_of
+from apophis_cli.model.state import Resource, same_key
+from apophis_cli.naming import ID_WORDS, words
+from apophis_cli.values import leaves, pointer_text
+from apophis_cli.wire.messages import Response
+
+_MOST_WATCHED = 10
+
+
+def earlier_listing(prepared: Prepared) -> Listing | None:
+    """The list that a creation will add to."""
+    op = prepared.op
+    return primary_listing(prepared, op.makes) if op.makes and op.verb == "create" else None
+
+
+def singleton_snapshot(prepared: Prepared) -> Snapshot:
+    """What a PUT or PATCH writes to, where that is not a resource of ours."""
+    if prepared.op.read_operation is None or prepared.op.verb == "update":
+        return NOT_READ
+    return snapshot_of(prepared.client.reads(prepared.reader).get(prepared.request.target.partition("?")[0]))
+
+
+class Observer:
+    """Made just before the call. A `wide` one also looks at the resources that the call has no business with."""
+
+    def __init__(self, prepared: Prepared, *, wide: bool, lists: bool) -> None:
+        self._prepared, self._client, self._lists = prepared, prepared.client, lists
+        op, state = prepared.op, prepared.state
+        self._reach = state.within_reach(self._centre()) if op.writes else set()
+        self.before = {resource: self._client.read_resource(resource) for resource in self._watched(wide)}
+        self.earlier = earlier_listing(prepared)
+        self.singleton_snapshots = singleton_snapshot(prepared)
+        self._duplicated = prepared.duplicated
+
+    def effect(
+        self, response: Response, succeeded: bool, arrived: Resource | None, created: Resource | None
+    ) -> Effect:
+        prepared = self._prepared
+        resources = [*self.before, *filter(None, [created])] if prepared.op.writes else []
+        after = {resource: self._client.read_resource(resource) for resource in resources}
+        if (subject := prepared.subject) and prepared.op.verb == "update":
+            subject.update_parent(self.before.get(subject, NOT_READ).members, prepared.referred)
+        return Effect(
+            op=prepared.op,
+            call=prepared.call,
+            response=response,
+            succeeded=succeeded,
+            state=prepared.state,
+            volatility=self._client.run.volatility,
+            subject=prepared.subject,
+            involved=(*self._centre(), *filter(None, [arrived])),
+            created=created,
+            before=self.before,
+            after=after,
+            singleton_snapshots=(self.singleton_snapshots, singleton_snapshot(prepared)),
+            listings=tuple(self._listings(created)) if succeeded and prepared.op.writes else (),
+            read_again=lambda resource: self._client.read_resource(resource, afresh=True),
+        )
+
+    def problems(self, effect: Effect, verdict: Verdict) -> Iterator[Problem]:
+        prepared, op = self._prepared, self._prepared.op
+        if self._guards_tenants():
+            yield from isolation_problems(effect, prepared.step.actor.scope)
+        if prepared.under_wrong_parent:
+            yield from hierarchy_problems(effect, prepared.under_wrong_parent)
+        status = effect.response.status
+        # A 202 promises its effect for later, and an expected failure may leave its mark.
+        if (
+            not op.writes
+            or prepared.crosses_tenant
+            or prepared.under_wrong_parent
+            or status == 202
+            or verdict.expected
+        ):
+            return
+        if verdict.succeeded and prepared.before.truth is not False and not self._has_options():
+            yield from presence_problems(effect)
+            yield from stored_problems(effect) if effect.created or op.verb != "create" else ()
+        if effect.created and verdict.succeeded and (pointer := self._duplicated):
+            yield effect.problem(
+                "precondition",
+                f"unique {pointer_text(pointer)}",
+                "duplicate accepted",
+                f"`{pointer[-1]}` is described as unique, but {op.name} took the same value twice.",
+                expected="a refusal",
+                actual=f"{status}, and {effect.created} exists",
+            )
+        # An operation that names no resource, such as POST /sync, may change any.
+        if (verdict.succeeded and (op.verb != "other" or op.read_operation)) or 400 <= status < 500:
+            yield from untouched_problems(effect, self._reach)
+
+    def follow(self, effect: Effect) -> list[Resource]:
+        """Brings the model up to date, and gives the resources that are no more."""
+        subject, ended = effect.subject, []
+        deleted = effect.succeeded and effect.op.verb == "delete" and subject is not None
+        for resource, snapshot in effect.after.items():
+            below = deleted and subject in list(resource.ancestry())
+            if snapshot.missing and resource is not effect.created or (below and snapshot.state == "unknown"):
+                resource.life = "gone"
+            elif below and resource is subject and is_marked(effect, resource):
+                resource.life = "marked"
+            ended += [resource] if not resource.alive else []
+        for child in effect.state.alive():
+            if child not in effect.after and any(above in ended for above in child.ancestry()):
+                child.life = "gone" if not self._client.read_resource(child).present else "alive"
+                ended += [child] if not child.alive else []
+        if effect.succeeded:
+            self._note_relations(effect)
+        return ended
+
+    def _centre(self) -> tuple[Resource, ...]:
+        prepared = self._prepared
+        innermost = next((resource for _, resource in reversed(prepared.addressed) if resource), None)
+        return (*filter(None, [innermost]), *prepared.referred)
+
+    def _watched(self, wide: bool) -> list[Resource]:
+        prepared = self._prepared
+        resources = prepared.state.alive()
+        theirs = [resource for resource in resources if resource.owner.scope != prepared.step.actor.scope]
+        named = [resource for resource in prepared.named_resources if resource.alive]
+        if not prepared.op.writes:
+            return [*theirs, *filter(None, [prepared.under_wrong_parent])][-_MOST_WATCHED:]
+        if not wide and prepared.op.verb != "delete":
+            return named[:1]
+        others = [resource for resource in reversed(resources) if wide or resource in self._reach]
+        return list(dict.fromkeys([*named, *theirs, *others]))[:_MOST_WATCHED]
+
+    def _listings(self, created: Resource | None) -> Iterator[Listing]:
+        op = self._prepared.op
+        resource = created or (self._prepared.subject if op.verb in ("update", "delete") else None)
+        if resource is None or not self._lists:
+            return
+        named_resources = [
+            other for near in (resource, *resource.refers_to) for other in near.ancestry() if other.alive
+        ]
+        for collection in collections_of(
+            self._client.run.graph,
+            resource.kind,
+            (other for other in named_resources if other is not resource),
+        ):
+            wanted = collection.is_primary or created or op.verb == "delete"
+            if wanted and (found := read_listing(collection, self._client.reads(resource.owner).get)):
+                yield found
+
+    def _has_options(self) -> bool:
+        """Such as `?dryRun=true`, which may change what a success means."""
+        prepared = self._prepared
+        optional = (p for p in prepared.op.operation.parameters if p.place == "query" and not p.required)
+        return any(parameter.name in prepared.inputs.query for parameter in optional)
+
+    def _guards_tenants(self) -> bool:
+        """An operation that is open to everyone in an API with credentials is public on purpose."""
+        api, operation = self._client.run.api, self._prepared.op.operation
+        foreign = any(resource.owner.scope != self._prepared.step.actor.scope for resource in self.before)
+        return foreign and (operation.secured or not any(other.secured for other in api.operations))
+
+    def _note_relations(self, effect: Effect) -> None:
+        resource = effect.created or effect.subject
+        if resource is None or not effect.op.writes:
+            return
+        resource.last_write = effect.op.name
+        found = list(self._prepared.referred)
+        if (
+            effect.created and resource.parent and len(resource.address) == 1
+        ):  # an order keeps what its cart held
+            found += [
+                o for t in effect.state.resources if resource.parent in t.ancestry() for o in t.refers_to
+            ]
+        for pointer, value in leaves(resource.members):
+            if isinstance(value, str) or (
+                pointer != (resource.key_member,) and ID_WORDS & set(words(str(pointer[-1])))
+            ):
+                found += [other for other in self.before if same_key(value, other.key)]
+        above = set(resource.ancestry())
+        related = (other for other in found if other not in above and not resource.has_same_key(other))
+        resource.refers_to = list(dict.fromkeys([*resource.refers_to, *related]))

@@ -1,1 +1,0 @@
-"""The one executor: it sends steps, judges them, and takes back what they did."""

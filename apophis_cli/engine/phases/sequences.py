@@ -1,0 +1,92 @@
+"""The plans that take their steps by order or by chance: PETIT rounds, and random walks over the model."""
+
+from __future__ import annotations
+
+from collections import deque
+from random import Random
+
+from apophis_cli.engine.build.actions import Action
+from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.variations import Variation, draft_variation, send_variation
+from apophis_cli.engine.core.options import Order
+
+_LETTERS = {"constructor": "C", "mutator": "M", "observer": "O"}
+_ROUND_PLAN_LENGTH = 60
+_WIDE_ROUNDS = 5
+
+
+def ordered(actions: list[Action], order: Order, rng: Random) -> list[Action]:
+    """Utilities go last. Among equals, parents are made before children and deleted after them."""
+
+    def turn(action: Action) -> tuple[int, bool, int]:
+        op = action.op
+        letter = _LETTERS.get(op.category)
+        deletes = op.verb == "delete"
+        depth = len(op.levels) + len(op.references)
+        return order.find(letter) if letter else len(order), deletes, -depth if deletes else depth
+
+    if order == "RND":
+        return sorted(rng.sample(actions, len(actions)), key=lambda action: action.op.category == "utility")
+    return sorted(actions, key=turn)
+
+
+def send_round(number: int, waiting: deque[Action], builder: PlanBuilder) -> None:
+    """Takes uses from `waiting`, so that what a finding cuts short goes on in the next plan."""
+    builder.executor.wide = number < _WIDE_ROUNDS
+    while waiting and builder.steps < _ROUND_PLAN_LENGTH:
+        action = waiting.popleft()
+        if number < 2 and (builder.send_until_success(action, full=number == 1) or number == 1):
+            continue
+        recycled = builder.feedback.recycled.get(action)
+        inputs = (
+            recycled
+            if recycled and builder.rng.random() < 0.25
+            else builder.factory.drawn(action)
+            if number
+            else builder.factory.base(action)
+        )
+        builder.feedback.recycled[action] = inputs
+        if draft := builder.draft(action, inputs):
+            builder.sender.send(draft)
+
+
+def random_walk(variations: list[Variation], length: int, builder: PlanBuilder) -> None:
+    """Mostly calls that should succeed, on resources chosen by chance, and a race to end with."""
+    rng = builder.rng
+    builder.choose, builder.fill_optional = rng.choice, rng.random() < 0.5
+    by_action: dict[Action, list[Variation]] = {}
+    for variation in variations:
+        by_action.setdefault(variation.action, []).append(variation)
+    # A walk keeps to some of the operations, so that it gets deep into them.
+    actions = rng.sample(list(by_action), min(len(by_action), max(4, min(12, len(by_action) * 2 // 3))))
+    weights = [1 if not action.op.writes or action.op.verb == "delete" else 3 for action in actions]
+    for _ in range(2 * length):
+        if builder.steps >= length:
+            break
+        action = rng.choices(actions, weights)[0]
+        variation = rng.choice(by_action[action])
+        resources = builder.state.alive(variation.kind) if variation.kind else []
+        if resources and rng.random() < 0.3:
+            send_variation(builder, variation, rng.choice(resources))
+        elif (draft := builder.draft(action, builder.factory.drawn(action))) and (
+            draft.before.truth is not False or rng.random() < 0.4
+        ):
+            builder.sender.send(draft)
+    _race_on_one_resource(builder, variations)
+
+
+def _race_on_one_resource(builder: PlanBuilder, variations: list[Variation]) -> None:
+    resources = builder.state.alive()
+    if not resources or not builder.run.api.invariants:
+        return
+    resource = builder.rng.choice(resources)
+    plain = [
+        m for m in variations if m.kind is resource.kind and m.action.op.writes and not m.should_be_refused
+    ]
+    allowed = [variation for variation in plain if builder.run.checks("race", variation.action.op.name)]
+    drafts = (
+        [draft_variation(builder, builder.rng.choice(allowed), resource) for _ in range(3)] if allowed else []
+    )
+    steps = [draft.step for draft in drafts if draft and draft.before.truth]
+    if len(steps) > 1:
+        builder.sender.send_together(steps)

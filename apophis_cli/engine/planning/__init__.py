@@ -1,1 +1,0 @@
-"""Decides which step comes next, for each mode."""

@@ -1,0 +1,1 @@
+"""Short plans, each aimed at one kind of fault."""

@@ -1,0 +1,1 @@
+"""Confirms, shrinks and records a problem, which makes it a finding."""

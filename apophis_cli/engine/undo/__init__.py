@@ -1,0 +1,1 @@
+"""Records what a run changed, and takes it back."""

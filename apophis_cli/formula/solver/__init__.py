@@ -1,0 +1,1 @@
+"""Finds request values that make formulas true or false."""

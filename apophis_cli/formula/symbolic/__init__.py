@@ -1,1 +1,0 @@
-"""Formulas as SMT problems, for `solve` and for symbolic lint."""

@@ -1,0 +1,1 @@
+"""APOSTL text to a tree, and back."""

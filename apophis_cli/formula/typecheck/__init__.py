@@ -1,0 +1,1 @@
+"""Checks a formula against the types of what it names."""

@@ -1,0 +1,1 @@
+"""Whole requests for one operation: examples, boundaries, violations and random ones."""

@@ -1,0 +1,179 @@
+"""The requests of one operation: plain, documented, random, on an edge, or just past one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from itertools import chain, islice
+from math import prod
+
+from apophis_cli.errors import GenerationError
+from apophis_cli.generate.choices import Choices
+from apophis_cli.generate.requests.boundaries import edge_cases
+from apophis_cli.generate.requests.examples import examples_of
+from apophis_cli.generate.requests.flips import flips_for
+from apophis_cli.generate.requests.parts import RequestPart, arrives_valid, as_received, parts_of
+from apophis_cli.generate.requests.targets import Case, in_turn, targets
+from apophis_cli.generate.requests.violations import violation_cases
+from apophis_cli.generate.values.builder import Style, ValueBuilder
+from apophis_cli.generate.values.cardinality import FEW, count_values
+from apophis_cli.generate.values.charsets import Medium
+from apophis_cli.spec.api import Operation
+from apophis_cli.values import ABSENT, Json, pointer_text
+from apophis_cli.wire.codec.media import kind_of
+from apophis_cli.wire.inputs import Inputs
+
+__all__ = ["Case", "Cases"]
+
+_MOST_EXAMPLES = 20
+
+
+class Cases:
+    """Methods raise GenerationError where a required input can have no valid value."""
+
+    def __init__(self, operation: Operation, seed: int) -> None:
+        self.operation = operation
+        self._key = f"{seed} {operation.name}"
+        self._seed = seed
+        self._drawn = 0
+
+    def smallest(self, salt: int = 0, media_type: str | None = None) -> Inputs:
+        """The request most likely to be accepted: only what is required, with sensible values."""
+        return self._request(ValueBuilder(Style.SMALLEST, self._key, salt, week=self._seed), media_type)
+
+    def fullest(self, salt: int = 0, media_type: str | None = None) -> Inputs:
+        """`smallest` with every optional member and parameter."""
+        return self._request(ValueBuilder(Style.FULLEST, self._key, salt, week=self._seed), media_type)
+
+    def draw(self) -> Inputs:
+        """The next of an endless series of valid random requests."""
+        self._drawn += 1
+        choices = Choices(f"{self._key} {self._drawn}", flips=flips_for(self._seed, self._drawn - 1))
+        others = self._other_media_types
+        media_type = choices.pick(others) if others and choices.one_in(4) else None
+        with suppress(GenerationError):
+            return self._request(
+                ValueBuilder(Style.RANDOM, self._key, choices=choices, week=choices.noise(360)), media_type
+            )
+        return self.smallest(self._drawn)
+
+    def examples(self) -> list[Inputs]:
+        """The document's valid examples, filled up to whole requests."""
+        found: list[Inputs] = []
+        for media_type in (None, *self._other_media_types):
+            parts = [p for p in parts_of(self.operation, media_type) if p.is_body or media_type is None]
+            given = {part: list(islice(examples_of(part), _MOST_EXAMPLES)) for part in parts}
+            for index in range(max(map(len, given.values()), default=0)):
+                inputs = self._with_examples(media_type, index, given)
+                if inputs and inputs not in found:
+                    found.append(inputs)
+        return found
+
+    def edges(self, base: Inputs) -> Iterator[Case]:
+        """Valid requests that differ from `base` in one pointer. Every pointer gets its extremes early."""
+        pointers = targets(self.operation, base, f"{self._key} {base}")
+        return in_turn(
+            [*(edge_cases(self.operation, pointer) for pointer in pointers), self._media_types(base)]
+        )
+
+    def violations(self, base: Inputs) -> Iterator[Case]:
+        """Requests that differ from `base` by one broken rule, also as the server reads them."""
+        pointers = targets(self.operation, base, f"{self._key} {base}")
+        return in_turn(violation_cases(self.operation, pointer) for pointer in pointers)
+
+    @cached_property
+    def finite(self) -> int | None:
+        """How many different valid requests there are; None where there are many."""
+        counts = [count_values(p.schema, p.medium) + (not p.required) for p in parts_of(self.operation)]
+        total = prod(counts) * (1 + len(self._other_media_types))
+        return total if total <= FEW else None
+
+    @cached_property
+    def _other_media_types(self) -> tuple[str, ...]:
+        """Those besides the first in which a valid request can be written."""
+        usable = []
+        for content in self.operation.body.contents[1:] if self.operation.body else ():
+            with suppress(GenerationError):
+                inputs = self.smallest(media_type=content.media_type)
+                if kind_of(content.media_type) in ("text", "other") and isinstance(inputs.body, dict | list):
+                    continue  # nothing says how such a type holds an object
+                if arrives_valid(self.operation, parts_of(self.operation, content.media_type)[-1], inputs):
+                    usable.append(content.media_type)
+        return tuple(usable)
+
+    def _media_types(self, base: Inputs) -> Iterator[Case]:
+        for media_type in self._other_media_types:
+            if media_type != base.media_type:
+                body = parts_of(self.operation, media_type)[-1]
+                moved = replace(base, media_type=media_type)
+                for inputs in (moved, moved.put(body.pointer, self.smallest(media_type=media_type).body)):
+                    if inputs.body is not ABSENT and arrives_valid(self.operation, body, inputs):
+                        yield Case(inputs, body.pointer, f"as {media_type}")
+                        break
+
+    def _with_examples(
+        self, media_type: str | None, index: int, given: dict[RequestPart, list[Json]]
+    ) -> Inputs | None:
+        start = inputs = self.smallest(index, media_type)
+        for part, values in given.items():
+            if values and (index < len(values) or part.required):
+                changed = inputs.put(part.pointer, values[index % len(values)])
+                inputs = changed if arrives_valid(self.operation, part, changed) else inputs
+        return None if inputs is start else inputs
+
+    def _request(self, builder: ValueBuilder, media_type: str | None) -> Inputs:
+        inputs = Inputs(media_type=media_type)
+        parts = [part for part in parts_of(self.operation, media_type) if self._sends(part, builder)]
+        for part in parts:
+            inputs = inputs.put(part.pointer, _value(part, builder))
+        for part in parts:
+            if _may_change_on_the_way(part, inputs.at(part.pointer)):
+                inputs = self._mended(part, inputs, builder)
+        return inputs
+
+    def _sends(self, part: RequestPart, builder: ValueBuilder) -> bool:
+        if part.required:
+            return True
+        if part.is_body:
+            return self.operation.method not in ("GET", "HEAD") or builder.style is Style.FULLEST
+        if builder.choices is None:
+            return builder.style is Style.FULLEST
+        # Many optional parameters at once, and made-up headers above all, mostly earn a refusal.
+        rarity = 3 if part.pointer[0] != "query" else 1 + len(self.operation.parameters) // 6
+        return builder.choices.flip() and builder.choices.one_in(rarity)
+
+    def _mended(self, part: RequestPart, inputs: Inputs, builder: ValueBuilder) -> Inputs:
+        """`inputs` with a value for `part` that is still valid when the server has read it."""
+        plain = ValueBuilder(
+            Style.SMALLEST, self._key, builder.salt + self._drawn * (builder.choices is not None)
+        )
+        retries = (
+            ValueBuilder(Style.RANDOM, choices=Choices(f"{self._key} {plain.salt} {n}")) for n in range(8)
+        )
+        others = (inputs.put(part.pointer, _value(part, other)) for other in chain([plain], retries))
+        for candidate in chain([inputs], others):
+            if arrives_valid(self.operation, part, candidate):
+                return candidate
+        if not (part.required or part.is_body):
+            return inputs.put(part.pointer, ABSENT)
+        if as_received(self.operation, part, inputs) is None:
+            raise GenerationError(
+                f"no valid value for {pointer_text(part.pointer)} can be written in a request"
+            )
+        return inputs  # valid as a value; how to read it back is more than the document says
+
+
+def _value(part: RequestPart, builder: ValueBuilder) -> Json:
+    try:
+        return replace(builder, medium=part.medium, spent=[0]).valid(part.shape, part.site)
+    except GenerationError:
+        if (example := next(examples_of(part), ABSENT)) is ABSENT and part.required:
+            raise
+        return example
+
+
+def _may_change_on_the_way(part: RequestPart, value: Json) -> bool:
+    plain = len(part.schema.types) == 1 and not isinstance(value, list | dict) and part.medium.carries(value)
+    return part.medium is not Medium.JSON and value is not ABSENT and not plain

@@ -1,0 +1,181 @@
+"""The pointers of a request that can be changed one at a time, and taking turns over them."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+from typing import TypeVar
+
+from apophis_cli.errors import GenerationError
+from apophis_cli.generate.choices import Choices
+from apophis_cli.generate.requests.parts import RequestPart, parts_of
+from apophis_cli.generate.values import schemas as shapes
+from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueContext
+from apophis_cli.generate.values.formats import week_of
+from apophis_cli.generate.values.strings import Strings, strings_of
+from apophis_cli.spec.api import Operation
+from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.values import ABSENT, Json, Pointer
+from apophis_cli.wire.inputs import Inputs
+
+T = TypeVar("T")
+
+_DEEPEST = 5
+_MOST_TARGETS = 400
+_MOST_BRANCHES = 8
+
+
+@dataclass(frozen=True)
+class Case:
+    inputs: Inputs
+    aim: Pointer
+    label: str
+
+
+@dataclass(frozen=True)
+class Target:
+    """One pointer. `around` is the base request, with the optional parents of the pointer made."""
+
+    part: RequestPart
+    site: ValueContext
+    schema: Schema
+    required: bool
+    around: Inputs
+    key: str
+    week: int
+
+    @property
+    def pointer(self) -> Pointer:
+        return self.site.pointer
+
+    @cached_property
+    def value(self) -> Json:
+        """What the base holds here, else an ordinary value; ABSENT if there is none."""
+        held = self.around.at(self.pointer)
+        return self.make(self.schema) if held is ABSENT or held is None else held
+
+    @cached_property
+    def branch(self) -> Schema:
+        return self.schema if self.value is ABSENT else shapes.branch_for(self.schema, self.value)
+
+    @property
+    def strings(self) -> Strings:
+        return strings_of(self.branch, self.site.name, self.part.medium)
+
+    def choices(self) -> Choices:
+        return Choices(f"{self.key} {self.pointer}")
+
+    def builder(self, style: Style = Style.SMALLEST) -> ValueBuilder:
+        return ValueBuilder(style, self.key, medium=self.part.medium, week=self.week)
+
+    def make(self, schema: Schema, style: Style = Style.SMALLEST) -> Json:
+        with suppress(GenerationError):
+            return self.builder(style).valid(schema, self.site)
+        return ABSENT
+
+    def items(self, count: int, schema: Schema | None = None) -> Json:
+        """A list of just `count` items that starts with those of the base; ABSENT if there is none."""
+        with suppress(GenerationError):
+            made = self.builder().items(schema or self.branch, self.site, count)
+            held = self.value[:count] if isinstance(self.value, list) else []
+            fresh = (
+                [item for item in made if item not in held]
+                if self.branch.keywords.get("uniqueItems")
+                else made
+            )
+            items = held + fresh[max(0, len(fresh) - count + len(held)) :]
+            return items if len(items) == count else ABSENT
+        return ABSENT
+
+    def members(self, count: int) -> Json:
+        """A map of `count` members, those of the base among them; ABSENT if there is none."""
+        with suppress(GenerationError):
+            return self.builder().filled(self.branch, self.site, self.value, count)
+        return ABSENT
+
+    def other_branches(self) -> Iterator[Target]:
+        """This pointer, holding a value of each variant that the base did not take."""
+        for variant in self.schema.variants:
+            if variant is not self.branch and variant.types != {"null"}:
+                # The smallest value may fit two branches of a oneOf.
+                made = (self.make(variant, style) for style in (Style.SMALLEST, Style.FULLEST))
+                for value in islice((v for v in made if v is not ABSENT and self.schema.is_valid(v)), 1):
+                    around = self.around.put(self.pointer, self._keeping(variant, value))
+                    yield replace(self, schema=variant, around=around)
+
+    def _keeping(self, variant: Schema, value: Json) -> Json:
+        """`value` with what it can keep of the base, whose members may refer to real resources."""
+        if isinstance(value, dict) and isinstance(self.value, dict):
+            for name in [name for name in value if name in self.value]:
+                kept = value | {name: self.value[name]}
+                value = kept if variant.is_valid(kept) and self.schema.is_valid(kept) else value
+        return value
+
+    def case(self, label: str, value: Json) -> Case:
+        return Case(self.around.put(self.pointer, value), self.pointer, label)
+
+
+def targets(operation: Operation, base: Inputs, key: str) -> list[Target]:
+    """Shallow ones first, and the body's members before the parameters."""
+    parts = sorted(
+        parts_of(operation, base.media_type), key=lambda part: (not part.is_body, part.pointer[0] != "query")
+    )
+    week = week_of(value for _, value in base.leaves())
+    roots = [Target(part, part.site, part.shape, part.required, base, key, week) for part in parts]
+    members = [member for root in roots if root.part.is_body for member in _inside(root)]
+    return list(islice(_breadth_first([*members, *roots]), _MOST_TARGETS))
+
+
+def _breadth_first(first: list[Target]) -> Iterator[Target]:
+    waiting = deque(first)
+    while waiting:
+        yield (target := waiting.popleft())
+        if target.pointer != ("body",) and target.site.depth < _DEEPEST:
+            waiting.extend(_inside(target))
+
+
+def _inside(target: Target) -> Iterator[Target]:
+    """What the base's variant holds, then the members that only other variants have."""
+    seen = set()
+    others = islice(target.other_branches(), _MOST_BRANCHES if target.site.depth < 2 else 0)
+    for inner in (inner for branch in (target, *others) for inner in _members(branch)):
+        if inner.pointer not in seen:
+            seen.add(inner.pointer)
+            yield inner
+
+
+def _members(target: Target) -> Iterator[Target]:
+    value, schema, site = target.value, target.branch, target.site
+    if site.above.count(schema) > 1 or "enum" in schema.keywords:
+        return
+    if value == []:
+        value = target.items(1)
+    around = target.around.put(target.pointer, value)
+    if isinstance(value, list) and value:
+        yield replace(
+            target,
+            site=site.inside(schema, 0),
+            schema=shapes.item_of(schema, 0),
+            required=True,
+            around=around,
+        )
+    elif isinstance(value, dict):
+        for name, member in shapes.members_of(schema).items():
+            needed = name in schema.required
+            yield replace(
+                target, site=site.inside(schema, name), schema=member, required=needed, around=around
+            )
+
+
+def in_turn(streams: Iterable[Iterator[T]]) -> Iterator[T]:
+    """The first of each, then the second of each, and so on."""
+    waiting = deque(streams)
+    while waiting:
+        stream = waiting.popleft()
+        for item in islice(stream, 1):
+            yield item
+            waiting.append(stream)

@@ -1,0 +1,188 @@
+"""Values that break exactly one rule of a schema."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from fractions import Fraction
+
+from apophis_cli.generate.requests.parts import arrives_invalid
+from apophis_cli.generate.requests.targets import Case, Target
+from apophis_cli.generate.values.charsets import Medium
+from apophis_cli.generate.values.numbers import CENT, as_json, exact, range_of
+from apophis_cli.generate.values.regex_tree import ENDLESS
+from apophis_cli.generate.values.strings import Strings, size_bounds
+from apophis_cli.spec.api import Operation
+from apophis_cli.values import ABSENT, Json, is_number
+
+# A label, the keywords that may object, and candidates: the first that breaks only those is used.
+Breach = tuple[str, tuple[str, ...], list[Json]]
+
+_MOST_ITEMS = 1000
+_TYPE = ("type", "enum", "const")
+_MALFORMED = {
+    "date": ["2031-02-30", "not-a-date"],
+    "date-time": ["2031-02-30T10:00:00Z", "not-a-moment"],
+    "time": ["25:61:00Z"],
+    "email": ["not-a-mailbox"],
+    "url": ["not a url", "://"],
+    "ipv4": ["192.0.2.256"],
+}
+
+
+def violation_cases(operation: Operation, target: Target) -> Iterator[Case]:
+    """The invalid changes of one pointer, those at a boundary first."""
+    for label, keywords, candidates in _breaches(target):
+        for value in candidates:
+            case = target.case(label, value)
+            if _breaks_only(target, value, keywords) and arrives_invalid(operation, target.part, case.inputs):
+                yield case
+                break
+
+
+def _breaks_only(target: Target, value: Json, keywords: tuple[str, ...]) -> bool:
+    if value is ABSENT:
+        return "required" in keywords
+    if isinstance(value, str) and not _sendable(target, value):
+        return False
+    broken = target.branch.mismatches(value, "request")
+    return bool(broken) and all(mismatch.keyword in keywords for mismatch in broken)
+
+
+def _sendable(target: Target, text: str) -> bool:
+    """Whether it keeps `x-regex`, and stays wrong on a server that changes letter case."""
+    schema = target.branch
+    whole = Strings(patterns=target.strings.patterns[:1] if "x-regex" in schema.keywords else ())
+    mended = any(schema.is_valid(other) for other in (text.lower(), text.upper()))
+    return target.part.medium.carries(text) and whole.matches(text) and not mended
+
+
+def _breaches(target: Target) -> Iterator[Breach]:
+    value, medium = target.value, target.part.medium
+    if value is ABSENT:
+        return
+    if is_number(value):
+        yield from _numbers(target)
+    elif isinstance(value, str):
+        yield from _lengths(target)
+    elif isinstance(value, list):
+        yield from _lists(target)
+    is_body = target.pointer == ("body",)
+    if (
+        target.required
+        and not is_body
+        and target.pointer[0] != "path"
+        and isinstance(target.pointer[-1], str)
+    ):
+        yield "missing", ("required",), [ABSENT]
+    if "enum" in target.branch.keywords:
+        yield "outside the enum", ("enum", "const"), _outsiders(target)
+    elif isinstance(value, str):
+        yield from _texts(target)
+    if medium is Medium.JSON and not is_body:
+        yield "null", _TYPE, [None]
+    if isinstance(value, dict):
+        yield from _objects(target)
+    yield "of the wrong type", _TYPE, _strangers(value, medium)
+    if target.required and is_body:
+        yield "missing", ("required",), [ABSENT]
+
+
+def _numbers(target: Target) -> Iterator[Breach]:
+    span, keywords = range_of(target.branch), target.branch.keywords
+    for label, side, bound, sign in (("above", "maximum", span.high, 1), ("below", "minimum", span.low, -1)):
+        if bound is not None:
+            exclusive = f"exclusive{side.title()}"
+            steps = [span.step] if span.step else [CENT, Fraction(1), abs(bound)]
+            at = [keywords[exclusive]] if is_number(keywords.get(exclusive)) else []
+            yield (
+                f"{label} the {side}",
+                (side, exclusive, "format"),
+                at + [as_json(bound + sign * s) for s in steps],
+            )
+    if span.step:
+        near = [as_json(exact(target.value) + sign * away) for away in (1, span.step / 2) for sign in (1, -1)]
+        yield f"not a multiple of {keywords.get('multipleOf')}", ("multipleOf",), near
+    if span.step and "number" not in target.branch.types and abs(target.value) < 2**40:
+        yield "a fraction", ("type",), [target.value + 0.5, target.value - 0.5]
+
+
+def _lengths(target: Target) -> Iterator[Breach]:
+    rules, choices = target.strings, target.choices()
+    loose = replace(rules, shortest=0, longest=ENDLESS)
+    for label, keyword, length in (
+        ("too long", "maxLength", rules.longest + 1),
+        ("too short", "minLength", rules.shortest - 1),
+    ):
+        if (text := loose.sized(choices, length)) is not None:
+            yield label, (keyword,), [text]
+
+
+def _texts(target: Target) -> Iterator[Breach]:
+    rules, value = target.strings, target.value
+    near = [value[:-1] + "!", "!" + value[1:], value + "0", value[:-1]] if rules.free else []
+    far = [mark * rules.clamp(3) for mark in ("!a0" if rules.free else "!")] + [
+        f"{target.choices().word(rules.clamp(8) - 1)}!"
+    ]
+    if "x-regex" in target.branch.keywords:
+        far += replace(rules, patterns=rules.patterns[:1]).samples(target.choices(), len(value), tries=12)
+    if "pattern" in target.branch.keywords:
+        yield "against the pattern", ("pattern",), [text for text in (*near, *far) if text]
+    if "format" in target.branch.keywords:
+        malformed = [*_MALFORMED.get(rules.kind or "", ()), "not valid!", *far, "("]
+        yield f"not a valid {target.branch.keywords['format']}", ("format",), malformed
+
+
+def _outsiders(target: Target) -> list[Json]:
+    numbers = [choice for choice in target.branch.keywords["enum"] if is_number(choice)]
+    if numbers:
+        return [max(numbers) + 1, min(numbers) - 1, *(number + 1 for number in numbers[:20])]
+    if isinstance(target.value, bool):
+        return [not target.value]
+    return [
+        "unlisted",
+        f"{target.value}x",
+        f"{str(target.value)[:-1]}q",
+        target.strings.usual(target.choices()),
+    ]
+
+
+def _lists(target: Target) -> Iterator[Breach]:
+    least, most = size_bounds(target.branch, "Items")
+    if most < _MOST_ITEMS:
+        yield "too many items", ("maxItems",), [target.items(most + 1)]
+    if least:
+        yield "too few items", ("minItems",), [target.items(least - 1)]
+    if target.branch.keywords.get("uniqueItems") and isinstance(
+        some := target.items(max(1, least - 1)), list
+    ):
+        yield "a repeated item", ("uniqueItems",), [[*some, some[0]]]
+
+
+def _objects(target: Target) -> Iterator[Breach]:
+    schema, value = target.branch, target.value
+    least, most = size_bounds(schema, "Properties")
+    if least:
+        needed_first = sorted(value, key=lambda name: name not in schema.required)
+        yield (
+            "too few members",
+            ("minProperties",),
+            [{name: value[name] for name in needed_first[: least - 1]}],
+        )
+    if most < _MOST_ITEMS and schema.additional is not None:
+        extra = {f"extra{n}": target.make(schema.additional) for n in range(most + 1 - len(value))}
+        yield "too many members", ("maxProperties",), [] if ABSENT in extra.values() else [value | extra]
+    if schema.additional is None:
+        closed = ("additionalProperties", "unevaluatedProperties")
+        yield "an undeclared member", closed, [value | {"undeclared": "a"}]
+
+
+def _strangers(value: Json, medium: Medium) -> list[Json]:
+    """Values of another type that no lenient server could take for the right one, as it might "1" for 1."""
+    if medium is not Medium.JSON:
+        return [] if isinstance(value, str | list | dict) else ["text"]
+    return (
+        ["text", [[1]]]
+        if isinstance(value, dict)
+        else [{"a": 1}]
+        if isinstance(value, str | list)
+        else ["text", {"a": 1}]
+    )

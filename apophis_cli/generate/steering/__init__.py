@@ -1,0 +1,1 @@
+"""Changes a request so that formulas come out as wanted."""

@@ -1,0 +1,126 @@
+"""Problems as events, and as the answers that the guard gives when it enforces."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import cached_property
+from typing import Literal
+
+from apophis_cli.check.precondition import Precondition
+from apophis_cli.check.problem import Problem
+from apophis_cli.check.world import Call
+from apophis_cli.formula.analysis import reads
+from apophis_cli.guard.asgi import ProblemResponse
+from apophis_cli.guard.events import GuardEvent
+from apophis_cli.guard.secrets import Secrets
+from apophis_cli.values import Json, pointer_text
+from apophis_cli.wire.auth.credentials import Slot
+from apophis_cli.wire.auth.scopes import scope_from_headers
+from apophis_cli.wire.messages import Response
+
+_LONGEST = 1000
+_MOST_ERRORS = 10
+
+
+class Reporter:
+    """Speaks of one exchange. An answer to the caller never holds a value that a read gave."""
+
+    def __init__(self, credentials: Collection[Slot], call: Call, response: Response | None) -> None:
+        self._call, self._response = call, response
+        self._secrets = Secrets(credentials, call, response)
+
+    def violation(self, problem: Problem, blame: Literal["caller", "server", "earlier"]) -> GuardEvent:
+        secrets, text = self._secrets, problem.clause.text if problem.clause else ""
+        terms = [(_one_line(text[part.start : part.end]), part.value) for part in problem.trace.parts]
+        return replace(
+            self._event,
+            kind="violation",
+            title=problem.title,
+            message=self._masked(problem.message),
+            check=problem.check,
+            blame=blame,
+            position=problem.position,
+            formula=self._formula(problem),
+            values=tuple((self._masked(term), secrets.term(term, value)) for term, value in terms),
+            where=tuple((term, secrets.term(term, value)) for term, value in problem.trace.where),
+        )
+
+    def unchecked(self, title: str, message: str) -> GuardEvent:
+        return replace(self._event, title=title, message=self._masked(message))
+
+    def refusal(self, before: Precondition, problem: Problem) -> ProblemResponse:
+        """For a false precondition."""
+        members: dict[str, Json] = {"check": "precondition", "operation": self._call.operation.name}
+        if before.mismatches:
+            members["errors"] = [
+                {"at": self._masked(pointer_text(mismatch.pointer)), "detail": self._masked(mismatch.message)}
+                for mismatch in before.mismatches[:_MOST_ERRORS]
+            ]
+        else:
+            members["clause"] = self._formula(problem)
+        return ProblemResponse(_status(before), self._masked(problem.message), members)
+
+    def failure(self, problem: Problem, *, written: bool) -> ProblemResponse:
+        """For a false postcondition or invariant."""
+        name = self._call.operation.name
+        members: dict[str, Json] = {
+            "check": problem.check,
+            "operation": name,
+            "clause": self._formula(problem),
+        }
+        detail = f"The answer to {name} broke its contract, and was withheld."
+        if written:
+            detail += " The write was not undone: check before sending it again."
+        return ProblemResponse(500, detail, members)
+
+    @cached_property
+    def _event(self) -> GuardEvent:
+        request, response = self._call.request, self._response
+        request_id = request.headers.get("x-request-id") or (
+            response and response.headers.get("x-request-id")
+        )
+        return GuardEvent(
+            kind="unchecked",
+            title="",
+            message="",
+            operation=self._call.operation.name,
+            method=request.method,
+            target=self._secrets.target(request.base_path + request.target)[:_LONGEST],
+            scope=self._masked(scope_from_headers(request.headers).name),
+            request_id=self._masked(request_id) if request_id else None,
+            status=response.status if response else None,
+        )
+
+    def _formula(self, problem: Problem) -> str | None:
+        return self._masked(_one_line(problem.clause.text)) if problem.clause else None
+
+    def _masked(self, text: str) -> str:
+        return self._secrets.text(text[:_LONGEST])
+
+
+def false_precondition(before: Precondition) -> Problem:
+    """The caller's violation, whatever the server makes of it."""
+    problem, name = before.if_accepted(), before.call.operation.name
+    assert problem is not None
+    if not before.mismatches:
+        return replace(problem, title="precondition false", message=f"A precondition of {name} is false.")
+    first = before.mismatches[0]
+    message = f"The request breaks the schema of {name}: {pointer_text(first.pointer)}: {first.message}"
+    return replace(problem, title="invalid request", message=message)
+
+
+def _status(before: Precondition) -> int:
+    clause, call = before.broken, before.call
+    if before.mismatches and before.mismatches[0].keyword == "mediaType":
+        return 415
+    if before.mismatches or clause is None or not reads(clause.tree):
+        return 422 if "422" in call.operation.replies and "400" not in call.operation.replies else 400
+    path = call.request.target.partition("?")[0] + "/"
+    addressed = (read for target, read in before.world.reads.seen.items() if path.startswith(target + "/"))
+    may_create = call.operation.method == "PUT" and "201" in call.operation.replies
+    return 404 if not may_create and any(read.status in (404, 410) for read in addressed) else 409
+
+
+def _one_line(text: str) -> str:
+    return " ".join(text.split())

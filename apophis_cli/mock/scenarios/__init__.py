@@ -1,0 +1,1 @@
+"""Scenario files: reading, linting and matching them."""

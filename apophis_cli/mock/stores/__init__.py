@@ -1,0 +1,1 @@
+"""Where the mock keeps the session of each test id."""

@@ -1,0 +1,1 @@
+"""The resource graph: which kinds of resource there are, and what each operation does to them."""

@@ -1,0 +1,141 @@
+"""The model's state: the resources that one plan has made, and how they hang together."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from apophis_cli.model.graph.nodes import PathLevel, ResourceKind
+from apophis_cli.values import Json, Pointer
+from apophis_cli.wire.codec.encode import fill_path
+
+
+@dataclass(frozen=True)
+class Actor:
+    """Who sends a call."""
+
+    scope: str | None = None  # None is the acting scope
+    credentials: Literal["own", "none", "forged"] = "own"
+    headers: tuple[tuple[str, str | None], ...] = ()  # of the scope, changed or (None) left out
+
+
+USER = Actor()
+
+
+@dataclass(eq=False)
+class Resource:
+    """One resource of ours."""
+
+    kind: ResourceKind
+    label: int  # of the step that made it
+    address: tuple[Json, ...]  # the values of its path; the last is its key
+    owner: Actor = USER
+    parent: Resource | None = None
+    refers_to: list[Resource] = field(default_factory=list)
+    made_by: str = ""  # an operation's name
+    sent: dict[str, Json] = field(default_factory=dict)  # the members that it was created with
+    first: dict[str, Json] = field(default_factory=dict)  # its members as first read
+    members: dict[str, Json] = field(default_factory=dict)  # as last read
+    first_etag: str | None = None
+    key_member: str | None = None
+    key_source: Pointer = ()
+    announced_as: Resource | None = None  # the older one that its creation's answer named in its place
+    life: Literal["alive", "marked", "gone"] = "alive"  # "marked" is deleted softly
+    last_write: str = ""  # the operation that last changed it
+
+    @property
+    def key(self) -> Json:
+        return self.address[-1] if self.address else None
+
+    @property
+    def target(self) -> str | None:
+        return fill_path(self.kind.path, self.address) if self.kind.path else None
+
+    @property
+    def alive(self) -> bool:
+        return self.life == "alive"
+
+    def ancestry(self) -> Iterator[Resource]:
+        """Itself, then its parents outwards."""
+        resource: Resource | None = self
+        while resource is not None:
+            yield resource
+            resource = resource.parent
+
+    def has_same_key(self, other: Resource) -> bool:
+        """Whether it has the same key, as it may under another parent."""
+        return other.kind is self.kind and same_key(other.key, self.key)
+
+    def update_parent(self, earlier: dict[str, Json], named: Iterable[Resource]) -> None:
+        """Takes as its parent the one among `named` whose key it shows where it showed its parent's."""
+        old = self.parent
+        if old is None or len(self.address) > 1:
+            return
+        names = (name for name, value in earlier.items() if same_key(value, old.key))
+        keys = [self.members.get(name) for name in names if name != self.key_member]
+        heirs = (t for t in named if t.kind is old.kind and any(same_key(key, t.key) for key in keys))
+        self.parent = next(heirs, old)
+
+    def __str__(self) -> str:
+        return self.target or f"{self.kind.name} {self.key}"
+
+
+def same_key(left: Json, right: Json) -> bool:
+    """A key is the same as a number and as text."""
+    return left is not None and str(left) == str(right)
+
+
+class State:
+    def __init__(self) -> None:
+        self.resources: list[Resource] = []
+        self.by_label: dict[int, Resource] = {}
+
+    def add(self, resource: Resource) -> None:
+        self.resources.append(resource)
+        self.by_label[resource.label] = resource
+
+    def alive(self, kind: ResourceKind | None = None, owner: Actor | None = None) -> list[Resource]:
+        """Oldest first."""
+        return [t for t in self.resources if t.alive and kind in (None, t.kind) and owner in (None, t.owner)]
+
+    def find(self, kind: ResourceKind, address: Sequence[Json], scope: str | None) -> Resource | None:
+        """The latest at an address, which may be the key alone. Two tenants may use one key."""
+        for resource in reversed(self.resources):
+            if resource.kind is kind and resource.owner.scope == scope:
+                tail = resource.address[-len(address) :]
+                if len(tail) == len(address) and all(map(same_key, tail, address)):
+                    return resource
+        return None
+
+    def at(self, level: PathLevel, path: dict[str, Json], scope: str | None) -> Resource | None:
+        values = [path.get(name) for name in level.parameters]
+        if not level.alias:
+            return self.find(level.kind, values, scope)
+        ours = (t for t in reversed(self.resources) if t.kind is level.kind and t.owner.scope == scope)
+        return next(
+            (resource for resource in ours if same_key(resource.members.get(level.alias), values[0])), None
+        )
+
+    def dependents(self, resource: Resource) -> list[Resource]:
+        """Its living children, and what refers to it."""
+        return [t for t in self.resources if t.alive and (t.parent is resource or resource in t.refers_to)]
+
+    def within_reach(self, resources: Iterable[Resource]) -> set[Resource]:
+        """What a write to these may change: all that depends on them, and all that any of those depend on."""
+        reach = set(resources)
+        while more := {other for resource in reach for other in self.dependents(resource)} - reach:
+            reach |= more
+        # Shipping an order empties the bin that holds its product, though the order does not name the bin.
+        shared = {other for resource in with_dependencies(reach) for other in resource.refers_to}
+        kinds = {resource.kind for resource in reach}
+        holders = (t for t in self.alive() if t.kind not in kinds and not shared.isdisjoint(t.refers_to))
+        return with_dependencies([*reach, *holders])
+
+
+def with_dependencies(resources: Iterable[Resource]) -> set[Resource]:
+    """The resources, their parents and what they refer to, and so on."""
+    found = set(resources)
+    while more := {other for t in found for other in (t.parent, *t.refers_to) if other} - found:
+        found |= more
+    return found

@@ -1,1 +1,0 @@
-"""Findings as pytest files that need only httpx."""

@@ -1,0 +1,1 @@
+"""Report files for programs: JSON, JUnit, HAR and baselines."""

@@ -1,0 +1,1 @@
+"""A finding as commands or as a test that reproduces it."""

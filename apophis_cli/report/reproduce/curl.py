@@ -1,0 +1,120 @@
+"""A recipe as commands for a POSIX shell. They are printable ASCII, so no byte changes when pasted."""
+
+import json
+import re
+import shlex
+from collections.abc import Sequence
+from urllib.parse import quote
+
+from apophis_cli.engine.core.results import CreatedResource
+from apophis_cli.report.reproduce.template import FindingTemplate, Key, RequestTemplate, Secret, TextTemplate
+
+_JQ_EXACT = 2**53  # jq 1.6 rounds larger integers
+_NO_BYTE = re.compile("[\ud800-\udc7f\udd00-\udfff]")
+
+
+def curl_commands(recipe: FindingTemplate, flags: Sequence[str] = (), base: str | None = None) -> list[str]:
+    """One command a line. `base` is shell text that stands in for the base URL."""
+    needed = {slot.step for slot in recipe.slots() if isinstance(slot, Key)}
+    steps, lines = recipe.steps, []
+    for number, call in enumerate(steps, 1):
+        joined = number < len(steps) and steps[number].together
+        key = call.made if number in needed else None
+        showing = ["-i"] if number == len(steps) or joined or call.together else ["-o", "/dev/null"]
+        command = _curl(call, recipe, base, [*flags, *(_capture_flags(key) if key else showing)])
+        if key:  # a background job cannot set a variable
+            lines.append(f"key{number}=$({command} | {_extraction(key)})")
+        else:
+            lines.append(command + " &" * (joined or call.together))
+        lines += ["wait"] * (call.together and not joined)
+    return lines + [_curl(call, recipe, base, [*flags, "-i"]) for call in recipe.reads]
+
+
+def word(template: TextTemplate) -> str:
+    """One shell word. Text is quoted so that the shell does nothing with it."""
+    pieces = (_literal(one) if isinstance(one, str) else f'"{_expansion(one)}"' for one in _joined(template))
+    return "".join(pieces) or "''"
+
+
+def _curl(call: RequestTemplate, recipe: FindingTemplate, base: str | None, flags: Sequence[str]) -> str:
+    target = tuple(_ascii(piece) if isinstance(piece, str) else piece for piece in call.target)
+    address = base + word(target) if base else word((*recipe.base_url, *target))
+    words = ["curl", "-sS", *map(shlex.quote, flags)]
+    words += ["--globoff"] * bool(re.search(r"[\[\]{}]", address.replace("${", "").replace('}"', "")))
+    words += ["--path-as-is"] * ("/." in address)
+    if call.method == "HEAD":
+        words.append("--head")
+    elif call.method != ("GET" if call.body is None else "POST"):
+        words += ["-X", word((call.method,))]
+    words.append(address)
+    for name, value in call.headers.items():
+        words += ["-H", word((f"{name}: ", *value) if value else (f"{name};",))]  # `name;` sends it empty
+    if call.body is None:
+        return " ".join(words)
+    words += ["-H", "content-type:"] * ("content-type" not in call.headers)  # or curl would add one
+    if all(_is_plain(piece) for piece in call.body if isinstance(piece, str)):
+        return " ".join([*words, "--data-raw", word(call.body)])
+    return f"{_printf(call.body)} | {' '.join(words)} --data-binary @-"
+
+
+def _capture_flags(made: CreatedResource) -> list[str]:
+    return ["-o", "/dev/null", "-D", "-"] if made.source[0] != "body" else []
+
+
+def _extraction(made: CreatedResource) -> str:
+    place, *path = made.source
+    if place != "body":
+        segment = r"tr -d '\r' | sed -n 's|[?#].*||; s|/*$||; s|^[Ll]ocation:.*[/ ]||p'"
+        decoding = " | python3 -c 'import urllib.parse as url; print(url.unquote(input()))'"
+        return segment + decoding * (quote(str(made.key), safe="", errors="replace") != str(made.key))
+    indexes = "".join(f"[{json.dumps(step)}]" for step in path)
+    if isinstance(made.key, int) and abs(made.key) >= _JQ_EXACT:
+        return "python3 -c " + word((f"import json, sys; print(json.load(sys.stdin){indexes})",))
+    simple = all(isinstance(step, str) and re.fullmatch("[A-Za-z_][A-Za-z0-9_]*", step) for step in path)
+    return "jq -r " + word(("." + (".".join(map(str, path)) if simple else indexes),))
+
+
+def _expansion(slot: Key | Secret) -> str:
+    if isinstance(slot, Secret):
+        return f"${{{slot.variable}:-{slot.default}}}" if slot.default else f"${slot.variable}"
+    if slot.form == "text":
+        return f"$key{slot.step}"
+    program = "$key|@uri" if slot.form == "url" else "$key|tojson|.[1:-1]"
+    return f"$(jq -rn --arg key \"$key{slot.step}\" '{program}')"
+
+
+def _joined(template: TextTemplate) -> TextTemplate:
+    joined: list[str | Key | Secret] = []
+    for piece in template:
+        if joined and isinstance(piece, str) and isinstance(joined[-1], str):
+            joined[-1] += piece
+        else:
+            joined.append(piece)
+    return tuple(joined)
+
+
+def _literal(text: str) -> str:
+    return shlex.quote(text) if _is_plain(text) else f'"$({_printf((text,))})"'
+
+
+def _printf(template: TextTemplate) -> str:
+    pattern = "".join(_octal(piece) if isinstance(piece, str) else "%s" for piece in template)
+    pattern = re.sub("^-", r"\\055", pattern)  # or it would be read as an option
+    return " ".join(
+        ["printf", f"'{pattern}'", *(word((slot,)) for slot in template if not isinstance(slot, str))]
+    )
+
+
+def _octal(text: str) -> str:
+    data = _NO_BYTE.sub("?", text).encode(errors="surrogateescape")
+    return "".join(
+        chr(byte) if 32 <= byte < 127 and byte not in b"%\\'" else f"\\{byte:03o}" for byte in data
+    )
+
+
+def _ascii(target: str) -> str:
+    return re.sub("[^!-~]", lambda found: quote(found[0], errors="replace"), target)
+
+
+def _is_plain(text: str) -> bool:
+    return text.isascii() and text.isprintable()

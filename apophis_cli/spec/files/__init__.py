@@ -1,0 +1,1 @@
+"""YAML and JSON files as data with positions: references and overlays included."""

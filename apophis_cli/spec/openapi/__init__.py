@@ -1,0 +1,1 @@
+"""Reads operations, parameters, responses and security in every OpenAPI version."""

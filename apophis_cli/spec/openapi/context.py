@@ -1,0 +1,88 @@
+"""What the readers of a document's parts share."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from apophis_cli.spec.files.document import Document
+from apophis_cli.spec.files.located import Located, shown
+from apophis_cli.spec.flaw import Flaw, Unusable
+from apophis_cli.spec.schemas.keywords import ignored
+from apophis_cli.spec.schemas.nodes import NodeReader, SchemaNode
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema, schema_for
+from apophis_cli.values import Json
+
+
+class Reading:
+    """Keeps the flaws, and which operations each one costs."""
+
+    def __init__(self, document: Document) -> None:
+        self.document = document
+        self.root = document.root
+        self.swagger = document.version == "2.0"
+        self.operation = ""  # the name of the one being read
+        self._costs: dict[Flaw, dict[str, None]] = {}
+        self._users: dict[SchemaNode, list[str]] = {}
+        self._nodes = NodeReader(document.resolver, document.version, self.report)
+
+    def report(self, flaw: Flaw, costs: Collection[str] = ()) -> None:
+        self._costs.setdefault(flaw, {}).update(dict.fromkeys(costs))
+
+    def follow(self, site: Located, what: str) -> Located:
+        """The object that stands at `site`, or that it refers to. Raises Unusable."""
+        site = self.document.resolver.follow(site)
+        if not isinstance(site.value, dict):
+            raise Unusable(site.flaw("bad-structure", f"{what} must be an object, not {shown(site.value)}"))
+        return site
+
+    def try_follow(self, site: Located, what: str) -> Located:
+        """For what an operation can do without: after a flaw, the site is empty."""
+        try:
+            return self.follow(site, what)
+        except Unusable as error:
+            self.report(error.flaw)
+            return site._replace(value=None)
+
+    def flag(self, site: Located, default: bool = False) -> bool:
+        if site.truth is None and site.value is not None:
+            self.report(ignored(site, "true or false"))
+        return default if site.truth is None else site.truth
+
+    def listed(self, site: Located) -> list[Located]:
+        """The items of a list. One value in its place is a list of one."""
+        return site.items() if site.value is None or isinstance(site.value, list) else [site]
+
+    def node(self, site: Located, only: Collection[str] | None = None) -> SchemaNode:
+        node = self._nodes.read(site, only)
+        self._users.setdefault(node, []).append(self.operation)
+        return node
+
+    def schema(self, site: Located, only: Collection[str] | None = None) -> Schema:
+        return ANYTHING if site.value is None else schema_for([self.node(site, only)])
+
+    def examples(self, holder: Located) -> tuple[Json, ...]:
+        """Of a parameter or a media type."""
+        found = [holder.value[name] for name in ("example", "x-example") if holder.has(name)]
+        for site in holder.at("examples").members().values():
+            example = self.try_follow(site, "an example") if site.has("$ref") else site
+            found += [example.value[name] for name in ("dataValue", "value") if example.has(name)][:1]
+        return tuple(found)
+
+    def finish(self) -> tuple[Flaw, ...]:
+        """Every flaw, in the order of the files."""
+        self._charge_broken_schemas()
+        flaws = [replace(flaw, operations=tuple(names)) for flaw, names in self._costs.items()]
+        return tuple(sorted([*self.document.flaws, *flaws], key=lambda flaw: flaw.position))
+
+    def _charge_broken_schemas(self) -> None:
+        broken = [(node, node.broken) for node in self._nodes.nodes if node.broken]
+        parents: dict[SchemaNode, list[SchemaNode]] = {}
+        for node in self._nodes.nodes if broken else ():
+            for child in node.children():
+                parents.setdefault(child, []).append(node)
+        for start, flaw in broken:
+            reached, seen = [start], {start}
+            for node in reached:
+                self.report(flaw, self._users.get(node, ()))
+                fresh = [parent for parent in parents.get(node, ()) if parent not in seen]
+                seen.update(fresh)
+                reached += fresh

@@ -1,0 +1,1 @@
+"""JSON Schema: one `Schema` type for every version, and validation against it."""

@@ -1,0 +1,1 @@
+"""Scopes, credentials, logins, and the masking of secrets."""

@@ -1,0 +1,1 @@
+"""Values to bytes and back: parameter styles, forms, multipart, XML and JSON."""

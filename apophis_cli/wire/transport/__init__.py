@@ -1,0 +1,1 @@
+"""Carries a request to a server or to an application in this process."""
