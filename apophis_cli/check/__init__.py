@@ -1,1 +1,1 @@
-"""The verdict on one exchange."""
+"""The checks: the verdict on one exchange, and the rules about its effect."""

@@ -6,21 +6,29 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from enum import Enum
 
-from apophis_cli.check.problem import Problem
+from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.check.world import Call
+from apophis_cli.heuristics.members import has_decay_rate, is_volatile
 from apophis_cli.model.envelopes import envelope_of
 from apophis_cli.model.equivalence import is_blank, parse_datetime
 from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
-from apophis_cli.model.members import has_decay_rate, is_volatile
 from apophis_cli.model.snapshot import NOT_READ, Listing, Snapshot
-from apophis_cli.model.state import Resource, State
+from apophis_cli.model.state import USER, Actor, Resource, State
 from apophis_cli.naming import Words
 from apophis_cli.spec.position import Position
-from apophis_cli.values import ABSENT, Json, is_number, same, value_at
+from apophis_cli.values import ABSENT, Json, Pointer, is_number, same, value_at
 from apophis_cli.wire.messages import Exchange, Response
 
 _SHOWN = 100
+
+
+class Observe(Enum):
+    """Which of a plan's resources are read before and after each write."""
+
+    NAMED = "named"  # the one that the call addresses, and for a deletion what depends on it
+    ALL = "all"  # also those that the call has nothing to do with
 
 
 class Volatility:
@@ -32,29 +40,68 @@ class Volatility:
 
 @dataclass(frozen=True, kw_only=True)
 class Effect:
+    """One call that got an answer, with snapshots of the plan's resources from before and after it."""
+
     op: OperationModel
-    call: Call
+    call: Call  # the request, and its decoded values
+    actor: Actor = USER
     response: Response
     succeeded: bool
+    precondition: bool | None = None  # whether the call should have been accepted; None is unknown
+    is_expected_failure: bool = False  # no success, but a status that `x-ensures` provides for
+    is_public: bool = False  # the operation needs no credentials, in an API where others do
     state: State
     volatility: Volatility
     subject: Resource | None  # the innermost resource that the path names
     involved: tuple[Resource, ...]  # the subject, what the call refers to, and what it made or returned
+    reach: Collection[Resource] = ()  # what the call may change if it succeeds
     created: Resource | None = None
+    crosses_tenant: bool = False  # it names a resource of another scope
+    under_wrong_parent: Resource | None = None  # the child that it names under a parent that is not its own
+    duplicated: Pointer | None = None  # a member that is described as unique, and whose value a sibling has
     before: Mapping[Resource, Snapshot] = field(default_factory=dict)
-    after: Mapping[Resource, Snapshot] = field(default_factory=dict)
-    singleton_snapshots: tuple[Snapshot, Snapshot] = (
-        NOT_READ,
-        NOT_READ,
-    )  # before and after, for a write that is to no resource
-    listings: tuple[Listing, ...] = ()  # afterwards
+    after: Mapping[Resource, Snapshot] = field(default_factory=dict)  # empty after a read
+    singleton: tuple[Snapshot, Snapshot] = (NOT_READ, NOT_READ)  # before and after a write to /settings, say
+    listings: tuple[Listing, ...] = ()  # the lists of what was created, updated or deleted, afterwards
     read_again: Callable[[Resource], Snapshot] = lambda _: NOT_READ
+
+    @property
+    def is_ordinary_write(self) -> bool:
+        """Whether it is a write, sent as its owner would send it, whose effect should show at once."""
+        if not self.op.writes or self.crosses_tenant or self.under_wrong_parent:
+            return False
+        # A 202 promises its effect for later, and an expected failure may leave its mark.
+        return self.response.status != 202 and not self.is_expected_failure
+
+    @property
+    def is_accepted_write(self) -> bool:
+        """Whether it is an ordinary write that rightly succeeded, so that it must have been carried out."""
+        if not (self.is_ordinary_write and self.succeeded) or self.precondition is False:
+            return False
+        # An option such as `?dryRun=true` may change what a success means.
+        options = (p for p in self.op.operation.parameters if p.place == "query" and not p.required)
+        return not any(option.name in self.call.inputs.query for option in options)
+
+    @property
+    def deleted(self) -> Resource | None:
+        """The resource that the call was to delete, if it was there before."""
+        if self.op.verb == "delete" and self.subject and self.snapshots(self.subject)[0].present:
+            return self.subject
+        return None
+
+    def snapshots(self, resource: Resource) -> tuple[Snapshot, Snapshot]:
+        """Before and after the call. NOT_READ stands for one that was not taken."""
+        return self.before.get(resource, NOT_READ), self.after.get(resource, NOT_READ)
+
+    def is_soft_deleted(self, resource: Resource) -> bool:
+        """Whether a resource that still answers after its deletion shows some change."""
+        return bool(self.changes(resource, bookkeeping=True))
 
     def changes(
         self, resource: Resource, *, bookkeeping: bool = False, besides: Collection[str] = ()
     ) -> list[str]:
         """The members that differ after the call, without those that move by themselves."""
-        before, after = self.before.get(resource, NOT_READ), self.after.get(resource, NOT_READ)
+        before, after = self.snapshots(resource)
         if not (before.present and after.present):
             return []
         volatile = self.volatility.members[resource.kind]
@@ -76,9 +123,11 @@ class Effect:
         *,
         expected: str,
         actual: str,
+        difference: Difference | None = None,
         evidence: tuple[Exchange, ...] = (),
         position: Position | None = None,
     ) -> Problem:
+        """A problem of this operation. `detail` tells its causes apart, and holds no value of this run."""
         return Problem(
             check=check,
             cause=f"{self.op.name} {detail}".strip(),
@@ -87,6 +136,7 @@ class Effect:
             position=position or self.op.operation.position,
             expected=expected,
             actual=actual,
+            difference=difference,
             evidence=evidence,
         )
 

@@ -1,15 +1,29 @@
-"""One resource that is wrong with an exchange."""
+"""One thing that is wrong with an exchange."""
 
 from dataclasses import dataclass
 
 from apophis_cli.formula.evaluation.world import Trace
 from apophis_cli.spec.api import Clause
 from apophis_cli.spec.position import Position
+from apophis_cli.values import Json, Pointer
 from apophis_cli.wire.messages import Exchange
+
+
+@dataclass(frozen=True)
+class Difference:
+    """The value that is wrong, as data. A value that is not there at all is None."""
+
+    pointer: Pointer  # ("body", "title") for a member of the resource or the response, or ("header", "etag")
+    # What demands the expected value: "sent", "answered", "unchanged", "default", or a keyword of the schema.
+    rule: str
+    expected: Json = None
+    actual: Json = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Problem:
+    """A check that failed once. Confirmed and shrunk, it becomes a finding."""
+
     check: str
     # Names the cause, so that one cause is one finding. It holds no value that varies between runs and
     # no line number, since baselines outlive edits of the document.
@@ -21,6 +35,7 @@ class Problem:
     trace: Trace = Trace()
     expected: str | None = None
     actual: str | None = None
+    difference: Difference | None = None  # `expected` and `actual` say it in words
     evidence: tuple[Exchange, ...] = ()
     weak: bool = False  # only worth a warning
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from apophis_cli.check.problem import Problem
+from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.spec.api import Content, Operation, Parameter, Reply
 from apophis_cli.spec.position import Position
 from apophis_cli.spec.schemas.schema import Mismatch, Schema
@@ -87,7 +87,10 @@ class _Answer:
             return ()
         if text is None:
             message = f"lacks the required header {header.name}"
-            return self._problem(f"header {name} missing", "required header missing", message)
+            missing = Difference(("header", name), "required")
+            return self._problem(
+                f"header {name} missing", "required header missing", message, difference=missing
+            )
         # Repeats of a header were joined, and each may be valid alone.
         for one in (text,) if "array" in types_of(header.schema) else (text, text.partition(", ")[0]):
             if header.schema.is_valid(header_value(header, one, loose=True), "response"):
@@ -98,7 +101,9 @@ class _Answer:
         if mismatch is None:
             return ()
         cause, message = f"header {name} {mismatch.keyword}", f"has a wrong {header.name}: {mismatch.message}"
-        return self._problem(cause, "header does not match its schema", message, position=mismatch.position)
+        wrong = Difference(("header", name), mismatch.keyword, actual=text)
+        title = "header does not match its schema"
+        return self._problem(cause, title, message, position=mismatch.position, difference=wrong)
 
     def _empty(self, contents: tuple[Content, ...]) -> tuple[Problem, ...]:
         # An empty text or file is one, and a schema that allows anything promises nothing.
@@ -121,7 +126,10 @@ class _Answer:
         is_near = kind_of(label) in ("json", "xml") and essence(label).count("+") == 1
         is_near = is_near and content_for(self.reply.contents, f"application/{kind_of(label)}") is not None
         weak = is_near or self._is_guessed()
-        return self._problem("media type", "undocumented media type", message, weak, None, documented, actual)
+        wrong = Difference(("header", "content-type"), "mediaType", documented, label or None)
+        return self._problem(
+            "media type", "undocumented media type", message, weak, None, documented, actual, wrong
+        )
 
     def _is_guessed(self) -> bool:
         """A redirect or a rate limit that only `default` covers is seldom what its author meant."""
@@ -174,6 +182,7 @@ class _Answer:
             is_layout = (
                 mismatch.keyword in _OF_LAYOUT or found in ("", None) or isinstance(found, dict | list)
             )
+            pointer = ("body", *mismatch.pointer)
             is_secret = mismatch.keyword == "writeOnly"
             problems[cause] = Problem(
                 check="response",
@@ -181,15 +190,16 @@ class _Answer:
                 title="write-only member in a response"
                 if is_secret
                 else "response does not match its schema",
-                message=f"{self._subject()}, at {pointer_text(('body', *mismatch.pointer))}: {mismatch.message}",
+                message=f"{self._subject()}, at {pointer_text(pointer)}: {mismatch.message}",
                 position=mismatch.position,
+                difference=Difference(pointer, mismatch.keyword, actual=None if found is ABSENT else found),
                 evidence=(self.exchange,),
                 weak=by_layout and is_layout and not is_secret,
             )
         return tuple(problems.values())
 
     def _cause(self, schema: Schema, value: Json, mismatch: Mismatch) -> str:
-        """The innermost component that holds the pointer, the way from there, and the rule."""
+        """The innermost component that holds the value, the path from there, and the rule."""
         owner, way = f"{self.operation.name} {self.reply.status} body", ""
         current: Schema | None = schema
         pointer: Pointer = mismatch.pointer
@@ -221,6 +231,7 @@ class _Answer:
         position: Position | None = None,
         expected: str | None = None,
         actual: str | None = None,
+        difference: Difference | None = None,
     ) -> tuple[Problem, ...]:
         problem = Problem(
             check="response",
@@ -230,6 +241,7 @@ class _Answer:
             position=position or self.reply.position,
             expected=expected,
             actual=actual,
+            difference=difference,
             evidence=(self.exchange,),
             weak=weak,
         )

@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias, get_args
 from urllib.parse import urlsplit
 
-from apophis_cli.engine.core.options import CHECKS, Depth, InputKinds, Mode, Order
+from apophis_cli.check.registry import CHECKS
+from apophis_cli.engine.core.options import Depth, InputKinds, Mode, Order
 from apophis_cli.report.outputs import FORMATS
 from apophis_cli.spec.files.located import did_you_mean
 from apophis_cli.values import ABSENT, Json, is_number

@@ -28,7 +28,7 @@ def _endpoints(document: Path) -> list[Endpoint]:
 
 
 class Service:
-    """The operation `listPlayers` is handled by `list_players(call)`, which gives a ServiceReply or a Later."""
+    """The operation `listPlayers` is handled by the method `list_players(call)`."""
 
     document: ClassVar[Path]
     faults: ClassVar[Mapping[str, Fault]] = {}

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from apophis_cli.engine.build.state_inputs import StateInputs
-from apophis_cli.engine.core.context import RunContext, StopRun, open_run, without_credentials
+from apophis_cli.engine.context import RunContext, StopRun, open_run, without_credentials
 from apophis_cli.engine.core.events import Emit
 from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.engine.core.plan import Plan

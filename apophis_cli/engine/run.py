@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from apophis_cli.check.problem import Problem
 from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.cleanup import undo_pending
-from apophis_cli.engine.core.context import RunContext, open_run, without_credentials
+from apophis_cli.engine.context import RunContext, open_run, without_credentials
 from apophis_cli.engine.core.events import Emit, Started
 from apophis_cli.engine.core.mock_control import check_scenarios, in_scenario
 from apophis_cli.engine.core.options import RunOptions

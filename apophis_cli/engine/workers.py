@@ -7,11 +7,12 @@ from collections.abc import Sequence
 from itertools import count
 
 from apophis_cli.engine.build.sender import AbortPlan, UnconfirmedProblem
-from apophis_cli.engine.core.context import RunContext, StopRun
+from apophis_cli.engine.context import RunContext, StopRun
 from apophis_cli.engine.core.events import Emit, Progressed
 from apophis_cli.engine.phases.preflight import check_access
 from apophis_cli.engine.phases.runner import PlanRunner
-from apophis_cli.engine.phases.schedule import Phase, Planner
+from apophis_cli.engine.phases.schedule import Phase
+from apophis_cli.engine.probes.definition import Planner
 from apophis_cli.engine.triage.collector import FindingCollector
 from apophis_cli.errors import GenerationError
 

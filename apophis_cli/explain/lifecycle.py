@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from apophis_cli.explain.addresses import address_of, parameter_term, read_at, read_of
 from apophis_cli.explain.derived import REQUEST, RESPONSE, Derived, Standing, literal, member, when
 from apophis_cli.explain.schemas import is_scalar, json_successes
+from apophis_cli.heuristics.members import is_state, is_volatile, may_differ_when_stored
 from apophis_cli.model.envelopes import body_schema, rows_schema, unwrapped_schema
 from apophis_cli.model.graph.nodes import EVERY, OperationModel, Reference, ResourceKind
-from apophis_cli.model.members import is_state, is_volatile, may_differ_when_stored
 from apophis_cli.naming import ID_WORDS, words
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.routes import parameter_names

@@ -11,7 +11,7 @@ import pytest
 from apophis_cli.api.suite import Suite
 from apophis_cli.config.reproduction import reproduction
 from apophis_cli.config.settings import DEFAULT_FILE, Settings
-from apophis_cli.engine.core.context import without_credentials
+from apophis_cli.engine.context import without_credentials
 from apophis_cli.engine.core.results import RunResult
 from apophis_cli.report import wording
 from apophis_cli.report.reproduce.commands import command_lines

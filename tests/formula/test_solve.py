@@ -162,7 +162,7 @@ def test_a_product_of_two_free_pointers():
 
 
 @pytest.mark.parametrize(
-    ("formula", "want", "spot", "domain", "value"),
+    ("formula", "want", "pointer", "domain", "value"),
     [
         ("request_headers(this).X-Limit <= 10", False, ("header", "x-limit"), STRING, "11"),
         ("request_headers(this).x-limit <= 10", False, ("header", "x-limit"), INTEGER, 11),

@@ -21,7 +21,8 @@ from tests.support import apophis
 
 # What differs between two equal runs: ports, clocks and durations.
 UNSTEADY = re.compile(
-    r'127\.0\.0\.1:\d+|\d{4}-\d\d-\d\dT[\d:.]+|\w{3}, \d\d \w{3} \d{4} [\d:]+|"(?:started|milliseconds|seconds)": [\d.e-]+'
+    r"127\.0\.0\.1:\d+|\d{4}-\d\d-\d\dT[\d:.]+|\w{3}, \d\d \w{3} \d{4} [\d:]+"
+    r'|"(?:started|milliseconds|seconds)": [\d.e-]+'
 )
 
 

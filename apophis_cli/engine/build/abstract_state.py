@@ -8,8 +8,9 @@ from itertools import combinations
 from typing import TypeAlias
 
 from apophis_cli.engine.build.state_inputs import StateInputs
+from apophis_cli.heuristics.amounts import MONEY
+from apophis_cli.heuristics.members import is_ranking, is_state, is_version, is_volatile
 from apophis_cli.model.envelopes import members_of
-from apophis_cli.model.members import is_ranking, is_state, is_version, is_volatile
 from apophis_cli.model.state import Resource, State
 from apophis_cli.naming import ID_WORDS, words
 from apophis_cli.values import Json, is_number
@@ -17,10 +18,6 @@ from apophis_cli.values import Json, is_number
 StateFeature: TypeAlias = tuple[str, ...]
 
 _MANY = 4
-# Money is counted in cents, so one, two and three of it are the same state.
-_AMOUNTS = frozenset(
-    {"balance", "amount", "total", "price", "fee", "cost", "credit", "spent", "sent", "cents"}
-)
 
 
 def features_of(resource: Resource, state: State, state_inputs: StateInputs) -> tuple[StateFeature, ...]:
@@ -73,7 +70,7 @@ def _members(resource: Resource, mentioned: frozenset[str]) -> Iterator[tuple[st
 
 
 def _coarse(name: str, value: Json) -> str:
-    if is_number(value) and value > 0 and not _AMOUNTS.isdisjoint(words(name)):
+    if is_number(value) and value > 0 and MONEY.matches(name):
         return "many"
     if isinstance(value, list):
         return f"{min(len(value), _MANY - 1)} items"

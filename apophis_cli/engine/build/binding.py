@@ -12,8 +12,8 @@ from apophis_cli.engine.core.plan import ETAG, Ref
 from apophis_cli.engine.execute.prepare import pointers_matching
 from apophis_cli.generate.requests.pointers import schema_at
 from apophis_cli.generate.values.plausible import nearest
+from apophis_cli.heuristics.members import is_version
 from apophis_cli.model.graph.nodes import PathLevel, Reference, ResourceKind
-from apophis_cli.model.members import is_version
 from apophis_cli.model.snapshot import Collection, read_listing
 from apophis_cli.model.state import Actor, Resource
 from apophis_cli.naming import noun

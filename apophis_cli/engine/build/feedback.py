@@ -80,7 +80,7 @@ class Feedback:
         if reference.sure or reference.pointer in learned.settled:
             return learned.settled.get(reference.pointer, reference.kinds[0])
         options = (None, *reference.kinds)
-        # First all the unsure references of an operation variation together, then like the wheels of a counter.
+        # At first all unsure references try their next candidate together; then every combination is tried.
         place = [other for other in op.references if not other.sure].index(reference)
         turn = learned.turn if learned.turn < len(options) else learned.turn // len(options) ** place
         return options[turn % len(options)]

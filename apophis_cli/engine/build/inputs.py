@@ -7,7 +7,7 @@ from random import Random
 from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.feedback import Feedback
 from apophis_cli.engine.build.refusals import optional_pointers
-from apophis_cli.engine.core.context import RunContext
+from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.unique_inputs import key_pointers
 from apophis_cli.errors import GenerationError
 from apophis_cli.generate.requests.pointers import schema_at

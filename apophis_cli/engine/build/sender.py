@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from apophis_cli.check.problem import Problem
+from apophis_cli.check.registry import CHECKS
 from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.feedback import Feedback, SetupSequence
 from apophis_cli.engine.build.refusals import learn
@@ -138,7 +139,7 @@ class StepSender:
         self.unconfirmed_problems += unconfirmed_problems
         # A wrong shape leaves the state sound, so the plan goes on unless a finding is awaited.
         if any(
-            unconfirmed.problem.check != "response" or self.run.options.max_failures
+            not CHECKS[unconfirmed.problem.check].is_about_shape or self.run.options.max_failures
             for unconfirmed in unconfirmed_problems
         ):
             raise AbortPlan
@@ -193,8 +194,8 @@ def bindings_of(prepared: Prepared) -> dict[Pointer, Resource]:
 def causes(problems: Sequence[Problem]) -> list[tuple[Problem, tuple[Problem, ...]]]:
     """Groups the problems of one step. A wrong shape stands alone; a logic fault shows in several."""
     strong = [problem for problem in problems if not problem.weak]
-    logic = [problem for problem in strong if problem.check != "response"]
-    groups = [(problem, ()) for problem in strong if problem.check == "response"]
+    logic = [problem for problem in strong if not CHECKS[problem.check].is_about_shape]
+    groups = [(problem, ()) for problem in strong if CHECKS[problem.check].is_about_shape]
     if not logic:
         return list(groups)
     first, *rest = logic

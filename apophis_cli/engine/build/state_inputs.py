@@ -6,19 +6,18 @@ from collections.abc import Iterable, Iterator
 
 from apophis_cli.formula.syntax.tree import Constant, Member, Name, Node, walk
 from apophis_cli.generate.values.plausible import nearest
+from apophis_cli.heuristics.amounts import CAPACITIES, FUNDS, HOLDINGS
+from apophis_cli.heuristics.members import is_state, is_version, is_volatile
 from apophis_cli.model.envelopes import body_schema, members_of, unwrapped_schema
 from apophis_cli.model.graph.nodes import OperationModel
-from apophis_cli.model.members import is_state, is_version
-from apophis_cli.naming import words
+from apophis_cli.model.state import Resource
+from apophis_cli.naming import ID_WORDS, words
 from apophis_cli.spec.api import Api, Clause
 from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import ABSENT, Json, Pointer, is_number
 from apophis_cli.wire.inputs import Inputs
 
-_ROOM = dict.fromkeys(
-    ("capacity", "stock", "copies", "seats", "slots", "max", "quota", "available", "hand"), 20
-)
-_ROOM |= dict.fromkeys(("balance", "credit", "budget", "funds", "limit", "deposit"), 1000)
+_SPARE_CAPACITY, _SPARE_FUNDS = 20, 1000
 _MOST_CHOICES = 8
 
 
@@ -69,6 +68,20 @@ class StateInputs:
             )
         return inputs
 
+    def held_amount(self, resource: Resource) -> float | None:
+        """The number of a resource that calls are likeliest to use up, such as its balance or its stock."""
+        numbers: dict[str, float] = {}
+        for name, value in resource.members.items():
+            is_key = name == resource.key_member or not ID_WORDS.isdisjoint(words(name))
+            if is_number(value) and value > 0 and not is_key and not is_volatile(name):
+                numbers[name] = value
+
+        def rank(name: str) -> tuple[int, bool]:
+            places = [HOLDINGS.words.index(word) for word in words(name) if word in HOLDINGS]
+            return min(places, default=len(HOLDINGS.words)), name not in self.mentioned
+
+        return numbers[min(numbers, key=rank)] if numbers else None
+
     def _scalars(self, op: OperationModel) -> dict[Pointer, tuple[Schema, bool]]:
         if op not in self._members:
             schema = body_schema(op.operation)
@@ -118,4 +131,8 @@ def _first_item(pointer: Pointer) -> Pointer:
 
 
 def _room(pointer: Pointer) -> int:
-    return min((_ROOM[word] for word in words(str(pointer[-1])) if word in _ROOM), default=0)
+    """An amount that leaves room for later calls, or 0 where the name suggests no limit."""
+    name = str(pointer[-1])
+    if CAPACITIES.matches(name):
+        return _SPARE_CAPACITY
+    return _SPARE_FUNDS if FUNDS.matches(name) else 0

@@ -9,12 +9,12 @@ from apophis_cli.check.contract import contract_of
 from apophis_cli.engine.core.plan import ETAG, Ref
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.formula.analysis import (
-    uses_response,
     conditions,
     conjuncts,
     is_trivial,
     named_statuses,
     request_pointers,
+    uses_response,
 )
 from apophis_cli.formula.evaluation.evaluate import judge
 from apophis_cli.formula.evaluation.world import Goal

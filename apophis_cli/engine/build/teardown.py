@@ -4,47 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.abstract_state import features_of
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.variations import Variation, draft_variation
-from apophis_cli.errors import GenerationError
-from apophis_cli.model.state import Resource
-from apophis_cli.naming import words
-
-_FREEING = frozenset(
-    {
-        "cancel",
-        "cancelled",
-        "canceled",
-        "void",
-        "release",
-        "return",
-        "refund",
-        "withdraw",
-        "withdrawals",
-        "withdrawal",
-    }
-    | {
-        "unlock",
-        "unfreeze",
-        "thaw",
-        "unblock",
-        "unarchive",
-        "reopen",
-        "reinstate",
-        "deactivate",
-        "disable",
-        "stop",
-    }
-    | {"unpublish", "detach", "leave", "abort", "draft", "inactive", "unassign", "resume", "restore"}
+from apophis_cli.engine.build.variations import (
+    AtBoundary,
+    EnumValue,
+    FixedAmount,
+    HeldAmount,
+    Plain,
+    Variation,
 )
+from apophis_cli.errors import GenerationError
+from apophis_cli.heuristics.lifecycle import RELEASING
+from apophis_cli.model.state import Resource
+
 _MOST_VARIATIONS = 24
 
 
 def tear_down(builder: PlanBuilder, variations: Callable[[], list[Variation]]) -> None:
     """`variations` gives those of every operation that may be sent."""
+    builder.sender.cleaning_up, builder.executor.counts = True, False
+    with builder.executor.observing(Observe.NAMED):
+        _remove_resources(builder, variations)
+
+
+def _remove_resources(builder: PlanBuilder, variations: Callable[[], list[Variation]]) -> None:
     tracker, run = builder.executor.tracker, builder.run
-    builder.sender.cleaning_up, builder.executor.wide, builder.executor.counts = True, False, False
     blocked = tracker.remove_all()
     for resource in blocked:
         if (
@@ -98,13 +84,13 @@ def _try_one(
         builder.executor.client.read_resource(other)
     for variation, other in sorted(
         usable,
-        key=lambda option: (option[0].is_largest, option[1] is not resource, _promise(builder, option[0])),
+        key=lambda option: (option[0].is_largest, option[1] is not resource, _rank(builder, option[0])),
     ):
         attempt = (variation, other, features_of(other, builder.state, builder.state_inputs))
         if attempt not in tried:
             tried.add(attempt)
             try:
-                draft = draft_variation(builder, variation, other, other.owner)
+                draft = variation.draft(builder, other, other.owner)
             except GenerationError:
                 continue
             if draft and draft.before.truth is not False and builder.sender.send(draft).succeeded:
@@ -112,21 +98,25 @@ def _try_one(
     return None
 
 
-def _could_free(variation: Variation, own: bool) -> bool:
+def _could_free(variation: Variation, is_own: bool) -> bool:
+    """`is_own` says that it is sent to the blocked resource itself, and not to a related one."""
     op = variation.action.op
-    adds = variation.action.creating and variation.how not in ("match", "goal")
-    plain = variation.how in ("usual", "match", "goal", "choice") or (variation.how, variation.value) == (
-        "size",
-        0,
-    )
-    # The last resort: a return may want a reading that is past the last one.
-    plain = plain or (own and op.verb == "act" and variation.is_largest)
-    return (
-        op.writes and plain and not adds and not variation.should_be_refused and (own or op.verb != "delete")
-    )
+    if not op.writes or variation.should_be_refused or (op.verb == "delete" and not is_own):
+        return False
+    if isinstance(variation, HeldAmount | AtBoundary):
+        return True
+    if variation.action.creating:
+        return False
+    if isinstance(variation, FixedAmount):
+        # The largest is the last resort: a return may want a meter reading that is past the last one.
+        return variation.value == 0 or (is_own and op.verb == "act" and variation.is_largest)
+    return isinstance(variation, Plain | EnumValue)
 
 
-def _promise(builder: PlanBuilder, variation: Variation) -> tuple[bool, bool, bool]:
-    said = {*words(variation.action.op.operation.path), *words(str(variation.value))}
-    empties = variation.how in ("match", "goal")
-    return _FREEING.isdisjoint(said), not builder.feedback.freeing[variation], not empties
+def _rank(builder: PlanBuilder, variation: Variation) -> tuple[bool, bool, bool]:
+    """Lowest for a call that is named like a release, has worked before, or empties the resource."""
+    is_named = RELEASING.matches(variation.action.op.operation.path) or RELEASING.matches(
+        str(variation.value)
+    )
+    empties = isinstance(variation, HeldAmount | AtBoundary)
+    return not is_named, not builder.feedback.freeing[variation], not empties

@@ -1,1 +1,1 @@
-"""What every part of the engine shares: plans, options, events, results and the run context."""
+"""What every part of the engine shares: plans, options, events and results."""

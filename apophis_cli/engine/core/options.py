@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, TypeAlias
 
+from apophis_cli.check.registry import CHECKS
 from apophis_cli.values import Json
 from apophis_cli.wire.auth.scopes import Scope
 from apophis_cli.wire.settings import ClientSettings
@@ -18,20 +19,6 @@ InputKinds: TypeAlias = Literal["all", "valid", "invalid"]
 
 # Nothing can listen on port 0, so a record or journal of an application never leads to a real server.
 IN_PROCESS_URL = "http://localhost:0"
-
-DERIVED_CHECKS = (
-    "response",
-    "read-back",
-    "read-only",
-    "listed",
-    "gone",
-    "untouched",
-    "hierarchy",
-    "auth",
-    "isolation",
-    "race",
-)
-CHECKS = ("server-error", "precondition", "refusal", "postcondition", "invariant", *DERIVED_CHECKS)
 
 
 @dataclass(frozen=True)

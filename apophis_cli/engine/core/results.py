@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from apophis_cli.check.problem import Difference
 from apophis_cli.spec.position import Position
 from apophis_cli.values import Json, Pointer
 
@@ -74,6 +75,7 @@ class Finding:
     where: tuple[tuple[str, Json], ...] = ()
     expected: str | None = None  # what the model expected
     actual: str | None = None  # what the server said
+    difference: Difference | None = None  # the same as data, where one value is wrong
     also: tuple[str, ...] = ()  # what else the same step broke
     steps: tuple[ShownStep, ...] = ()  # the last one failed; none where it was so before the first
     evidence: tuple[ShownExchange, ...] = ()  # the reads after the last step that show the fault

@@ -11,7 +11,7 @@ from apophis_cli.generate.requests.pointers import schema_at
 from apophis_cli.generate.values.plausible import vary
 from apophis_cli.model.equivalence import distinctive_strings
 from apophis_cli.model.graph.nodes import Graph, OperationModel
-from apophis_cli.model.members import unique_members
+from apophis_cli.model.uniqueness import unique_members
 from apophis_cli.values import Json, Pointer
 
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
 
 from apophis_cli.check.contract import contract_of
-from apophis_cli.check.effect import differing, sent_members
+from apophis_cli.check.effect import Observe, differing, sent_members
 from apophis_cli.check.precondition import remember_previous
 from apophis_cli.check.problem import Problem
+from apophis_cli.check.registry import by_precedence, effect_problems
 from apophis_cli.check.verdict import Verdict, answer_problems, succeeded, verdict
 from apophis_cli.check.world import Call
 from apophis_cli.engine.core.plan import Plan, Step
@@ -24,13 +26,6 @@ from apophis_cli.engine.execute.tracker import ResourceTracker
 from apophis_cli.model.snapshot import Listing
 from apophis_cli.model.state import Resource, State
 from apophis_cli.wire.messages import Exchange, Response
-
-# Of the problems of one step, the earliest here is the finding, and the others are its symptoms.
-_PRECEDENCE = (
-    *("server-error", "auth", "isolation", "hierarchy", "race", "invariant", "precondition", "refusal"),
-    *("read-only", "postcondition", "gone", "read-back", "untouched", "listed", "response"),
-)
-
 
 _ROUTINE_AFTER = 10
 
@@ -56,9 +51,10 @@ class Outcome:
 
 
 class Executor:
-    def __init__(self, client: PlanClient, *, wide: bool = True, spare: int = 0) -> None:
+    def __init__(self, client: PlanClient, *, spare: int = 0) -> None:
         """`spare` is how many lasting rows it may add beyond the run's quota."""
-        self.client, self.run, self.wide = client, client.run, wide
+        self.client, self.run = client, client.run
+        self._observe = Observe.ALL
         self.counts = True  # towards contract coverage
         self.state = State()
         self.tracker = ResourceTracker(client, self.state, spare)
@@ -68,6 +64,15 @@ class Executor:
     @property
     def plan(self) -> Plan:
         return tuple(outcome.step for outcome in self.outcomes)
+
+    @contextmanager
+    def observing(self, observe: Observe) -> Iterator[None]:
+        """Sets which resources are read around each write. Outside any such block, it is all of them."""
+        outer, self._observe = self._observe, observe
+        try:
+            yield
+        finally:
+            self._observe = outer
 
     def prepare(self, step: Step) -> Prepared:
         return prepare(step, self.client, self.state, self._latest)
@@ -153,8 +158,8 @@ class Executor:
         remember_previous(before)
         # A set-up call that has often been seen to work is looked at less closely.
         routine = self.counts and step.set_up and self.run.stats.calls[op.name].succeeded >= _ROUTINE_AFTER
-        observer = Observer(prepared, wide=self.wide and not routine, lists=not routine)
-        self.tracker.before_write(prepared, observer.singleton_snapshots, sent_members(prepared.call, (), {}))
+        observer = Observer(prepared, observe=Observe.NAMED if routine else self._observe, lists=not routine)
+        self.tracker.before_write(prepared, observer.singleton, sent_members(prepared.call, (), {}))
         retry_on_429 = 429 not in contract_of(op.operation).named_statuses
         exchange = self.client.send(prepared.request, step.actor, op.operation, retry_on_429=retry_on_429)
         success = succeeded(op.operation, exchange.status)
@@ -166,8 +171,8 @@ class Executor:
         result = verdict(before, exchange, self.client.reads(prepared.reader))
         problems = self._fair(prepared, result)
         if exchange.response:
-            effect = observer.effect(exchange.response, success, arrived, made)
-            problems += observer.problems(effect, result)
+            effect = observer.effect(exchange.response, result, arrived, made)
+            problems += effect_problems(effect, lambda check: self.run.checks(check, op.name))
             self.tracker.forget(observer.follow(effect))
         lasting = self.invariants.judge() if op.writes else Verdict()
         if self.counts and not prepared.crosses_tenant:
@@ -192,7 +197,7 @@ class Executor:
     def _ordered(self, prepared: Prepared, problems: Sequence[Problem]) -> tuple[Problem, ...]:
         name = prepared.op.name
         wanted = (p for p in problems if self.run.checks(p.check, name) and name in self.run.tested)
-        return tuple(sorted({p.key: p for p in wanted}.values(), key=lambda p: _PRECEDENCE.index(p.check)))
+        return by_precedence(wanted)
 
     def _latest(self, method: str, target: str) -> tuple[Call, Response] | None:
         for outcome in reversed(self.outcomes):

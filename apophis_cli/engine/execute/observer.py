@@ -1,21 +1,17 @@
-"""Looks at the server before and after a call, keeps the model in step, and runs the derived checks."""
+"""Reads the server before and after a call, and keeps the state of the plan up to date."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 
-from apophis_cli.check.bounds import hierarchy_problems, isolation_problems, untouched_problems
-from apophis_cli.check.effect import Effect
-from apophis_cli.check.presence import is_marked, presence_problems
-from apophis_cli.check.problem import Problem
-from apophis_cli.check.stored import stored_problems
+from apophis_cli.check.effect import Effect, Observe
 from apophis_cli.check.verdict import Verdict
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.safety import primary_listing
 from apophis_cli.model.snapshot import NOT_READ, Listing, Snapshot, collections_of, read_listing, snapshot_of
 from apophis_cli.model.state import Resource, same_key
 from apophis_cli.naming import ID_WORDS, words
-from apophis_cli.values import leaves, pointer_text
+from apophis_cli.values import leaves
 from apophis_cli.wire.messages import Response
 
 _MOST_WATCHED = 10
@@ -35,21 +31,23 @@ def singleton_snapshot(prepared: Prepared) -> Snapshot:
 
 
 class Observer:
-    """Made just before the call. A `wide` one also looks at the resources that the call has no business with."""
+    """Takes the snapshots around one call. Those from before it are taken on construction."""
 
-    def __init__(self, prepared: Prepared, *, wide: bool, lists: bool) -> None:
+    def __init__(self, prepared: Prepared, *, observe: Observe, lists: bool) -> None:
         self._prepared, self._client, self._lists = prepared, prepared.client, lists
         op, state = prepared.op, prepared.state
         self._reach = state.within_reach(self._centre()) if op.writes else set()
-        self.before = {resource: self._client.read_resource(resource) for resource in self._watched(wide)}
+        self.before = {resource: self._client.read_resource(resource) for resource in self._watched(observe)}
         self.earlier = earlier_listing(prepared)
-        self.singleton_snapshots = singleton_snapshot(prepared)
+        self.singleton = singleton_snapshot(prepared)
         self._duplicated = prepared.duplicated
 
     def effect(
-        self, response: Response, succeeded: bool, arrived: Resource | None, created: Resource | None
+        self, response: Response, verdict: Verdict, arrived: Resource | None, created: Resource | None
     ) -> Effect:
         prepared = self._prepared
+        succeeded, operation = verdict.succeeded, prepared.op.operation
+        api = self._client.run.api
         resources = [*self.before, *filter(None, [created])] if prepared.op.writes else []
         after = {resource: self._client.read_resource(resource) for resource in resources}
         if (subject := prepared.subject) and prepared.op.verb == "update":
@@ -59,6 +57,14 @@ class Observer:
             call=prepared.call,
             response=response,
             succeeded=succeeded,
+            actor=prepared.step.actor,
+            precondition=prepared.before.truth,
+            is_expected_failure=verdict.expected,
+            is_public=not operation.secured and any(other.secured for other in api.operations),
+            reach=self._reach,
+            crosses_tenant=prepared.crosses_tenant,
+            under_wrong_parent=prepared.under_wrong_parent,
+            duplicated=self._duplicated,
             state=prepared.state,
             volatility=self._client.run.volatility,
             subject=prepared.subject,
@@ -66,42 +72,10 @@ class Observer:
             created=created,
             before=self.before,
             after=after,
-            singleton_snapshots=(self.singleton_snapshots, singleton_snapshot(prepared)),
+            singleton=(self.singleton, singleton_snapshot(prepared)),
             listings=tuple(self._listings(created)) if succeeded and prepared.op.writes else (),
             read_again=lambda resource: self._client.read_resource(resource, afresh=True),
         )
-
-    def problems(self, effect: Effect, verdict: Verdict) -> Iterator[Problem]:
-        prepared, op = self._prepared, self._prepared.op
-        if self._guards_tenants():
-            yield from isolation_problems(effect, prepared.step.actor.scope)
-        if prepared.under_wrong_parent:
-            yield from hierarchy_problems(effect, prepared.under_wrong_parent)
-        status = effect.response.status
-        # A 202 promises its effect for later, and an expected failure may leave its mark.
-        if (
-            not op.writes
-            or prepared.crosses_tenant
-            or prepared.under_wrong_parent
-            or status == 202
-            or verdict.expected
-        ):
-            return
-        if verdict.succeeded and prepared.before.truth is not False and not self._has_options():
-            yield from presence_problems(effect)
-            yield from stored_problems(effect) if effect.created or op.verb != "create" else ()
-        if effect.created and verdict.succeeded and (pointer := self._duplicated):
-            yield effect.problem(
-                "precondition",
-                f"unique {pointer_text(pointer)}",
-                "duplicate accepted",
-                f"`{pointer[-1]}` is described as unique, but {op.name} took the same value twice.",
-                expected="a refusal",
-                actual=f"{status}, and {effect.created} exists",
-            )
-        # An operation that names no resource, such as POST /sync, may change any.
-        if (verdict.succeeded and (op.verb != "other" or op.read_operation)) or 400 <= status < 500:
-            yield from untouched_problems(effect, self._reach)
 
     def follow(self, effect: Effect) -> list[Resource]:
         """Brings the model up to date, and gives the resources that are no more."""
@@ -111,7 +85,7 @@ class Observer:
             below = deleted and subject in list(resource.ancestry())
             if snapshot.missing and resource is not effect.created or (below and snapshot.state == "unknown"):
                 resource.life = "gone"
-            elif below and resource is subject and is_marked(effect, resource):
+            elif below and resource is subject and effect.is_soft_deleted(resource):
                 resource.life = "marked"
             ended += [resource] if not resource.alive else []
         for child in effect.state.alive():
@@ -127,16 +101,18 @@ class Observer:
         innermost = next((resource for _, resource in reversed(prepared.addressed) if resource), None)
         return (*filter(None, [innermost]), *prepared.referred)
 
-    def _watched(self, wide: bool) -> list[Resource]:
+    def _watched(self, observe: Observe) -> list[Resource]:
         prepared = self._prepared
         resources = prepared.state.alive()
         theirs = [resource for resource in resources if resource.owner.scope != prepared.step.actor.scope]
         named = [resource for resource in prepared.named_resources if resource.alive]
         if not prepared.op.writes:
             return [*theirs, *filter(None, [prepared.under_wrong_parent])][-_MOST_WATCHED:]
-        if not wide and prepared.op.verb != "delete":
+        if observe is Observe.NAMED and prepared.op.verb != "delete":
             return named[:1]
-        others = [resource for resource in reversed(resources) if wide or resource in self._reach]
+        others = [
+            resource for resource in reversed(resources) if observe is Observe.ALL or resource in self._reach
+        ]
         return list(dict.fromkeys([*named, *theirs, *others]))[:_MOST_WATCHED]
 
     def _listings(self, created: Resource | None) -> Iterator[Listing]:
@@ -155,18 +131,6 @@ class Observer:
             wanted = collection.is_primary or created or op.verb == "delete"
             if wanted and (found := read_listing(collection, self._client.reads(resource.owner).get)):
                 yield found
-
-    def _has_options(self) -> bool:
-        """Such as `?dryRun=true`, which may change what a success means."""
-        prepared = self._prepared
-        optional = (p for p in prepared.op.operation.parameters if p.place == "query" and not p.required)
-        return any(parameter.name in prepared.inputs.query for parameter in optional)
-
-    def _guards_tenants(self) -> bool:
-        """An operation that is open to everyone in an API with credentials is public on purpose."""
-        api, operation = self._client.run.api, self._prepared.op.operation
-        foreign = any(resource.owner.scope != self._prepared.step.actor.scope for resource in self.before)
-        return foreign and (operation.secured or not any(other.secured for other in api.operations))
 
     def _note_relations(self, effect: Effect) -> None:
         resource = effect.created or effect.subject

@@ -8,7 +8,7 @@ from functools import partial
 
 from apophis_cli.check.verdict import answer_problems
 from apophis_cli.check.world import ReadCache
-from apophis_cli.engine.core.context import RunContext
+from apophis_cli.engine.context import RunContext
 from apophis_cli.model.snapshot import Snapshot, read_resource
 from apophis_cli.model.state import USER, Actor, Resource
 from apophis_cli.spec.api import Operation

@@ -14,9 +14,9 @@ from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.errors import EncodingError
 from apophis_cli.model.envelopes import body_schema, members_of
 from apophis_cli.model.graph.nodes import EVERY, OperationModel, PathLevel, Reference
-from apophis_cli.model.members import unique_members
 from apophis_cli.model.snapshot import Snapshot, read_address
 from apophis_cli.model.state import Actor, Resource, State
+from apophis_cli.model.uniqueness import unique_members
 from apophis_cli.spec.lazy import lazy
 from apophis_cli.values import ABSENT, Json, Pointer, same
 from apophis_cli.wire.codec.decode import decode

@@ -12,14 +12,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 
+from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.abstract_state import StateFeature, features_of
 from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.feedback import SetupSequence
-from apophis_cli.engine.build.variations import Variation, send_variation
+from apophis_cli.engine.build.variations import AtBoundary, Variation
 from apophis_cli.engine.execute.executor import Outcome
+from apophis_cli.heuristics.members import is_state
 from apophis_cli.model.graph.nodes import ResourceKind
-from apophis_cli.model.members import is_state
 from apophis_cli.model.state import Resource
 from apophis_cli.values import Pointer
 
@@ -50,7 +51,7 @@ class _StateNode:
         ]
 
     def openings(self, variation: Variation) -> list[tuple[StateFeature, StateFeature]]:
-        """Each stage with what the variation's contract asks of a neighbour, which may be what lets it pass."""
+        """Pairs of a stage and a feature of a related resource that the variation's contract names."""
         asked = [
             feature for feature in self.features if feature[0] == "near" and feature[2] in variation.reads
         ]
@@ -85,9 +86,8 @@ class Explorer:
         if node is None:
             return
         variation, bar = self._take(node)
-        builder.executor.wide = False
-        bindings = builder.follow(node.setup)
-        builder.executor.wide = True
+        with builder.executor.observing(Observe.NAMED):
+            bindings = builder.follow(node.setup)
         if bindings is None:
             return
         self._play(builder, variation, node, bindings.get(PATH))
@@ -108,26 +108,25 @@ class Explorer:
     ) -> None:
         outcome = None
         try:
-            outcome = (
-                send_variation(builder, variation, resource) if resource is None or resource.alive else None
-            )
+            outcome = variation.send(builder, resource) if resource is None or resource.alive else None
         finally:
             self._note(variation, node, outcome)
 
     def _note(self, variation: Variation, node: _StateNode, outcome: Outcome | None) -> None:
         succeeded = bool(outcome and outcome.succeeded)
-        if variation.how == "usual":
+        if variation.is_plain:
             self._works[variation.action, variation.position, node.features] = succeeded
         self._passes.update((variation, stage) for stage in node.stages if succeeded)
         judged = outcome.prepared.before.judged if outcome and outcome.exchange and outcome.prepared else ()
         # Two false clauses hide each other, so such a call has not tested the features that it met.
         if sum(judgement.truth is False for _, judgement in judged) > 1:
             self._multiple_false[variation] += 1
-            if variation.how == "usual" or self._multiple_false[variation] < _MAX_MULTIPLE_FALSE:
+            if variation.is_plain or self._multiple_false[variation] < _MAX_MULTIPLE_FALSE:
                 return
         worked = succeeded or (outcome is not None and variation.should_be_refused)
-        self._plays[variation] += _CHANCES if worked or variation.how == "usual" else 1
-        self._worked.update([variation] * (worked or variation.how != "goal"))
+        self._plays[variation] += _CHANCES if worked or variation.is_plain else 1
+        if worked or not isinstance(variation, AtBoundary):
+            self._worked.add(variation)
         # A transition that was refused has tested the stage, and nothing else.
         met = node.stages if variation.is_transition and not succeeded else (*node.features, *node.pairs)
         self._tried.update((variation, feature) for feature in (*met, *node.openings(variation)))
@@ -156,13 +155,13 @@ class Explorer:
         """0 where a plain call meets a feature for the first time; higher where less is new."""
         tried = self._tried
         if (variation, node.features) in tried:
-            return 4 if variation.how == "usual" and (variation, node.after) not in tried else _COVERED
-        own = [feature for feature in node.features if feature[0] != "near" or variation.how == "usual"]
+            return 4 if variation.is_plain and (variation, node.after) not in tried else _COVERED
+        own = [feature for feature in node.features if feature[0] != "near" or variation.is_plain]
         first, new = (
             self._plays[variation] < _CHANCES,
             [feature for feature in own if (variation, feature) not in tried],
         )
-        if variation.how == "usual":
+        if variation.is_plain:
             pairs = (pair for pair in node.pairs if (variation, pair[0]) in self._passes)
             return 0 if first or new else 1 if any((variation, pair) not in tried for pair in pairs) else 3
         spoken_of = any(len(feature) == 2 and feature[0] in variation.reads for feature in new)
@@ -213,7 +212,7 @@ def _turn(variation: Variation) -> tuple[int, bool]:
     harmless = not op.writes or variation.should_be_refused
     return (
         0 if harmless else 3 if op.verb == "delete" else 2 if op.verb == "update" else 1,
-        variation.how != "usual",
+        not variation.is_plain,
     )
 
 

@@ -8,6 +8,7 @@ from functools import partial
 from itertools import chain, islice, zip_longest
 from typing import Literal
 
+from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.actions import PATH, Action, Bindings
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.sender import bindings_of
@@ -31,7 +32,7 @@ class _Case:
 
 
 class InputCases:
-    """The cases of one use, sent a batch to a plan."""
+    """The cases of one action, sent a batch to a plan."""
 
     def __init__(self, action: Action, wanted: int) -> None:
         self.action, self._wanted = action, wanted
@@ -40,7 +41,10 @@ class InputCases:
         self._cases: Iterator[_Case] | None = None
 
     def batch(self, builder: PlanBuilder) -> None:
-        builder.executor.wide = False
+        with builder.executor.observing(Observe.NAMED):
+            self._send_batch(builder)
+
+    def _send_batch(self, builder: PlanBuilder) -> None:
         # An update has to meet members that it could wrongly clear.
         builder.fill_optional = self.action.op.verb == "update" or self._batches % 2 == 1
         self._batches += 1

@@ -1,6 +1,6 @@
 """After every operation's first call: is this the right server, and are we let in at all?"""
 
-from apophis_cli.engine.core.context import RunContext
+from apophis_cli.engine.context import RunContext
 from apophis_cli.errors import ServerError
 from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.wire.messages import Request

@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from random import Random
 
+from apophis_cli.check.effect import Observe
 from apophis_cli.check.problem import Problem
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.sender import StepSender
 from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.build.teardown import tear_down
-from apophis_cli.engine.core.context import RunContext
+from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.mock_control import in_scenario
 from apophis_cli.engine.core.plan import Plan, batches
 from apophis_cli.engine.execute.executor import Executor, Outcome
@@ -56,13 +57,19 @@ class PlanRunner:
                 executor.close()
 
     def attempt(
-        self, plan: Plan, keys: frozenset[str], *, wide: bool = True, spare: int = 0, pause: float = 0.0
+        self,
+        plan: Plan,
+        keys: frozenset[str],
+        *,
+        observe: Observe = Observe.ALL,
+        spare: int = 0,
+        pause: float = 0.0,
     ) -> Rerun:
         """Sends a plan on new resources, until one of the problems `keys` shows."""
         outcomes: list[Outcome] = []
-        with self.open("again", spare=spare) as builder:
+        with self.open("again", spare=spare) as builder, builder.executor.observing(observe):
             executor = builder.executor
-            executor.wide, executor.counts = wide, False
+            executor.counts = False
             for batch in batches(plan):
                 self.run.checkpoint(grace=_GRACE)
                 if pause and batch[-1] is plan[-1]:

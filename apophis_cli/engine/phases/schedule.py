@@ -6,27 +6,26 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from random import Random
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 from apophis_cli.engine.build.actions import Action, actions_of
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.feedback import Feedback
 from apophis_cli.engine.build.state_inputs import StateInputs
-from apophis_cli.engine.build.variations import Variation, variations_of
-from apophis_cli.engine.core.context import RunContext
+from apophis_cli.engine.build.variations import EnumValue, FixedAmount, Plain, Variation, variations_of
+from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.phases.explore import Explorer
 from apophis_cli.engine.phases.input_cases import InputCases
 from apophis_cli.engine.phases.sequences import ordered, random_walk, send_round
-from apophis_cli.engine.probes.capacity import CapacityPlans
-from apophis_cli.engine.probes.registry import Probes
-
-Planner: TypeAlias = Callable[[PlanBuilder], None]
+from apophis_cli.engine.probes.definition import Planner, Probe, RefusalProbe
+from apophis_cli.engine.probes.queue import ProbeQueue
+from apophis_cli.engine.probes.registry import LIMIT_PROBES, PROBES
 
 
 class Batches(Protocol):
-    """Work on one use that takes several plans."""
+    """Work on one action that takes several plans."""
 
     action: Action
 
@@ -170,7 +169,7 @@ class Schedule:
                 or variation.action not in self.feedback.setups
             )
             # Every shard needs the variations that lead to new states.
-            leads = variation.how in ("usual", "choice", "size") and variation.action.op.writes
+            leads = isinstance(variation, Plain | EnumValue | FixedAmount) and variation.action.op.writes
             if leads or (stateful and tested and telling and self._is_mine(zlib.crc32(bytes(index)))):
                 variations.append(variation)
         explorer, phase = Explorer(variations), self._exploring
@@ -188,17 +187,18 @@ class Schedule:
                 action.op.verb not in ("read", "delete"),
             ),
         )
-        return self._in_turn([Probes(self._run, action) for action in actions])
+        return self._in_turn(self._queues(PROBES, actions))
 
     def _limits(self) -> Iterator[Planner | None]:
-        variations = self._tested_variations()
         writers = [action for action in self._actions if action.op.writes]
         writers.sort(
             key=lambda action: (not (action.creating and action.positions), not action.op.operation.requires)
         )
-        yield from self._in_turn(
-            [CapacityPlans(self._run, self._state_inputs, action, variations) for action in writers]
-        )
+        yield from self._in_turn(self._queues(LIMIT_PROBES, writers))
+
+    def _queues(self, probes: Sequence[Probe | RefusalProbe], actions: list[Action]) -> list[ProbeQueue]:
+        variations = cache(self._tested_variations)
+        return [ProbeQueue(probes, self._run, action, self._state_inputs, variations) for action in actions]
 
     def _properties(self) -> Iterator[Planner | None]:
         actions = sorted(
@@ -219,9 +219,7 @@ class Schedule:
         yield from (batches.batch for batches in first if not batches.done)
         while waiting := [batches for batches in waiting if not batches.done]:
             exploring = self._exploring in self._phases
-            draft_valid = [
+            ready = [
                 batches for batches in waiting if batches.action in self.feedback.setups or not exploring
             ]
-            yield from (
-                (batches.batch for batches in draft_valid if not batches.done) if draft_valid else [None]
-            )
+            yield from ((batches.batch for batches in ready if not batches.done) if ready else [None])

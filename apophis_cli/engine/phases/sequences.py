@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections import deque
 from random import Random
 
+from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.variations import Variation, draft_variation, send_variation
+from apophis_cli.engine.build.variations import Variation
 from apophis_cli.engine.core.options import Order
 
 _LETTERS = {"constructor": "C", "mutator": "M", "observer": "O"}
 _ROUND_PLAN_LENGTH = 60
-_WIDE_ROUNDS = 5
+_FULLY_OBSERVED_ROUNDS = 5
+_RECYCLED_SHARE = 0.25  # of the requests of a round, which repeat those of an earlier one
 
 
 def ordered(actions: list[Action], order: Order, rng: Random) -> list[Action]:
@@ -31,23 +33,25 @@ def ordered(actions: list[Action], order: Order, rng: Random) -> list[Action]:
 
 
 def send_round(number: int, waiting: deque[Action], builder: PlanBuilder) -> None:
-    """Takes uses from `waiting`, so that what a finding cuts short goes on in the next plan."""
-    builder.executor.wide = number < _WIDE_ROUNDS
-    while waiting and builder.steps < _ROUND_PLAN_LENGTH:
-        action = waiting.popleft()
-        if number < 2 and (builder.send_until_success(action, full=number == 1) or number == 1):
-            continue
-        recycled = builder.feedback.recycled.get(action)
-        inputs = (
-            recycled
-            if recycled and builder.rng.random() < 0.25
-            else builder.factory.drawn(action)
-            if number
-            else builder.factory.base(action)
-        )
-        builder.feedback.recycled[action] = inputs
-        if draft := builder.draft(action, inputs):
-            builder.sender.send(draft)
+    """Takes actions from `waiting`, so that what a finding cuts short goes on in the next plan."""
+    with builder.executor.observing(Observe.ALL if number < _FULLY_OBSERVED_ROUNDS else Observe.NAMED):
+        while waiting and builder.steps < _ROUND_PLAN_LENGTH:
+            _send_in_round(number, waiting.popleft(), builder)
+
+
+def _send_in_round(number: int, action: Action, builder: PlanBuilder) -> None:
+    """The first round sends the smallest request, the second the fullest, and the others random ones."""
+    if number == 1:
+        builder.send_until_success(action, full=True)
+        return
+    if number == 0 and builder.send_until_success(action):
+        return
+    inputs = builder.feedback.recycled.get(action)
+    if inputs is None or builder.rng.random() >= _RECYCLED_SHARE:
+        inputs = builder.factory.drawn(action) if number else builder.factory.base(action)
+    builder.feedback.recycled[action] = inputs
+    if draft := builder.draft(action, inputs):
+        builder.sender.send(draft)
 
 
 def random_walk(variations: list[Variation], length: int, builder: PlanBuilder) -> None:
@@ -67,7 +71,7 @@ def random_walk(variations: list[Variation], length: int, builder: PlanBuilder) 
         variation = rng.choice(by_action[action])
         resources = builder.state.alive(variation.kind) if variation.kind else []
         if resources and rng.random() < 0.3:
-            send_variation(builder, variation, rng.choice(resources))
+            variation.send(builder, rng.choice(resources))
         elif (draft := builder.draft(action, builder.factory.drawn(action))) and (
             draft.before.truth is not False or rng.random() < 0.4
         ):
@@ -84,9 +88,7 @@ def _race_on_one_resource(builder: PlanBuilder, variations: list[Variation]) -> 
         m for m in variations if m.kind is resource.kind and m.action.op.writes and not m.should_be_refused
     ]
     allowed = [variation for variation in plain if builder.run.checks("race", variation.action.op.name)]
-    drafts = (
-        [draft_variation(builder, builder.rng.choice(allowed), resource) for _ in range(3)] if allowed else []
-    )
+    drafts = [builder.rng.choice(allowed).draft(builder, resource) for _ in range(3)] if allowed else []
     steps = [draft.step for draft in drafts if draft and draft.before.truth]
     if len(steps) > 1:
         builder.sender.send_together(steps)

@@ -1,12 +1,14 @@
-"""Links three resources of one kind in a ring, which a check of direct links alone lets through."""
+"""A probe that links three resources in a cycle, which a check of direct links alone lets through."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations
 
 from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.state import Resource
 from apophis_cli.values import Pointer
@@ -14,14 +16,18 @@ from apophis_cli.values import Pointer
 _SIZE = 3
 
 
-def links_of(action: Action) -> Iterator[tuple[ResourceKind, Pointer, Pointer]]:
-    """Two places for one kind, as a folder and its new parent have. Only a contract forbids a ring."""
-    pairs = combinations(action.positions, 2) if action.op.writes and action.op.operation.requires else ()
-    return ((kind, one, other) for (one, kind), (other, same) in pairs if kind is same)
+def _plans(target: ProbeTarget) -> Iterator[Planner]:
+    """For two positions of one kind, as a folder and its new parent have. Only a contract forbids a cycle."""
+    action = target.action
+    if action.op.writes and action.op.operation.requires:
+        for (one, kind), (other, other_kind) in combinations(action.positions, 2):
+            if kind is other_kind:
+                yield partial(_close_cycle, action, kind, one, other)
 
 
-def in_a_ring(action: Action, kind: ResourceKind, one: Pointer, other: Pointer, builder: PlanBuilder) -> None:
-    builder.executor.wide = False
+def _close_cycle(
+    action: Action, kind: ResourceKind, one: Pointer, other: Pointer, builder: PlanBuilder
+) -> None:
     resources: list[Resource] = []
     while len(resources) < _SIZE:
         resource = builder.make(kind, resources)
@@ -32,3 +38,6 @@ def in_a_ring(action: Action, kind: ResourceKind, one: Pointer, other: Pointer, 
         bindings = {one: resource, other: resources[(index + 1) % _SIZE]}
         if draft := builder.draft(action, builder.factory.base(action, full=True), bindings):
             builder.sender.send(draft)
+
+
+REFERENCE_CYCLE = Probe(plans=_plans)

@@ -1,20 +1,23 @@
-"""Plans for a creation that x-requires compares with a quota, or with each row of a list, as a booking is.
+"""A probe for a creation that x-requires compares with a quota or with each row of a list, as a booking is.
 
-The solver finds a free place and a taken one. These plans ask for the very place that a rival holds, or held.
+The solver finds a free slot and a taken one. These plans ask for the very slot that another booking holds,
+or held.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
 from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.steering import requirements
-from apophis_cli.engine.build.variations import Variation, draft_variation, send_variation
+from apophis_cli.engine.build.variations import Plain, Variation
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared
+from apophis_cli.engine.probes.capacity import quota_bounds
+from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.engine.probes.intervals import Interval, interval_in
 from apophis_cli.formula.analysis import request_pointers
 from apophis_cli.formula.syntax.tree import Binary, Node, Quantifier, walk
@@ -23,32 +26,30 @@ from apophis_cli.values import Pointer
 from apophis_cli.wire.inputs import Inputs
 
 _MOST_VARIATIONS = 6
-# Around a rival from 0 to 2: first each way to overlap it, which should add nothing, then to touch it.
+# Around a booking from 0 to 2: first each way to overlap it, which should add nothing, then to touch it.
 _AROUND = ((-1, 1), (1, 3), (-1, 3), (0, 1), (1, 2), (0, 2), (-1, 0), (2, 3), (-2, -1), (3, 4))
 
 
-def overlap_plans(
-    action: Action, writes: list[Variation], bounds: list[Variation]
-) -> Iterator[Callable[[PlanBuilder], None]]:
-    """`bounds` are the variations that take all of a quota."""
+def _plans(target: ProbeTarget) -> Iterator[Planner]:
+    action = target.action
     if action.op.verb != "create":
         return
-    claims = [*[Variation(action)] * bool(_pointers_in(action, _rules(action))), *bounds[:1]]
     if len(_ordered_pointers(action)) == 2:
-        yield partial(_around_a_rival, action)
-    variations = [
-        variation
-        for variation in writes
-        if variation.kind is action.op.makes and variation.position == PATH and not variation.action.creating
-        if variation.how == "usual" or variation.is_transition
-    ]
-    variations = sorted(variations, key=lambda variation: variation.action.op.verb != "act")[
-        :_MOST_VARIATIONS
-    ]
+        yield partial(_around_a_booking, action)
+    claims = quota_bounds(target, inside=True)[:1]
+    if _pointers_in(action, _rules(action)):
+        claims.insert(0, Plain(action))
+    changes = [one for one in target.writes() if _changes_a_booking(one, action)]
+    changes = sorted(changes, key=lambda one: one.action.op.verb != "act")[:_MOST_VARIATIONS]
     for claim in claims:
-        yield from (
-            partial(_after_a_rivals_variations, claim, variations, index) for index in range(len(variations))
-        )
+        for index in range(len(changes)):
+            yield partial(_after_a_change, claim, changes, index)
+
+
+def _changes_a_booking(variation: Variation, creation: Action) -> bool:
+    if variation.kind is not creation.op.makes or variation.position != PATH or variation.action.creating:
+        return False
+    return variation.is_plain or variation.is_transition
 
 
 def _rules(action: Action) -> list[Node]:
@@ -93,8 +94,7 @@ def _send(builder: PlanBuilder, draft: Prepared | None) -> Outcome | None:
     return builder.sender.send(draft) if draft else None
 
 
-def _around_a_rival(action: Action, builder: PlanBuilder) -> None:
-    builder.executor.wide = False
+def _around_a_booking(action: Action, builder: PlanBuilder) -> None:
     model = builder.draft_valid(action)
     interval = _interval_of(action, model.step.inputs) if model else None
     if model is None or interval is None:
@@ -103,8 +103,8 @@ def _around_a_rival(action: Action, builder: PlanBuilder) -> None:
         (interval.start + n * unit, unit) for unit in (interval.step, interval.length) for n in (2, 0, -4)
     )
     for start, unit in places:
-        rival = _like(builder, action, model, interval.placed(start, start + 2 * unit))
-        if rival and rival.before.truth and builder.sender.send(rival).succeeded:
+        booking = _like(builder, action, model, interval.placed(start, start + 2 * unit))
+        if booking and booking.before.truth and builder.sender.send(booking).succeeded:
             for near, far in _AROUND:
                 _send(
                     builder,
@@ -113,21 +113,19 @@ def _around_a_rival(action: Action, builder: PlanBuilder) -> None:
             return
 
 
-def _after_a_rivals_variations(
-    claim: Variation, variations: list[Variation], first: int, builder: PlanBuilder
-) -> None:
-    """A cancellation may have to free the place. Once another has taken it, the rival must not come back."""
-    builder.executor.wide, action = False, claim.action
+def _after_a_change(claim: Variation, variations: list[Variation], first: int, builder: PlanBuilder) -> None:
+    """A cancellation may have to free the place. Once another has taken it, the first must not come back."""
+    action = claim.action
     model = _claiming(builder, claim)
-    rival = builder.sender.send(model).made if model else None
-    if model is None or rival is None:
+    booking = builder.sender.send(model).made if model else None
+    if model is None or booking is None:
         return
     for variation in variations[first:]:
-        moved = send_variation(builder, variation, rival) if rival.alive else None
+        moved = variation.send(builder, booking) if booking.alive else None
         again = moved and moved.succeeded and _send(builder, _like(builder, action, model, model.step.inputs))
         if again and again.succeeded:
-            for back in (other for other in variations if other.action.op.verb == "act" and rival.alive):
-                send_variation(builder, back, rival)
+            for back in (other for other in variations if other.action.op.verb == "act" and booking.alive):
+                back.send(builder, booking)
             return
 
 
@@ -135,4 +133,7 @@ def _claiming(builder: PlanBuilder, claim: Variation) -> Prepared | None:
     if claim.kind is None:
         return builder.draft_valid(claim.action)
     holder = builder.make_with_amounts(claim.kind, 2)
-    return draft_variation(builder, claim, holder) if holder else None
+    return claim.draft(builder, holder) if holder else None
+
+
+OVERLAP = Probe(plans=_plans)

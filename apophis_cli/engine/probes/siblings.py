@@ -1,48 +1,97 @@
-"""Plans in which a write has resources beside it that a careless query would hit as well."""
+"""Probes in which a write has similar resources beside it, which a careless query would hit as well."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from functools import partial
+
+from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.actions import PATH, Action, Bindings
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.core.plan import Step
 from apophis_cli.engine.core.unique_inputs import key_pointers
+from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.model.graph.nodes import ResourceKind
-from apophis_cli.model.members import unique_members
 from apophis_cli.model.state import Resource
+from apophis_cli.model.uniqueness import unique_members
 from apophis_cli.values import ABSENT, Pointer
 
 
-def among_siblings(action: Action, builder: PlanBuilder) -> None:
-    """An older and a younger sibling of everything that the call touches stand by."""
+def _sibling_plans(target: ProbeTarget) -> Iterator[Planner]:
+    action = target.action
+    if action.op.writes and (action.positions or action.creating):
+        yield partial(_among_siblings, action)
+
+
+def _among_siblings(action: Action, builder: PlanBuilder) -> None:
+    """Everything that the call touches has an older and a younger sibling."""
     kinds = list(dict.fromkeys([*(kind for _, kind in action.positions), *filter(None, [action.op.makes])]))
-    builder.executor.wide, builder.fill_optional = False, True
+    builder.fill_optional = True
     for kind in kinds:
         builder.make(kind, full=True)
     draft = builder.draft_valid(action, full=True)
-    for kind in kinds if draft else ():
-        builder.make(kind, draft.named_resources if draft else (), full=True)
-    builder.executor.wide = True
-    if draft:
+    if draft is None:
+        return
+    for kind in kinds:
+        builder.make(kind, draft.named_resources, full=True)
+    with builder.executor.observing(Observe.ALL):
         builder.sender.send(draft.step)
 
 
-def nested_kind(action: Action) -> ResourceKind | None:
-    """What the use writes to, if its key need only be unique under its parent."""
-    kind = action.op.makes if action.creating else action.holder.kind if action.holder else None
-    return kind if kind and len(kind.parameters) > 1 else None
+def _same_key_plans(target: ProbeTarget) -> Iterator[Planner]:
+    """For a write to a resource whose key need only be unique under its parent."""
+    action = target.action
+    kind = action.op.makes if action.creating else action.holder and action.holder.kind
+    if action.op.writes and kind and len(kind.parameters) > 1:
+        yield partial(_with_same_key_elsewhere, action, kind)
 
 
-def _namesake(builder: PlanBuilder, first: Resource | None, given: Bindings | None = None) -> Step | None:
-    """A creation with its key, and other values."""
-    making = next((o.step for o in builder.executor.outcomes if first and o.made is first), None)
+def _with_same_key_elsewhere(action: Action, kind: ResourceKind, builder: PlanBuilder) -> None:
+    """Another parent has a child with the same key, and other values."""
+    step = _creation_with_key_of(
+        builder, builder.make(kind, tune=builder.factory.drawn) or builder.make(kind)
+    )
+    if step is None:
+        return
+    with builder.executor.observing(Observe.ALL):
+        second = builder.sender.send(step).made
+        if second is None or action.creating:
+            return
+        for tune in (builder.factory.drawn, None):
+            if second.alive:
+                builder.send_until_success(action, {PATH: second}, tune=tune, full=True)
+
+
+def _reused_key_plans(target: ProbeTarget) -> Iterator[Planner]:
+    """For the deletion of a resource whose key the client chooses."""
+    action = target.action
+    if action.holder and action.op.verb == "delete":
+        creations = map(target.run.graph.model_of, action.holder.kind.creates)
+        if any(op.names_its_key or op.own_key for op in creations):
+            yield partial(_with_reused_key, action, action.holder.kind)
+
+
+def _with_reused_key(deletion: Action, kind: ResourceKind, builder: PlanBuilder) -> None:
+    """Nothing of a deleted resource may show in the next one with its key."""
+    first = builder.make(kind, full=True)
+    if first and builder.send_until_success(deletion, {PATH: first}) and first.life == "gone":
+        step = _creation_with_key_of(builder, first, {PATH: first.parent} if first.parent else None)
+        if step:
+            builder.sender.send(step)
+
+
+def _creation_with_key_of(
+    builder: PlanBuilder, first: Resource | None, given: Bindings | None = None
+) -> Step | None:
+    """A step that creates a resource with the key of `first`, and other values."""
+    making = next((one.step for one in builder.executor.outcomes if first and one.made is first), None)
     if making is None:
         return None
     action = Action(builder.run.graph.operations[making.operation], creating=True)
-    draft = (
-        builder.draft(action, builder.factory.base(action, full=True), given)
-        if given
-        else builder.draft_valid(action, full=True)
-    )
+    if given:
+        draft = builder.draft(action, builder.factory.base(action, full=True), given)
+    else:
+        draft = builder.draft_valid(action, full=True)
     if draft is None:
         return None
     step = draft.step
@@ -52,42 +101,26 @@ def _namesake(builder: PlanBuilder, first: Resource | None, given: Bindings | No
     return step
 
 
-def beside_a_namesake(action: Action, kind: ResourceKind, builder: PlanBuilder) -> None:
-    """Another parent has a child with the same key, and other values."""
-    builder.executor.wide = False
-    step = _namesake(builder, builder.make(kind, tune=builder.factory.drawn) or builder.make(kind))
-    builder.executor.wide = True
-    second = builder.sender.send(step).made if step else None
-    for tune in (builder.factory.drawn, None) if not action.creating else ():
-        if second and second.alive:
-            builder.send_until_success(action, {PATH: second}, tune=tune, full=True)
+def _new_parent_plans(target: ProbeTarget) -> Iterator[Planner]:
+    """For an update with an optional member that names the parent, where the URL would stay the same."""
+    action = target.action
+    if action.holder is None or action.op.verb != "update" or action.creating:
+        return
+    kind = action.holder.kind
+    for reference in action.references:
+        is_optional = reference.sure and not reference.required and reference.pointer[0] == "body"
+        if is_optional and reference.kinds[0].name == kind.parent and len(kind.parameters) <= 1:
+            yield partial(_with_new_parent, action, kind, reference.pointer)
+            return
 
 
-def after_a_namesake(action: Action, kind: ResourceKind, builder: PlanBuilder) -> None:
-    """`use` deletes a resource whose key was chosen. Nothing of it may show in the next with that key."""
-    builder.executor.wide = False
-    first = builder.make(kind, full=True)
-    if first and builder.send_until_success(action, {PATH: first}) and first.life == "gone":
-        step = _namesake(builder, first, {PATH: first.parent} if first.parent else None)
-        if step:
-            builder.sender.send(step)
-
-
-def parent_pointer(action: Action) -> Pointer | None:
-    """An optional member by which an update may hand a resource over, where its URL would stay the same."""
-    kind = (
-        action.holder.kind if action.holder and action.op.verb == "update" and not action.creating else None
-    )
-    if kind is None or len(kind.parameters) > 1:
-        return None
-    optional = (
-        one for one in action.references if one.sure and not one.required and one.pointer[0] == "body"
-    )
-    return next((one.pointer for one in optional if one.kinds[0].name == kind.parent), None)
-
-
-def to_another_parent(action: Action, pointer: Pointer, builder: PlanBuilder) -> None:
-    child = builder.make(action.holder.kind) if action.holder else None
-    parent = builder.make(child.parent.kind) if child and child.parent else None
-    if child and parent:
+def _with_new_parent(action: Action, kind: ResourceKind, pointer: Pointer, builder: PlanBuilder) -> None:
+    child = builder.make(kind)
+    if child and child.parent and (parent := builder.make(child.parent.kind)):
         builder.send_until_success(action, {PATH: child, pointer: parent}, full=True)
+
+
+AMONG_SIBLINGS = Probe(plans=_sibling_plans)
+SAME_KEY_ELSEWHERE = Probe(plans=_same_key_plans)
+KEY_REUSED = Probe(plans=_reused_key_plans)
+NEW_PARENT = Probe(plans=_new_parent_plans, observe=Observe.ALL)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from apophis_cli.check.problem import Problem
 from apophis_cli.engine.build.sender import UnconfirmedProblem
-from apophis_cli.engine.core.context import RunContext, StopRun, without_credentials
+from apophis_cli.engine.context import RunContext, StopRun, without_credentials
 from apophis_cli.engine.core.events import Emit, Found
 from apophis_cli.engine.core.results import Finding, Notice
 from apophis_cli.engine.phases.runner import PlanRunner, Rerun

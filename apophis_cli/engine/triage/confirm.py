@@ -5,8 +5,9 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import dataclass
 
+from apophis_cli.check.registry import CHECKS
 from apophis_cli.engine.build.sender import UnconfirmedProblem
-from apophis_cli.engine.core.context import StopRun
+from apophis_cli.engine.context import StopRun
 from apophis_cli.engine.core.plan import Plan, needed_for
 from apophis_cli.engine.core.unique_inputs import with_fresh_keys
 from apophis_cli.engine.execute.invariants import steady_verdict
@@ -18,7 +19,6 @@ RACE_TRIES = 5
 _TRIES = 3
 _PAUSE = 0.3  # seconds
 _SHARE_FOR_A_FAULT, _SHARE_FOR_A_SHAPE = 0.04, 0.004
-_WATCHFUL = ("untouched", "isolation", "hierarchy", "gone")
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,7 @@ def is_race(plan: Plan) -> bool:
 class Reproducer:
     def __init__(self, runner: PlanRunner, unconfirmed: UnconfirmedProblem) -> None:
         self._runner, self._run, self._unconfirmed = runner, runner.run, unconfirmed
+        self._check = CHECKS[unconfirmed.problem.check]
         self._keys = frozenset({unconfirmed.problem.key})
         self._salt = runner.run.stats.steps * 1000
         self._afresh = runner.run.inventory.remembers
@@ -82,16 +83,14 @@ class Reproducer:
         """Under --max-time, shrinking leaves most of the time to the search for other faults."""
         run, options = self._run, self._run.options
         if options.max_time and options.max_failures != 1:
-            share = (
-                _SHARE_FOR_A_SHAPE if self._unconfirmed.problem.check == "response" else _SHARE_FOR_A_FAULT
-            )
+            share = _SHARE_FOR_A_SHAPE if self._check.is_about_shape else _SHARE_FOR_A_FAULT
             if run.seconds - self._started > options.max_time * share:
                 raise _OutOfTime
         return self._persistently(plan)
 
     def _holds(self, plan: Plan) -> Rerun | None:
         """What changes by itself as time passes is not a call's doing, so a pause comes before the call."""
-        by_change = self._unconfirmed.problem.check == "untouched"
+        by_change = self._check.needs_pause
         # A server that the run shares with other shards may have been disturbed by them, twice.
         is_concurrent = self._run.options.shard[1] > 1 and not is_race(plan)
         rerun = self._persistently(plan)
@@ -114,8 +113,9 @@ class Reproducer:
         plan = (
             with_fresh_keys(plan, run.graph, run.unique_inputs, self._salt) if self._afresh or keyed else plan
         )
-        wide = self._unconfirmed.problem.check in _WATCHFUL
-        return self._runner.attempt(plan, self._keys, wide=wide, spare=run.inventory.quota, pause=pause)
+        return self._runner.attempt(
+            plan, self._keys, observe=self._check.observe, spare=run.inventory.quota, pause=pause
+        )
 
 
 def _distinct(*plans: Plan) -> list[Plan]:

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
-from apophis_cli.check.problem import Problem
+from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.engine.build.sender import causes
-from apophis_cli.engine.core.context import RunContext
+from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.results import CreatedResource, Finding, ShownPart, ShownStep
 from apophis_cli.engine.core.shown_exchange import shown_exchange
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.model.state import Actor
+from apophis_cli.wire.auth.masking import Masker
 from apophis_cli.wire.codec.encode import fill_path
 
 _MOST_LINES = 12
@@ -44,6 +46,7 @@ def finding_of(run: RunContext, problem: Problem, outcomes: Sequence[Outcome] = 
         where=tuple((name, masker.value(value)) for name, value in problem.trace.where),
         expected=problem.expected and masker.text(problem.expected),
         actual=problem.actual and masker.text(problem.actual),
+        difference=problem.difference and _masked(problem.difference, masker),
         also=tuple(masker.text(_in_brief(other)) for other in symptoms_of(problem, outcomes)),
         steps=tuple(_shown(run, outcome, numbers) for outcome in sent),
         evidence=tuple(shown_exchange(exchange, masker) for exchange in problem.evidence),
@@ -54,6 +57,15 @@ def finding_of(run: RunContext, problem: Problem, outcomes: Sequence[Outcome] = 
 def symptoms_of(problem: Problem, outcomes: Sequence[Outcome]) -> tuple[Problem, ...]:
     groups = causes(outcomes[-1].problems) if outcomes else []
     return next((symptoms for cause, symptoms in groups if cause.key == problem.key), ())
+
+
+def _masked(difference: Difference, masker: Masker) -> Difference:
+    """The member's name goes to the masker too, since it may be what marks the value as a secret."""
+    name = str(difference.pointer[-1])
+    expected, actual = (
+        masker.value({name: value}).popitem()[1] for value in (difference.expected, difference.actual)
+    )
+    return replace(difference, expected=expected, actual=actual)
 
 
 def _in_brief(problem: Problem) -> str:

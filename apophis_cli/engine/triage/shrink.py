@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from apophis_cli.engine.build.refusals import optional_pointers
-from apophis_cli.engine.core.context import RunContext
+from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.plan import Plan, Ref, Step, without
 from apophis_cli.engine.phases.runner import Rerun
 from apophis_cli.generate.requests.pointers import schema_at

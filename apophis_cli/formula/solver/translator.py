@@ -161,7 +161,7 @@ class Translator(Algebra, ABC):
                 return settled(holds(a.value, b.now))
             return UNDECIDED
         if isinstance(b, Fixed) and isinstance(a, Text):
-            # Patterns are the caller's business: assume the truth stays, and prefer to change another pointer.
+            # Patterns are the caller's business: assume the truth stays, and prefer to change another input.
             self.costs.append(self.script.choice(guard, "0.25", "0.0"))
             return settled(holds(a.now, b.value))
         return UNDECIDED if type_of(a) == "string" else settled(False)

@@ -18,7 +18,7 @@ from apophis_cli.mock.standin.tenant_data import Row, TenantData, id_of, key_tag
 from apophis_cli.model.envelopes import body_schema, unwrapped_schema
 from apophis_cli.model.graph.infer import prefixes
 from apophis_cli.model.graph.nodes import EVERY, ResourceKind
-from apophis_cli.model.members import unique_members
+from apophis_cli.model.uniqueness import unique_members
 from apophis_cli.naming import KEY_WORDS, Words
 from apophis_cli.spec.routes import parameter_names, shape_of
 from apophis_cli.spec.schemas.schema import ANYTHING, Schema

@@ -1,14 +1,14 @@
 """What an exported test asserts of each kind of finding."""
 
-import re
 from dataclasses import dataclass
 
+from apophis_cli.check.problem import Difference
 from apophis_cli.engine.core.results import Finding, ShownExchange
 from apophis_cli.errors import FormulaError
 from apophis_cli.formula.analysis import about_status, reads
 from apophis_cli.formula.syntax.parser import parse
 from apophis_cli.report.reproduce.formulas import PythonTranslator
-from apophis_cli.report.reproduce.harness import objects, parsed, stored
+from apophis_cli.report.reproduce.harness import parsed
 from apophis_cli.report.wording import later_reads
 from apophis_cli.values import leaves
 
@@ -59,13 +59,12 @@ def _formula(finding: Finding, text: str) -> Assertion:
 def _of_read(finding: Finding, read: ShownExchange) -> Assertion:
     """A derived check: the read after the last step showed the fault."""
     guard = _NO_LONGER_ACCEPTED if finding.check in ("read-back", "listed", "gone") else ()
-    member = re.match(r"(?:no (\S+)$|(\S+) = )", finding.actual or "")
     if read.status >= 400:
         found = Assertion(("assert read().succeeded, 'it does not answer'",))
     elif finding.check == "listed":
         found = _listed(finding)
-    elif member:
-        found = _member(finding, member[1] or member[2])
+    elif finding.difference:
+        found = _member(finding.difference)
     elif finding.check == "gone":  # a soft delete shows as a change
         after = "assert not read().succeeded or read().answer != earlier, 'it reads as before'"
         found = Assertion((after,), ("earlier = read().answer",))
@@ -74,19 +73,19 @@ def _of_read(finding: Finding, read: ShownExchange) -> Assertion:
     return Assertion((*guard, *found.after), found.before)
 
 
-def _member(finding: Finding, name: str) -> Assertion:
-    last, now = finding.steps[-1].message, f"stored(read().answer, {name!a})"
-    sent, answered = (parsed(text or "") for text in (last.body, last.response_body))
-    if finding.check == "read-only":
+def _member(difference: Difference) -> Assertion:
+    name = difference.pointer[-1]
+    now = f"stored(read().answer, {name!a})"
+    if difference.rule == "readOnly":
         return Assertion((f"assert not this.succeeded or {now} != stored(this.sent, {name!a})",))
-    if finding.check != "read-back" or finding.title == "unsent member changed":
+    if difference.rule == "unchanged":
         return Assertion((f"assert {now} == earlier",), (f"earlier = {now}",))
-    if finding.title == "answered, but not stored" and stored(answered, name) is not None:
+    if difference.rule == "answered":
         expected = f"stored(this.answer, {name!a})"
-    elif any(name in one for one in objects(sent)):
+    elif difference.rule == "sent":
         expected = f"stored(this.sent, {name!a})"
     else:
-        expected = ascii(parsed((finding.expected or "").partition(" = ")[2]))
+        expected = ascii(difference.expected)
     rows = f"[row[{name!a}] for row in objects(read().answer) if {name!a} in row]"
     return Assertion(
         (f"values = {rows}", f"assert any(alike(value, {expected}) for value in values or [None]), values")

@@ -1,14 +1,15 @@
 """The rule that a `response` finding broke, as a formula, so that a test needs no schema to check it."""
 
-import re
 from dataclasses import replace
 
+from apophis_cli.check.problem import Difference
 from apophis_cli.engine.core.results import Finding, ShownExchange
 from apophis_cli.formula.syntax.printer import literal
-from apophis_cli.spec.api import Api, Operation
-from apophis_cli.spec.schemas.schema import Mismatch, Schema
-from apophis_cli.values import ABSENT, Json, value_at
+from apophis_cli.spec.api import Api, Operation, Reply
+from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.values import ABSENT, Json, Pointer, value_at
 from apophis_cli.wire.codec.jsontext import parse_json
+from apophis_cli.wire.codec.media import content_for
 
 _BY_KEYWORD = {
     "minimum": "{} >= {}",
@@ -47,55 +48,47 @@ def _rule(finding: Finding, operation: Operation, last: ShownExchange) -> str | 
     reply = operation.reply(last.status)
     if reply is None:
         return f"response_code(this) != {last.status}"
-    body, found = parse_json(last.response_body.encode(errors="replace")), []
-    for header in reply.headers:
-        term, value = (
-            f"response_headers(this)[{literal(header.name.lower())}]",
-            last.response_headers.get(header.name.lower()),
-        )
-        if re.search(rf"(header|wrong) {re.escape(header.name)}(:|$)", finding.message):
-            wrong = header.schema.mismatches(value, "response") if "string" in header.schema.types else ()
-            found.append(
-                _test(term, header.schema, wrong[0].keyword, value)
-                if wrong and value
-                else f"{term} != {literal(value)}"
-            )
-    for content in reply.contents if body is not ABSENT else ():
-        mismatches = [
-            one for one in content.schema.mismatches(body, "response") if one.position == finding.position
-        ]
-        mismatches.sort(key=lambda one: one.message not in finding.message)
-        found += [_at_pointer(one, content.schema, body) for one in mismatches[:1]]
-    if "media type" in finding.title:
-        found.append(
-            f"response_headers(this).content-type != {literal(last.response_headers.get('content-type'))}"
+    difference = finding.difference
+    body = parse_json(last.response_body.encode(errors="replace"))
+    test = ""
+    if difference and difference.pointer[0] == "header":
+        test = _header_rule(difference, reply)
+    elif difference and body is not ABSENT:
+        content = content_for(reply.contents, last.response_headers.get("content-type", ""))
+        test = _body_rule(
+            difference.pointer[1:], difference.rule, (content or reply.contents[0]).schema, body
         )
     elif body is ABSENT and reply.contents and "json" in reply.contents[0].media_type:
-        found.append('!(typeof response_body(this) in ["string", "null"])')
-    return f"response_code(this) == {last.status} => ({found[0]})" if found and found[0] else None
+        test = '!(typeof response_body(this) in ["string", "null"])'
+    return f"response_code(this) == {last.status} => ({test})" if test else None
 
 
-def _at_pointer(mismatch: Mismatch, root: Schema, body: Json) -> str:
+def _header_rule(difference: Difference, reply: Reply) -> str:
+    name, value = difference.pointer[1], difference.actual
+    term = f"response_headers(this)[{literal(name)}]"
+    for header in reply.headers:
+        if header.name.lower() == name and value and "string" in header.schema.types:
+            return _test(term, header.schema, difference.rule, value)
+    return f"{term} != {literal(value)}"
+
+
+def _body_rule(pointer: Pointer, keyword: str, root: Schema, body: Json) -> str:
     """An index stands for every item, since the next answer may be in another order."""
     loops, term, owner = "", "response_body(this)", ""
-    for depth, step in enumerate(mismatch.pointer):
+    for depth, step in enumerate(pointer):
         owner = term
         if isinstance(step, int):
             loops, term = f'{loops}typeof {term} == "array" => for item{depth} in {term} :- ', f"item{depth}"
         else:
             term = f"{term}[{literal(step)}]"
-    value = value_at(body, mismatch.pointer)
-    has = (
-        f"{literal(mismatch.pointer[-1])} in {owner}"
-        if mismatch.pointer and isinstance(mismatch.pointer[-1], str)
-        else "T"
-    )
+    value = value_at(body, pointer)
+    has = f"{literal(pointer[-1])} in {owner}" if pointer and isinstance(pointer[-1], str) else "T"
     if value is ABSENT:
         return f'{loops}typeof {owner} == "object" => {has}'
-    if mismatch.keyword in ("writeOnly", "false", "additionalProperties", "unevaluatedProperties"):
+    if keyword in ("writeOnly", "false", "additionalProperties", "unevaluatedProperties"):
         return f"{loops}!({has})"
-    present = has if mismatch.keyword == "type" or value is None else f"{term} != null"
-    test = _test(term, root.at(mismatch.pointer), mismatch.keyword, value)
+    present = has if keyword == "type" or value is None else f"{term} != null"
+    test = _test(term, root.at(pointer), keyword, value)
     return test and f"{loops}{present} => {test}"
 
 

@@ -1,0 +1,38 @@
+"""The `hierarchy` check: a child cannot be read or changed through a parent that is not its own."""
+
+from collections.abc import Iterator
+
+from apophis_cli.check.definition import Check
+from apophis_cli.check.derived.access import change_problems, shows_resource
+from apophis_cli.check.effect import Effect, Observe
+from apophis_cli.check.problem import Problem
+from apophis_cli.model.envelopes import unwrapped
+from apophis_cli.naming import with_article
+
+_TITLE = "child reached through another parent"
+
+
+def _problems(effect: Effect) -> Iterator[Problem]:
+    child, name = effect.under_wrong_parent, effect.op.name
+    if child is None:
+        return
+    if effect.op.writes:
+        message = f"{name} went through another parent, and changed"
+        yield from change_problems(effect, child, check="hierarchy", title=_TITLE, message=message)
+    elif effect.succeeded and shows_resource(effect, unwrapped(effect.response.json, child.kind.noun), child):
+        yield effect.problem(
+            "hierarchy",
+            "",
+            _TITLE,
+            f"{name} shows {with_article(child.kind.name)} under a parent that is not its own.",
+            expected=f"only {child} shows it",
+            actual=f"{effect.call.request.target} answers {effect.response.status} with it",
+        )
+
+
+HIERARCHY = Check(
+    name="hierarchy",
+    summary="A child is reached only through its own parent.",
+    problems=_problems,
+    observe=Observe.ALL,
+)

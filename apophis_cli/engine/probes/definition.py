@@ -1,0 +1,54 @@
+"""What a probe is. `registry` lists them all."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from apophis_cli.check.effect import Observe
+from apophis_cli.engine.build.actions import Action
+from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.state_inputs import StateInputs
+from apophis_cli.engine.build.variations import Variation
+from apophis_cli.engine.context import RunContext
+from apophis_cli.engine.execute.prepare import Prepared
+
+# Builds and sends one plan.
+Planner: TypeAlias = Callable[[PlanBuilder], None]
+# Gets a step that would succeed, and sends it with one change.
+Alteration: TypeAlias = Callable[[PlanBuilder, Prepared], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ProbeTarget:
+    """The action that probes are planned for, and what they may know."""
+
+    run: RunContext
+    action: Action
+    state_inputs: StateInputs
+    variations: Callable[[], list[Variation]]  # of every tested operation
+    follow_up: Callable[[Planner], None]  # queues a plan that an earlier one showed the need for
+
+    def writes(self) -> list[Variation]:
+        return [variation for variation in self.variations() if variation.action.op.writes]
+
+    def own_writes(self) -> list[Variation]:
+        return [variation for variation in self.writes() if variation.action == self.action]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Probe:
+    """Plans that are aimed at one kind of fault. Each makes its own resources."""
+
+    plans: Callable[[ProbeTarget], Iterable[Planner]]  # none where the probe does not apply
+    observe: Observe = Observe.NAMED
+    check: str | None = None  # the check without which it is not sent
+
+
+@dataclass(frozen=True, kw_only=True)
+class RefusalProbe:
+    """Calls that should be refused. They change nothing, so those of one action share their set-up."""
+
+    alterations: Callable[[ProbeTarget], Iterable[Alteration]]
+    check: str | None = None
