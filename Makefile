@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test check bench
+.PHONY: demo test test-slow check bench
 
 demo: .venv/ready
 	$(BIN)/apophis demo
@@ -10,7 +10,11 @@ demo: .venv/ready
 # They often wait for a server, so four workers keep two cores busy.
 test: .venv/ready
 	$(BIN)/python -m compileall -q apophis_cli
-	$(BIN)/pytest -q -n 4 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal -m "not slow"
+
+# Every planted fault and every case, each a whole run against a server of its own.
+test-slow: .venv/ready
+	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
 
 check: .venv/ready
 	$(BIN)/ruff check .

@@ -3,12 +3,13 @@
 import contextlib
 import json
 import os
-import subprocess
 import sys
 import threading
 from dataclasses import dataclass
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+
+from tests.forking import run_command
 
 ROOT = Path(__file__).parent.parent
 APOPHIS = str(Path(sys.executable).with_name("apophis"))
@@ -21,14 +22,7 @@ def environment(extra=None):
 
 def apophis(*arguments, cwd=None, env=None):
     """Runs the command to its end. Whatever it was asked, no traceback may show."""
-    done = subprocess.run(
-        [APOPHIS, *map(str, arguments)],
-        cwd=cwd,
-        env=environment(env),
-        capture_output=True,
-        encoding="utf-8",
-        timeout=240,
-    )
+    done = run_command([APOPHIS, *map(str, arguments)], cwd=cwd, env=environment(env))
     assert "Traceback (most" not in done.stdout + done.stderr, done.stdout + done.stderr
     return done
 

@@ -1,21 +1,26 @@
-"""Every fault of the demo is found, by the right check, in about its fewest steps; sound servers pass."""
+"""Every planted fault is found by the right check, and sound servers pass."""
 
 import pytest
 
-from apophis_cli.demo import server as demo
-from apophis_cli.demo.faults import FAULTS
 from tests.services import awkward, bank, board, shop
-from tests.services.score import attempt
+from tests.services.score import SERVICES, attempt
+
+pytestmark = pytest.mark.slow
+
+PLANTED = [(service, fault) for service, (_, faults) in SERVICES.items() for fault in faults]
 
 
-@pytest.mark.parametrize("fault", FAULTS.values(), ids=FAULTS.keys())
-def test_a_planted_fault_is_found_and_shrunk(fault):
-    outcome = attempt(demo.running(fault.name), 1, bare=fault.bare)
+@pytest.mark.parametrize(("service", "name"), PLANTED)
+def test_a_planted_fault_is_found_and_shrunk(service, name):
+    running, faults = SERVICES[service]
+    fault = faults[name]
+    outcome = attempt(running(name), 1, bare=fault.bare and service == "demo")
     assert outcome.status == 1, outcome.output
     assert outcome.fired
     assert outcome.finding["check"] in fault.checks
-    assert len(outcome.finding["steps"]) <= fault.steps + 1
     assert outcome.harmed == 0
+    if service == "demo":
+        assert len(outcome.finding["steps"]) <= fault.steps + 1
 
 
 @pytest.mark.parametrize("habit", awkward.HABITS)

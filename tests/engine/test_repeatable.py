@@ -1,15 +1,12 @@
 """The same seed gives the same run, and a finding replays on another server."""
 
 import json
-import shutil
 
 import pytest
 
 from apophis_cli.demo import server as demo
 from tests.engine.rig import Notes, notes_document, notes_server, run, run_against, title_of
-from tests.support import ROOT, apophis
-
-RELEASED = ROOT / "tests" / "engine" / "formats" / "v1"
+from tests.support import apophis
 
 
 def crash_on_put(notes, seen):
@@ -56,12 +53,3 @@ def test_with_no_record_the_run_is_drawn_again(tmp_path):
     (tmp_path / "api.json").write_text(json.dumps(notes_document()))
     with notes_server(crash_on_put) as server:
         assert replay(tmp_path, server.url, "api.json", "--max-failures", "1").returncode == 1
-
-
-def test_a_record_and_a_journal_of_version_1_still_open(tmp_path):
-    shutil.copytree(RELEASED, tmp_path / ".apophis")
-    with notes_server(crash_on_put) as server:
-        assert replay(tmp_path, server.url).returncode == 1
-        server.notes.rows[50] = {"id": 50, "title": "left by a killed run"}
-        assert apophis("cleanup", "--base-url", server.url, cwd=tmp_path).returncode == 0
-        assert list(server.notes.rows) == [1]

@@ -19,6 +19,7 @@ from pathlib import Path
 
 from apophis_cli.demo import faults as demo_faults
 from apophis_cli.demo import server as demo
+from tests.forking import run_command
 from tests.services import awkward, bank, board, shop
 from tests.services.kit import without_contracts
 from tests.support import APOPHIS, environment
@@ -85,14 +86,7 @@ def attempt(serving, seed, *, bare=False, depth="standard"):
 
 def _execute(command, folder):
     try:
-        done = subprocess.run(
-            command,
-            cwd=folder,
-            env=environment(demo.ENVIRONMENT),
-            capture_output=True,
-            encoding="utf-8",
-            timeout=TIME_LIMIT,
-        )
+        done = run_command(command, cwd=folder, env=environment(demo.ENVIRONMENT), timeout=TIME_LIMIT)
     except subprocess.TimeoutExpired:
         return None, f"stopped after {TIME_LIMIT} s"
     return done.returncode, done.stdout + done.stderr
