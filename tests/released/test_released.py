@@ -72,7 +72,7 @@ def test_a_baseline_accepts_its_findings(tmp_path):
 
 def test_a_json_report_opens(tmp_path):
     reports = ("--report", "json=merged.json", "--report", "html=page.html", "--report", "pytest=exported")
-    assert apophis("report", "merge", FIRST / "report.json", *reports, cwd=tmp_path).returncode == 1
+    assert apophis("report", "merge", FIRST / "report.json", *reports, cwd=tmp_path).returncode == 0
     before, after = (
         json.loads(path.read_text()) for path in (FIRST / "report.json", tmp_path / "merged.json")
     )
