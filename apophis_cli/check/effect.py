@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -19,6 +19,7 @@ from apophis_cli.model.state import USER, Actor, Resource, State
 from apophis_cli.naming import Words
 from apophis_cli.spec.position import Position
 from apophis_cli.values import ABSENT, Json, Pointer, is_number, same, value_at
+from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.messages import Exchange, Response
 
 _SHOWN = 100
@@ -36,6 +37,16 @@ class Volatility:
 
     def __init__(self) -> None:
         self.members: dict[ResourceKind, set[str]] = defaultdict(set)
+
+
+@dataclass(frozen=True)
+class PastCall:
+    """An earlier step of the plan that got an answer."""
+
+    actor: Actor
+    call: Call
+    response: Response
+    created: Resource | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,6 +75,10 @@ class Effect:
     singleton: tuple[Snapshot, Snapshot] = (NOT_READ, NOT_READ)  # before and after a write to /settings, say
     listings: tuple[Listing, ...] = ()  # the lists of what was created, updated or deleted, afterwards
     read_again: Callable[[Resource], Snapshot] = lambda _: NOT_READ
+    history: Sequence[PastCall] = ()  # oldest first
+    is_other_tenant: bool = False  # the actor's tenantId differs from that of the acting scope
+    read: Callable[[str], Exchange | None] = lambda _: None  # a GET of that target, as the actor
+    ask: Callable[[Inputs], Exchange | None] = lambda _: None  # after a read: the same, with other values
 
     @property
     def is_ordinary_write(self) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from apophis_cli.check.contract import contract_of
-from apophis_cli.check.effect import Observe, differing, sent_members
+from apophis_cli.check.effect import Observe, PastCall, differing, sent_members
 from apophis_cli.check.precondition import remember_previous
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.registry import by_precedence, effect_problems
@@ -17,6 +17,7 @@ from apophis_cli.check.verdict import Verdict, answer_problems, succeeded, verdi
 from apophis_cli.check.world import Call
 from apophis_cli.engine.core.plan import Plan, Step
 from apophis_cli.engine.execute.creation import created_resource
+from apophis_cli.engine.execute.history import with_history
 from apophis_cli.engine.execute.invariants import Invariants
 from apophis_cli.engine.execute.observer import Observer, earlier_listing, singleton_snapshot
 from apophis_cli.engine.execute.plan_client import PlanClient
@@ -172,6 +173,7 @@ class Executor:
         problems = self._fair(prepared, result)
         if exchange.response:
             effect = observer.effect(exchange.response, result, arrived, made)
+            effect = with_history(effect, prepared, self._past_calls())
             problems += effect_problems(effect, lambda check: self.run.checks(check, op.name))
             self.tracker.forget(observer.follow(effect))
         lasting = self.invariants.judge() if op.writes else Verdict()
@@ -198,6 +200,13 @@ class Executor:
         name = prepared.op.name
         wanted = (p for p in problems if self.run.checks(p.check, name) and name in self.run.tested)
         return by_precedence(wanted)
+
+    def _past_calls(self) -> list[PastCall]:
+        return [
+            PastCall(outcome.step.actor, outcome.prepared.call, outcome.response, outcome.made)
+            for outcome in self.outcomes
+            if outcome.prepared and outcome.response
+        ]
 
     def _latest(self, method: str, target: str) -> tuple[Call, Response] | None:
         for outcome in reversed(self.outcomes):
