@@ -251,3 +251,23 @@ def test_nonsense_is_repaired_or_left_out(component, written, keywords):
 def test_anything():
     assert (ANYTHING.types, ANYTHING.additional, ANYTHING.items) == (set(), ANYTHING, None)
     assert ANYTHING.is_valid({"a": [None]})
+
+
+def test_members_are_those_of_every_branch_and_the_schemas_own_declaration_wins():
+    schema = schema_of(
+        {
+            "properties": {"kind": {"type": "string"}, "size": {}},
+            "oneOf": [
+                {"properties": {"kind": {"const": "cat"}, "size": {"type": "integer"}}},
+                {"anyOf": [{"properties": {"bark": {"type": "boolean"}}}, {"type": "null"}]},
+            ],
+        }
+    )
+    assert list(schema.members) == ["kind", "size", "bark"]
+    assert schema.members["kind"].is_valid("dog")
+    assert schema.members["size"].types == {"integer"}
+
+
+def test_a_branch_of_any_type_empties_types_but_not_named_types():
+    schema = schema_of({"anyOf": [{"type": "integer"}, {"description": "anything"}]})
+    assert (schema.types, schema.named_types) == (frozenset(), {"integer"})

@@ -39,7 +39,9 @@ def _composed(schema: Schema, site: ValueContext, builder: ValueBuilder) -> Json
     if schema.items:
         item = _composed(schema.items, site.inside(schema, 0), builder)
         return [item] if item is not ABSENT and schema.is_valid([item]) else ABSENT
-    members = {n: _composed(m, site.inside(schema, n), builder) for n, m in shapes.members_of(schema).items()}
+    members = {
+        n: _composed(m, site.inside(schema, n), builder) for n, m in shapes.sendable_members(schema).items()
+    }
     shown = {name: value for name, value in members.items() if value is not ABSENT}
     rest = builder.valid(schema, site) if shown else ABSENT
     return rest | shown if isinstance(rest, dict) else ABSENT

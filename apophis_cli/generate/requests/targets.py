@@ -164,7 +164,7 @@ def _members(target: Target) -> Iterator[Target]:
             around=around,
         )
     elif isinstance(value, dict):
-        for name, member in shapes.members_of(schema).items():
+        for name, member in shapes.sendable_members(schema).items():
             needed = name in schema.required
             yield replace(
                 target, site=site.inside(schema, name), schema=member, required=needed, around=around

@@ -92,7 +92,7 @@ class MutableInputs:
     def domain(self, inputs: Inputs, pointer: Pointer, schema: Schema) -> Domain:
         sample, medium = self.ordinary(inputs, pointer), self.medium(inputs, pointer)
         branch = schema.non_null if sample is ABSENT else shapes.branch_for(schema, sample)
-        kind = shapes.types_of(branch)[0] if branch.types else None
+        kind = shapes.types_to_generate(branch)[0] if branch.types else None
         span, (least, most) = range_of(branch), size_bounds(branch, "Items")
         if kind == "string":
             rules = strings_of(branch)
@@ -132,7 +132,7 @@ def _steps(schema: Schema, value: Json) -> Iterator[str | int]:
     if isinstance(value, list):
         yield from range(len(value))
     elif isinstance(value, dict):
-        yield from {**shapes.members_of(shapes.branch_for(schema, value)), **value}
+        yield from {**shapes.sendable_members(shapes.branch_for(schema, value)), **value}
 
 
 def _choices(schema: Schema) -> tuple[Json, ...] | None:

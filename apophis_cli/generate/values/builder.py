@@ -113,7 +113,11 @@ class ValueBuilder:
             carried = [choice for choice in choices if self.medium.carries(choice)] or list(choices)
             yield from (partial(_as_it_is, choice) for choice in self._turned(carried, site))
         else:
-            kinds = [kind for kind in shapes.types_of(schema) if kind != "null" or self.medium is Medium.JSON]
+            kinds = [
+                kind
+                for kind in shapes.types_to_generate(schema)
+                if kind != "null" or self.medium is Medium.JSON
+            ]
             for kind in self._turned(kinds, site):
                 yield partial(self._typed, kind, schema, site)
 
@@ -222,7 +226,7 @@ class ValueBuilder:
         yield from (retry.make(schema, site) for _ in range(20))
 
     def _object(self, schema: Schema, site: ValueContext) -> dict[str, Json]:
-        members = shapes.members_of(schema)
+        members = shapes.sendable_members(schema)
         value = {n: self.make(m, site.inside(schema, n)) for n, m in members.items() if n in schema.required}
         least, most = size_bounds(schema, "Properties")
         least = max(least, self.medium is not Medium.JSON and site.pointer != ("body",))
@@ -256,7 +260,7 @@ class ValueBuilder:
         self, schema: Schema, site: ValueContext, value: dict[str, Json], name: str
     ) -> dict[str, Json]:
         """`value` with an optional member and those that it brings along, unless that spoils it."""
-        members, larger = shapes.members_of(schema), dict(value)
+        members, larger = shapes.sendable_members(schema), dict(value)
         try:
             for each in (name, *(schema.keywords.get("dependentRequired") or {}).get(name, ())):
                 if each not in larger:

@@ -34,7 +34,7 @@ def _count_of_type(kind: str, schema: Schema, medium: Medium, depth: int) -> int
         most = min(most, each) if schema.keywords.get("uniqueItems") else most
         return sum(each**length for length in range(least, most + 1)) if most <= 10 else _MANY
     if kind == "object" and not shapes.is_free_form(schema):
-        members = shapes.members_of(schema).items()
+        members = shapes.sendable_members(schema).items()
         if len(members) <= 10:
             return prod(count_values(m, medium, depth) + (name not in schema.required) for name, m in members)
     return _MANY

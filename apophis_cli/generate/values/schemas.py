@@ -33,7 +33,7 @@ def has_type(schema: Schema, value: Json) -> bool:
 
 
 @lru_cache(maxsize=8192)
-def types_of(schema: Schema) -> tuple[str, ...]:
+def types_to_generate(schema: Schema) -> tuple[str, ...]:
     """The types worth making, the likeliest first; never empty."""
     if declared := tuple(kind for kind in _LIKELIEST if kind in schema.types):
         return declared
@@ -59,7 +59,7 @@ def choices_of(schema: Schema) -> tuple[Json, ...] | None:
 
 
 @lru_cache(maxsize=8192)
-def members_of(schema: Schema) -> Mapping[str, Schema]:
+def sendable_members(schema: Schema) -> Mapping[str, Schema]:
     """The members that a client sends. One that the server sets stays only where the schema demands it."""
     undeclared = sorted(schema.required - schema.properties.keys())
     members = {**schema.properties, **{name: extra_of(schema, name) for name in undeclared}}
@@ -99,7 +99,7 @@ def _writable(schema: Schema, value: Json) -> Json:
         return [_writable(item_of(schema, index), item) for index, item in enumerate(value)]
     if not isinstance(value, dict):
         return value
-    sent = members_of(schema)
+    sent = sendable_members(schema)
     return {
         name: _writable(sent.get(name, ANYTHING), member)
         for name, member in value.items()

@@ -21,6 +21,7 @@ from apophis_cli.spec.schemas.validation import Validator
 from apophis_cli.values import Json, Pointer
 
 _NULL = frozenset({"null"})
+_MOST_BRANCHES = 64  # nested choices multiply; those beyond this many stay unexpanded
 
 
 class Schema:
@@ -148,6 +149,39 @@ class Schema:
         return tuple(variant for variant in variants if not variant.impossible)
 
     @lazy
+    def branches(self) -> tuple[Schema, ...]:
+        """The variants, with variants of variants flattened; the schema itself where it has none."""
+        found: list[Schema] = []
+        waiting, seen = [self], {self}
+        while waiting and len(seen) < _MOST_BRANCHES:
+            current = waiting.pop(0)
+            fresh = [variant for variant in current.variants if variant not in seen]
+            seen.update(fresh)
+            waiting += fresh
+            if not current.variants:
+                found.append(current)
+        return (*found, *waiting) or (self,)
+
+    @lazy
+    def members(self) -> Mapping[str, Schema]:
+        """The members that the schema or any of its branches declares, in the document's order.
+
+        The schema's own declaration wins where it names a type, since it holds in every branch.
+        Otherwise the first branch that declares the member describes it.
+        """
+        members = dict(self.properties)
+        for branch in self.branches:
+            for name, member in branch.properties.items():
+                if name not in members or (member.types and not members[name].types):
+                    members[name] = member
+        return members
+
+    @lazy
+    def named_types(self) -> frozenset[str]:
+        """Every type that some branch names. Unlike in `types`, a branch that allows any type adds nothing."""
+        return frozenset().union(*(branch.types for branch in self.branches))
+
+    @lazy
     def non_null(self) -> Schema:
         """The one variant that is not null, else the schema itself."""
         schema, seen = self, {self}
@@ -271,6 +305,16 @@ class Schema:
             else:
                 found.append(schema._member(step))
         return [schema for schema in dict.fromkeys(found) if schema and not schema.impossible]
+
+
+def members_of(schema: Schema | None) -> Mapping[str, Schema]:
+    """`Schema.members`; none where there is no schema."""
+    return {} if schema is None else schema.members
+
+
+def types_of(schema: Schema | None) -> frozenset[str]:
+    """`Schema.named_types`; none where there is no schema."""
+    return frozenset() if schema is None else schema.named_types
 
 
 def schema_for(nodes: Iterable[SchemaNode]) -> Schema:
