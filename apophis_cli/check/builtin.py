@@ -3,7 +3,9 @@
 from apophis_cli.check.definition import Check
 from apophis_cli.check.derived.unique import duplicate_problems
 
-SERVER_ERROR = Check(name="server-error", summary="No call gets a 5xx or a dropped connection.")
+SERVER_ERROR = Check(
+    name="server-error", summary="No call gets a 5xx or a dropped connection.", severity="medium"
+)
 AUTH = Check(name="auth", summary="An operation that asks for credentials refuses a call without them.")
 RACE = Check(name="race", summary="The invariants hold after calls that were sent at once.")
 INVARIANT = Check(name="invariant", summary="Each formula of x-invariants stays true.")
@@ -14,4 +16,15 @@ PRECONDITION = Check(
 )
 REFUSAL = Check(name="refusal", summary="A call that meets all of x-requires succeeds.")
 POSTCONDITION = Check(name="postcondition", summary="Each formula of x-ensures is true after the call.")
-RESPONSE = Check(name="response", summary="Status, headers and body are as documented.", is_about_shape=True)
+RESPONSE = Check(
+    name="response",
+    summary="Status, headers and body are as documented.",
+    severity="low",
+    is_about_shape=True,
+    parts=(
+        "status_code_conformance",
+        "content_type_conformance",
+        "response_headers_conformance",
+        "response_schema_conformance",
+    ),
+)

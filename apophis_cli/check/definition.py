@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from apophis_cli.check.effect import Effect, Observe
-from apophis_cli.check.problem import Problem
+from apophis_cli.check.problem import Problem, Severity
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,6 +13,8 @@ class Check:
 
     name: str
     summary: str  # when it holds, in one line
+    severity: Severity = "high"  # of its problems, unless one names another
+    parts: tuple[str, ...] = ()  # names by which some of its problems can be excluded alone
     # Called with the effect of every call that got an answer. None where the rule is part of the verdict
     # on the exchange itself, in `verdict.py`.
     problems: Callable[[Effect], Iterable[Problem]] | None = None

@@ -1,12 +1,18 @@
 """One thing that is wrong with an exchange."""
 
 from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 from apophis_cli.formula.evaluation.world import Trace
 from apophis_cli.spec.api import Clause
 from apophis_cli.spec.position import Position
 from apophis_cli.values import Json, Pointer
 from apophis_cli.wire.messages import Exchange
+
+# "high" is a broken contract, data that is lost or wrong, or access that should be refused. "medium" is a
+# crash. "low" is a disagreement between the document and the server.
+Severity: TypeAlias = Literal["high", "medium", "low"]
+SEVERITIES: tuple[Severity, ...] = ("high", "medium", "low")
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,11 @@ class Problem:
     difference: Difference | None = None  # `expected` and `actual` say it in words
     evidence: tuple[Exchange, ...] = ()
     weak: bool = False  # only worth a warning
+    severity: Severity | None = None  # None is that of its check
+    part: str | None = None  # one of its check's `parts`
+    # Problems of one check with the same group are one finding, whatever their operation. Without one, all
+    # the low problems with one title are grouped, and any other problem is a finding of its own.
+    group: str | None = None
 
     @property
     def key(self) -> str:

@@ -181,6 +181,11 @@ def _result(context: RunContext, collector: FindingCollector, cleanup: CleanupRe
         ),
         operations=tuple(replace(item, why=item.why and mask(item.why)) for item in operations),
         resources=tuple(_resources(context.graph)),
+        redirects=tuple(
+            replace(one, target=mask(one.target), location=mask(one.location))
+            for one in stats.redirects.values()
+        ),
+        borrowed=tuple(replace(one, target=mask(one.target)) for one in stats.borrowed),
         cleanup=cleanup,
         plans=stats.plans,
         steps=stats.steps,

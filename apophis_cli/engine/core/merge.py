@@ -15,7 +15,15 @@ from apophis_cli.engine.core.results import (
 )
 
 _Item = TypeVar("_Item")
-_GRAVEST_FIRST: tuple[Ending, ...] = ("interrupted", "server-lost", "max-failures", "max-time", "finished")
+_GRAVEST_FIRST: tuple[Ending, ...] = (
+    "interrupted",
+    "server-lost",
+    "credentials-lost",
+    "max-failures",
+    "max-time",
+    "max-requests",
+    "finished",
+)
 
 
 def merge(results: Sequence[RunResult]) -> RunResult:

@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import Literal, TypeAlias
 
-from apophis_cli.check.problem import Difference
+from apophis_cli.check.problem import SEVERITIES, Difference, Severity
 from apophis_cli.spec.position import Position
 from apophis_cli.values import Json, Pointer
 
-Ending: TypeAlias = Literal["finished", "max-failures", "max-time", "interrupted", "server-lost"]
+Ending: TypeAlias = Literal[
+    "finished", "max-failures", "max-time", "max-requests", "interrupted", "server-lost", "credentials-lost"
+]
+# "inconclusive" is a run with no finding that left something untested: "No findings, but...".
+# "incomplete" is one that tested too little to say even that.
+Conclusion: TypeAlias = Literal["passed", "inconclusive", "failed", "incomplete", "interrupted"]
+
+_INCOMPLETE_ENDINGS = {
+    "server-lost": "the server stopped answering",
+    "credentials-lost": "the credentials stopped working",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,9 +72,32 @@ class ShownPart:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Cause:
+    """One status, member or input for which a finding shows at one operation. Baselines list these."""
+
+    id: str  # shared by the operations that have the same status, or the same member of a shared schema
+    operation: str | None
+    message: str
+    position: Position  # of the rule that is broken: for a wrong shape, of the schema's keyword
+    status: int = 0  # of the answer
+    media_type: str | None = None  # of the answer
+    difference: Difference | None = None
+    former_ids: tuple[str, ...] = ()  # under which an earlier release would have put it in a baseline
+    accepted: bool = False
+
+    def is_among(self, ids: Collection[str]) -> bool:
+        return any(one in ids for one in (self.id, *self.former_ids))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Finding:
-    id: str  # the same for one cause in every run; baselines and merges go by it
+    """A confirmed problem. Its steps, message and position are those of the first of its `causes`."""
+
+    id: str  # the same in every run; merges and `replay --finding` go by it
     check: str
+    severity: Severity = "high"
+    places: tuple[str, ...] = ()  # the names of all the operations where it shows
+    causes: tuple[Cause, ...] = ()
     title: str  # "invariant broken"
     message: str
     operation: str | None
@@ -82,7 +116,17 @@ class Finding:
     steps_before_shrinking: int = 0
     reproduced: tuple[int, int] = (1, 1)  # so many times of so many tries
     scenario: str | None = None
-    accepted: bool = False  # known from the baseline
+    accepted: bool = False  # the baseline has every one of its causes
+
+    def against_baseline(self, ids: Collection[str]) -> Finding:
+        """A copy in which the causes that `ids` lists are accepted. The finding's own id accepts them all."""
+        whole = self.id in ids
+        causes = tuple(replace(cause, accepted=whole or cause.is_among(ids)) for cause in self.causes)
+        accepted = all(cause.accepted for cause in causes) if causes else whole
+        return replace(self, causes=causes, accepted=accepted)
+
+    def fails(self, fail_on: Severity) -> bool:
+        return not self.accepted and SEVERITIES.index(self.severity) <= SEVERITIES.index(fail_on)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +149,14 @@ class ClauseCoverage:
     false: int = 0
     vacuous: int = 0
     unknown: int = 0
+    can_be_false: bool = True  # for a precondition: whether this run had a way to make it false
+
+    @property
+    def is_tested(self) -> bool:
+        """A precondition must be seen both true and false. Any other clause must be decided for a reason."""
+        if self.kind == "requires":
+            return bool(self.true or self.vacuous) and (self.false > 0 or not self.can_be_false)
+        return bool(self.true or self.false)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,7 +182,37 @@ class ShownResource:
 
 
 @dataclass(frozen=True, kw_only=True)
+class UncheckedMember:
+    """A member whose value was not compared, because the server was seen to decide it."""
+
+    resource: str  # the name of its kind, or the path of a singleton
+    member: str
+    reason: str  # "it changed between two reads with no write between them"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Redirect:
+    """A redirect that was followed, with its first example."""
+
+    operation: str | None  # None for a request that the document does not describe
+    status: int
+    target: str
+    location: str
+    count: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class BorrowedResource:
+    """A resource that the run could not create, and referred to or gave children without changing it."""
+
+    kind: str
+    target: str  # its path, or its key where it has none
+
+
+@dataclass(frozen=True, kw_only=True)
 class Leftover:
+    """A resource or a list, and what is to be said about it."""
+
     target: str
     reason: str
 
@@ -139,7 +221,34 @@ class Leftover:
 class CleanupResult:
     removed: int = 0
     restored: int = 0
-    left: tuple[Leftover, ...] = ()
+    left: tuple[Leftover, ...] = ()  # what the run made and could not remove
+    lists_compared: int = 0  # read whole before the first write and after cleanup
+    differences: tuple[Leftover, ...] = ()  # rows of those lists that differ, and are not known to be ours
+    unchecked: tuple[Leftover, ...] = ()  # where the census could not look, and why
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether "nothing left behind" may be said."""
+        return not (self.left or self.differences or self.unchecked)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunVerdict:
+    """What a run comes to, with the counts for its last line."""
+
+    conclusion: Conclusion
+    exit_status: int
+    failing: int = 0  # new findings at or above `fail_on`
+    tolerated: int = 0  # new findings below it
+    known: int = 0  # findings that the baseline accepts
+    operations: int = 0  # selected, and not skipped as unsafe
+    never_called: int = 0
+    never_succeeded: int = 0  # with those that were never called
+    clauses: int = 0
+    untested_clauses: int = 0
+    warnings: int = 0
+    unknowns: int = 0
+    why_incomplete: tuple[str, ...] = ()  # each completes "Incomplete: ..."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,11 +262,16 @@ class RunResult:
     scope: str | None = None
     shard: tuple[int, int] = (1, 1)
     ending: Ending = "finished"
-    findings: tuple[Finding, ...] = ()
+    fail_on: Severity = "low"
+    findings: tuple[Finding, ...] = ()  # worst first
     notices: tuple[Notice, ...] = ()
     clauses: tuple[ClauseCoverage, ...] = ()
     operations: tuple[OperationCoverage, ...] = ()
     resources: tuple[ShownResource, ...] = ()
+    unchecked_members: tuple[UncheckedMember, ...] = ()
+    redirects: tuple[Redirect, ...] = ()
+    borrowed: tuple[BorrowedResource, ...] = ()
+    unconfigured: tuple[str, ...] = ()  # why a check that was asked for by name could not run
     cleanup: CleanupResult = CleanupResult()
     plans: int = 0
     steps: int = 0
@@ -165,13 +279,54 @@ class RunResult:
     seconds: float = 0.0
 
     def exit_status(self, *, strict: bool = False) -> int:
+        return self.verdict(strict=strict).exit_status
+
+    def verdict(self, *, strict: bool = False) -> RunVerdict:
+        """Under `strict`, warnings, unknown results and whatever went untested give the status 1."""
+        counts = self._counts()
+        # One shard of several is not meant to reach everything; the merged result is.
+        has_gaps = counts.never_succeeded > 0 or counts.untested_clauses > 0
+        fails_on_gaps = has_gaps and self.shard[1] == 1
         if self.ending == "interrupted":
-            return 130
-        if any(not finding.accepted for finding in self.findings):
-            return 1
-        if self.ending == "server-lost" or not any(operation.succeeded for operation in self.operations):
-            return 2
-        return int(strict and any(notice.kind != "note" for notice in self.notices))
+            return replace(counts, conclusion="interrupted", exit_status=130)
+        if counts.failing:
+            return replace(counts, conclusion="failed", exit_status=1)
+        if counts.why_incomplete:
+            return replace(counts, conclusion="incomplete", exit_status=2)
+        status = int(strict and (fails_on_gaps or counts.warnings > 0 or counts.unknowns > 0))
+        if has_gaps:
+            return replace(counts, conclusion="inconclusive", exit_status=status)
+        return replace(counts, conclusion="failed" if status else "passed", exit_status=status)
+
+    def _counts(self) -> RunVerdict:
+        selected = [operation for operation in self.operations if not operation.skipped]
+        failing = sum(finding.fails(self.fail_on) for finding in self.findings)
+        known = sum(finding.accepted for finding in self.findings)
+        return RunVerdict(
+            conclusion="passed",
+            exit_status=0,
+            failing=failing,
+            tolerated=len(self.findings) - failing - known,
+            known=known,
+            operations=len(selected),
+            never_called=sum(not operation.statuses for operation in selected),
+            never_succeeded=sum(not operation.succeeded for operation in selected),
+            clauses=len(self.clauses),
+            untested_clauses=sum(not clause.is_tested for clause in self.clauses),
+            warnings=sum(notice.kind == "warning" for notice in self.notices),
+            unknowns=sum(notice.kind == "unknown" for notice in self.notices),
+            why_incomplete=(*self._why_too_little(selected), *self.unconfigured),
+        )
+
+    def _why_too_little(self, selected: list[OperationCoverage]) -> list[str]:
+        if self.ending in _INCOMPLETE_ENDINGS:
+            return [_INCOMPLETE_ENDINGS[self.ending]]
+        if not any(operation.succeeded for operation in selected):
+            return ["no operation succeeded"]
+        called = sum(bool(operation.statuses) for operation in selected)
+        if 2 * called < len(selected) and self.shard[1] == 1:
+            return [f"only {called} of {len(selected)} operations were called"]
+        return []
 
 
 @dataclass(frozen=True, kw_only=True)

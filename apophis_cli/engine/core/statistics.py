@@ -4,11 +4,17 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from apophis_cli.check.precondition import Judged
 from apophis_cli.check.verdict import reason_of
-from apophis_cli.engine.core.results import ClauseCoverage, Notice, OperationCoverage
+from apophis_cli.engine.core.results import (
+    BorrowedResource,
+    ClauseCoverage,
+    Notice,
+    OperationCoverage,
+    Redirect,
+)
 from apophis_cli.engine.core.selection import Selection
 from apophis_cli.formula.analysis import is_trivial
 from apophis_cli.model.graph.nodes import Graph, OperationModel
@@ -39,11 +45,15 @@ class Statistics:
         self.plans = self.steps = 0
         self.calls: dict[str, _Calls] = defaultdict(_Calls)
         self.notices: dict[str, Notice] = {}
+        self.redirects: dict[tuple[str | None, int], Redirect] = {}
+        self.borrowed: dict[BorrowedResource, None] = {}  # a set that keeps its order
+        self.latest_operation: str | None = None
         self._clauses: dict[Clause, Counter[str]] = defaultdict(Counter)
 
     def call(self, name: str, exchange: Exchange, succeeded: bool, meant_to_succeed: bool) -> None:
         calls = self.calls[name]
         self.steps += 1
+        self.latest_operation = name
         calls.statuses[exchange.status] += 1
         calls.succeeded += succeeded
         if meant_to_succeed and not succeeded and calls.refusal is None:
@@ -58,6 +68,14 @@ class Statistics:
                     f"`{' '.join(clause.text.split())}` could not always be evaluated: {judgement.reason}"
                 )
                 self.add_notice(key, Notice(kind="unknown", message=message, position=clause.position))
+
+    def add_redirect(self, operation: str | None, status: int, target: str, location: str) -> None:
+        first = Redirect(operation=operation, status=status, target=target, location=location, count=0)
+        known = self.redirects.get((operation, status), first)
+        self.redirects[operation, status] = replace(known, count=known.count + 1)
+
+    def add_borrowed(self, kind: str, target: str) -> None:
+        self.borrowed[BorrowedResource(kind=kind, target=target)] = None
 
     def add_notice(self, key: str, notice: Notice) -> None:
         self.notices.setdefault(key, notice)
@@ -75,9 +93,19 @@ class Statistics:
                 )
 
     def clause_coverage(self, api: Api, selection: Selection) -> tuple[ClauseCoverage, ...]:
-        return tuple(
-            ClauseCoverage(kind=c.kind, owner=c.owner, text=c.text, position=c.position, **self._clauses[c])
-            for c in clauses_under_test(api, selection)
+        return tuple(map(self._clause_coverage, clauses_under_test(api, selection)))
+
+    def _clause_coverage(self, clause: Clause) -> ClauseCoverage:
+        counts = self._clauses[clause]
+        return ClauseCoverage(
+            kind=clause.kind,
+            owner=clause.owner,
+            text=clause.text,
+            position=clause.position,
+            true=counts["true"],
+            false=counts["false"],
+            vacuous=counts["vacuous"],
+            unknown=counts["unknown"],
         )
 
     def operation_coverage(self, graph: Graph, selection: Selection) -> tuple[OperationCoverage, ...]:
