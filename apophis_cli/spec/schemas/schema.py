@@ -178,7 +178,7 @@ class Schema:
 
     @lazy
     def named_types(self) -> frozenset[str]:
-        """Every type that some branch names. Unlike in `types`, a branch that allows any type adds nothing."""
+        """Every type that some branch names. Unlike in `types`, a branch of any type adds nothing."""
         return frozenset().union(*(branch.types for branch in self.branches))
 
     @lazy
