@@ -19,9 +19,12 @@ from apophis_cli.wire.inputs import Inputs
 
 _SPARE_CAPACITY, _SPARE_FUNDS = 20, 1000
 _MOST_CHOICES = 8
+_DEEPEST = 2  # levels of objects in a body
 
 
 class StateInputs:
+    """`mentioned` are the member names in any formula, and `required` those in a precondition."""
+
     def __init__(self, api: Api) -> None:
         clauses = [
             *api.invariants,
@@ -32,40 +35,41 @@ class StateInputs:
         self._members: dict[OperationModel, dict[Pointer, tuple[Schema, bool]]] = {}
 
     def amounts(self, op: OperationModel) -> dict[Pointer, Schema]:
-        return {
-            pointer: schema
-            for pointer, (schema, required) in self._scalars(op).items()
-            if schema.types & {"integer", "number"} and not is_version(str(pointer[-1]))
-            if required or pointer[-1] in self.mentioned or _room(pointer)
-        }
+        """The numbers in the body that are required, named in a formula, or named like a limit."""
+        amounts = {}
+        for pointer, (schema, required) in self._scalars(op).items():
+            is_amount = schema.types & {"integer", "number"} and not is_version(str(pointer[-1]))
+            if is_amount and (required or pointer[-1] in self.mentioned or _spare_amount(pointer)):
+                amounts[pointer] = schema
+        return amounts
 
     def choices(self, op: OperationModel) -> list[tuple[Pointer, Json]]:
         """The values of the enums and flags that a formula, or their name, shows to matter."""
-        found = []
+        found: list[tuple[Pointer, Json]] = []
         for pointer, (schema, _) in self._scalars(op).items():
             matters = (
                 pointer[-1] in self.mentioned or is_state(str(pointer[-1])) or schema.types == {"boolean"}
             )
-            values = schema.keywords.get("enum", [True, False] if "boolean" in schema.types else [])
-            found += [(pointer, value) for value in values[:_MOST_CHOICES] if matters or op.verb == "act"]
-        for parameter in op.operation.parameters:  # such as a role, without which the call is forbidden
-            values = parameter.schema.non_null.keywords.get("enum", []) if parameter.place == "header" else []
-            found += [(("header", parameter.name.lower()), value) for value in values[:_MOST_CHOICES]]
+            if matters or op.verb == "act":
+                values = schema.keywords.get("enum", [True, False] if "boolean" in schema.types else [])
+                found += [(pointer, value) for value in values[:_MOST_CHOICES]]
+        for parameter in op.operation.parameters:
+            if parameter.place == "header":  # such as a role, without which the call is forbidden
+                values = parameter.schema.non_null.keywords.get("enum", [])
+                found += [(("header", parameter.name.lower()), value) for value in values[:_MOST_CHOICES]]
         return found[: 2 * _MOST_CHOICES]
 
     def with_amounts(self, op: OperationModel, inputs: Inputs, size: float) -> Inputs:
+        """With every amount as near to `size` as its schema allows."""
         for pointer, schema in self.amounts(op).items():
             inputs = put_if_reachable(inputs, pointer, nearest(schema, size))
         return inputs
 
     def with_spare_capacity(self, op: OperationModel, inputs: Inputs) -> Inputs:
-        """With room for what is done to the new resource next."""
+        """With limits that leave room for what is done to the new resource next."""
         for pointer, schema in self.amounts(op).items():
-            inputs = (
-                put_if_reachable(inputs, pointer, nearest(schema, _room(pointer)))
-                if _room(pointer)
-                else inputs
-            )
+            if amount := _spare_amount(pointer):
+                inputs = put_if_reachable(inputs, pointer, nearest(schema, amount))
         return inputs
 
     def held_amount(self, resource: Resource) -> float | None:
@@ -83,17 +87,16 @@ class StateInputs:
         return numbers[min(numbers, key=rank)] if numbers else None
 
     def _scalars(self, op: OperationModel) -> dict[Pointer, tuple[Schema, bool]]:
+        """The body's values that are no keys, each with its schema and whether it is required."""
         if op not in self._members:
-            schema = body_schema(op.operation)
-            envelope, inner = unwrapped_schema(schema) if schema else ((), None)
-            taken = {
-                op.own_key,
-                *(_first_item(reference.pointer) for reference in op.references if reference.sure),
-            }
-            found = _scalars_in(inner, ("body", *envelope), 2) if inner else ()
-            self._members[op] = {
-                pointer: (member, required) for pointer, member, required in found if pointer not in taken
-            }
+            self._members[op] = {}
+            if schema := body_schema(op.operation):
+                envelope, inner = unwrapped_schema(schema)
+                keys = {op.own_key, *(_first_item(one.pointer) for one in op.references if one.sure)}
+                found = _scalars_in(inner, ("body", *envelope), _DEEPEST)
+                self._members[op] = {
+                    at: (member, required) for at, member, required in found if at not in keys
+                }
         return self._members[op]
 
 
@@ -108,7 +111,7 @@ def largest_count(clauses: list[Clause], ceiling: int) -> int:
 
 
 def put_if_reachable(inputs: Inputs, pointer: Pointer, value: Json) -> Inputs:
-    """Making a parent that is not there would leave out its required members."""
+    """Sets the value only if its parent object is there: a new one would lack its required members."""
     return inputs if inputs.at(pointer[:-1]) is ABSENT else inputs.put(pointer, value)
 
 
@@ -121,7 +124,8 @@ def _scalars_in(schema: Schema, pointer: Pointer, depth: int) -> Iterator[tuple[
         if member.read_only:
             continue
         if members_of(inner):
-            yield from _scalars_in(inner, way, depth - 1) if depth > 1 else ()
+            if depth > 1:
+                yield from _scalars_in(inner, way, depth - 1)
         elif not non_null.items:
             yield way, non_null, name in schema.required
 
@@ -130,7 +134,7 @@ def _first_item(pointer: Pointer) -> Pointer:
     return tuple(0 if step == "*" else step for step in pointer)
 
 
-def _room(pointer: Pointer) -> int:
+def _spare_amount(pointer: Pointer) -> int:
     """An amount that leaves room for later calls, or 0 where the name suggests no limit."""
     name = str(pointer[-1])
     if CAPACITIES.matches(name):

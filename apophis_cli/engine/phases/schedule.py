@@ -1,4 +1,4 @@
-"""Which plan runs next. Each source of plans gets its share of the steps, so all of them start early."""
+"""Which plan runs next. Each phase gets its share of the steps, so all of them start early."""
 
 from __future__ import annotations
 
@@ -53,6 +53,8 @@ BUDGETS = {
 
 @dataclass(eq=False)
 class Phase:
+    """A source of plans. `share` is its weight among the phases that are still going."""
+
     mode: str
     share: int
     planners: Iterator[Planner | None]  # None: nothing for now
@@ -88,11 +90,10 @@ class Schedule:
             actions = actions_of(
                 op for op in run.graph.operations.values() if op.name in run.selection.usable
             )
-            self._variations = [
-                m
-                for u in actions
-                for m in variations_of(u, self._state_inputs, run.unique_inputs(u.op) if u.op.writes else ())
-            ]
+            self._variations = []
+            for action in actions:
+                unique = run.unique_inputs(action.op) if action.op.writes else ()
+                self._variations += variations_of(action, self._state_inputs, unique)
         return self._variations
 
     @property
@@ -120,7 +121,7 @@ class Schedule:
         return self.next() if self._phases else None
 
     def _end(self, _: PlanBuilder) -> None:
-        """Marks the end of a source's jobs."""
+        """Stands for the end of a phase's plans."""
 
     def _all_phases(self) -> list[Phase]:
         budget, options = self._budget, self._run.options

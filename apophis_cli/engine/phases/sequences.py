@@ -14,13 +14,18 @@ from apophis_cli.engine.core.options import Order
 _LETTERS = {"constructor": "C", "mutator": "M", "observer": "O"}
 _ROUND_PLAN_LENGTH = 60
 _FULLY_OBSERVED_ROUNDS = 5
+_FEWEST_ACTIONS, _MOST_ACTIONS = 4, 12  # in one walk
+_WRITE_WEIGHT = 3  # against reads and deletions
+_VARIATION_SHARE = 0.3  # of a walk's steps; the others have random values
+_REFUSED_SHARE = 0.4  # of the random steps whose precondition is false, which are sent all the same
+_CALLS_AT_ONCE = 3
 _RECYCLED_SHARE = 0.25  # of the requests of a round, which repeat those of an earlier one
 
 
 def ordered(actions: list[Action], order: Order, rng: Random) -> list[Action]:
     """Utilities go last. Among equals, parents are made before children and deleted after them."""
 
-    def turn(action: Action) -> tuple[int, bool, int]:
+    def rank(action: Action) -> tuple[int, bool, int]:
         op = action.op
         letter = _LETTERS.get(op.category)
         deletes = op.verb == "delete"
@@ -29,7 +34,7 @@ def ordered(actions: list[Action], order: Order, rng: Random) -> list[Action]:
 
     if order == "RND":
         return sorted(rng.sample(actions, len(actions)), key=lambda action: action.op.category == "utility")
-    return sorted(actions, key=turn)
+    return sorted(actions, key=rank)
 
 
 def send_round(number: int, waiting: deque[Action], builder: PlanBuilder) -> None:
@@ -62,33 +67,42 @@ def random_walk(variations: list[Variation], length: int, builder: PlanBuilder) 
     for variation in variations:
         by_action.setdefault(variation.action, []).append(variation)
     # A walk keeps to some of the operations, so that it gets deep into them.
-    actions = rng.sample(list(by_action), min(len(by_action), max(4, min(12, len(by_action) * 2 // 3))))
-    weights = [1 if not action.op.writes or action.op.verb == "delete" else 3 for action in actions]
+    wanted = max(_FEWEST_ACTIONS, min(_MOST_ACTIONS, len(by_action) * 2 // 3))
+    actions = rng.sample(list(by_action), min(len(by_action), wanted))
+    weights = [_WRITE_WEIGHT if one.op.writes and one.op.verb != "delete" else 1 for one in actions]
     for _ in range(2 * length):
         if builder.steps >= length:
             break
-        action = rng.choices(actions, weights)[0]
-        variation = rng.choice(by_action[action])
-        resources = builder.state.alive(variation.kind) if variation.kind else []
-        if resources and rng.random() < 0.3:
-            variation.send(builder, rng.choice(resources))
-        elif (draft := builder.draft(action, builder.factory.drawn(action))) and (
-            draft.before.truth is not False or rng.random() < 0.4
-        ):
-            builder.sender.send(draft)
-    _race_on_one_resource(builder, variations)
+        _random_step(builder, rng.choice(by_action[rng.choices(actions, weights)[0]]))
+    _random_race(builder, variations)
 
 
-def _race_on_one_resource(builder: PlanBuilder, variations: list[Variation]) -> None:
+def _random_step(builder: PlanBuilder, variation: Variation) -> None:
+    """Sends the variation, or its action with random values."""
+    rng, action = builder.rng, variation.action
+    resources = builder.state.alive(variation.kind) if variation.kind else []
+    if resources and rng.random() < _VARIATION_SHARE:
+        variation.send(builder, rng.choice(resources))
+        return
+    draft = builder.draft(action, builder.factory.drawn(action))
+    if draft and (draft.before.truth is not False or rng.random() < _REFUSED_SHARE):
+        builder.sender.send(draft)
+
+
+def _random_race(builder: PlanBuilder, variations: list[Variation]) -> None:
     resources = builder.state.alive()
     if not resources or not builder.run.api.invariants:
         return
     resource = builder.rng.choice(resources)
-    plain = [
-        m for m in variations if m.kind is resource.kind and m.action.op.writes and not m.should_be_refused
+    candidates = [
+        one
+        for one in variations
+        if one.kind is resource.kind and one.action.op.writes and not one.should_be_refused
+        if builder.run.checks("race", one.action.op.name)
     ]
-    allowed = [variation for variation in plain if builder.run.checks("race", variation.action.op.name)]
-    drafts = [builder.rng.choice(allowed).draft(builder, resource) for _ in range(3)] if allowed else []
+    if not candidates:
+        return
+    drafts = [builder.rng.choice(candidates).draft(builder, resource) for _ in range(_CALLS_AT_ONCE)]
     steps = [draft.step for draft in drafts if draft and draft.before.truth]
     if len(steps) > 1:
         builder.sender.send_together(steps)

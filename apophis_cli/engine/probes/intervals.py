@@ -1,4 +1,4 @@
-"""A stretch of time or of numbers in a request, such as a stay, and how to variation it along its axis."""
+"""An interval of time or of numbers in a request, such as a stay, and how to move it."""
 
 from __future__ import annotations
 
@@ -29,7 +29,9 @@ class Interval:
     @property
     def step(self) -> int:
         sample = self.inputs.at(self.first)
-        return 1 if is_number(sample) else _DAY if _is_day(sample) else _HOUR
+        if is_number(sample):
+            return 1
+        return _DAY if _is_day(sample) else _HOUR
 
     def placed(self, start: float, end: float) -> Inputs:
         sample = self.inputs.at(self.first)
@@ -59,7 +61,7 @@ def _position(value: Json) -> float | None:
         return number
     clock = isinstance(value, str) and _CLOCK.fullmatch(value)
     when = parse_datetime(f"1970-01-01T{value}" if clock else value)
-    # Further out, a span moved by several times its length would leave the calendar.
+    # Further out, an interval moved by several times its length would leave the calendar.
     return (when - _EPOCH).total_seconds() if when and 1900 < when.year < 2200 else None
 
 
