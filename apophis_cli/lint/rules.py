@@ -7,13 +7,13 @@ from apophis_cli.spec.api import Flaw
 from apophis_cli.spec.files.document import Document
 from apophis_cli.spec.files.located import Located, shown
 from apophis_cli.spec.flaw import Unusable
-from apophis_cli.spec.openapi.spelling import CONTRACT_KEYS, misspelt_keys
+from apophis_cli.spec.openapi.spelling import CONTRACT_KEYS, VALUE_KEYS, misspelt_keys
 from apophis_cli.spec.schemas.nodes import NodeReader
 from apophis_cli.spec.schemas.schema import schema_for
 
 _OWN_KEYS = {
     **dict.fromkeys(("root", "path", "operation"), CONTRACT_KEYS),
-    **dict.fromkeys(("schema", "parameter", "header"), ("x-regex",)),
+    **dict.fromkeys(("schema", "parameter", "header"), VALUE_KEYS),
 }
 
 

@@ -46,6 +46,11 @@ class Parameter:
     media_type: str | None = None  # set where `content` stands in place of `schema`
     examples: tuple[Json, ...] = ()
     description: str = ""
+    extensions: Mapping[str, Json] = field(default_factory=dict)  # the `x-` keys beside `name` and `in`
+
+    def extension(self, key: str) -> Json:
+        """The value of an `x-` key such as `x-refers-to`, on the parameter or else on its schema."""
+        return self.extensions.get(key, self.schema.non_null.keywords.get(key, self.schema.keywords.get(key)))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from apophis_cli.spec.files.located import Located, shown
 from apophis_cli.spec.flaw import Flaw
 
 CONTRACT_KEYS = ("x-requires", "x-ensures", "x-invariants", "x-category", "x-validate-runtime")
+VALUE_KEYS = ("x-regex", "x-refers-to", "x-volatile")  # on a schema, a parameter or a header
 _SYNONYMS = {"x-precondition": "x-requires", "x-postcondition": "x-ensures", "x-regexp": "x-regex"}
 
 
