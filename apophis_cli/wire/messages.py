@@ -26,6 +26,10 @@ class Response:
     body: bytes = b""
     milliseconds: float = 0.0
     cut: bool = False  # the body passed a limit of size or time, and only its start is here
+    sent_to_login: bool = False  # a redirect that refuses the caller, as a 401 would
+    exception: str | None = (
+        None  # behind a 5xx of an application in this process: "KeyError: 'a' (main.py:9)"
+    )
 
     @property
     def ok(self) -> bool:
@@ -45,11 +49,20 @@ class TransportFailure:
     reason: str
 
 
+class Redirect(NamedTuple):
+    """A redirect that was followed."""
+
+    status: int
+    method: str  # of the request that followed it
+    url: str
+
+
 class Exchange(NamedTuple):
     request: Request  # as sent, with the scope's headers
     url: str
     answer: Response | TransportFailure
     started: float = 0.0  # seconds since the epoch
+    redirects: tuple[Redirect, ...] = ()  # between the request and the answer
 
     @property
     def response(self) -> Response | None:

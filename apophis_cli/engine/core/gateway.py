@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
-from apophis_cli.errors import UsageError
+from apophis_cli.errors import ServerError, UsageError
 from apophis_cli.model.state import Actor
 from apophis_cli.spec.api import Operation
 from apophis_cli.wire.auth.scopes import Scope
@@ -24,6 +24,7 @@ class Gateway:
         self.client, self.acting = client, acting
         self.turn = threading.Condition(threading.Lock())
         self.lost: str | None = None
+        self.fatal: ServerError | None = None  # with `lost`, where the cause is not that the server stopped
         self._scopes = scopes
         self._silences = 0
         for scope in (acting, *scopes.values()):
@@ -34,6 +35,19 @@ class Gateway:
         mine = self.acting.tenant_id
         others = (scope for scope in self._scopes.values() if mine and scope.tenant_id not in (None, mine))
         return sorted(scope.name for scope in others)
+
+    def other_users(self) -> list[str]:
+        """The scopes whose credentials differ from those of the acting scope, whatever their tenant."""
+        mine = _credentials_of(self.acting)
+        return sorted(
+            scope.name
+            for scope in self._scopes.values()
+            if scope.name != self.acting.name and scope.has_credentials and _credentials_of(scope) != mine
+        )
+
+    def other_scopes(self) -> list[str]:
+        """Every scope but the acting one."""
+        return sorted(name for name in self._scopes if name != self.acting.name)
 
     def scope_of(self, actor: Actor) -> Scope:
         scope = self.acting if actor.scope is None else self._scopes.get(actor.scope)
@@ -89,3 +103,7 @@ class Gateway:
             yield
         finally:
             self.turn.acquire()
+
+
+def _credentials_of(scope: Scope) -> object:
+    return scope.auth, scope.httpx_auth, {name.lower(): value for name, value in scope.headers.items()}

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from urllib.parse import unquote, urljoin, urlsplit
 
 from apophis_cli.errors import DocumentError
+from apophis_cli.net.settings import ConnectionSettings
 from apophis_cli.spec.files.parsed import Parsed
 from apophis_cli.spec.files.text import (
     check_size,
@@ -60,6 +61,7 @@ class Sources:
         allow_remote_refs: bool = False,
         snapshot: Mapping[str, str] | None = None,
         headers: Mapping[str, str] | None = None,
+        connection: ConnectionSettings | None = None,
     ) -> None:
         self.texts: dict[str, str] = {}
         self.flaws: list[Flaw] = []
@@ -67,6 +69,7 @@ class Sources:
         self._allow_remote = allow_remote_refs
         self._snapshot = snapshot
         self._headers = dict(headers or {})
+        self._connection = connection or ConnectionSettings()
 
     def parse(self, source: str, *, referred: bool = False) -> Parsed:
         """`referred` tells that a `$ref` named the file, not the user."""

@@ -6,14 +6,18 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from apophis_cli.errors import UsageError
 from apophis_cli.values import Json
 from apophis_cli.wire.auth.masking import is_secret_name
-from apophis_cli.wire.auth.settings import Auth, known_keys, one_line, parse_auth, parse_headers
+from apophis_cli.wire.auth.settings import Auth, known_keys, one_line, parse_auth, parse_headers, table
+
+if TYPE_CHECKING:
+    import httpx
 
 _PREFIX = "APOPHIS_SCOPE_"
-_KEYS = ("tenantId", "applicationId", "headers", "auth")
+_KEYS = ("tenantId", "applicationId", "headers", "auth", "attributes")
 _EXAMPLE = 'For example: {"tenantId": "a", "headers": {"Authorization": "Bearer ..."}}'
 
 
@@ -24,6 +28,8 @@ class Scope:
     application_id: str | None = None
     headers: Mapping[str, str] = field(default_factory=dict, repr=False, hash=False)
     auth: Auth | None = field(default=None, repr=False, hash=False)
+    attributes: Mapping[str, Json] = field(default_factory=dict, hash=False)  # for formulas; never sent
+    httpx_auth: httpx.Auth | None = field(default=None, repr=False, hash=False)  # from `apophis_auth`
 
     @cached_property
     def all_headers(self) -> dict[str, str]:
@@ -31,6 +37,11 @@ class Scope:
         ids = {"x-tenant-id": self.tenant_id, "x-application-id": self.application_id}
         own = {name.lower(): value for name, value in self.headers.items()}
         return {name: value for name, value in ids.items() if value is not None} | own
+
+    @property
+    def has_credentials(self) -> bool:
+        """Whether anything in it may tell the server who calls. Any header may, whatever its name."""
+        return bool(self.auth or self.httpx_auth or self.headers)
 
 
 def scopes_from_environment(environ: Mapping[str, str]) -> dict[str, Scope]:
@@ -61,10 +72,14 @@ def _parse(name: str, given: Json, source: str) -> Scope:
         if not name:
             raise UsageError("the scope has no name")
         found = known_keys(given, _KEYS, "the scope", {})
-        tenant, application = (one_line(found[key], key) if key in found else None for key in _KEYS[:2])
-        headers = parse_headers(found.get("headers", {}), "headers")
+        ids = {key: one_line(found[key], key) for key in ("tenantId", "applicationId") if key in found}
         return Scope(
-            name, tenant, application, headers, parse_auth(found["auth"]) if "auth" in found else None
+            name,
+            tenant_id=ids.get("tenantId"),
+            application_id=ids.get("applicationId"),
+            headers=parse_headers(found.get("headers", {}), "headers"),
+            auth=parse_auth(found["auth"]) if "auth" in found else None,
+            attributes=table(found.get("attributes", {}), "attributes"),
         )
     except UsageError as error:
         raise UsageError(f"{source}: {error.message}", error.hint or _EXAMPLE) from None

@@ -1,0 +1,1 @@
+"""HTTP connections through httpx, for calls, logins and documents alike."""
