@@ -27,9 +27,7 @@ class Response:
     milliseconds: float = 0.0
     cut: bool = False  # the body passed a limit of size or time, and only its start is here
     sent_to_login: bool = False  # a redirect that refuses the caller, as a 401 would
-    exception: str | None = (
-        None  # behind a 5xx of an application in this process: "KeyError: 'a' (main.py:9)"
-    )
+    exception: str | None = None  # what an application in this process raised, behind a 5xx
 
     @property
     def ok(self) -> bool:

@@ -89,7 +89,19 @@ def read_parameter(reading: Reading, site: Located, name: str, place: Place) -> 
     style, explode = collection_style(site, place) if reading.swagger else _style(reading, site, place)
     required = reading.flag(site.at("required")) or place == "path"
     description = site.at("description").text
-    return Parameter(name, place, schema, required, style, explode, media_type, examples, description)
+    extensions = {key: inner.value for key, inner in site.members().items() if key.startswith("x-")}
+    return Parameter(
+        name,
+        place,
+        schema,
+        required,
+        style,
+        explode,
+        media_type,
+        examples,
+        description,
+        extensions=extensions,
+    )
 
 
 def collection_style(site: Located, place: str) -> tuple[str, bool]:

@@ -5,9 +5,8 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Sequence
-from functools import lru_cache
 
-from apophis_cli.spec.schemas.schema import ANYTHING, Schema
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema, members_of, types_of
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.codec.jsontext import parse_json
 
@@ -18,31 +17,11 @@ _LOOSE_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True) | di
 )
 
 
-@lru_cache(maxsize=4096)
-def branches(schema: Schema) -> tuple[Schema, ...]:
-    """The schema's alternatives, flattened; the schema itself where it has none."""
-    found: list[Schema] = []
-    waiting, seen = [schema], {schema}
-    while waiting and len(seen) < 64:
-        current = waiting.pop(0)
-        fresh = [variant for variant in current.variants if variant not in seen]
-        seen.update(fresh)
-        waiting += fresh
-        if not current.variants:
-            found.append(current)
-    return (*found, *waiting) or (schema,)
+__all__ = ["best", "branches", "item_schema", "member_schema", "members_of", "typed", "types_of"]
 
 
-@lru_cache(maxsize=4096)
-def types_of(schema: Schema) -> frozenset[str]:
-    """Every type that some alternative names."""
-    return frozenset().union(*(branch.types for branch in branches(schema)))
-
-
-@lru_cache(maxsize=4096)
-def members_of(schema: Schema) -> dict[str, Schema]:
-    """The members that some alternative declares."""
-    return {name: member for one in reversed(branches(schema)) for name, member in one.properties.items()}
+def branches(schema: Schema) -> Sequence[Schema]:
+    return schema.branches
 
 
 def member_schema(schema: Schema, name: str) -> Schema:
@@ -52,7 +31,7 @@ def member_schema(schema: Schema, name: str) -> Schema:
 def item_schema(schema: Schema, index: int | None = None) -> Schema:
     if index is not None and index < len(schema.non_null.prefix_items):
         return schema.non_null.prefix_items[index]
-    return next((branch.items for branch in branches(schema) if branch.items), ANYTHING)
+    return next((branch.items for branch in schema.branches if branch.items), ANYTHING)
 
 
 def best(readings: Sequence[Json], schema: Schema) -> Json:
@@ -78,7 +57,7 @@ def typed(shape: Json, schema: Schema, loose: bool = False) -> Json:
 
 def _fitting(shape: Json, schema: Schema) -> Sequence[Schema]:
     wanted = {"array"} if isinstance(shape, list) else {"object", "array"}
-    return [branch for branch in branches(schema) if branch.types & wanted] or [schema]
+    return [branch for branch in schema.branches if branch.types & wanted] or [schema]
 
 
 def _container(shape: Json, schema: Schema, loose: bool) -> Json:
