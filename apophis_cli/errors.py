@@ -37,3 +37,11 @@ class EncodingError(ApophisError):
 
 class GenerationError(ApophisError):
     """No valid value could be made for a schema."""
+
+
+class HookError(ApophisError):
+    """One of the user's hooks raised an exception, or returned what it must not."""
+
+    def __init__(self, message: str, hint: str | None = None, *, traceback: str = "") -> None:
+        super().__init__(message, hint)
+        self.traceback = traceback

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Iterator
 
-from apophis_cli.errors import ApophisError
+from apophis_cli.errors import ApophisError, HookError
 
 COULD_NOT_RUN, OWN_FAULT, INTERRUPTED = 2, 3, 130
 
@@ -15,6 +15,8 @@ def clear_exits() -> Iterator[None]:
     try:
         yield
     except ApophisError as error:
+        if isinstance(error, HookError):
+            _show_traceback(error.traceback)
         _say(error.message, error.hint)
         sys.exit(COULD_NOT_RUN)
     except KeyboardInterrupt:
@@ -25,6 +27,13 @@ def clear_exits() -> Iterator[None]:
         cause = str(error).partition("\n")[0][:200]
         _say(f"a fault in Apophis itself ({type(error).__name__}: {cause})", _save(error))
         sys.exit(OWN_FAULT)
+
+
+def _show_traceback(text: str) -> None:
+    from apophis_cli.report.text import inert_lines
+
+    sys.stdout.flush()
+    print(inert_lines(text), end="", file=sys.stderr)
 
 
 def _say(message: str, hint: str | None) -> None:
