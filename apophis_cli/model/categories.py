@@ -1,25 +1,22 @@
 """What an operation's method and path say of it: its category, and whether it is safe to send."""
 
-from apophis_cli.naming import literal_segments, words
+from apophis_cli.heuristics.operations import DESTRUCTIVE, LISTING, OBSERVING, SWEEPING, UTILITIES
+from apophis_cli.naming import literal_segments
 from apophis_cli.spec.api import Category, Operation
 
-_DESTRUCTIVE = frozenset({"reset", "purge", "clear", "initialize", "setup", "logout"})
-_UTILITY = _DESTRUCTIVE | {"health", "ping", "login", "auth", "callback", "webhook"}
-_OBSERVING = frozenset({"search", "count", "stats", "status"})
-_SWEEPING = frozenset({"prune", "flush", "wipe", "truncate", "drop", "shutdown", "restart", "reboot"})
-_REMOVING = frozenset({"delete", "remove", "destroy", "erase"})
 _SAFE_METHODS = frozenset({"GET", "HEAD", "OPTIONS", "TRACE", "QUERY"})
 
-# A POST to one of these asks a question that did not fit in a URL.
-LISTING_SEGMENTS = ("filter", "search", "query", "list", "paginate")
+LISTING_SEGMENTS = LISTING.words
 
 
 def category_of(operation: Operation) -> Category:
+    """The category that orders the operation within a round. `x-category` overrules the guess."""
     if operation.category:
         return operation.category
-    if _UTILITY.intersection(literal_segments(operation.path)):
+    segments = literal_segments(operation.path)
+    if DESTRUCTIVE.among(segments) or UTILITIES.among(segments):
         return "utility"
-    if operation.method in _SAFE_METHODS or last_segment(operation) in _OBSERVING:
+    if operation.method in _SAFE_METHODS or last_segment(operation) in OBSERVING:
         return "observer"
     if operation.method == "POST" and "{" not in operation.path:
         return "constructor"
@@ -27,7 +24,7 @@ def category_of(operation: Operation) -> Category:
 
 
 def last_segment(operation: Operation) -> str:
-    """Empty where the path ends in a parameter."""
+    """The last segment of the path, in lower case. Empty where the path ends in a parameter."""
     return "".join(literal_segments(operation.path.rstrip("/").rpartition("/")[2])[-1:])
 
 
@@ -42,8 +39,8 @@ def is_read(operation: Operation) -> bool:
 def destructive_word(operation: Operation) -> str | None:
     """The segment that makes a write too dangerous to send unasked."""
     segments = literal_segments(operation.path)
-    found = [segment for segment in segments if segment in _DESTRUCTIVE]
-    if "{" not in operation.path:
-        risky = _DESTRUCTIVE | _SWEEPING | _REMOVING
-        found += [segment for segment in segments if risky.intersection(words(segment))]
-    return found[0] if found else None
+    if word := DESTRUCTIVE.among(segments):
+        return word
+    if "{" in operation.path:
+        return None
+    return next((one for one in segments if DESTRUCTIVE.matches(one) or SWEEPING.matches(one)), None)

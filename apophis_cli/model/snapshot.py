@@ -23,6 +23,8 @@ Read: TypeAlias = Callable[[str], Exchange | None]
 
 @dataclass(frozen=True)
 class Snapshot:
+    """What one read showed of a resource."""
+
     state: Literal["present", "absent", "hidden", "unknown"]  # "hidden" is a 403, which may mean either
     members: dict[str, Json] = field(default_factory=dict)
     exchange: Exchange | None = None
@@ -37,9 +39,8 @@ class Snapshot:
 
     @property
     def etag(self) -> str | None:
-        return (
-            self.exchange.response.headers.get("etag") if self.exchange and self.exchange.response else None
-        )
+        response = self.exchange.response if self.exchange else None
+        return response.headers.get("etag") if response else None
 
     @property
     def evidence(self) -> tuple[Exchange, ...]:
@@ -65,6 +66,8 @@ class Collection:
 
 @dataclass(frozen=True)
 class Listing:
+    """What one read showed of a collection."""
+
     collection: Collection
     rows: list[Json]
     exchange: Exchange
@@ -75,7 +78,7 @@ class Listing:
         return response is not None and is_complete(self.collection.operation, response, self.rows)
 
     def keys(self, member: str | None) -> set[str] | None:
-        """As text. None where the rows do not show them."""
+        """The value of `member` in each row, as text. None where some row does not show it."""
         keys = [row.get(member) if isinstance(row, dict) else row for row in self.rows]
         return None if None in keys else set(map(str, keys))
 
@@ -103,12 +106,10 @@ def read_address(kind: ResourceKind, address: Sequence[Json], read: Read) -> Sna
 
 
 def read_resource(graph: Graph, resource: Resource, read: Read) -> Snapshot:
-    """By its own path, or else by its row in its list."""
+    """Reads a resource at its own path, or else finds its row in its list."""
     if resource.kind.read is not None:
         return read_address(resource.kind, resource.address, read)
-    collection = next(
-        (s for s in collections_of(graph, resource.kind, resource.ancestry()) if s.is_primary), None
-    )
+    collection = primary_collection(graph, resource.kind, resource.ancestry())
     found = read_listing(collection, read) if collection and resource.key_member else None
     if found is None:
         return NOT_READ
@@ -126,21 +127,20 @@ def read_listing(collection: Collection, read: Read) -> Listing | None:
     return None if exchange is None or rows is None else Listing(collection, rows, exchange)
 
 
-def collections_of(
-    graph: Graph, kind: ResourceKind, named_resources: Iterable[Resource]
-) -> Iterator[Collection]:
-    """The lists of a kind that stand at the top, or under one of the resources `around`."""
-    nearest = {resource.kind: resource for resource in reversed(list(named_resources))}
+def collections_of(graph: Graph, kind: ResourceKind, holders: Iterable[Resource]) -> Iterator[Collection]:
+    """The lists of a kind whose path has no parameter, or names one of `holders`, the nearest first."""
+    nearest = {resource.kind: resource for resource in reversed(list(holders))}
     for operation in kind.lists:
-        levels = graph.model_of(operation).levels
-        holder = nearest.get(levels[-1].kind) if levels else None
-        needs_more = any(p.required and p.place == "query" for p in operation.parameters)
-        if needs_more or (levels and (holder is None or levels[-1].alias is not None)):
+        if any(parameter.required and parameter.place == "query" for parameter in operation.parameters):
             continue
-        is_primary = operation is kind.lists[0] and (holder.kind.name if holder else None) in (
-            kind.parent,
-            None,
-        )
-        yield Collection(
-            kind, operation, fill_path(operation.path, holder.address if holder else ()), is_primary
-        )
+        levels = graph.model_of(operation).levels
+        if not levels:
+            yield Collection(kind, operation, operation.path, operation is kind.lists[0])
+        elif levels[-1].alias is None and (holder := nearest.get(levels[-1].kind)):
+            is_primary = operation is kind.lists[0] and holder.kind.name == kind.parent
+            yield Collection(kind, operation, fill_path(operation.path, holder.address), is_primary)
+
+
+def primary_collection(graph: Graph, kind: ResourceKind, holders: Iterable[Resource]) -> Collection | None:
+    """The list to which a new resource of the kind is added."""
+    return next((one for one in collections_of(graph, kind, holders) if one.is_primary), None)

@@ -1,4 +1,4 @@
-"""The model's state: the resources that one plan has made, and how they hang together."""
+"""The model's state: the resources that one plan has created, and which depend on which."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ class Actor:
     scope: str | None = None  # None is the acting scope
     credentials: Literal["own", "none", "forged"] = "own"
     headers: tuple[tuple[str, str | None], ...] = ()  # of the scope, changed or (None) left out
+    # With credentials="none": the security schemes whose credentials are still sent.
+    kept_schemes: tuple[str, ...] = ()
 
 
 USER = Actor()
@@ -25,7 +27,7 @@ USER = Actor()
 
 @dataclass(eq=False)
 class Resource:
-    """One resource of ours."""
+    """A resource that this run created."""
 
     kind: ResourceKind
     label: int  # of the step that made it
@@ -38,8 +40,8 @@ class Resource:
     first: dict[str, Json] = field(default_factory=dict)  # its members as first read
     members: dict[str, Json] = field(default_factory=dict)  # as last read
     first_etag: str | None = None
-    key_member: str | None = None
-    key_source: Pointer = ()
+    key_member: str | None = None  # the member that shows its key
+    key_source: Pointer = ()  # where its creation's answer had the key; empty where the client chose it
     announced_as: Resource | None = None  # the older one that its creation's answer named in its place
     life: Literal["alive", "marked", "gone"] = "alive"  # "marked" is deleted softly
     last_write: str = ""  # the operation that last changed it
@@ -68,25 +70,29 @@ class Resource:
         return other.kind is self.kind and same_key(other.key, self.key)
 
     def update_parent(self, earlier: dict[str, Json], named: Iterable[Resource]) -> None:
-        """Takes as its parent the one among `named` whose key it shows where it showed its parent's."""
+        """Notices a move: a member that held the old parent's key now holds that of one of `named`."""
         old = self.parent
         if old is None or len(self.address) > 1:
             return
         names = (name for name, value in earlier.items() if same_key(value, old.key))
         keys = [self.members.get(name) for name in names if name != self.key_member]
-        heirs = (t for t in named if t.kind is old.kind and any(same_key(key, t.key) for key in keys))
-        self.parent = next(heirs, old)
+        for other in named:
+            if other.kind is old.kind and any(same_key(key, other.key) for key in keys):
+                self.parent = other
+                return
 
     def __str__(self) -> str:
         return self.target or f"{self.kind.name} {self.key}"
 
 
 def same_key(left: Json, right: Json) -> bool:
-    """A key is the same as a number and as text."""
+    """Whether two keys are equal. The number 7 and the text "7" are."""
     return left is not None and str(left) == str(right)
 
 
 class State:
+    """The resources of one plan, in the order of their creation."""
+
     def __init__(self) -> None:
         self.resources: list[Resource] = []
         self.by_label: dict[int, Resource] = {}
@@ -96,11 +102,15 @@ class State:
         self.by_label[resource.label] = resource
 
     def alive(self, kind: ResourceKind | None = None, owner: Actor | None = None) -> list[Resource]:
-        """Oldest first."""
-        return [t for t in self.resources if t.alive and kind in (None, t.kind) and owner in (None, t.owner)]
+        """The resources that exist, oldest first."""
+        return [
+            resource
+            for resource in self.resources
+            if resource.alive and kind in (None, resource.kind) and owner in (None, resource.owner)
+        ]
 
     def find(self, kind: ResourceKind, address: Sequence[Json], scope: str | None) -> Resource | None:
-        """The latest at an address, which may be the key alone. Two tenants may use one key."""
+        """The scope's newest resource at an address. The address may be the key alone."""
         for resource in reversed(self.resources):
             if resource.kind is kind and resource.owner.scope == scope:
                 tail = resource.address[-len(address) :]
@@ -109,17 +119,19 @@ class State:
         return None
 
     def at(self, level: PathLevel, path: dict[str, Json], scope: str | None) -> Resource | None:
+        """The scope's resource that a level of a path names, given the path's values."""
         values = [path.get(name) for name in level.parameters]
         if not level.alias:
             return self.find(level.kind, values, scope)
-        ours = (t for t in reversed(self.resources) if t.kind is level.kind and t.owner.scope == scope)
-        return next(
-            (resource for resource in ours if same_key(resource.members.get(level.alias), values[0])), None
-        )
+        for resource in reversed(self.resources):
+            is_candidate = resource.kind is level.kind and resource.owner.scope == scope
+            if is_candidate and same_key(resource.members.get(level.alias), values[0]):
+                return resource
+        return None
 
     def dependents(self, resource: Resource) -> list[Resource]:
         """Its living children, and what refers to it."""
-        return [t for t in self.resources if t.alive and (t.parent is resource or resource in t.refers_to)]
+        return [other for other in self.alive() if other.parent is resource or resource in other.refers_to]
 
     def within_reach(self, resources: Iterable[Resource]) -> set[Resource]:
         """What a write to these may change: all that depends on them, and all that any of those depend on."""
@@ -129,13 +141,15 @@ class State:
         # Shipping an order empties the bin that holds its product, though the order does not name the bin.
         shared = {other for resource in with_dependencies(reach) for other in resource.refers_to}
         kinds = {resource.kind for resource in reach}
-        holders = (t for t in self.alive() if t.kind not in kinds and not shared.isdisjoint(t.refers_to))
+        holders = [
+            one for one in self.alive() if one.kind not in kinds and shared.intersection(one.refers_to)
+        ]
         return with_dependencies([*reach, *holders])
 
 
 def with_dependencies(resources: Iterable[Resource]) -> set[Resource]:
     """The resources, their parents and what they refer to, and so on."""
     found = set(resources)
-    while more := {other for t in found for other in (t.parent, *t.refers_to) if other} - found:
+    while more := {other for one in found for other in (one.parent, *one.refers_to) if other} - found:
         found |= more
     return found

@@ -19,11 +19,12 @@ from apophis_cli.errors import GenerationError
 from apophis_cli.heuristics.lifecycle import RELEASING
 from apophis_cli.model.state import Resource
 
-_MOST_VARIATIONS = 24
+_MOST_VARIATIONS = 24  # calls that are tried to make one resource deletable
+_CREDITED = 2  # the last so many of them are tried first next time
 
 
 def tear_down(builder: PlanBuilder, variations: Callable[[], list[Variation]]) -> None:
-    """`variations` gives those of every operation that may be sent."""
+    """Removes the plan's resources. `variations` gives the calls that may make one deletable."""
     builder.sender.cleaning_up, builder.executor.counts = True, False
     with builder.executor.observing(Observe.NAMED):
         _remove_resources(builder, variations)
@@ -32,25 +33,26 @@ def tear_down(builder: PlanBuilder, variations: Callable[[], list[Variation]]) -
 def _remove_resources(builder: PlanBuilder, variations: Callable[[], list[Variation]]) -> None:
     tracker, run = builder.executor.tracker, builder.run
     blocked = tracker.remove_all()
+    failures = builder.feedback.stuck
     for resource in blocked:
-        if (
-            resource.alive
-            and not run.gateway.lost
-            and builder.feedback.stuck[resource.kind] < run.inventory.quota
-        ):
-            freed = _free(builder, resource, variations())
-            builder.feedback.stuck[resource.kind] = 0 if freed else builder.feedback.stuck[resource.kind] + 1
+        if not resource.alive or run.gateway.lost or failures[resource.kind] >= run.inventory.quota:
+            continue
+        if _free(builder, resource, variations()):
+            failures[resource.kind] = 0
+        else:
+            failures[resource.kind] += 1
     if blocked:
         tracker.remove_all()
     tracker.close()
 
 
 def _free(builder: PlanBuilder, resource: Resource, variations: list[Variation]) -> bool:
+    """Sends calls such as a cancellation until the resource can be deleted. False where none helps."""
     tried: set[object] = set()
     made: list[Variation] = []
     for _ in range(_MOST_VARIATIONS):
         if builder.executor.tracker.remove(resource) is None:
-            builder.feedback.freeing.update(made[-2:])
+            builder.feedback.freeing.update(made[-_CREDITED:])
             return True
         variation = _try_one(builder, resource, variations, tried)
         if variation is None:
@@ -66,7 +68,7 @@ def _try_one(
     builder: PlanBuilder, resource: Resource, variations: list[Variation], tried: set[object]
 ) -> Variation | None:
     """The first variation that succeeds on the resource, or on what holds it, and is new in that state."""
-    holders = [
+    related = [
         resource,
         *builder.state.dependents(resource),
         *list(resource.ancestry())[1:],
@@ -74,28 +76,28 @@ def _try_one(
     ]
     options = [
         (variation, other)
-        for other in holders
-        if other.alive
+        for other in related
         for variation in variations
-        if variation.kind is other.kind
+        if other.alive and variation.kind is other.kind and _could_free(variation, other is resource)
     ]
-    usable = [(variation, other) for variation, other in options if _could_free(variation, other is resource)]
-    for other in holders:
+    for other in related:
         builder.executor.client.read_resource(other)
-    for variation, other in sorted(
-        usable,
-        key=lambda option: (option[0].is_largest, option[1] is not resource, _rank(builder, option[0])),
-    ):
+    options.sort(key=lambda pair: (pair[0].is_largest, pair[1] is not resource, _rank(builder, pair[0])))
+    for variation, other in options:
         attempt = (variation, other, features_of(other, builder.state, builder.state_inputs))
         if attempt not in tried:
             tried.add(attempt)
-            try:
-                draft = variation.draft(builder, other, other.owner)
-            except GenerationError:
-                continue
-            if draft and draft.before.truth is not False and builder.sender.send(draft).succeeded:
+            if _succeeds(builder, variation, other):
                 return variation
     return None
+
+
+def _succeeds(builder: PlanBuilder, variation: Variation, resource: Resource) -> bool:
+    try:
+        draft = variation.draft(builder, resource, resource.owner)
+    except GenerationError:
+        return False
+    return draft is not None and draft.before.truth is not False and builder.sender.send(draft).succeeded
 
 
 def _could_free(variation: Variation, is_own: bool) -> bool:

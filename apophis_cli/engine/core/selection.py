@@ -16,6 +16,8 @@ from apophis_cli.spec.api import Api, Operation
 
 @dataclass(frozen=True)
 class Selection:
+    """The operations of a run, after its filters and the safety rules."""
+
     tested: tuple[OperationModel, ...]
     usable: frozenset[str]  # the tested ones, and those that may set up for them
     unsafe: Mapping[str, str]  # selected but skipped, and why
@@ -34,12 +36,16 @@ def select(api: Api, graph: Graph, options: RunOptions) -> Selection:
         hazard = None if options.allow_destructive or own.allow_destructive else _hazard(graph, op)
         if hazard is None and options.shard[0] > 1 and op.is_singleton:
             continue  # one shard is enough to change and restore what all of them share
-        if hazard and included:
-            unsafe[op.name] = hazard
-        # Who asks for GET only expects that nothing is written, not even to set up.
-        elif not hazard and (not by_method or _any_matches(by_method, operation)):
-            usable.add(op.name)
-            tested += [op] if included else []
+        if hazard:
+            if included:
+                unsafe[op.name] = hazard
+            continue
+        # A user who asks for GET only expects that nothing is written, not even to set up.
+        if by_method and not _any_matches(by_method, operation):
+            continue
+        usable.add(op.name)
+        if included:
+            tested.append(op)
     if not tested:
         raise _nothing_selected(api, unsafe)
     return Selection(tuple(tested), frozenset(usable), unsafe, settings)
@@ -61,7 +67,8 @@ def _nothing_selected(api: Api, unsafe: Mapping[str, str]) -> UsageError:
 
 
 def _settings(api: Api, options: RunOptions) -> dict[str, OperationSettings]:
-    names = {o.operation_id: o.name for o in api.operations if o.operation_id} | {n: n for n in api.by_name}
+    names = {one.operation_id: one.name for one in api.operations if one.operation_id}
+    names |= {name: name for name in api.by_name}
     for name in options.operations:
         if name not in names:
             near = get_close_matches(name, names, 1)
@@ -98,6 +105,7 @@ def _matches(rule: Filter, operation: Operation) -> bool:
 
 
 def _hazard(graph: Graph, op: OperationModel) -> str | None:
+    """Why the operation is not sent without --allow-destructive. None where it is safe."""
     if not op.writes:
         return None
     if word := destructive_word(op.operation):

@@ -6,6 +6,7 @@ from apophis_cli.errors import UsageError
 
 
 def ready_folder(state_dir: Path, name: str) -> Path:
+    """Creates a folder in the state directory, which Git is told to ignore."""
     folder = state_dir / name
     try:
         folder.mkdir(parents=True, exist_ok=True)

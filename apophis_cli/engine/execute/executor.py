@@ -1,4 +1,4 @@
-"""One plan while it runs. Every mode, shrinking and replay send their steps through here."""
+"""Sends the steps of one plan and checks each. Every mode, shrinking and replay go through here."""
 
 from __future__ import annotations
 
@@ -28,11 +28,14 @@ from apophis_cli.model.snapshot import Listing
 from apophis_cli.model.state import Resource, State
 from apophis_cli.wire.messages import Exchange, Response
 
-_ROUTINE_AFTER = 10
+_ROUTINE_AFTER = 10  # successes of an operation, after which fewer reads surround it as a set-up step
+_CHECKED_WHOEVER_ASKS = ("server-error", "invariant", "response")
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What came of one step."""
+
     step: Step
     prepared: Prepared | None = None
     exchange: Exchange | None = None
@@ -47,16 +50,18 @@ class Outcome:
 
     @property
     def truth(self) -> bool | None:
-        """Of its precondition."""
+        """Whether its precondition held. None where that is unknown, or the step was not sent."""
         return self.prepared.before.truth if self.prepared and self.exchange else None
 
 
 class Executor:
+    """Holds the state of one plan while it runs."""
+
     def __init__(self, client: PlanClient, *, spare: int = 0) -> None:
-        """`spare` is how many lasting rows it may add beyond the run's quota."""
+        """`spare` is how many rows that cannot be removed it may add beyond the run's quota."""
         self.client, self.run = client, client.run
         self._observe = Observe.ALL
-        self.counts = True  # towards contract coverage
+        self.counts = True  # whether its steps count towards the coverage of clauses
         self.state = State()
         self.tracker = ResourceTracker(client, self.state, spare)
         self.outcomes: list[Outcome] = []
@@ -76,9 +81,11 @@ class Executor:
             self._observe = outer
 
     def prepare(self, step: Step) -> Prepared:
+        """Resolves the step's references and encodes it. Raises Unsendable where that cannot be done."""
         return prepare(step, self.client, self.state, self._latest)
 
     def perform(self, step: Step | Prepared) -> Outcome:
+        """Sends one step, unless it is unsafe, and checks its answer and its effect."""
         plain = step.step if isinstance(step, Prepared) else step
         try:
             prepared = step if isinstance(step, Prepared) else self.prepare(step)
@@ -89,11 +96,11 @@ class Executor:
         return outcome
 
     def perform_together(self, steps: Sequence[Step]) -> list[Outcome]:
-        """Judged only by crashes, the schemas, and the invariants afterwards."""
+        """Sends the steps at once. Only crashes, the schemas, and the invariants afterwards are checked."""
         try:
             batch = [self.prepare(replace(step, together=index > 0)) for index, step in enumerate(steps)]
             for prepared in batch:
-                self._admit(prepared)
+                self._require_safe(prepared)
                 if prepared.op.is_singleton:
                     self.tracker.before_write(prepared, singleton_snapshot(prepared), {})
         except Unsendable as reason:
@@ -104,7 +111,7 @@ class Executor:
         calls = [(self.client.tagged(p.request), p.step.actor, p.before.call.operation) for p in batch]
         exchanges = self.run.gateway.send_together(calls)
         self.client.invalidate()
-        outcomes = list(map(self._settle, batch, exchanges, lists))
+        outcomes = list(map(self._outcome_in_race, batch, exchanges, lists))
         answers = (answer_problems(p.op.operation, e) for p, e in zip(batch, exchanges, strict=True))
         problems = [
             *map(_under_load, chain.from_iterable(answers)),
@@ -114,9 +121,9 @@ class Executor:
         self.outcomes += outcomes
         return outcomes
 
-    def _settle(self, prepared: Prepared, exchange: Exchange, earlier: Listing | None) -> Outcome:
+    def _outcome_in_race(self, prepared: Prepared, exchange: Exchange, earlier: Listing | None) -> Outcome:
         success = succeeded(prepared.op.operation, exchange.status)
-        # After a refusal, a new row is the work of a rival in the race.
+        # After a refusal, a new row is the work of another call in the race.
         arrived = (
             None if 400 <= exchange.status < 500 else created_resource(prepared, exchange, success, earlier)
         )
@@ -135,7 +142,7 @@ class Executor:
             )
 
     def close(self) -> None:
-        """Undoes the cycles through which all that the plan read would stay until a collection."""
+        """Breaks reference cycles, so that the plan's responses are freed without the garbage collector."""
         self.outcomes = []
         self.client.invalidate()
 
@@ -146,60 +153,79 @@ class Executor:
         self.invariants.include(resource)
         return Outcome(prepared.step, prepared, succeeded=True, made=resource)
 
-    def _admit(self, prepared: Prepared) -> None:
+    def _require_safe(self, prepared: Prepared) -> None:
         if reason := why_unsafe(prepared) or self.tracker.why_unsafe(prepared):
             raise Unsendable(reason)
 
     def _send(self, prepared: Prepared) -> Outcome:
-        op, step = prepared.op, prepared.step
-        self._admit(prepared)
-        if op.writes:
-            self.invariants.begin()
-        before = prepared.before
-        remember_previous(before)
-        # A set-up call that has often been seen to work is looked at less closely.
-        routine = self.counts and step.set_up and self.run.stats.calls[op.name].succeeded >= _ROUTINE_AFTER
-        observer = Observer(prepared, observe=Observe.NAMED if routine else self._observe, lists=not routine)
+        self._require_safe(prepared)
+        observer = self._read_before(prepared)
         self.tracker.before_write(prepared, observer.singleton, sent_members(prepared.call, (), {}))
-        retry_on_429 = 429 not in contract_of(op.operation).named_statuses
-        exchange = self.client.send(prepared.request, step.actor, op.operation, retry_on_429=retry_on_429)
-        success = succeeded(op.operation, exchange.status)
-        arrived = made = None
-        if op.writes:
+        exchange = self._exchange(prepared)
+        success = succeeded(prepared.op.operation, exchange.status)
+        arrived, made = self._track_creation(prepared, exchange, success, observer)
+        problems = self._check(prepared, exchange, observer, arrived, made)
+        return Outcome(prepared.step, prepared, exchange, None, success, made, problems)
+
+    def _read_before(self, prepared: Prepared) -> Observer:
+        if prepared.op.writes:
+            self.invariants.begin()
+        remember_previous(prepared.before)
+        successes = self.run.stats.calls[prepared.op.name].succeeded
+        if self.counts and prepared.step.set_up and successes >= _ROUTINE_AFTER:
+            return Observer(prepared, observe=Observe.NAMED, lists=False)
+        return Observer(prepared, observe=self._observe, lists=True)
+
+    def _exchange(self, prepared: Prepared) -> Exchange:
+        operation = prepared.op.operation
+        retry = 429 not in contract_of(operation).named_statuses
+        exchange = self.client.send(prepared.request, prepared.step.actor, operation, retry_on_429=retry)
+        if prepared.op.writes:
             self.client.invalidate()
-            arrived = created_resource(prepared, exchange, success, observer.earlier)
-            made = self.tracker.add(prepared, arrived, success)
-        result = verdict(before, exchange, self.client.reads(prepared.reader))
-        problems = self._fair(prepared, result)
+        return exchange
+
+    def _track_creation(
+        self, prepared: Prepared, exchange: Exchange, success: bool, observer: Observer
+    ) -> tuple[Resource | None, Resource | None]:
+        """The resource that the call made or returned, and the same again if it is new."""
+        if not prepared.op.writes:
+            return None, None
+        arrived = created_resource(prepared, exchange, success, observer.earlier)
+        return arrived, self.tracker.add(prepared, arrived, success)
+
+    def _check(
+        self,
+        prepared: Prepared,
+        exchange: Exchange,
+        observer: Observer,
+        arrived: Resource | None,
+        made: Resource | None,
+    ) -> tuple[Problem, ...]:
+        result = verdict(prepared.before, exchange, self.client.reads(prepared.reader))
+        problems = _applicable(prepared, result)
         if exchange.response:
             effect = observer.effect(exchange.response, result, arrived, made)
             effect = with_history(effect, prepared, self._past_calls())
-            problems += effect_problems(effect, lambda check: self.run.checks(check, op.name))
-            self.tracker.forget(observer.follow(effect))
-        lasting = self.invariants.judge() if op.writes else Verdict()
-        if self.counts and not prepared.crosses_tenant:
-            # Once the precondition is false, it does not matter that another clause is unknown.
-            decided = [
-                pair for pair in before.judged if before.truth is not False or pair[1].truth is not None
-            ]
-            self.run.stats.judged((*decided, *result.judged, *lasting.judged))
-        problems += lasting.problems
-        return Outcome(step, prepared, exchange, None, success, made, self._ordered(prepared, problems))
+            problems += effect_problems(effect, lambda check: self.run.checks(check, prepared.op.name))
+            self.tracker.forget(observer.update_state(effect))
+        invariants = self.invariants.judge() if prepared.op.writes else Verdict()
+        self._count_clauses(prepared, result, invariants)
+        return self._ordered(prepared, [*problems, *invariants.problems])
 
-    def _fair(self, prepared: Prepared, result: Verdict) -> list[Problem]:
-        """Without the problems that only follow from how the step was sent."""
-        if (
-            prepared.crosses_tenant or prepared.under_wrong_parent
-        ):  # judged by what it shows and does, not by its status
-            return [p for p in result.problems if p.check in ("server-error", "invariant", "response")]
-        if result.succeeded and prepared.before.mismatches:  # an invalid value that comes back is no news
-            return [problem for problem in result.problems if problem.check != "response"]
-        return list(result.problems)
+    def _count_clauses(self, prepared: Prepared, *verdicts: Verdict) -> None:
+        if not self.counts or prepared.crosses_tenant:
+            return
+        judged = prepared.before.judged
+        if prepared.before.truth is False:  # then it does not matter that another clause is unknown
+            judged = tuple(pair for pair in judged if pair[1].truth is not None)
+        self.run.stats.judged((*judged, *chain.from_iterable(one.judged for one in verdicts)))
 
     def _ordered(self, prepared: Prepared, problems: Sequence[Problem]) -> tuple[Problem, ...]:
+        """The problems of enabled checks, the most telling first."""
         name = prepared.op.name
-        wanted = (p for p in problems if self.run.checks(p.check, name) and name in self.run.tested)
-        return by_precedence(wanted)
+        if name not in self.run.tested:
+            return ()
+        return by_precedence(problem for problem in problems if self.run.checks(problem.check, name))
 
     def _past_calls(self) -> list[PastCall]:
         return [
@@ -216,6 +242,17 @@ class Executor:
                 if (request.method, request.target.partition("?")[0]) == (method, target.partition("?")[0]):
                     return outcome.prepared.call, response
         return None
+
+
+def _applicable(prepared: Prepared, result: Verdict) -> list[Problem]:
+    """The verdict's problems, without those that only follow from how the step was sent."""
+    if prepared.crosses_tenant or prepared.under_wrong_parent:
+        # Such a call is judged by what it shows and does, not by its status.
+        return [problem for problem in result.problems if problem.check in _CHECKED_WHOEVER_ASKS]
+    if result.succeeded and prepared.before.mismatches:
+        # An invalid value that was accepted is bound to come back in the answer.
+        return [problem for problem in result.problems if problem.check != "response"]
+    return list(result.problems)
 
 
 def _as_race(problem: Problem) -> Problem:

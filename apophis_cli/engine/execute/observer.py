@@ -14,17 +14,17 @@ from apophis_cli.naming import ID_WORDS, words
 from apophis_cli.values import leaves
 from apophis_cli.wire.messages import Response
 
-_MOST_WATCHED = 10
+_MOST_WATCHED = 10  # resources that are read around one call
 
 
 def earlier_listing(prepared: Prepared) -> Listing | None:
-    """The list that a creation will add to."""
+    """Reads the list that a creation will add to."""
     op = prepared.op
     return primary_listing(prepared, op.makes) if op.makes and op.verb == "create" else None
 
 
 def singleton_snapshot(prepared: Prepared) -> Snapshot:
-    """What a PUT or PATCH writes to, where that is not a resource of ours."""
+    """Reads what a PUT or PATCH writes to, where that is not a resource that the run created."""
     if prepared.op.read_operation is None or prepared.op.verb == "update":
         return NOT_READ
     return snapshot_of(prepared.client.reads(prepared.reader).get(prepared.request.target.partition("?")[0]))
@@ -36,7 +36,7 @@ class Observer:
     def __init__(self, prepared: Prepared, *, observe: Observe, lists: bool) -> None:
         self._prepared, self._client, self._lists = prepared, prepared.client, lists
         op, state = prepared.op, prepared.state
-        self._reach = state.within_reach(self._centre()) if op.writes else set()
+        self._reach = state.within_reach(self._targets()) if op.writes else set()
         self.before = {resource: self._client.read_resource(resource) for resource in self._watched(observe)}
         self.earlier = earlier_listing(prepared)
         self.singleton = singleton_snapshot(prepared)
@@ -45,11 +45,14 @@ class Observer:
     def effect(
         self, response: Response, verdict: Verdict, arrived: Resource | None, created: Resource | None
     ) -> Effect:
+        """Reads after the call. `arrived` is what it made or returned, and `created` the same if new."""
         prepared = self._prepared
         succeeded, operation = verdict.succeeded, prepared.op.operation
         api = self._client.run.api
-        resources = [*self.before, *filter(None, [created])] if prepared.op.writes else []
-        after = {resource: self._client.read_resource(resource) for resource in resources}
+        after = {}
+        if prepared.op.writes:
+            resources = [*self.before, created] if created else self.before
+            after = {resource: self._client.read_resource(resource) for resource in resources}
         if (subject := prepared.subject) and prepared.op.verb == "update":
             subject.update_parent(self.before.get(subject, NOT_READ).members, prepared.referred)
         return Effect(
@@ -68,7 +71,7 @@ class Observer:
             state=prepared.state,
             volatility=self._client.run.volatility,
             subject=prepared.subject,
-            involved=(*self._centre(), *filter(None, [arrived])),
+            involved=(*self._targets(), *filter(None, [arrived])),
             created=created,
             before=self.before,
             after=after,
@@ -77,31 +80,30 @@ class Observer:
             read_again=lambda resource: self._client.read_resource(resource, afresh=True),
         )
 
-    def follow(self, effect: Effect) -> list[Resource]:
-        """Brings the model up to date, and gives the resources that are no more."""
-        subject, ended = effect.subject, []
-        deleted = effect.succeeded and effect.op.verb == "delete" and subject is not None
+    def update_state(self, effect: Effect) -> list[Resource]:
+        """Brings the plan's state up to date, and returns the resources that the call removed."""
+        ended = []
         for resource, snapshot in effect.after.items():
-            below = deleted and subject in list(resource.ancestry())
-            if snapshot.missing and resource is not effect.created or (below and snapshot.state == "unknown"):
-                resource.life = "gone"
-            elif below and resource is subject and effect.is_soft_deleted(resource):
-                resource.life = "marked"
-            ended += [resource] if not resource.alive else []
+            _update_life(effect, resource, snapshot)
+            if not resource.alive:
+                ended.append(resource)
         for child in effect.state.alive():
-            if child not in effect.after and any(above in ended for above in child.ancestry()):
-                child.life = "gone" if not self._client.read_resource(child).present else "alive"
-                ended += [child] if not child.alive else []
+            is_orphan = child not in effect.after and any(above in ended for above in child.ancestry())
+            if is_orphan and not self._client.read_resource(child).present:
+                child.life = "gone"
+                ended.append(child)
         if effect.succeeded:
             self._note_relations(effect)
         return ended
 
-    def _centre(self) -> tuple[Resource, ...]:
+    def _targets(self) -> tuple[Resource, ...]:
+        """The innermost resource in the path, and those that the request refers to."""
         prepared = self._prepared
         innermost = next((resource for _, resource in reversed(prepared.addressed) if resource), None)
         return (*filter(None, [innermost]), *prepared.referred)
 
     def _watched(self, observe: Observe) -> list[Resource]:
+        """The resources to read around the call, the most telling first."""
         prepared = self._prepared
         resources = prepared.state.alive()
         theirs = [resource for resource in resources if resource.owner.scope != prepared.step.actor.scope]
@@ -120,35 +122,37 @@ class Observer:
         resource = created or (self._prepared.subject if op.verb in ("update", "delete") else None)
         if resource is None or not self._lists:
             return
-        named_resources = [
-            other for near in (resource, *resource.refers_to) for other in near.ancestry() if other.alive
-        ]
-        for collection in collections_of(
-            self._client.run.graph,
-            resource.kind,
-            (other for other in named_resources if other is not resource),
-        ):
+        related = [other for near in (resource, *resource.refers_to) for other in near.ancestry()]
+        holders = [other for other in related if other.alive and other is not resource]
+        for collection in collections_of(self._client.run.graph, resource.kind, holders):
             wanted = collection.is_primary or created or op.verb == "delete"
             if wanted and (found := read_listing(collection, self._client.reads(resource.owner).get)):
                 yield found
 
     def _note_relations(self, effect: Effect) -> None:
+        """Records which other resources the written one now depends on."""
         resource = effect.created or effect.subject
         if resource is None or not effect.op.writes:
             return
         resource.last_write = effect.op.name
         found = list(self._prepared.referred)
-        if (
-            effect.created and resource.parent and len(resource.address) == 1
-        ):  # an order keeps what its cart held
-            found += [
-                o for t in effect.state.resources if resource.parent in t.ancestry() for o in t.refers_to
-            ]
+        if effect.created and resource.parent and len(resource.address) == 1:
+            # An order that is made from a cart keeps what the cart held.
+            for other in effect.state.resources:
+                if resource.parent in other.ancestry():
+                    found += other.refers_to
         for pointer, value in leaves(resource.members):
-            if isinstance(value, str) or (
-                pointer != (resource.key_member,) and ID_WORDS & set(words(str(pointer[-1])))
-            ):
+            is_named_as_key = pointer != (resource.key_member,) and ID_WORDS & set(words(str(pointer[-1])))
+            if isinstance(value, str) or is_named_as_key:
                 found += [other for other in self.before if same_key(value, other.key)]
         above = set(resource.ancestry())
         related = (other for other in found if other not in above and not resource.has_same_key(other))
         resource.refers_to = list(dict.fromkeys([*resource.refers_to, *related]))
+
+
+def _update_life(effect: Effect, resource: Resource, snapshot: Snapshot) -> None:
+    is_deleted = effect.succeeded and effect.op.verb == "delete" and effect.subject in [*resource.ancestry()]
+    if snapshot.missing and resource is not effect.created or is_deleted and snapshot.state == "unknown":
+        resource.life = "gone"
+    elif is_deleted and resource is effect.subject and effect.is_soft_deleted(resource):
+        resource.life = "marked"

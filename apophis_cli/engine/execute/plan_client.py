@@ -1,4 +1,4 @@
-"""One plan's line to the server. Reads are reused until the next write."""
+"""Sends the requests of one plan, and caches its reads until the next write."""
 
 from __future__ import annotations
 
@@ -17,14 +17,17 @@ from apophis_cli.wire.messages import Exchange, Request
 
 class PlanClient:
     def __init__(self, run: RunContext, headers: Mapping[str, str]) -> None:
+        """`headers` go on every request, such as the id by which a mock knows the plan's scenario."""
         self.run, self._headers = run, dict(headers)
         self._reads: dict[Actor, ReadCache] = {}
         self._requests: dict[str, tuple[Operation | None, Request]] = {}
         self._last_seen: dict[Operation, tuple[int, bytes]] = {}
-        # Reads made for a check whose own answer was wrong, by the problem's key. Each deserves a step.
+        # Reads that were made for a check and got a wrong answer themselves, by the problem's key.
+        # Each is sent again as a step, so that it can become a finding.
         self.unconfirmed_problems: dict[str, tuple[Operation, Request]] = {}
 
     def tagged(self, request: Request) -> Request:
+        """The request with the plan's headers."""
         return replace(request, headers=request.headers | self._headers) if self._headers else request
 
     def send(
@@ -40,12 +43,13 @@ class PlanClient:
         return self._reads[actor]
 
     def invalidate(self) -> None:
-        """Something may have changed. What was read stays as it is for those who hold it."""
+        """Starts new caches. An old one keeps its answers, for `previous`, and reads nothing more."""
         for reads in self._reads.values():
             reads.close()
         self._reads = {}
 
     def read_resource(self, resource: Resource, *, afresh: bool = False) -> Snapshot:
+        """Reads a resource as its owner, and updates its members. `afresh` passes the cache by."""
         read = partial(self.fetch, resource.owner) if afresh else self.reads(resource.owner).get
         snapshot = read_resource(self.run.graph, resource, read)
         if snapshot.present:
@@ -53,24 +57,23 @@ class PlanClient:
         return snapshot
 
     def request_for(self, method: str, target: str) -> tuple[Operation | None, Request]:
-        match = self.run.router.match(method, target)
-        operation = match[0] if match else None
-        request = self.run.overrides.plain_request(operation, method, target)
-        return operation, request if match else replace(
-            request, base_path=self.run.api.operations[0].base_path
-        )
+        """The smallest valid request to a target, and its operation if the document has one."""
+        if match := self.run.router.match(method, target):
+            return match[0], self.run.overrides.plain_request(match[0], method, target)
+        return None, Request(method, target, base_path=self.run.api.operations[0].base_path)
 
     def fetch(self, actor: Actor, target: str) -> Exchange:
+        """Reads a target without the cache. A list that is asked for by POST has "POST " before it."""
         if target not in self._requests:
             method, path = ("GET", target) if target.startswith("/") else target.partition(" ")[::2]
             self._requests[target] = self.request_for(method, path)
         operation, request = self._requests[target]
         exchange = self.send(request, actor, operation)
         if operation and actor == USER and operation.name in self.run.tested:
-            self._screen(operation, request, exchange)
+            self._check_answer(operation, request, exchange)
         return exchange
 
-    def _screen(self, operation: Operation, request: Request, exchange: Exchange) -> None:
+    def _check_answer(self, operation: Operation, request: Request, exchange: Exchange) -> None:
         seen = (exchange.status, exchange.response.body if exchange.response else b"")
         if self._last_seen.get(operation) != seen:
             self._last_seen[operation] = seen

@@ -1,4 +1,4 @@
-"""Remembers a singleton, such as /settings, before it is first written."""
+"""Works out how to put a singleton, such as /settings, back as it was before the first write."""
 
 from __future__ import annotations
 
@@ -20,35 +20,37 @@ _NO_WAY_BACK = "what it overwrites could not be put back"
 
 
 def undo_for(prepared: Prepared, snapshot: Snapshot) -> Undo:
-    """Raises Unsendable where the write could not be undone."""
-    client, path = prepared.client, prepared.op.operation.path
-    name = f"{prepared.step.actor.scope or ''} {path}"
-    inventory, router = client.run.inventory, client.run.router
+    """How to undo a write to a singleton. Raises Unsendable where that could not be done."""
     if prepared.step.actor.headers:
         raise Unsendable("with other scope headers it may overwrite another tenant's data")
-    if name not in inventory.singletons:
-        read = client.request_for("GET", path)[1]
-        if snapshot.state == "absent" and router.match("DELETE", path):
-            inventory.singletons[name] = Undo(
-                path, client.request_for("DELETE", path)[1], read, prepared.reader
-            )
-        else:
-            writer = (router.match("PUT", path) or (prepared.op.operation,))[0]
-            formal = client.request_for(writer.method, path)[1]
-            try:
-                request = encode(writer, Inputs(body=_as_it_was(writer, snapshot)))
-            except EncodingError:
-                raise Unsendable(_NO_WAY_BACK) from None
-            request = replace(request, target=formal.target, headers=formal.headers | request.headers)
-            inventory.singletons[name] = Undo(path, request, read, prepared.reader)
-    undo = inventory.singletons[name]
-    adds = sent_members(prepared.call, (), snapshot.members).keys() - snapshot.members.keys()
-    if adds and undo.request and undo.request.method == "PATCH":
+    known = prepared.client.run.inventory.singletons
+    name = f"{prepared.step.actor.scope or ''} {prepared.op.operation.path}"
+    if name not in known:
+        known[name] = _first_undo(prepared, snapshot)
+    undo = known[name]
+    added = sent_members(prepared.call, (), snapshot.members).keys() - snapshot.members.keys()
+    if added and undo.request and undo.request.method == "PATCH":
         raise Unsendable(_NO_WAY_BACK)
     return undo
 
 
-def _as_it_was(writer: Operation, snapshot: Snapshot) -> Json:
+def _first_undo(prepared: Prepared, snapshot: Snapshot) -> Undo:
+    client, path = prepared.client, prepared.op.operation.path
+    router, read = client.run.router, client.request_for("GET", path)[1]
+    if snapshot.state == "absent" and router.match("DELETE", path):
+        return Undo(path, client.request_for("DELETE", path)[1], read, prepared.reader)
+    put = router.match("PUT", path)
+    writer = put[0] if put else prepared.op.operation
+    plain = client.request_for(writer.method, path)[1]
+    try:
+        request = encode(writer, Inputs(body=_restoring_body(writer, snapshot)))
+    except EncodingError:
+        raise Unsendable(_NO_WAY_BACK) from None
+    request = replace(request, target=plain.target, headers=plain.headers | request.headers)
+    return Undo(path, request, read, prepared.reader)
+
+
+def _restoring_body(writer: Operation, snapshot: Snapshot) -> Json:
     schema, response = body_schema(writer), snapshot.exchange.response if snapshot.exchange else None
     if schema is None or response is None or not snapshot.present:
         raise Unsendable(_NO_WAY_BACK)
@@ -57,9 +59,9 @@ def _as_it_was(writer: Operation, snapshot: Snapshot) -> Json:
     if any(member.write_only for member in takes.values()):
         raise Unsendable(_NO_WAY_BACK)
     kept = {
-        n: v
-        for n, v in snapshot.members.items()
-        if n in takes and not takes[n].read_only and takes[n].is_valid(v)
+        name: value
+        for name, value in snapshot.members.items()
+        if name in takes and not takes[name].read_only and takes[name].is_valid(value)
     }
     body = with_value({}, envelope, kept) if takes else body_value(response)
     if not schema.is_valid(body):

@@ -27,6 +27,8 @@ _FOLDER = "journals"
 
 
 class Journal:
+    """The changes of one run that are still to be undone, in memory and in a locked file."""
+
     def __init__(self, path: Path, file: BinaryIO, head: Json) -> None:
         self.path, self.head = path, head
         self.pending: dict[int, Undo] = {}
@@ -46,16 +48,16 @@ class Journal:
         except OSError as error:
             raise unwritable(state_dir, error) from None
         journal = cls(Path(name), os.fdopen(descriptor, "ab", buffering=0), head)
-        _ownership(journal._file)
+        _lock(journal._file)
         journal._write(head)
         return journal
 
     @classmethod
     def abandoned(cls, state_dir: Path) -> Iterator[Journal]:
-        """Those whose run is over, newest first."""
+        """The journals whose run is over, newest first."""
         for path in sorted((state_dir / _FOLDER).glob("*.jsonl"), key=os.path.getmtime, reverse=True):
             file = path.open("ab", buffering=0)
-            if _ownership(file):
+            if _lock(file):
                 yield cls._resumed(path, file)
             else:
                 file.close()
@@ -96,7 +98,7 @@ class Journal:
             self._write({"done": entry})
 
     def close(self) -> None:
-        """The file stays only while a later cleanup could still do something."""
+        """Closes the file, which stays only while a later cleanup could still do something."""
         self._file.close()
         if not any(undo.request for undo in self.pending.values()):
             self.path.unlink(missing_ok=True)
@@ -105,8 +107,8 @@ class Journal:
         self._file.write(json.dumps(line).encode() + b"\n")
 
 
-def _ownership(file: BinaryIO) -> bool:
-    """The lock goes with the process, however it ends."""
+def _lock(file: BinaryIO) -> bool:
+    """Locks the file until this process ends, however it does. False where another holds the lock."""
     if sys.platform == "win32":
         return True
     import fcntl
