@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import asyncio
 import re
-from collections.abc import Awaitable, Callable, MutableMapping
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING
 
-from apophis_cli.mock.messages import Answer, Incoming, MockError, joined_headers, origin_of
+from apophis_cli.mock.messages import (
+    MockAnswer,
+    MockError,
+    MockRequest,
+    forwarded_scheme,
+    origin_of,
+    request_headers,
+)
 from apophis_cli.mock.service import UPSTREAM, MockService
+from apophis_cli.wire.asgi import Message, Receive, Send, header_lines_of
+from apophis_cli.wire.hosting import MAX_HEAD
 
 if TYPE_CHECKING:
     from apophis_cli.mock.upstream import Passthrough
 
-Message: TypeAlias = MutableMapping[str, Any]
-Receive: TypeAlias = Callable[[], Awaitable[Message]]
-Send: TypeAlias = Callable[[Message], Awaitable[None]]
-
-MAX_HEAD = 65_536
-
 _ABSOLUTE = re.compile(r"(https?)://(?:[^/@]*@)?([^/]+)(.*)", re.IGNORECASE)
-_UNMEASURED = (204, 304)  # RFC 9110, 8.6: no Content-Length
+_WITHOUT_LENGTH = (204, 304)  # RFC 9110, 8.6: no Content-Length
 
 
 class MockApp:
@@ -51,8 +53,8 @@ class MockApp:
             answer = MockError(503, "the mock is stopping").answer
         await _send(answer, send)
 
-    async def _read(self, scope: Message, receive: Receive) -> Incoming:
-        headers = joined_headers(scope["headers"])
+    async def _read(self, scope: Message, receive: Receive) -> MockRequest:
+        headers = request_headers(scope["headers"])
         if sum(map(len, headers.values())) + sum(map(len, headers)) > MAX_HEAD:
             raise MockError(431, f"the headers are over {MAX_HEAD} bytes long")
         body = b""
@@ -60,15 +62,16 @@ class MockApp:
             body = await self._body(headers, receive)
         path = scope["raw_path"].decode("latin-1")
         if path.startswith("/"):
-            scheme = headers.get("x-forwarded-proto", "http").partition(",")[0].strip()
-            origin = origin_of(scheme, headers.get("host", "localhost"))
+            origin = origin_of(forwarded_scheme(headers, "http"), headers.get("host", "localhost"))
         elif absolute := _ABSOLUTE.fullmatch(path):
             origin, path = origin_of(absolute[1], absolute[2]), absolute[3] or "/"
         elif scope["method"] == "CONNECT":
             raise MockError(405, "the mock opens no tunnels: send plain HTTP, with X-Forwarded-Proto: https")
         else:
             raise MockError(400, "the target is neither a path nor an absolute URL")
-        return Incoming(scope["method"], origin, path, scope["query_string"].decode("latin-1"), headers, body)
+        return MockRequest(
+            scope["method"], origin, path, scope["query_string"].decode("latin-1"), headers, body
+        )
 
     async def _body(self, headers: dict[str, str], receive: Receive) -> bytes:
         limit = self._service.max_body
@@ -96,9 +99,9 @@ async def _wait(seconds: float, receive: Receive) -> None:
         return
 
 
-async def _send(answer: Answer, send: Send) -> None:
-    headers = [(name.encode("latin-1"), value.encode("latin-1")) for name, value in answer.headers]
-    if answer.status not in _UNMEASURED:
+async def _send(answer: MockAnswer, send: Send) -> None:
+    headers = header_lines_of(answer.headers)
+    if answer.status not in _WITHOUT_LENGTH:
         headers.append((b"content-length", b"%d" % len(answer.body)))
     await send({"type": "http.response.start", "status": answer.status, "headers": headers})
     await send({"type": "http.response.body", "body": answer.body})

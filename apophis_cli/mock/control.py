@@ -4,63 +4,63 @@ from collections.abc import Callable
 from functools import partial
 from typing import TypeAlias
 
-from apophis_cli.mock.messages import Answer, Incoming, MockError, json_answer
-from apophis_cli.mock.scenarios.playbook import Playbook
+from apophis_cli.mock.messages import MockAnswer, MockError, MockRequest, json_answer, method_not_allowed
 from apophis_cli.mock.scenarios.scenario import DEFAULT_SCENARIO
+from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
 from apophis_cli.mock.stores.session import Session, SessionUpdate, Store
 
-ControlHandler: TypeAlias = Callable[[Incoming, str, Playbook, Store], Answer]
+ControlHandler: TypeAlias = Callable[[MockRequest, str, ScenarioSet, Store], MockAnswer]
 
 
-def _switch(request: Incoming, test_id: str, playbook: Playbook, store: Store) -> Answer:
+def _switch(request: MockRequest, test_id: str, scenario_set: ScenarioSet, store: Store) -> MockAnswer:
     body = request.json if isinstance(request.json, dict) else {}
     name, variant = body.get("scenario"), body.get("variant")
     if not isinstance(name, str) or not isinstance(variant, str | None):
         raise MockError(
             400, 'the body must be JSON like {"scenario": "ID"}, and a "variant" must be a string'
         )
-    if name not in playbook.scenarios:
-        known = ", ".join(playbook.scenarios) or "none"
+    if name not in scenario_set.scenarios:
+        known = ", ".join(scenario_set.scenarios) or "none"
         raise MockError(400, f"there is no scenario `{name[:100]}`; the mock has: {known}")
     answer = json_answer(200, {"success": True, "testId": test_id, "scenarioId": name})
 
-    def step(session: Session) -> SessionUpdate:
+    def update(session: Session) -> SessionUpdate:
         if variant and name == (session.scenario or DEFAULT_SCENARIO):
             return SessionUpdate(session._replace(scenario=name), answer)
-        return SessionUpdate(Session(name), answer, restarts=True)
+        return SessionUpdate(Session(name), answer, clears_journal=True)
 
-    return store.advance(test_id, step)
+    return store.advance(test_id, update)
 
 
-def _active(request: Incoming, test_id: str, playbook: Playbook, store: Store) -> Answer:
-    def step(session: Session) -> SessionUpdate:
+def _active(request: MockRequest, test_id: str, scenario_set: ScenarioSet, store: Store) -> MockAnswer:
+    def update(session: Session) -> SessionUpdate:
         if session.scenario is None:
             return SessionUpdate(
                 session, json_answer(404, {"error": "this test id has not switched", "testId": test_id})
             )
-        scenario = playbook.scenarios.get(session.scenario)
+        scenario = scenario_set.scenarios.get(session.scenario)
         name = scenario.name if scenario else session.scenario
         return SessionUpdate(
             session,
             json_answer(200, {"testId": test_id, "scenarioId": session.scenario, "scenarioName": name}),
         )
 
-    return store.advance(test_id, step)
+    return store.advance(test_id, update)
 
 
-def _clear(request: Incoming, test_id: str, playbook: Playbook, store: Store) -> Answer:
+def _clear(request: MockRequest, test_id: str, scenario_set: ScenarioSet, store: Store) -> MockAnswer:
     store.clear(test_id)
     return json_answer(200, {"success": True, "testId": test_id})
 
 
-def _state(request: Incoming, test_id: str, playbook: Playbook, store: Store) -> Answer:
+def _state(request: MockRequest, test_id: str, scenario_set: ScenarioSet, store: Store) -> MockAnswer:
     return store.advance(
         test_id,
         lambda session: SessionUpdate(session, json_answer(200, {"testId": test_id, "state": session.state})),
     )
 
 
-def _requests(request: Incoming, test_id: str, playbook: Playbook, store: Store) -> Answer:
+def _requests(request: MockRequest, test_id: str, scenario_set: ScenarioSet, store: Store) -> MockAnswer:
     requests, total = store.journal(test_id)
     return json_answer(
         200, {"version": 1, "testId": test_id, "requests": requests, "dropped": total - len(requests)}
@@ -68,13 +68,15 @@ def _requests(request: Incoming, test_id: str, playbook: Playbook, store: Store)
 
 
 def _by_method(
-    methods: dict[str, ControlHandler], request: Incoming, test_id: str, playbook: Playbook, store: Store
-) -> Answer:
+    methods: dict[str, ControlHandler],
+    request: MockRequest,
+    test_id: str,
+    scenario_set: ScenarioSet,
+    store: Store,
+) -> MockAnswer:
     if request.method in methods:
-        return methods[request.method](request, test_id, playbook, store)
-    allowed = ", ".join(methods)
-    answer = json_answer(405, {"error": f"{request.path} takes {allowed}"})
-    return answer._replace(headers=(*answer.headers, ("allow", allowed)))
+        return methods[request.method](request, test_id, scenario_set, store)
+    return method_not_allowed(request.path, list(methods))
 
 
 _PATHS: dict[str, dict[str, ControlHandler]] = {

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 _POLL_SECONDS = 0.1
 
-Stamp = tuple[int, int, int] | None
+FileVersion = tuple[int, int, int] | None
 
 
-def stamp_of(path: str) -> Stamp:
+def version_of(path: str) -> FileVersion:
     try:
         status = os.stat(path)
     except OSError:
@@ -18,14 +18,14 @@ def stamp_of(path: str) -> Stamp:
     return status.st_mtime_ns, status.st_size, status.st_ino
 
 
-def watch(path: str, loaded: Stamp, changed: Callable[[], None]) -> None:
-    """Calls `changed` from a thread whenever the file differs from what was last loaded, and lies still."""
+def watch(path: str, loaded: FileVersion, changed: Callable[[], None]) -> None:
+    """Calls `changed` from a thread once the file differs from `loaded` and has stopped changing."""
 
-    def poll(loaded: Stamp) -> None:
+    def poll(loaded: FileVersion) -> None:
         seen = loaded
         while True:
             time.sleep(_POLL_SECONDS)
-            earlier, seen = seen, stamp_of(path)
+            earlier, seen = seen, version_of(path)
             if seen == earlier != loaded:  # an editor saves in several steps
                 loaded = seen
                 changed()

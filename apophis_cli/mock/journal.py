@@ -2,22 +2,24 @@
 
 from urllib.parse import unquote_plus
 
-from apophis_cli.mock.messages import Incoming
+from apophis_cli.mock.messages import MockRequest
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.auth.masking import MASK, is_secret_name
 
 KEPT_BYTES = 16_384
 
 
-def trimmed(request: Incoming) -> Incoming:
-    """Small enough to keep. One byte over the limit remains, to show that there was more."""
+def trimmed(request: MockRequest) -> MockRequest:
+    """The request with a body small enough to keep. One byte over the limit shows that it was cut."""
     if len(request.body) <= KEPT_BYTES:
         return request
     body = request.body[: KEPT_BYTES + 1]
-    return Incoming(request.method, request.origin, request.path, request.query_text, request.headers, body)
+    return MockRequest(
+        request.method, request.origin, request.path, request.query_text, request.headers, body
+    )
 
 
-def entry_of(request: Incoming, status: int, source: str | None) -> Json:
+def entry_of(request: MockRequest, status: int, source: str | None) -> Json:
     entry = {
         "method": request.method,
         "url": shown_url(request),
@@ -34,7 +36,7 @@ def entry_of(request: Incoming, status: int, source: str | None) -> Json:
     return entry | {"body": request.json}
 
 
-def shown_url(request: Incoming) -> str:
+def shown_url(request: MockRequest) -> str:
     pairs = [pair.partition("=") for pair in request.query_text.split("&")]
     query = "&".join(
         name + sign + (MASK if value and is_secret_name(unquote_plus(name)) else value)

@@ -1,12 +1,14 @@
-"""Requests and answers, as every adapter hands them over."""
+"""The mock's requests and answers, the same over a socket and inside a test."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 from urllib.parse import parse_qsl, quote
 
 from apophis_cli.values import Json
+from apophis_cli.wire.asgi import HeaderLines, joined_headers
 from apophis_cli.wire.codec.jsontext import parse_json
 
 TEST_ID_HEADER = "x-scenarist-test-id"
@@ -26,7 +28,7 @@ def origin_of(scheme: str, host: str) -> str:
     return f"{scheme}://{host.lower().removesuffix(_DEFAULT_PORTS.get(scheme, ''))}"
 
 
-class Incoming:
+class MockRequest:
     """A request. Its query and its body are parsed only if a mock asks for them."""
 
     __slots__ = ("_json", "_query", "body", "headers", "method", "origin", "path", "query_text")
@@ -65,7 +67,7 @@ class Incoming:
         return self._json
 
 
-class Answer(NamedTuple):
+class MockAnswer(NamedTuple):
     status: int
     headers: tuple[tuple[str, str], ...] = ()  # ASCII only, and without the length
     body: bytes = b""
@@ -81,24 +83,33 @@ class MockError(Exception):
     reason: str
 
     @property
-    def answer(self) -> Answer:
+    def answer(self) -> MockAnswer:
         return json_answer(self.status, {"error": self.reason})
 
 
-def json_answer(status: int, body: Json) -> Answer:
-    return Answer(status, (JSON_TYPE,), json_text(body).encode())
+def json_answer(status: int, body: Json) -> MockAnswer:
+    return MockAnswer(status, (JSON_TYPE,), json_text(body).encode())
 
 
-def joined_headers(pairs: Iterable[tuple[bytes, bytes]]) -> dict[str, str]:
-    headers: dict[str, str] = {}
-    for raw_name, raw_value in pairs:
-        name = raw_name.decode("latin-1").lower()
-        try:
-            value = raw_value.decode()
-        except UnicodeDecodeError:
-            value = raw_value.decode("latin-1")
-        headers[name] = f"{headers[name]}, {value}" if name in headers else value
+def method_not_allowed(what: str, methods: Sequence[str]) -> MockAnswer:
+    allowed = ", ".join(methods)
+    answer = json_answer(405, {"error": f"{what} takes {allowed}"})
+    return answer._replace(headers=(*answer.headers, ("allow", allowed)))
+
+
+def request_headers(lines: HeaderLines) -> dict[str, str]:
+    """Values are read as UTF-8 where they can be, since that is how a scenario file spells them."""
+    headers = joined_headers(lines)
+    for name, value in headers.items():
+        if not value.isascii():
+            with suppress(UnicodeDecodeError):
+                headers[name] = value.encode("latin-1").decode()
     return headers
+
+
+def forwarded_scheme(headers: dict[str, str], default: str) -> str:
+    """The scheme that the client used, which a proxy in between may have changed."""
+    return headers.get("x-forwarded-proto", default).partition(",")[0].strip()
 
 
 def header_text(text: str) -> str:

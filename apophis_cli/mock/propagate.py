@@ -4,13 +4,13 @@ app = TestIdMiddleware(app)
 client = pass_test_id(httpx.AsyncClient())
 """
 
-from collections.abc import Awaitable, Callable
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import httpx
 
 from apophis_cli.mock.messages import TEST_ID_HEADER
+from apophis_cli.wire.asgi import App, Message, Receive, Send
 
 AnyClient = TypeVar("AnyClient", httpx.Client, httpx.AsyncClient)
 
@@ -22,11 +22,11 @@ class TestIdMiddleware:
 
     __test__ = False  # not a test class, whatever pytest makes of the name
 
-    def __init__(self, app: Callable[..., Awaitable[None]], header: str = TEST_ID_HEADER) -> None:
+    def __init__(self, app: App, header: str = TEST_ID_HEADER) -> None:
         self._app = app
         self._header = header.lower()
 
-    async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
+    async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
         value = dict(scope.get("headers", ())).get(self._header.encode(), b"").decode("latin-1")
         token = _current.set((self._header, value) if value and value.isascii() else None)
         try:

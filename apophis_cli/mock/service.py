@@ -1,4 +1,4 @@
-"""One request in, one answer out, with no framework: control, then scenarios, then the stand-in."""
+"""Answers a request, with no framework: by a control endpoint, else a scenario, else the stand-in."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ from apophis_cli.mock.journal import shown_url
 from apophis_cli.mock.messages import (
     DEFAULT_TEST_ID,
     TEST_ID_HEADER,
-    Answer,
-    Incoming,
+    MockAnswer,
     MockError,
+    MockRequest,
     json_answer,
 )
-from apophis_cli.mock.scenarios.misses import near_misses
-from apophis_cli.mock.scenarios.playbook import Playbook
+from apophis_cli.mock.scenarios.near_misses import near_misses
 from apophis_cli.mock.scenarios.scenario import DEFAULT_SCENARIO
+from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
 from apophis_cli.mock.stores.memory import MemoryStore
 from apophis_cli.mock.stores.session import Session, SessionUpdate, Store
 from apophis_cli.wire.codec.jsontext import MAX_DEPTH, parse_json, too_deep
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from apophis_cli.mock.standin.serve import StandIn
 
 MAX_BODY = 1_048_576
-UPSTREAM = "upstream"  # the source of an answer that the adapter is to fetch
+UPSTREAM = "upstream"  # the source of an answer that the caller is to fetch from --upstream
 
 _MAX_TARGET = 8192
 _MAX_TEST_ID = 256
@@ -36,31 +36,31 @@ _MAX_TEST_ID = 256
 class MockService:
     def __init__(
         self,
-        playbook: Playbook,
+        scenario_set: ScenarioSet,
         *,
         stand_in: StandIn | None = None,
         store: Store | None = None,
         test_id_header: str = TEST_ID_HEADER,
         max_body: int = MAX_BODY,
-        passes_on: bool = False,
+        has_upstream: bool = False,
         log: Callable[[str], None] = lambda line: None,
     ) -> None:
-        self.playbook = playbook  # replaced as a whole when the file is reloaded
+        self.scenario_set = scenario_set  # replaced as a whole when the file is reloaded
         self.store = store or MemoryStore()
         self.max_body = max_body
         self.test_id_header = test_id_header.lower()
         self._stand_in = stand_in
-        self._passes_on = passes_on
+        self._has_upstream = has_upstream
         self._log = log
 
-    def handle(self, request: Incoming) -> Answer:
-        """The adapter waits out the answer's delay."""
+    def handle(self, request: MockRequest) -> MockAnswer:
+        """Returns at once: the caller waits out the answer's delay."""
         test_id = request.headers.get(self.test_id_header) or DEFAULT_TEST_ID
         try:
             self._check_limits(request, test_id)
             if endpoint := ENDPOINTS.get(request.path):
-                return endpoint(request, test_id, self.playbook, self.store)
-            answer = self.store.advance(test_id, partial(self._step, request, test_id))
+                return endpoint(request, test_id, self.scenario_set, self.store)
+            answer = self.store.advance(test_id, partial(self._answer, request, test_id))
         except MockError as refusal:
             return refusal.answer
         except Exception as fault:  # the next request may well succeed, so the mock stays up
@@ -74,7 +74,7 @@ class MockService:
     def too_large(self) -> MockError:
         return MockError(413, f"the body is over the mock's limit of {self.max_body} bytes (--max-body)")
 
-    def _check_limits(self, request: Incoming, test_id: str) -> None:
+    def _check_limits(self, request: MockRequest, test_id: str) -> None:
         if len(request.path) + len(request.query_text) > _MAX_TARGET:
             raise MockError(414, f"the URL is over {_MAX_TARGET} characters long")
         if len(test_id) > _MAX_TEST_ID:
@@ -84,31 +84,31 @@ class MockService:
         if len(body) > MAX_DEPTH and body.lstrip().startswith((b"[", b"{")) and too_deep(body):
             raise MockError(400, f"the body is nested more than {MAX_DEPTH} levels deep")
 
-    def _step(self, request: Incoming, test_id: str, session: Session) -> SessionUpdate:
-        playbook = self.playbook
-        if session.scenario is not None and session.scenario not in playbook.scenarios:
+    def _answer(self, request: MockRequest, test_id: str, session: Session) -> SessionUpdate:
+        scenario_set = self.scenario_set
+        if session.scenario is not None and session.scenario not in scenario_set.scenarios:
             raise MockError(
                 501, f"the active scenario `{session.scenario}` is no longer in the scenario file"
             )
-        if step := playbook.play(request, session):
-            return step
+        if update := scenario_set.answer(request, session):
+            return update
         if self._stand_in and (served := self._stand_in.serve(request, session.data)):
             answer, data = served
             return SessionUpdate(
                 session if data is session.data else session._replace(data=data), answer, request
             )
-        if self._passes_on:
-            return SessionUpdate(session, Answer(0, source=UPSTREAM), request)
+        if self._has_upstream:
+            return SessionUpdate(session, MockAnswer(0, source=UPSTREAM), request)
         body = {
             "error": f"no mock matches {request.method} {shown_url(request)}",
             "testId": test_id,
             "scenarioId": session.scenario or DEFAULT_SCENARIO,
-            "nearest": [miss.json for miss in near_misses(playbook, request, session)],
+            "nearest": [miss.json for miss in near_misses(scenario_set, request, session)],
         }
         operations = {"nearestOperations": self._stand_in.nearest(request)} if self._stand_in else {}
         return SessionUpdate(session, json_answer(501, body | operations), request)
 
-    def _log_miss(self, answer: Answer) -> None:
+    def _log_miss(self, answer: MockAnswer) -> None:
         body = parse_json(answer.body)
         lines = [f"501 {body['error']} (test id {body['testId']}, scenario {body['scenarioId']})"]
         for miss in body["nearest"]:

@@ -8,9 +8,17 @@ import anyio
 import httpx
 
 from apophis_cli.errors import DocumentError
-from apophis_cli.mock.messages import TEST_ID_HEADER, Answer, Incoming, joined_headers, json_text, origin_of
-from apophis_cli.mock.scenarios.playbook import Playbook
+from apophis_cli.mock.messages import (
+    TEST_ID_HEADER,
+    MockAnswer,
+    MockRequest,
+    forwarded_scheme,
+    json_text,
+    origin_of,
+    request_headers,
+)
 from apophis_cli.mock.scenarios.read import parse_scenarios, read_scenarios
+from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
 from apophis_cli.mock.service import MockService
 from apophis_cli.mock.stores.session import Store
 from apophis_cli.values import Json
@@ -35,32 +43,32 @@ class ScenarioTransport(httpx.BaseTransport, httpx.AsyncBaseTransport):
 
             stand_in = StandIn(load_api(fspath(spec)))
         self._service = MockService(
-            _playbook(scenarios), stand_in=stand_in, store=store, test_id_header=test_id_header
+            _scenario_set(scenarios), stand_in=stand_in, store=store, test_id_header=test_id_header
         )
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
         request.read()
-        answer = self._service.handle(_incoming(request))
+        answer = self._service.handle(_mock_request(request))
         if answer.delay:
-            time.sleep(min(answer.delay, _patience(request)))
+            time.sleep(min(answer.delay, _read_timeout(request)))
         return _response(request, answer)
 
     async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
         await request.aread()
-        handle, incoming = self._service.handle, _incoming(request)
+        handle, incoming = self._service.handle, _mock_request(request)
         answer = (
             await anyio.to_thread.run_sync(handle, incoming)
             if self._service.store.blocks
             else handle(incoming)
         )
         if answer.delay:
-            await anyio.sleep(min(answer.delay, _patience(request)))
+            await anyio.sleep(min(answer.delay, _read_timeout(request)))
         return _response(request, answer)
 
 
-def _playbook(scenarios: str | PathLike[str] | Mapping[str, Json] | None) -> Playbook:
+def _scenario_set(scenarios: str | PathLike[str] | Mapping[str, Json] | None) -> ScenarioSet:
     if scenarios is None:
-        return Playbook()
+        return ScenarioSet()
     if isinstance(scenarios, Mapping):
         file = parse_scenarios(json_text(dict(scenarios)), "scenarios")
     else:
@@ -69,24 +77,24 @@ def _playbook(scenarios: str | PathLike[str] | Mapping[str, Json] | None) -> Pla
         raise DocumentError(
             "\n".join(f"{flaw.position}: {flaw.message}" for flaw in file.errors), file.errors[0].hint
         )
-    return Playbook(file.scenarios)
+    return ScenarioSet(file.scenarios)
 
 
-def _incoming(request: httpx.Request) -> Incoming:
-    headers = joined_headers(request.headers.raw)
-    scheme = headers.get("x-forwarded-proto", request.url.scheme).partition(",")[0].strip()
+def _mock_request(request: httpx.Request) -> MockRequest:
+    headers = request_headers(request.headers.raw)
+    scheme = forwarded_scheme(headers, request.url.scheme)
     origin = origin_of(scheme, headers.get("host", request.url.netloc.decode()))
     path, _, query = request.url.raw_path.decode().partition("?")
-    return Incoming(request.method, origin, path, query, headers, request.content)
+    return MockRequest(request.method, origin, path, query, headers, request.content)
 
 
-def _patience(request: httpx.Request) -> float:
+def _read_timeout(request: httpx.Request) -> float:
     seconds = request.extensions.get("timeout", {}).get("read")
     return float("inf" if seconds is None else seconds)
 
 
-def _response(request: httpx.Request, answer: Answer) -> httpx.Response:
-    if answer.delay > _patience(request):
+def _response(request: httpx.Request, answer: MockAnswer) -> httpx.Response:
+    if answer.delay > _read_timeout(request):
         raise httpx.ReadTimeout("the mock's delay is longer than the read timeout", request=request)
     body = b"" if request.method == "HEAD" else answer.body
     return httpx.Response(answer.status, headers=answer.headers, content=body)

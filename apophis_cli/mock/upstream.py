@@ -3,7 +3,7 @@
 import httpx
 
 from apophis_cli.errors import UsageError
-from apophis_cli.mock.messages import Answer, Incoming, json_answer
+from apophis_cli.mock.messages import MockAnswer, MockRequest, json_answer
 
 # RFC 9110, 7.6.1, and those that are set anew for each hop.
 _NOT_PASSED = frozenset(
@@ -31,7 +31,7 @@ class Passthrough:
             raise UsageError("--upstream must start with http:// or https://")
         self._transport = httpx.AsyncHTTPTransport()
 
-    async def fetch(self, request: Incoming) -> Answer:
+    async def fetch(self, request: MockRequest) -> MockAnswer:
         """Redirects and encoded bodies come back as they are."""
         headers = [
             (name, value.encode()) for name, value in request.headers.items() if name not in _NOT_PASSED
@@ -56,4 +56,6 @@ class Passthrough:
         pairs = [
             (name.decode("latin-1").lower(), value.decode("latin-1")) for name, value in response.headers.raw
         ]
-        return Answer(response.status_code, tuple(pair for pair in pairs if pair[0] not in _NOT_PASSED), body)
+        return MockAnswer(
+            response.status_code, tuple(pair for pair in pairs if pair[0] not in _NOT_PASSED), body
+        )

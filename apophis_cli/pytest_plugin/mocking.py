@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import secrets
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cached_property
@@ -32,23 +31,10 @@ class _InProcess(ScenarioTransport):
 
     @cached_property
     def url(self) -> str:
-        import uvicorn
-
         from apophis_cli.mock.asgi import MockApp
-        from apophis_cli.mock.server import listen, url_of
+        from apophis_cli.wire.hosting import serving_in_thread
 
-        # It listens from here on, so a caller need not wait for the thread.
-        listener = self._stack.enter_context(listen("127.0.0.1", 0))
-        app = MockApp(self._service)
-        config = uvicorn.Config(
-            app, http="h11", ws="none", lifespan="off", log_config=None, timeout_graceful_shutdown=1
-        )
-        server = uvicorn.Server(config)
-        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-        thread.start()
-        self._stack.callback(thread.join)
-        self._stack.callback(setattr, server, "should_exit", True)
-        return url_of(listener)
+        return self._stack.enter_context(serving_in_thread(MockApp(self._service)))
 
 
 class _Tagging(httpx.BaseTransport, httpx.AsyncBaseTransport):

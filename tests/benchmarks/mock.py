@@ -53,7 +53,7 @@ def bare(folder, count, port):
 
 
 def serve_bare(port):
-    from apophis_cli.mock.server import listen, serve
+    from apophis_cli.wire.hosting import listen, serve
 
     body = json.dumps(answer("42")).encode()
     headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(body))]

@@ -4,8 +4,8 @@ import pytest
 
 from apophis_cli.mock.scenarios.conformance import document_flaws
 from apophis_cli.mock.scenarios.lint import scenario_warnings
-from apophis_cli.mock.scenarios.playbook import Playbook
 from apophis_cli.mock.scenarios.read import parse_scenarios
+from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
 from apophis_cli.spec.load import load_api
 from tests.support import ROOT, apophis
 
@@ -22,7 +22,7 @@ def text_of(*mocks):
 def warnings(text):
     file = parse_scenarios(text, "s.yaml")
     assert not file.errors
-    return [(flaw.code, flaw.position.line) for flaw in scenario_warnings(file, Playbook(file.scenarios))]
+    return [(flaw.code, flaw.position.line) for flaw in scenario_warnings(file, ScenarioSet(file.scenarios))]
 
 
 @pytest.mark.parametrize(

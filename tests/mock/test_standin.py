@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 from apophis_cli.mock.standin.serve import StandIn
-from apophis_cli.mock.stores.opening import open_store
+from apophis_cli.mock.stores.factory import open_store
 from apophis_cli.mock.transport import ScenarioTransport
 from apophis_cli.spec.load import load_api
 from apophis_cli.wire.auth.credentials import forged
@@ -165,4 +165,4 @@ def test_upserts_singletons_versions_and_deep_nesting():
 
 @pytest.mark.parametrize("name", DOCUMENTS)
 def test_what_it_does_honour_is_not_named(name):
-    assert [flaw.message for flaw in StandIn(load_api(str(DOCUMENTS[name]))).shortfalls] == []
+    assert [flaw.message for flaw in StandIn(load_api(str(DOCUMENTS[name]))).unsupported] == []

@@ -135,7 +135,7 @@ def test_what_the_api_cannot_create_is_there_already(serve):
 )
 def test_what_cannot_be_honoured_is_named_at_the_start_and_in_the_answer(serve, ensures, reason):
     document = items(post_items_id_tag=operation(ensures=ensures))
-    [flaw] = StandIn(api_from_mapping(document, "api")).shortfalls
+    [flaw] = StandIn(api_from_mapping(document, "api")).unsupported
     assert reason in flaw.message
     api = serve(document)
     made(api, "/items", {"tags": []})
@@ -145,7 +145,7 @@ def test_what_cannot_be_honoured_is_named_at_the_start_and_in_the_answer(serve, 
 
 def test_an_invariant_that_is_false_without_data_is_named_and_blocks_nothing(serve):
     document = items("response_body(GET /items).length >= 2")
-    [flaw] = StandIn(api_from_mapping(document, "api")).shortfalls
+    [flaw] = StandIn(api_from_mapping(document, "api")).unsupported
     assert "not enforced" in flaw.message
     made(serve(document), "/items", {})
 

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from apophis_cli.mock.messages import Answer
-from apophis_cli.mock.stores.opening import open_store
+from apophis_cli.mock.messages import MockAnswer
+from apophis_cli.mock.stores.factory import open_store
 from apophis_cli.mock.stores.session import Session, SessionUpdate
 from tests.mock.helpers import HEADER, client, mock, mock_server, said, scenario_file, sequence, state, switch
 
@@ -76,12 +76,12 @@ def test_an_idle_test_id_expires(url):
 
 def test_a_step_that_fails_changes_nothing(url):
     store, name = open_store(url), uuid.uuid4().hex
-    store.advance(name, lambda session: SessionUpdate(Session("kept"), Answer(200)))
+    store.advance(name, lambda session: SessionUpdate(Session("kept"), MockAnswer(200)))
     with pytest.raises(ZeroDivisionError):
-        store.advance(name, lambda session: SessionUpdate(Session("lost"), Answer(1 // 0)))
+        store.advance(name, lambda session: SessionUpdate(Session("lost"), MockAnswer(1 // 0)))
     assert (
         store.advance(
-            name, lambda session: SessionUpdate(session, Answer(200, source=session.scenario))
+            name, lambda session: SessionUpdate(session, MockAnswer(200, source=session.scenario))
         ).source
         == "kept"
     )
@@ -99,9 +99,9 @@ def test_a_step_starts_again_when_another_process_wrote_first(redis_url):
 
     def step(session):
         if not seen:
-            theirs.advance(name, lambda _: SessionUpdate(Session("theirs"), Answer(200)))
+            theirs.advance(name, lambda _: SessionUpdate(Session("theirs"), MockAnswer(200)))
         seen.append(session.scenario)
-        return SessionUpdate(session, Answer(200))
+        return SessionUpdate(session, MockAnswer(200))
 
     ours.advance(name, step)
     assert seen == [None, "theirs"]

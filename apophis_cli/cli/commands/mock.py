@@ -11,7 +11,7 @@ from apophis_cli.cli.flags import AllowRemoteRefs, Overlays
 from apophis_cli.errors import ApophisError, DocumentError, UsageError
 
 if TYPE_CHECKING:
-    from apophis_cli.mock.scenarios.playbook import Playbook
+    from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
     from apophis_cli.mock.service import MockService
     from apophis_cli.mock.standin.serve import StandIn
     from apophis_cli.spec.api import Api, Flaw
@@ -55,12 +55,12 @@ def mock(
     allow_remote_refs: AllowRemoteRefs = False,
 ) -> None:
     """Stand in for an API: from scenarios, from its document, or both."""
-    from apophis_cli.mock.file_watcher import stamp_of, watch
+    from apophis_cli.mock.file_watcher import version_of, watch
     from apophis_cli.mock.log import background_log
-    from apophis_cli.mock.scenarios.playbook import Playbook
     from apophis_cli.mock.scenarios.read import HEADER_NAME
+    from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
     from apophis_cli.mock.service import MockService
-    from apophis_cli.mock.stores.opening import open_store
+    from apophis_cli.mock.stores.factory import open_store
 
     if scenarios is None and (check or spec is None):
         raise UsageError(
@@ -71,18 +71,18 @@ def mock(
     api = None if spec is None else _load_api(spec, overlays or (), allow_remote_refs)
     if check and scenarios is not None:
         raise typer.Exit(_check(scenarios, api, strict))
-    stamp = None if scenarios is None else stamp_of(scenarios)
+    loaded = None if scenarios is None else version_of(scenarios)
     service = MockService(
-        Playbook() if scenarios is None else _playbook(scenarios, api),
+        ScenarioSet() if scenarios is None else _scenario_set(scenarios, api),
         stand_in=None if api is None else _stand_in(api, credentials or ()),
         store=open_store(store, idle_seconds=idle_timeout, journal_size=journal_size),
         test_id_header=test_id_header,
         max_body=max_body,
-        passes_on=upstream is not None,
+        has_upstream=upstream is not None,
         log=background_log(),
     )
     if scenarios is not None:
-        watch(scenarios, stamp, lambda: _reload(service, scenarios, api))
+        watch(scenarios, loaded, lambda: _reload(service, scenarios, api))
     _serve(service, host, port, upstream)
 
 
@@ -92,21 +92,21 @@ def _load_api(spec: str, overlays: Sequence[str], allow_remote_refs: bool) -> Ap
     return load_api(spec, overlays=overlays, allow_remote_refs=allow_remote_refs)
 
 
-def _read(path: str, api: Api | None) -> tuple[Playbook | None, list[Flaw]]:
-    """Prints the file's flaws. There is no playbook if one of them leaves its meaning open."""
+def _read(path: str, api: Api | None) -> tuple[ScenarioSet | None, list[Flaw]]:
+    """Prints the file's flaws. There are no scenarios if one of them leaves its meaning open."""
     from apophis_cli.mock.scenarios.lint import scenario_warnings
-    from apophis_cli.mock.scenarios.playbook import Playbook
     from apophis_cli.mock.scenarios.read import read_scenarios
+    from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
 
     file = read_scenarios(path)
-    playbook = None if file.errors else Playbook(file.scenarios)
-    flaws = list(file.errors) if playbook is None else scenario_warnings(file, playbook)
-    if playbook is not None and api is not None:
+    scenario_set = None if file.errors else ScenarioSet(file.scenarios)
+    flaws = list(file.errors) if scenario_set is None else scenario_warnings(file, scenario_set)
+    if scenario_set is not None and api is not None:
         from apophis_cli.mock.scenarios.conformance import document_flaws
 
         flaws += document_flaws(file, api)
     _print_flaws(sorted(flaws, key=lambda flaw: flaw.position), {path: file.text})
-    return playbook, flaws
+    return scenario_set, flaws
 
 
 def _print_flaws(flaws: Sequence[Flaw], files: Mapping[str, str]) -> None:
@@ -124,21 +124,20 @@ def _check(path: str, api: Api | None, strict: bool) -> int:
     return int(bool(errors or (strict and flaws)))
 
 
-def _playbook(path: str, api: Api | None) -> Playbook:
-    playbook, flaws = _read(path, api)
-    if playbook is None:
+def _scenario_set(path: str, api: Api | None) -> ScenarioSet:
+    scenario_set, flaws = _read(path, api)
+    if scenario_set is None:
         more = f" (and {len(flaws) - 1} more)" if len(flaws) > 1 else ""
         raise DocumentError(f"{flaws[0].position}: {flaws[0].message}{more}")
-    mocks = sum(len(scenario.mocks) for scenario in playbook.scenarios.values())
-    typer.echo(
-        f"Loaded {_counted(len(playbook.scenarios), 'scenario')} with {_counted(mocks, 'mock')} from {path}"
-    )
-    return playbook
+    mocks = sum(len(scenario.mocks) for scenario in scenario_set.scenarios.values())
+    scenarios = _counted(len(scenario_set.scenarios), "scenario")
+    typer.echo(f"Loaded {scenarios} with {_counted(mocks, 'mock')} from {path}")
+    return scenario_set
 
 
 def _reload(service: MockService, path: str, api: Api | None) -> None:
     try:
-        service.playbook = _playbook(path, api)
+        service.scenario_set = _scenario_set(path, api)
     except ApophisError as error:
         typer.echo(f"Keeping the old scenarios: {error.message}")
     else:
@@ -153,13 +152,13 @@ def _stand_in(api: Api, credentials: Sequence[str]) -> StandIn:
         raise DocumentError(f"{api.source} has a broken formula")
     stand_in = StandIn(api, credentials)
     typer.echo(f"Standing in for {_counted(len(api.operations), 'operation')} of {api.source}")
-    _print_flaws(stand_in.shortfalls, api.files)
+    _print_flaws(stand_in.unsupported, api.files)
     return stand_in
 
 
 def _serve(service: MockService, host: str, port: int, upstream: str | None) -> None:
     from apophis_cli.mock.asgi import MockApp
-    from apophis_cli.mock.server import listen, serve, url_of
+    from apophis_cli.wire.hosting import listen, serve, url_of
 
     if upstream is None:
         app = MockApp(service)
@@ -173,4 +172,4 @@ def _serve(service: MockService, host: str, port: int, upstream: str | None) -> 
 
 
 def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

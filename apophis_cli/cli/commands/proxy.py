@@ -25,7 +25,8 @@ def proxy(
     enforce: Annotated[
         bool,
         typer.Option(
-            "--enforce", help="Answer 4xx to a false precondition, 500 to a read that breaks its contract."
+            "--enforce",
+            help="Answer 4xx to a false precondition, 500 to a read that breaks its contract.",
         ),
     ] = False,
     enforce_writes: Annotated[
@@ -108,8 +109,8 @@ def _refuse_broken(api: Api) -> None:
 
 def _serve(guard: Proxy, log: Log, host: str, port: int, heading: str) -> None:
     """Standard output holds the log and nothing else."""
-    from apophis_cli.mock.server import listen, serve, url_of
     from apophis_cli.report.text import count
+    from apophis_cli.wire.hosting import listen, serve, url_of
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with listen(host, port) as listener:

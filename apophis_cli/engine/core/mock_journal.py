@@ -75,4 +75,4 @@ def _is_to(entry: Json, target: str) -> bool:
     path, _, query = target.partition("?")
     if not unquote(entry["path"]).rstrip("/").endswith(unquote(path).rstrip("/")):
         return False
-    return dict(parse_qsl(query, keep_blank_values=True)).items() <= entry["query"].items()
+    return all(entry["query"].get(name) == value for name, value in parse_qsl(query, keep_blank_values=True))

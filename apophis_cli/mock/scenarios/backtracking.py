@@ -113,7 +113,9 @@ class _Automaton:
 def _bounds(token: str) -> tuple[int, int | None] | None:
     if count := _COUNT.match(token):
         least, comma, most = count.groups()
-        return int(least), int(most) if most else None if comma else int(least)
+        if most:
+            return int(least), int(most)
+        return int(least), None if comma else int(least)
     return {"*": (0, None), "+": (1, None), "?": (0, 1)}.get(token[0])
 
 

@@ -7,7 +7,8 @@ from apophis_cli.mock.scenarios.lint import ANY_SEGMENT
 from apophis_cli.mock.scenarios.read import ScenarioFile
 from apophis_cli.mock.scenarios.scenario import Mock, MockResponse
 from apophis_cli.mock.scenarios.templates import TEMPLATE
-from apophis_cli.mock.scenarios.typed_reader import Shapes
+from apophis_cli.mock.scenarios.typed_reader import TypedReader
+from apophis_cli.mock.scenarios.urls import segments_of
 from apophis_cli.spec.api import Api, Flaw, Operation, Reply
 from apophis_cli.spec.schemas.schema import Mismatch
 from apophis_cli.values import ABSENT, Json, leaves, pointer_text, value_at
@@ -25,7 +26,7 @@ def document_flaws(file: ScenarioFile, api: Api) -> list[Flaw]:
 
 def _shapes(operation: Operation) -> list[list[str]]:
     paths = dict.fromkeys((operation.base_path + operation.path, operation.path))
-    return [path.lower().removesuffix("/").split("/")[1:] for path in paths]
+    return [segments_of(path.lower()) for path in paths]
 
 
 def _operation_of(mock: Mock, shapes: list[tuple[Operation, list[str]]]) -> Operation | None:
@@ -40,7 +41,7 @@ def _operation_of(mock: Mock, shapes: list[tuple[Operation, list[str]]]) -> Oper
     return min(fitting, key=lambda pair: ["{" in segment for segment in pair[1]])[0] if fitting else None
 
 
-class _Checker(Shapes):
+class _Checker(TypedReader):
     def mock(self, mock: Mock, operation: Operation | None) -> None:
         if operation is None:
             if mock.route.origin is None:  # a named host may be another API's

@@ -5,9 +5,9 @@ from typing import Literal, TypeAlias
 
 import regex
 
-from apophis_cli.mock.messages import Incoming
+from apophis_cli.mock.messages import MockRequest
 from apophis_cli.mock.scenarios.regexes import search
-from apophis_cli.mock.scenarios.text import follow, text_or_empty
+from apophis_cli.mock.scenarios.value_text import follow, text_or_empty
 from apophis_cli.values import ABSENT, Json, same
 
 CriterionSource: TypeAlias = Literal["body", "headers", "query", "url"]
@@ -31,7 +31,7 @@ class Criterion:
             return self.text in text
         return text.startswith(self.text) if self.strategy == "startsWith" else text.endswith(self.text)
 
-    def holds(self, request: Incoming) -> bool:
+    def holds(self, request: MockRequest) -> bool:
         return self.accepts(request_text(request, self.source, self.name))
 
 
@@ -41,13 +41,13 @@ class MatchCriteria:
     state: dict[str, Json] = field(default_factory=dict)
     needs_body: bool = False  # even `body: {}` asks for one
 
-    def holds(self, request: Incoming, state: dict[str, Json]) -> bool:
+    def holds(self, request: MockRequest, state: dict[str, Json]) -> bool:
         if (self.needs_body and not has_body(request)) or (self.state and not state_holds(self.state, state)):
             return False
         return all(criterion.holds(request) for criterion in self.criteria)
 
 
-def request_text(request: Incoming, source: CriterionSource, name: str) -> str:
+def request_text(request: MockRequest, source: CriterionSource, name: str) -> str:
     if source == "headers":
         return request.headers.get(name, "")
     if source == "query":
@@ -55,7 +55,7 @@ def request_text(request: Incoming, source: CriterionSource, name: str) -> str:
     return request.url if source == "url" else text_or_empty(follow(request.json, (name,)))
 
 
-def has_body(request: Incoming) -> bool:
+def has_body(request: MockRequest) -> bool:
     return isinstance(request.json, dict | list)
 
 

@@ -6,47 +6,43 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from apophis_cli.mock.messages import Incoming
+from apophis_cli.mock.messages import MockRequest
 from apophis_cli.mock.scenarios.criteria import Criterion, CriterionSource, request_text
 from apophis_cli.mock.scenarios.scenario import Mock
 from apophis_cli.mock.scenarios.urls import Params, UrlPattern, segments_of
 
 
 class MockGroup:
-    """The mocks of one method and URL pattern, each filed under the rarest exact value that it asks for."""
+    """The mocks of one method and URL pattern, each indexed by the rarest exact value that it asks for."""
 
     def __init__(self, mocks: Sequence[Mock]) -> None:
         self.route: UrlPattern = mocks[0].route
         self.mocks = sorted(mocks, key=lambda mock: mock.rank)
         self.has_fallback = any(mock.match is None for mock in mocks)
-        self._unfiled: list[Mock] = []
-        self._filed: dict[tuple[CriterionSource, str], dict[str, list[Mock]]] = {}
-        uses = Counter(criterion for mock in mocks for criterion in _exact(mock))
+        self._unindexed: list[Mock] = []
+        self._by_value: dict[tuple[CriterionSource, str], dict[str, list[Mock]]] = {}
+        uses = Counter(criterion for mock in mocks for criterion in _exact_criteria(mock))
         for mock in self.mocks:
-            rarest = min(_exact(mock), key=uses.__getitem__, default=None)
+            rarest = min(_exact_criteria(mock), key=uses.__getitem__, default=None)
             if rarest is None or len(mocks) == 1:
-                self._unfiled.append(mock)
+                self._unindexed.append(mock)
             else:
-                self._filed.setdefault((rarest.source, rarest.name), {}).setdefault(rarest.text, []).append(
-                    mock
-                )
+                self._by_value.setdefault((rarest.source, rarest.name), {}).setdefault(
+                    rarest.text, []
+                ).append(mock)
 
-    def candidates(self, request: Incoming) -> list[Mock]:
+    def candidates(self, request: MockRequest) -> list[Mock]:
         """Those that may match, the best first."""
-        if not self._filed:
-            return self._unfiled
-        found = list(self._unfiled)
-        for (source, name), by_text in self._filed.items():
+        if not self._by_value:
+            return self._unindexed
+        found = list(self._unindexed)
+        for (source, name), by_text in self._by_value.items():
             found += by_text.get(request_text(request, source, name), ())
         return sorted(found, key=lambda mock: mock.rank)
 
 
-def _exact(mock: Mock) -> Iterator[Criterion]:
-    return (
-        criterion
-        for criterion in (mock.match.criteria if mock.match else ())
-        if criterion.strategy == "equals"
-    )
+def _exact_criteria(mock: Mock) -> Iterator[Criterion]:
+    return (criterion for criterion in mock.criteria if criterion.strategy == "equals")
 
 
 @dataclass(slots=True)
@@ -71,8 +67,8 @@ class MockIndex:
             node = self._roots.setdefault(method, _Node())
             for segment in route.segments:
                 node = node.children.setdefault(segment, _Node())
-            shelf = node.ends if route.pattern is None else node.patterns
-            shelf.setdefault(route.exact_origin, []).append(group)
+            table = node.ends if route.pattern is None else node.patterns
+            table.setdefault(route.exact_origin, []).append(group)
 
     @property
     def methods(self) -> Iterable[str]:
@@ -81,13 +77,13 @@ class MockIndex:
     def group_of(self, mock: Mock) -> MockGroup:
         return self._groups[_group_key(mock)]
 
-    def find(self, method: str, request: Incoming) -> list[tuple[MockGroup, Params]]:
+    def find(self, method: str, request: MockRequest) -> list[tuple[MockGroup, Params]]:
         if method not in self._roots:
             return []
         segments = segments_of(request.path)
         found = []
-        for shelf in _shelves(self._roots[method], segments):
-            for group in (*shelf.get(None, ()), *shelf.get(request.origin, ())):
+        for table in _tables_on_path(self._roots[method], segments):
+            for group in (*table.get(None, ()), *table.get(request.origin, ())):
                 route = group.route
                 if route.serves(request.origin) and (params := route.params(request, segments)) is not None:
                     found.append((group, params))
@@ -98,18 +94,18 @@ def _group_key(mock: Mock) -> tuple[str, str, bool]:
     return mock.method, mock.route.text, mock.route.whole_url
 
 
-def _shelves(root: _Node, segments: list[str]) -> list[dict[str | None, list[MockGroup]]]:
-    shelves = []
+def _tables_on_path(root: _Node, segments: list[str]) -> list[dict[str | None, list[MockGroup]]]:
+    tables = []
     waiting = [(root, 0)]
     while waiting:
         node, depth = waiting.pop()
         if node.patterns:
-            shelves.append(node.patterns)
+            tables.append(node.patterns)
         if depth == len(segments):
-            shelves.append(node.ends)
+            tables.append(node.ends)
             continue
         if child := node.children.get(segments[depth].lower()):
             waiting.append((child, depth + 1))
         if segments[depth] and (child := node.children.get(None)):
             waiting.append((child, depth + 1))
-    return shelves
+    return tables

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from difflib import get_close_matches
 from urllib.parse import urlencode
 
-from apophis_cli.mock.messages import BODILESS, Incoming, json_text
+from apophis_cli.mock.messages import BODILESS, MockRequest, json_text
 from apophis_cli.mock.scenarios.criteria import Criterion, MatchCriteria, state_holds
 from apophis_cli.mock.scenarios.index import MockIndex
-from apophis_cli.mock.scenarios.playbook import Playbook
 from apophis_cli.mock.scenarios.read import ScenarioFile
 from apophis_cli.mock.scenarios.scenario import DEFAULT_SCENARIO, FRAMING, Mock, MockResponse
+from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
 from apophis_cli.mock.scenarios.templates import TEMPLATE
-from apophis_cli.mock.scenarios.typed_reader import Shapes
+from apophis_cli.mock.scenarios.typed_reader import TypedReader
 from apophis_cli.mock.scenarios.urls import UrlPattern
 from apophis_cli.spec.flaw import Flaw
 from apophis_cli.values import ABSENT, Pointer, leaves
@@ -23,7 +23,7 @@ _NEAR_TEMPLATE = re.compile(r"\{\{\s*(?:state|params|body|query|headers|request)
 _OPEN_ENDED = re.compile(r"[^(){}*+?]*(\*|\(\.\*\))")
 
 
-def scenario_warnings(file: ScenarioFile, playbook: Playbook) -> list[Flaw]:
+def scenario_warnings(file: ScenarioFile, scenario_set: ScenarioSet) -> list[Flaw]:
     lint = _Lint(file.parsed)
     keys = {
         scenario.id: {key for mock in scenario.mocks for key in _keys_set(mock)}
@@ -31,10 +31,10 @@ def scenario_warnings(file: ScenarioFile, playbook: Playbook) -> list[Flaw]:
     }
     for scenario in file.scenarios:
         # The default scenario's mocks also serve under every other, and see what those set.
-        beside = keys if scenario.id == DEFAULT_SCENARIO else playbook.in_force(scenario.id)
+        beside = keys if scenario.id == DEFAULT_SCENARIO else scenario_set.in_force(scenario.id)
         known = {key for name in beside for key in keys[name]}
         for mock in scenario.mocks:
-            lint.shadowed(mock, playbook.indexes[scenario.id])
+            lint.shadowed(mock, scenario_set.indexes[scenario.id])
             lint.dead_parts(mock)
             lint.state(mock, known)
             for response in mock.every_response:
@@ -43,17 +43,17 @@ def scenario_warnings(file: ScenarioFile, playbook: Playbook) -> list[Flaw]:
     return lint.flaws
 
 
-class _Lint(Shapes):
+class _Lint(TypedReader):
     def warn(
         self, code: str, message: str, pointer: Pointer, hint: str | None = None, *, key: bool = True
     ) -> None:
         self.flaw(code, message, pointer, hint, key=key, severity="warning")
 
     def shadowed(self, mock: Mock, index: MockIndex) -> None:
-        probe = _probe(mock)
-        groups = [group for group, _ in index.find(mock.method, probe) if _covers(group.route, mock.route)]
+        request = _minimal_request(mock)
+        groups = [group for group, _ in index.find(mock.method, request) if _covers(group.route, mock.route)]
         for group in {*groups, index.group_of(mock)}:
-            for other in group.candidates(probe):
+            for other in group.candidates(request):
                 if other.rank >= mock.rank:
                     break
                 if other.repeat != "none" and _implies(
@@ -74,7 +74,7 @@ class _Lint(Shapes):
             self.warn(
                 "never-wins", f"`response` is never sent: `{winner}` goes first", (*mock.pointer, "response")
             )
-        for criterion in mock.match.criteria if mock.match else ():
+        for criterion in mock.criteria:
             anchored = criterion.source == "url" and criterion.strategy in ("equals", "startsWith")
             if anchored and criterion.text.startswith("/"):
                 message = "this mock can never win: `match.url` sees the whole URL, from its scheme on"
@@ -109,7 +109,9 @@ class _Lint(Shapes):
     def templates(self, mock: Mock, response: MockResponse, known: set[str]) -> None:
         for part in ("body", "headers"):
             for pointer, text in leaves(self.at((*response.pointer, part)), (*response.pointer, part)):
-                for written in _NEAR_TEMPLATE.findall(text) if isinstance(text, str) else ():
+                if not isinstance(text, str):
+                    continue
+                for written in _NEAR_TEMPLATE.findall(text):
                     source, name, *_ = written[2:-2].split(".")
                     if not TEMPLATE.fullmatch(written) or written[-3].isspace():
                         hint = "Templates are {{state.path}} and {{params.name}}, without spaces."
@@ -138,22 +140,24 @@ def _keys_set(mock: Mock) -> Iterator[str]:
         yield from condition.set_state or ()
 
 
-def _probe(mock: Mock) -> Incoming:
+def _minimal_request(mock: Mock) -> MockRequest:
     """A request that has only what the mock insists on."""
     exact: dict[str, dict[str, str]] = {"body": {}, "headers": {}, "query": {}, "url": {}}
-    for criterion in mock.match.criteria if mock.match else ():
+    for criterion in mock.criteria:
         if criterion.strategy == "equals":
             exact[criterion.source][criterion.name] = criterion.text
     segments = [ANY_SEGMENT if segment is None else segment for segment in mock.route.segments]
-    path = "/" + "/".join(segments + [ANY_SEGMENT] * (mock.route.pattern is not None))
+    if mock.route.pattern is not None:
+        segments.append(ANY_SEGMENT)
+    path = "/" + "/".join(segments)
     body = json_text(exact["body"]).encode()
-    return Incoming(
+    return MockRequest(
         mock.method, mock.route.origin or "", path, urlencode(exact["query"]), exact["headers"], body
     )
 
 
 def _covers(wide: UrlPattern, narrow: UrlPattern) -> bool:
-    """Whether `wide`, which matches the probe of `narrow`, matches all that it does."""
+    """Whether `wide`, which matches the minimal request of `narrow`, matches all that it does."""
     if wide.whole_url or narrow.whole_url:
         return False
     if narrow.pattern is None:

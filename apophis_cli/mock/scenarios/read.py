@@ -10,9 +10,9 @@ from apophis_cli.errors import DocumentError
 from apophis_cli.mock.scenarios.criteria import STRATEGIES, Criterion, CriterionSource, MatchCriteria
 from apophis_cli.mock.scenarios.regexes import compile_regex
 from apophis_cli.mock.scenarios.scenario import Capture, Condition, Mock, MockResponse, Scenario
-from apophis_cli.mock.scenarios.text import text_or_empty
-from apophis_cli.mock.scenarios.typed_reader import Shapes
+from apophis_cli.mock.scenarios.typed_reader import TypedReader
 from apophis_cli.mock.scenarios.urls import UrlPattern, parse_route, regex_route
+from apophis_cli.mock.scenarios.value_text import text_or_empty
 from apophis_cli.spec.files.parsed import Parsed
 from apophis_cli.spec.files.text import read_text
 from apophis_cli.spec.files.yamlfile import parse_yaml
@@ -50,7 +50,7 @@ def parse_scenarios(text: str, name: str) -> ScenarioFile:
     return ScenarioFile(name, text, reader.parsed, scenarios, tuple(errors))
 
 
-class _Reader(Shapes):
+class _Reader(TypedReader):
     def scenarios(self) -> tuple[Scenario, ...]:
         if not isinstance(self.at(()), dict):
             self.wrong((), "a mapping with a list of `scenarios`")

@@ -8,15 +8,17 @@ from functools import cached_property
 from typing import Literal
 
 from apophis_cli.mock.messages import BODILESS, JSON_TYPE, header_text
-from apophis_cli.mock.scenarios.criteria import MatchCriteria
+from apophis_cli.mock.scenarios.criteria import Criterion, MatchCriteria
 from apophis_cli.mock.scenarios.templates import Filler, Values, json_filler, value_filler
-from apophis_cli.mock.scenarios.text import text_of
 from apophis_cli.mock.scenarios.urls import UrlPattern
+from apophis_cli.mock.scenarios.value_text import text_of
 from apophis_cli.spec.position import Position
 from apophis_cli.values import ABSENT, Json, Pointer
 
 DEFAULT_SCENARIO = "default"
 FRAMING = frozenset({"content-length", "transfer-encoding"})  # the server's to set
+
+_ANY_MATCH_SCORE = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,11 +95,14 @@ class Mock:
     @cached_property
     def rank(self) -> tuple[int, int]:
         """The least wins: the highest specificity, then the first in the file."""
+        return -self._specificity(), int(self.pointer[-1])
+
+    def _specificity(self) -> int:
         if self.match is not None:
-            specificity = 100 + len(self.match.criteria) + len(self.match.state)
-        else:
-            specificity = 2 if self.conditions is not None else int(self.repeat is not None)
-        return -specificity, int(self.pointer[-1])
+            return _ANY_MATCH_SCORE + len(self.match.criteria) + len(self.match.state)
+        if self.conditions is not None:
+            return 2
+        return 0 if self.repeat is None else 1
 
     @cached_property
     def place(self) -> str:
@@ -106,6 +111,10 @@ class Mock:
     @property
     def name(self) -> str:
         return f"{self.method} {self.route.text}"
+
+    @property
+    def criteria(self) -> tuple[Criterion, ...]:
+        return self.match.criteria if self.match else ()
 
     @property
     def every_response(self) -> tuple[MockResponse, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import TypeAlias
 
 from apophis_cli.mock.messages import json_text
-from apophis_cli.mock.scenarios.text import follow, text_of
+from apophis_cli.mock.scenarios.value_text import follow, text_of
 from apophis_cli.values import ABSENT, Json
 
 Values: TypeAlias = Mapping[str, Json]  # "state" and "params"

@@ -9,7 +9,7 @@ from apophis_cli.spec.flaw import Flaw
 from apophis_cli.values import ABSENT, Json, Pointer, value_at
 
 
-class Shapes:
+class TypedReader:
     """What is missing or wrong reads as empty, so that one pass finds every mistake."""
 
     def __init__(self, parsed: Parsed) -> None:
@@ -37,13 +37,12 @@ class Shapes:
         self.flaws.append(Flaw(code, message, self.parsed.position(pointer, key=key), severity, hint, width))
 
     def wrong(self, pointer: Pointer, wanted: str, hint: str | None = None) -> None:
-        name = (
-            "the file"
-            if not pointer
-            else f"`{pointer[-1]}`"
-            if isinstance(pointer[-1], str)
-            else f"each of `{pointer[-2]}`"
-        )
+        if not pointer:
+            name = "the file"
+        elif isinstance(pointer[-1], str):
+            name = f"`{pointer[-1]}`"
+        else:
+            name = f"each of `{pointer[-2]}`"
         self.flaw("bad-value", f"{name} must be {wanted}", pointer, hint)
 
     def mapping(self, pointer: Pointer) -> dict[str, Json]:

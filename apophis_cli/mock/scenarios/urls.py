@@ -10,7 +10,7 @@ import regex
 
 from apophis_cli.errors import DocumentError
 from apophis_cli.formula.evaluation.patterns import to_python
-from apophis_cli.mock.messages import Incoming, origin_of
+from apophis_cli.mock.messages import MockRequest, origin_of
 from apophis_cli.mock.scenarios.backtracking import TOKEN
 from apophis_cli.mock.scenarios.regexes import compile_regex, search
 
@@ -51,7 +51,7 @@ class UrlPattern:
     def serves(self, origin: str) -> bool:
         return self.origin is None or self.origin == origin or fnmatchcase(origin, self.origin)
 
-    def params(self, request: Incoming, segments: list[str]) -> Params | None:
+    def params(self, request: MockRequest, segments: list[str]) -> Params | None:
         """The parameters, or None if the path differs. The index has compared the plain segments."""
         if self.pattern is None:
             return {name: unquote(segments[index]) for index, name in self.slots}
@@ -81,10 +81,8 @@ def parse_route(text: str) -> UrlPattern:
     """Raises DocumentError for what is not a pattern."""
     origin, path = None, text
     if absolute := _ABSOLUTE.fullmatch(text):
-        origin, path = (
-            origin_of(absolute[1], absolute[2]),
-            absolute[3] or ("*" if text.endswith("*") else "/"),
-        )
+        origin = origin_of(absolute[1], absolute[2])
+        path = absolute[3] or ("*" if text.endswith("*") else "/")
     if not path.startswith(("/", "*", "(", ":", "{")):
         raise DocumentError(
             f"`{text}` can match no request", "Start it with `/`, `*`, `http://` or `https://`."
@@ -92,11 +90,13 @@ def parse_route(text: str) -> UrlPattern:
     parts = segments_of(path)
     segments: list[str | None] = []
     slots = []
-    for index, part in enumerate(parts if path.startswith("/") else ()):
-        if not (plain := _PLAIN_SEGMENT.fullmatch(part)):
+    for index, part in enumerate(parts):
+        plain = _PLAIN_SEGMENT.fullmatch(part)
+        if not plain or not path.startswith("/"):
             break
         segments.append(None if plain[1] else quote(part, _IN_PATHS).lower())
-        slots += [(index, plain[1])] if plain[1] else []
+        if plain[1]:
+            slots.append((index, plain[1]))
     if path.startswith("/") and len(segments) == len(parts):
         return UrlPattern(text, origin, tuple(segments), tuple(slots))
     pattern = _PathPattern(path.removesuffix("/"))
@@ -164,7 +164,10 @@ class _PathPattern:
     def own_pattern(self) -> str:
         depth = 0
         for token in TOKEN.finditer(self.rest):
-            depth += token[0].startswith("(") - (token[0] == ")")
+            if token[0].startswith("("):
+                depth += 1
+            elif token[0] == ")":
+                depth -= 1
             if depth == 0:
                 source, self.rest = self.rest[1 : token.start()], self.rest[token.end() :]
                 compile_regex(source, "i")

@@ -6,7 +6,7 @@ from apophis_cli.spec.api import Operation, SecurityScheme
 from apophis_cli.wire.auth.credentials import carried, forged, slot_of
 from apophis_cli.wire.messages import Request
 
-_WORDS = {"basic": "Basic", "bearer": "Bearer", "oauth2": "Bearer"}
+_AUTH_SCHEMES = {"basic": "Basic", "bearer": "Bearer", "oauth2": "Bearer"}
 
 
 def missing_credentials(operation: Operation, request: Request, accepted: Collection[str]) -> str | None:
@@ -15,18 +15,22 @@ def missing_credentials(operation: Operation, request: Request, accepted: Collec
         return None
     sent = carried(request)
     for schemes in operation.security:
-        if all(_admits(scheme, sent.get(slot_of(scheme), ""), accepted) for scheme in schemes):
+        if all(_accepts(scheme, sent.get(slot_of(scheme), ""), accepted) for scheme in schemes):
             return None
     return " or ".join(" and ".join(map(_described, schemes)) for schemes in operation.security)
 
 
-def _admits(scheme: SecurityScheme, sent: str, accepted: Collection[str]) -> bool:
+def _accepts(scheme: SecurityScheme, sent: str, accepted: Collection[str]) -> bool:
     if scheme.kind == "mutualTLS":
         return True
     word, _, secret = sent.partition(" ")
-    if not sent or (scheme.kind in _WORDS and not (word.lower() == _WORDS[scheme.kind].lower() and secret)):
+    if not sent or (
+        scheme.kind in _AUTH_SCHEMES and not (word.lower() == _AUTH_SCHEMES[scheme.kind].lower() and secret)
+    ):
         return False
-    return sent in accepted or secret in accepted if accepted else not _is_forged(sent)
+    if accepted:
+        return sent in accepted or secret in accepted
+    return not _is_forged(sent)
 
 
 def _is_forged(sent: str) -> bool:
@@ -40,7 +44,6 @@ def _is_forged(sent: str) -> bool:
 
 
 def _described(scheme: SecurityScheme) -> str:
-    form = f": {_WORDS[scheme.kind]} ..." if scheme.kind in _WORDS else ""
-    return (
-        f"a valid `{scheme.parameter}{form}` {'query parameter' if scheme.place == 'query' else scheme.place}"
-    )
+    form = f": {_AUTH_SCHEMES[scheme.kind]} ..." if scheme.kind in _AUTH_SCHEMES else ""
+    place = "query parameter" if scheme.place == "query" else scheme.place
+    return f"a valid `{scheme.parameter}{form}` {place}"

@@ -7,14 +7,14 @@ from difflib import get_close_matches
 
 from apophis_cli.check.contract import contract_of
 from apophis_cli.check.world import Call
-from apophis_cli.mock.messages import Answer, Incoming, header_text, json_answer
-from apophis_cli.mock.standin.answering import answer, refusal
-from apophis_cli.mock.standin.document_index import UNAUTHORIZED, DocumentIndex
-from apophis_cli.mock.standin.drafts import AnswerDraft, DataDraft, DataWorld
-from apophis_cli.mock.standin.replies import refusal_status
+from apophis_cli.mock.messages import MockAnswer, MockRequest, header_text, method_not_allowed
+from apophis_cli.mock.standin.call_handler import handle_call, refuse
+from apophis_cli.mock.standin.contracts.drafts import ApiState, DataDraft, ResponseDraft
+from apophis_cli.mock.standin.contracts.unsupported import unsupported_contracts
+from apophis_cli.mock.standin.data.tenant_data import TenantData
+from apophis_cli.mock.standin.document_index import DocumentIndex
+from apophis_cli.mock.standin.refusal import UNAUTHORIZED, refusal_status
 from apophis_cli.mock.standin.security import missing_credentials
-from apophis_cli.mock.standin.tenant_data import TenantData
-from apophis_cli.mock.standin.unsupported import unsupported_contracts
 from apophis_cli.spec.api import Api, Operation
 from apophis_cli.values import Json
 from apophis_cli.wire.codec.decode import decode
@@ -25,78 +25,76 @@ TENANT_HEADER = "x-tenant-id"
 UNMET_HEADER = "x-apophis-unmet"
 
 _METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS")
+_LONGEST_COMPARED = 200  # characters of a path that are compared with the document's
 
 
 class StandIn:
     def __init__(self, api: Api, credentials: Collection[str] = ()) -> None:
         """`credentials` are the tokens and keys that it accepts. With none, it accepts any but a forgery."""
-        self._document_index = DocumentIndex(api)
+        self._document = DocumentIndex(api)
         self._credentials = frozenset(credentials)
-        self._base_paths = sorted(
-            {"", *(operation.base_path for operation in api.operations)}, key=len, reverse=True
-        )
-        first = DataDraft(
-            DataWorld(self._document_index, TenantData(), Request("GET", "/"), answer), lambda row: True
-        )
-        first.carry_out(api.invariants)
-        false = first.false(api.invariants)
-        self._empty = first.moment.space
-        self._invariants = [clause for clause in api.invariants if clause not in false]
-        self.shortfalls = unsupported_contracts(self._document_index, false)
+        base_paths = {"", *(operation.base_path for operation in api.operations)}
+        self._base_paths = sorted(base_paths, key=len, reverse=True)
+        empty = ApiState(self._document, TenantData(), Request("GET", "/"), handle_call)
+        first = DataDraft(empty, lambda row: True)
+        first.enforce(api.invariants)
+        false_at_first = first.false_clauses(api.invariants)
+        self._first_data = first.state.data
+        self._invariants = [clause for clause in api.invariants if clause not in false_at_first]
+        self.unsupported = unsupported_contracts(self._document, false_at_first)
 
-    def serve(self, incoming: Incoming, data: dict[str, Json]) -> tuple[Answer, dict[str, Json]] | None:
-        """The answer, and a test id's data after it. None for a path that the document does not have."""
+    def serve(
+        self, incoming: MockRequest, tenants: dict[str, Json]
+    ) -> tuple[MockAnswer, dict[str, Json]] | None:
+        """The answer, and a test id's data by tenant after it. None for a path that the document lacks."""
         found = self._route(incoming.method, incoming.path)
         if found is None:
             allowed = [method for method in _METHODS if self._route(method, incoming.path)]
-            return (_not_allowed(allowed), data) if allowed else None
+            if not allowed:
+                return None
+            return method_not_allowed("this path", allowed)._replace(source="document"), tenants
         operation, base_path, path = found
         target = f"{path}?{incoming.query_text}" if incoming.query_text else path
         request = Request(incoming.method, target, incoming.headers, incoming.body or None, base_path)
         tenant = incoming.headers.get(TENANT_HEADER, "")
-        space = TenantData(data[tenant]) if tenant in data else self._empty
-        draft = self._draft(
-            DataWorld(self._document_index, space, request, answer),
-            Call(operation, request, decode(operation, request)),
-        )
-        after = draft.moment.space
-        return _answer_of(draft), data if after is space else data | {tenant: after.data}
+        data = TenantData(tenants[tenant]) if tenant in tenants else self._first_data
+        state = ApiState(self._document, data, request, handle_call)
+        draft = self._draft(state, Call(operation, request, decode(operation, request)))
+        if draft.state.data is not data:
+            tenants = tenants | {tenant: draft.state.data.stored}
+        return _answer_of(draft), tenants
 
-    def nearest(self, incoming: Incoming) -> list[str]:
-        names = [f"{each.method} {each.base_path}{each.path}" for each in self._document_index.api.operations]
-        return get_close_matches(f"{incoming.method} {incoming.path[:200]}", names, 3, 0.5)
+    def nearest(self, incoming: MockRequest) -> list[str]:
+        """The operations whose names are most like the request."""
+        names = [f"{each.method} {each.base_path}{each.path}" for each in self._document.api.operations]
+        return get_close_matches(f"{incoming.method} {incoming.path[:_LONGEST_COMPARED]}", names, 3, 0.5)
 
     def _route(self, method: str, path: str) -> tuple[Operation, str, str] | None:
-        """The base path and a trailing slash may each be there or not."""
+        """The operation, the base path and the rest. The base path and a trailing slash are optional."""
         for base_path in self._base_paths:
             if path == base_path or path.startswith(base_path + "/"):
                 rest = path.removeprefix(base_path)
                 for spelling in (rest or "/", rest[:-1] if rest.endswith("/") else rest + "/"):
-                    if found := self._document_index.router.match(method, spelling):
+                    if found := self._document.router.match(method, spelling):
                         return found[0], base_path, spelling
         return self._route("GET", path) if method == "HEAD" else None
 
-    def _draft(self, moment: DataWorld, call: Call) -> AnswerDraft:
+    def _draft(self, state: ApiState, call: Call) -> ResponseDraft:
         operation = call.operation
         if wanted := missing_credentials(operation, call.request, self._credentials):
-            return refusal(moment, call, refusal_status(operation, UNAUTHORIZED), f"this needs {wanted}")
-        draft = answer(moment, call, self._invariants)
+            return refuse(state, call, refusal_status(operation, UNAUTHORIZED), f"this needs {wanted}")
+        draft = handle_call(state, call, self._invariants)
         contract = contract_of(operation)
-        if unmet := draft.false((*contract.ensures, *contract.always) if draft.visit else contract.always):
+        promised = (*contract.ensures, *contract.always) if draft.resolved else contract.always
+        if unmet := draft.false_clauses(promised):
             draft.headers[UNMET_HEADER] = ", ".join(str(clause.position) for clause in unmet)
-            draft.changed()
+            draft.invalidate()
         return draft
 
 
-def _answer_of(draft: AnswerDraft) -> Answer:
+def _answer_of(draft: ResponseDraft) -> MockAnswer:
     response = draft.response
     headers = tuple(
         (name, header_text(text)) for name, text in response.headers.items() if name not in FRAMING_HEADERS
     )
-    return Answer(response.status, headers, response.body, source=draft.call.operation.name)
-
-
-def _not_allowed(methods: list[str]) -> Answer:
-    allowed = ", ".join(methods)
-    refused = json_answer(405, {"error": f"this path takes {allowed}"})
-    return refused._replace(headers=(*refused.headers, ("allow", allowed)), source="document")
+    return MockAnswer(response.status, headers, response.body, source=draft.call.operation.name)

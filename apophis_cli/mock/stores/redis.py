@@ -13,7 +13,7 @@ from redis.retry import Retry
 
 from apophis_cli.errors import ServerError, UsageError
 from apophis_cli.mock.journal import entry_of
-from apophis_cli.mock.messages import Answer, MockError, json_text
+from apophis_cli.mock.messages import MockAnswer, MockError, json_text
 from apophis_cli.mock.stores.session import IDLE_SECONDS, JOURNAL_SIZE, RequestJournal, Session, SessionUpdate
 
 _PREFIX = "apophis:mock:1"  # ends with the version of what is stored
@@ -22,10 +22,10 @@ _LOCKS = 64
 
 # Writes only if nobody has written since the read. A step that changed nothing sends no session.
 _COMMIT = """
-local seen, stamp, session, entry, restarts, size, idle = unpack(ARGV)
+local seen, stamp, session, entry, clears_journal, size, idle = unpack(ARGV)
 if (redis.call('HGET', KEYS[1], 'stamp') or '') ~= seen then return 0 end
 if session ~= '' then redis.call('HSET', KEYS[1], 'stamp', stamp, 'session', session) end
-if restarts == '1' then
+if clears_journal == '1' then
   redis.call('DEL', KEYS[2])
   redis.call('HDEL', KEYS[1], 'total')
 end
@@ -66,28 +66,32 @@ class RedisStore:
         # Threads of one process take turns, so that only other processes can make a step start again.
         self._locks = [threading.Lock() for _ in range(_LOCKS)]
 
-    def advance(self, test_id: str, step: Callable[[Session], SessionUpdate]) -> Answer:
+    def advance(self, test_id: str, step: Callable[[Session], SessionUpdate]) -> MockAnswer:
         keys = _keys(test_id)
-        with self._locks[hash(test_id) % _LOCKS], _reachable():
+        with self._locks[hash(test_id) % _LOCKS], _redis_errors_as_503():
             while True:
                 stamp, stored = self._redis.hmget(keys[0], "stamp", "session")
                 before = Session(*json.loads(stored)) if stored else Session()
-                session, answer, noted, restarts = step(before)
+                session, answer, journalled, clears_journal = step(before)
                 written = "" if session is before else json_text(session)
-                entry = "" if noted is None else json_text(entry_of(noted, answer.status, answer.source))
+                entry = (
+                    ""
+                    if journalled is None
+                    else json_text(entry_of(journalled, answer.status, answer.source))
+                )
                 if self._commit(
-                    keys, (stamp or "", uuid.uuid4().hex, written, entry, int(restarts), *self._limits)
+                    keys, (stamp or "", uuid.uuid4().hex, written, entry, int(clears_journal), *self._limits)
                 ):
                     return answer
 
     def journal(self, test_id: str) -> RequestJournal:
         session, requests = _keys(test_id)
-        with _reachable():
+        with _redis_errors_as_503():
             entries, total = self._redis.pipeline().lrange(requests, 0, -1).hget(session, "total").execute()
         return RequestJournal([json.loads(entry) for entry in reversed(entries)], int(total or 0))
 
     def clear(self, test_id: str) -> None:
-        with _reachable():
+        with _redis_errors_as_503():
             self._redis.delete(*_keys(test_id))
 
     def close(self) -> None:
@@ -99,7 +103,7 @@ def _keys(test_id: str) -> tuple[str, str]:
 
 
 @contextlib.contextmanager
-def _reachable() -> Iterator[None]:
+def _redis_errors_as_503() -> Iterator[None]:
     try:
         yield
     except redis.RedisError as error:

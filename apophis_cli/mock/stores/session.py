@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
-from apophis_cli.mock.messages import Answer, Incoming
+from apophis_cli.mock.messages import MockAnswer, MockRequest
 from apophis_cli.values import Json
 
 IDLE_SECONDS = 3600.0
@@ -16,14 +16,14 @@ class Session(NamedTuple):
     scenario: str | None = None  # None before any switch
     state: dict[str, Json] = {}
     served: dict[str, int] = {}  # how often each sequence has answered, by its mock's key
-    data: dict[str, Json] = {}  # the stand-in's
+    data: dict[str, Json] = {}  # the stand-in's rows, by tenant
 
 
 class SessionUpdate(NamedTuple):
     session: Session
-    answer: Answer
-    noted: Incoming | None = None  # the request, if it goes into the journal
-    restarts: bool = False  # empties the journal
+    answer: MockAnswer
+    journalled: MockRequest | None = None  # the request, if it goes into the journal
+    clears_journal: bool = False  # empties the journal
 
 
 class RequestJournal(NamedTuple):
@@ -36,8 +36,8 @@ class Store(Protocol):
 
     blocks: bool  # waits for the network, so an event loop must call it from a thread
 
-    def advance(self, test_id: str, step: Callable[[Session], SessionUpdate]) -> Answer:
-        """Takes one step atomically. `step` may be called again, and if it raises nothing changes."""
+    def advance(self, test_id: str, step: Callable[[Session], SessionUpdate]) -> MockAnswer:
+        """Applies `step` to the session atomically. It may be called again; if it raises, nothing changes."""
 
     def journal(self, test_id: str) -> RequestJournal: ...
 

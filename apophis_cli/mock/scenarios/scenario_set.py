@@ -1,18 +1,18 @@
-"""The three phases: which mock answers, with which response, and what that does to the state."""
+"""Answers from scenarios: chooses the mock, chooses its response, and updates the state."""
 
 from collections.abc import Iterable
 
-from apophis_cli.mock.messages import Answer, Incoming
+from apophis_cli.mock.messages import MockAnswer, MockRequest
 from apophis_cli.mock.scenarios.criteria import state_holds
 from apophis_cli.mock.scenarios.index import MockIndex
 from apophis_cli.mock.scenarios.scenario import DEFAULT_SCENARIO, Capture, Mock, MockResponse, Scenario
-from apophis_cli.mock.scenarios.text import follow
 from apophis_cli.mock.scenarios.urls import Params
+from apophis_cli.mock.scenarios.value_text import follow
 from apophis_cli.mock.stores.session import Session, SessionUpdate
 from apophis_cli.values import ABSENT, Json, value_at, with_value
 
 
-class Playbook:
+class ScenarioSet:
     """The scenarios of one file, indexed."""
 
     def __init__(self, scenarios: Iterable[Scenario] = ()) -> None:
@@ -24,7 +24,8 @@ class Playbook:
         names = (DEFAULT_SCENARIO,) if active in (None, DEFAULT_SCENARIO) else (active, DEFAULT_SCENARIO)
         return [name for name in names if name in self.scenarios]
 
-    def play(self, request: Incoming, session: Session) -> SessionUpdate | None:
+    def answer(self, request: MockRequest, session: Session) -> SessionUpdate | None:
+        """None where no mock matches."""
         chosen = self._choose(request, session)
         if chosen is None:
             return None
@@ -34,7 +35,7 @@ class Playbook:
         for capture in mock.captures:
             state = _captured(state, capture, request, params)
         values = {"state": state, "params": params}
-        answer = Answer(
+        answer = MockAnswer(
             response.status,
             response.filled_headers(values),
             response.filled_body(values),
@@ -49,7 +50,7 @@ class Playbook:
             session = session._replace(state=state | set_state)
         return SessionUpdate(session, answer, request)
 
-    def _choose(self, request: Incoming, session: Session) -> tuple[Mock, Params] | None:
+    def _choose(self, request: MockRequest, session: Session) -> tuple[Mock, Params] | None:
         best, best_rank = None, (1, 0, 0)
         for layer, name in enumerate(self.in_force(session.scenario)):
             hides_default = False
@@ -69,7 +70,7 @@ def is_exhausted(mock: Mock, session: Session) -> bool:
     return mock.repeat == "none" and session.served.get(mock.key, 0) >= len(mock.responses)
 
 
-def _applies(mock: Mock, request: Incoming, session: Session) -> bool:
+def _applies(mock: Mock, request: MockRequest, session: Session) -> bool:
     return not is_exhausted(mock, session) and (
         mock.match is None or mock.match.holds(request, session.state)
     )
@@ -81,12 +82,13 @@ def _select(mock: Mock, session: Session) -> tuple[MockResponse, dict[str, Json]
         if state_holds(condition.when, session.state):
             return condition.then, mock.set_state if condition.set_state is None else condition.set_state
     served, count = session.served.get(mock.key, 0), len(mock.responses)
-    return mock.responses[
-        served % count if mock.repeat == "cycle" else min(served, count - 1)
-    ], mock.set_state
+    index = served % count if mock.repeat == "cycle" else min(served, count - 1)
+    return mock.responses[index], mock.set_state
 
 
-def _captured(state: dict[str, Json], capture: Capture, request: Incoming, params: Params) -> dict[str, Json]:
+def _captured(
+    state: dict[str, Json], capture: Capture, request: MockRequest, params: Params
+) -> dict[str, Json]:
     if capture.source == "body":
         value = follow(request.json, capture.steps)
     else:

@@ -18,8 +18,9 @@ from apophis_cli.formula.syntax.tree import (
     children,
     walk,
 )
-from apophis_cli.mock.standin.document_index import MISSING, DocumentIndex
-from apophis_cli.mock.standin.enforcing import is_settable, summands
+from apophis_cli.mock.standin.contracts.enforcer import is_settable, summands
+from apophis_cli.mock.standin.document_index import DocumentIndex
+from apophis_cli.mock.standin.refusal import MISSING
 from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.spec.api import Clause
 from apophis_cli.spec.flaw import Flaw
@@ -27,16 +28,16 @@ from apophis_cli.spec.flaw import Flaw
 _HINT = "A scenario can answer for this operation instead."
 
 
-def unsupported_contracts(document_index: DocumentIndex, false_at_first: Sequence[Clause]) -> list[Flaw]:
+def unsupported_contracts(document: DocumentIndex, false_at_first: Sequence[Clause]) -> list[Flaw]:
     reasons = dict.fromkeys(false_at_first, "it is false while there are no data, so it is not enforced")
-    for op in document_index.graph.operations.values():
+    for op in document.graph.operations.values():
         contract = contract_of(op.operation)
         for clause in (*contract.ensures, *contract.always):
-            for part in _Reach(document_index, op).beyond(clause.tree, frozenset()):
+            for part in _EnforceabilityCheck(document, op).unenforceable(clause.tree, frozenset()):
                 reasons.setdefault(clause, f"nothing in it says how to make `{show(part)}` true")
-    for clause in document_index.clauses():
+    for clause in document.clauses():
         for call in (node for node in walk(clause.tree) if isinstance(node, Call)):
-            if reason := _unreadable(document_index, call, clause):
+            if reason := _unreadable(document, call, clause):
                 reasons[clause] = reason
     flaws = [
         Flaw("not-honoured", f"the stand-in cannot honour this: {reason}", clause.position, "warning", _HINT)
@@ -45,8 +46,8 @@ def unsupported_contracts(document_index: DocumentIndex, false_at_first: Sequenc
     return sorted(set(flaws), key=lambda flaw: flaw.position)
 
 
-def _unreadable(document_index: DocumentIndex, call: Call, clause: Clause) -> str | None:
-    op = document_index.called(call)
+def _unreadable(document: DocumentIndex, call: Call, clause: Clause) -> str | None:
+    op = document.called(call)
     if op is None:
         return f"the document has no {call.method} {call_shape(call)}"
     if call.method != "GET" and op.name != clause.owner:
@@ -54,31 +55,31 @@ def _unreadable(document_index: DocumentIndex, call: Call, clause: Clause) -> st
     return None
 
 
-class _Reach:
+class _EnforceabilityCheck:
     """Mirrors the Enforcer, and allows for what storing and deleting rows makes true by itself."""
 
-    def __init__(self, document_index: DocumentIndex, op: OperationModel) -> None:
-        self.document_index, self.op = document_index, op
+    def __init__(self, document: DocumentIndex, op: OperationModel) -> None:
+        self.document, self.op = document, op
         self.required = [part for clause in op.operation.requires for part in conjuncts(clause.tree)]
 
-    def beyond(self, node: Node, variables: frozenset[str]) -> Iterator[Node]:
+    def unenforceable(self, node: Node, variables: frozenset[str]) -> Iterator[Node]:
+        """The parts that nothing can make true. `variables` are those whose values can be set."""
         match node:
             case Binary("&&", left, right):
-                yield from (*self.beyond(left, variables), *self.beyond(right, variables))
+                yield from (*self.unenforceable(left, variables), *self.unenforceable(right, variables))
             case Binary("||", left, right):
-                if any(self.beyond(left, variables)) and any(self.beyond(right, variables)):
+                if any(self.unenforceable(left, variables)) and any(self.unenforceable(right, variables)):
                     yield node
             case Binary("=>", _, right):
-                yield from self.beyond(right, variables)
+                yield from self.unenforceable(right, variables)
             case If(_, then, otherwise):
-                yield from (
-                    *self.beyond(then, variables),
-                    *(self.beyond(otherwise, variables) if otherwise else ()),
-                )
-            case Quantifier("for", (name,), source, body) if not self._is_remembered(source):
+                yield from self.unenforceable(then, variables)
+                if otherwise:
+                    yield from self.unenforceable(otherwise, variables)
+            case Quantifier("for", (name,), source, body) if not self._holds_by_itself(source):
                 placed = is_settable(source, variables)
-                yield from self.beyond(body, variables | {name} if placed else variables - {name})
-            case _ if not (self._can_set(node, variables) or self._is_remembered(node)):
+                yield from self.unenforceable(body, variables | {name} if placed else variables - {name})
+            case _ if not (self._can_set(node, variables) or self._holds_by_itself(node)):
                 yield node
 
     def _can_set(self, node: Node, variables: frozenset[str]) -> bool:
@@ -96,28 +97,31 @@ class _Reach:
         own = (term for term in terms if self.op.writes or not reads(root_of(term)))
         return about_status(node) or any(is_settable(term, variables) for term in own)
 
-    def _is_remembered(self, node: Node) -> bool:
+    def _holds_by_itself(self, node: Node) -> bool:
         """Whether it speaks only of what follows from the rows, the schemas and this call's verb."""
         match node:
             case Binary("==", Unary("typeof", _), _):
                 return True
             case Binary("==", Access("response_code", Call() as call), Constant(status)) if status in MISSING:
-                read = self.document_index.called(call)
+                read = self.document.called(call)
                 return read is not None and bool(read.levels)
             case Binary("==", Access("response_code", Call()), Constant(200)) if node in self.required:
                 return True
         accesses = list(_present_accesses(node))
-        return (reads(node) or uses_response(node)) and bool(accesses) and all(map(self._follows, accesses))
+        return (
+            (reads(node) or uses_response(node))
+            and bool(accesses)
+            and all(map(self._follows_from_rows, accesses))
+        )
 
-    def _follows(self, access: Access) -> bool:
+    def _follows_from_rows(self, access: Access) -> bool:
         op = self.op
-        read = self.document_index.called(access.call) if access.call else op
+        read = self.document.called(access.call) if access.call else op
         if read is None or access.accessor == "response_time":
             return read is not None
         if access.accessor == "response_code":
-            known = {level.kind for level in op.levels} | {
-                kind for each in op.references for kind in each.kinds
-            }
+            known = {level.kind for level in op.levels}
+            known |= {kind for reference in op.references for kind in reference.kinds}
             return read.verb != "read" or read.subject is op.makes or read.subject in known or not op.writes
         if read.lists is None:
             return False
@@ -127,9 +131,12 @@ class _Reach:
 def _present_accesses(node: Node) -> Iterator[Access]:
     """The reads that a part is about: a comparison's first, and a quantifier's list."""
     if isinstance(node, Access):
-        yield from [node] if node.accessor.startswith("response") else []
+        if node.accessor.startswith("response"):
+            yield node
     elif isinstance(node, Quantifier):
         yield from _present_accesses(node.source)
     elif not isinstance(node, Previous):
         found = [access for child in children(node) for access in _present_accesses(child)]
-        yield from found[:1] if isinstance(node, Binary) else found
+        if isinstance(node, Binary):
+            found = found[:1]
+        yield from found

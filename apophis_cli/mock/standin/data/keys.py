@@ -4,21 +4,23 @@ import uuid
 from collections.abc import Iterator, Sequence
 
 from apophis_cli.generate.values.plausible import nearest, vary
-from apophis_cli.mock.standin.fitting import sample
+from apophis_cli.mock.standin.schema_fitting import sample
 from apophis_cli.model.graph.nodes import ResourceKind
-from apophis_cli.spec.schemas.schema import ANYTHING, Schema
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema, types_of
 from apophis_cli.values import Json
 from apophis_cli.wire.codec.styles import plain_text
-from apophis_cli.wire.codec.typed import member_schema, typed, types_of
+from apophis_cli.wire.codec.typed import member_schema, typed
 
 _TRIES = 40
 
 
 def key_member(kind: ResourceKind) -> str:
+    """The member that shows a row's key."""
     return kind.key_members[0] if kind.key_members else "id"
 
 
 def fits_path(kind: ResourceKind, key: Json) -> bool:
+    """Whether the path parameter of the kind takes the key."""
     schema, text = kind.key_schema or ANYTHING, plain_text(key)
     return text not in ("", ".", "..") and schema.is_valid(typed(text, schema))
 

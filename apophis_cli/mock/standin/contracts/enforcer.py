@@ -25,7 +25,7 @@ from apophis_cli.formula.syntax.tree import (
     Unary,
     walk,
 )
-from apophis_cli.mock.standin.fitting import sample
+from apophis_cli.mock.standin.schema_fitting import sample
 from apophis_cli.spec.schemas.schema import Schema, schema_of
 from apophis_cli.values import ABSENT, Json, Pointer, is_number
 
@@ -34,13 +34,15 @@ _STEP = {"==": 0, "<=": 0, ">=": 0, "<": -1, ">": 1}
 
 
 class SettableValue(NamedTuple):
+    """The place in a response that a term of a formula names."""
+
     target: str | None  # of a GET; None is this call
     part: Literal["response_body", "response_headers", "response_code"]
     pointer: Pointer = ()
 
 
 class Draft(Protocol):
-    """An answer and the data behind it, while they can still change. Each change says if it was made."""
+    """A response and the data behind it, while they can still change. Each change says if it was made."""
 
     def world(self) -> World: ...
 
@@ -48,11 +50,11 @@ class Draft(Protocol):
         """ABSENT asks for any value. `exactly` is false where the formula allows others too."""
 
     def drop(self, place: SettableValue) -> bool:
-        """Leaves a row out of this answer's list."""
+        """Leaves a row out of this response's list."""
 
 
 @dataclass
-class _Bound:
+class _ScopedWorld:
     """A world in which quantifiers' variables are plain names. It notes the target that was read last."""
 
     world: World
@@ -70,22 +72,23 @@ class _Bound:
         return self.values[name] if name in self.values else self.world.name(name)
 
     def before(self) -> World:
-        return _Bound(self.world.before(), self.values)
+        return _ScopedWorld(self.world.before(), self.values)
 
 
 @dataclass(frozen=True)
 class Enforcer:
     draft: Draft
-    values: Mapping[str, Json] = field(default_factory=dict)
-    places: Mapping[str, SettableValue | None] = field(default_factory=dict)
+    values: Mapping[str, Json] = field(default_factory=dict)  # of the quantifiers' variables
+    places: Mapping[str, SettableValue | None] = field(default_factory=dict)  # where each of them stands
 
     def enforce(self, node: Node) -> bool:
-        """Whether it changed anything."""
+        """Sets what it can to make the formula true. Returns whether it changed anything."""
         if self._truth(node) is not False:
             return False
         match node:
             case Binary("&&", left, right):
-                return self.enforce(left) | self.enforce(right)
+                changed_left, changed_right = self.enforce(left), self.enforce(right)
+                return changed_left or changed_right
             case Binary("||", left, right):
                 return self.enforce(right) or self.enforce(left)
             case Binary("=>", _, right):
@@ -94,15 +97,15 @@ class Enforcer:
                 branch = then if self._truth(condition) else otherwise
                 return branch is not None and self.enforce(branch)
             case Quantifier("for", (name,), source, body):
-                return self._each(name, source, body)
+                return self._enforce_for_each(name, source, body)
             case Binary(operator, left, right):
-                return self._compare(operator, left, right)
+                return self._enforce_comparison(operator, left, right)
             case Unary("!", operand):
                 return self._set(operand, False)
         return self._set(node, True)
 
-    def _world(self) -> _Bound:
-        return _Bound(self.draft.world(), self.values)
+    def _world(self) -> _ScopedWorld:
+        return _ScopedWorld(self.draft.world(), self.values)
 
     def _truth(self, node: Node) -> bool | None:
         return judge(node, self._world()).truth
@@ -110,32 +113,43 @@ class Enforcer:
     def _value(self, node: Node) -> Json:
         return evaluate(node, self._world())
 
-    def _each(self, name: str, source: Node, body: Node) -> bool:
+    def _enforce_for_each(self, name: str, source: Node, body: Node) -> bool:
         items, place = self._value(source), self._place(source)
+        if not isinstance(items, list):
+            return False
         changed = False
         # From the end, so that a row that is dropped moves none of those still to come.
-        for index, item in reversed(list(enumerate(items if isinstance(items, list) else ()))):
-            at = place and place._replace(pointer=(*place.pointer, index))
-            inner = Enforcer(self.draft, {**self.values, name: item}, {**self.places, name: at})
-            if inner._truth(body) is False:
-                changed |= bool(at and self.draft.drop(at)) or inner.enforce(body)
+        for index, item in reversed(list(enumerate(items))):
+            item_place = place and place._replace(pointer=(*place.pointer, index))
+            inner = Enforcer(self.draft, {**self.values, name: item}, {**self.places, name: item_place})
+            if inner._truth(body) is not False:
+                continue
+            if (item_place and self.draft.drop(item_place)) or inner.enforce(body):
+                changed = True
         return changed
 
-    def _compare(self, operator: str, left: Node, right: Node) -> bool:
+    def _enforce_comparison(self, operator: str, left: Node, right: Node) -> bool:
         if operator in ("in", "matches"):
             allowed = self._value(right)
             if operator == "matches" and isinstance(allowed, str):
                 allowed = [sample(_matching(allowed), "")]
-            return isinstance(allowed, list) and any(self._set(left, each, exactly=False) for each in allowed)
+            return isinstance(allowed, list) and self._set_to_one_of(left, allowed)
         if operator not in _MIRRORED:
             return False
         sides = [(left, operator, right), (right, _MIRRORED[operator], left)]
         for term, sign, other in sorted(sides, key=lambda side: not _is_of_this(side[0])):
-            if self._bound(term, sign, self._value(other)):
+            if self._set_compared(term, sign, self._value(other)):
                 return True
-        return operator == "==" and self._balance(left, right)
+        return operator == "==" and self._solve_sum(left, right)
 
-    def _bound(self, term: Node, operator: str, value: Json) -> bool:
+    def _set_to_one_of(self, term: Node, values: list[Json]) -> bool:
+        for value in values:  # noqa: SIM110 (each try is a change)
+            if self._set(term, value, exactly=False):
+                return True
+        return False
+
+    def _set_compared(self, term: Node, operator: str, value: Json) -> bool:
+        """Sets the term to the nearest value for which `term operator value` holds."""
         if operator == "!=":
             other = not value if isinstance(value, bool) else ABSENT
             return self._set(term, other, exactly=False)
@@ -143,14 +157,17 @@ class Enforcer:
             return is_number(value) and self._set(term, plain(exact(value) + _STEP[operator]), exactly=False)
         return self._set(term, value, exactly=operator == "==")
 
-    def _balance(self, left: Node, right: Node) -> bool:
+    def _solve_sum(self, left: Node, right: Node) -> bool:
         """Solves a sum for one of its terms. One that would grow comes first, since totals do."""
         terms = [(term, sign, self._value(term)) for term, sign in (*summands(left), *summands(right, -1))]
         if len(terms) < 3 or not all(is_number(value) for _, _, value in terms):
             return False
         excess = sum(sign * exact(value) for _, sign, value in terms)
         terms.sort(key=lambda entry: entry[1] * excess > 0)
-        return any(self._set(term, plain(exact(value) - sign * excess)) for term, sign, value in terms)
+        for term, sign, value in terms:  # noqa: SIM110 (each try is a change)
+            if self._set(term, plain(exact(value) - sign * excess)):
+                return True
+        return False
 
     def _set(self, term: Node, value: Json, *, exactly: bool = True) -> bool:
         place = None if isinstance(value, Unknown) else self._place(term)
@@ -163,23 +180,23 @@ class Enforcer:
             case Access("response_body" | "response_headers" | "response_code" as part, call):
                 world = self._world()
                 evaluate(node, world)
-                readable = call is None or (call.method == "GET" and world.target is not None)
-                return SettableValue(world.target if call else None, part) if readable else None
+                if call is None:
+                    return SettableValue(None, part)
+                if call.method == "GET" and world.target is not None:
+                    return SettableValue(world.target, part)
             case Member(owner, name) if place := self._place(owner):
-                measures = name == "length" and not isinstance(self._value(owner), dict)
-                return None if measures else place._replace(pointer=(*place.pointer, name))
+                is_length = name == "length" and not isinstance(self._value(owner), dict)
+                return None if is_length else place._replace(pointer=(*place.pointer, name))
             case Index(owner, index) if place := self._place(owner):
                 step, holder = self._value(index), self._value(owner)
                 fits = isinstance(step, str) or (isinstance(holder, list) and step in range(len(holder)))
-                return (
-                    place._replace(pointer=(*place.pointer, step))
-                    if fits and not isinstance(step, float)
-                    else None
-                )
+                if fits and not isinstance(step, float):
+                    return place._replace(pointer=(*place.pointer, step))
         return None
 
 
 def summands(node: Node, sign: int = 1) -> Iterator[tuple[Node, int]]:
+    """The terms of a sum, each with its sign."""
     if isinstance(node, Binary) and node.operator in ("+", "-"):
         yield from summands(node.left, sign)
         yield from summands(node.right, sign if node.operator == "+" else -sign)

@@ -1,0 +1,1 @@
+"""The rows that the stand-in keeps, and how calls change them."""
