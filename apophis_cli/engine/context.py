@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from apophis_cli.check.effect import Volatility
+from apophis_cli.check.problem import Problem
 from apophis_cli.engine.core.events import Emit, Exchanged
 from apophis_cli.engine.core.gateway import Gateway
 from apophis_cli.engine.core.options import IN_PROCESS_URL, RunOptions
@@ -108,6 +109,10 @@ class RunContext:
         self._unique_inputs[op] = tuple(
             s for s in self.unique_inputs(op) if s not in pointers or s in key_pointers(op)
         )
+
+    def is_new(self, problem: Problem, operation: str) -> bool:
+        """Whether the problem has not yet been dealt with at that operation."""
+        return problem.key not in self.known
 
     def checks(self, check: str, operation: str) -> bool:
         return check in self.options.checks and check not in self.selection.settings[operation].exclude_checks

@@ -14,8 +14,9 @@ from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.engine.core.plan import Plan
 from apophis_cli.engine.core.results import Finding, Replayed, ReplayResult
 from apophis_cli.engine.core.unique_inputs import with_fresh_keys
+from apophis_cli.engine.execute.finish import finish_cleaning
 from apophis_cli.engine.phases.runner import PlanRunner, Rerun
-from apophis_cli.engine.run import broken_invariants, finish_cleaning
+from apophis_cli.engine.run import broken_invariants
 from apophis_cli.engine.triage.confirm import RACE_TRIES, is_race
 from apophis_cli.engine.triage.findings import finding_of
 from apophis_cli.engine.triage.record import Record, RecordedFinding

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 
 from apophis_cli.check.problem import Problem
 from apophis_cli.engine.build.state_inputs import StateInputs
-from apophis_cli.engine.cleanup import undo_pending
 from apophis_cli.engine.context import RunContext, open_run, without_credentials
 from apophis_cli.engine.core.events import Emit, Started
 from apophis_cli.engine.core.mock_control import check_scenarios, in_scenario
 from apophis_cli.engine.core.options import RunOptions
-from apophis_cli.engine.core.results import CleanupResult, Leftover, Notice, RunResult, ShownResource
+from apophis_cli.engine.core.results import CleanupResult, Notice, RunResult, ShownResource
 from apophis_cli.engine.core.statistics import clauses_under_test
+from apophis_cli.engine.execute.finish import finish_cleaning
 from apophis_cli.engine.execute.invariants import steady_verdict
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.phases.runner import PlanRunner, Rerun
@@ -70,26 +70,6 @@ def broken_invariants(context: RunContext) -> list[Problem]:
         verdict = steady_verdict(PlanClient(context, headers), clauses)
     context.stats.judged(verdict.judged)
     return list(verdict.problems)
-
-
-def finish_cleaning(context: RunContext) -> CleanupResult:
-    inventory, mask = context.inventory, context.gateway.client.masker.text
-    if context.gateway.lost:
-        context.ending = context.ending or "server-lost"
-        context.gateway.try_again()
-    last = undo_pending(inventory.journal, PlanClient(context, {}).send)
-    untraced = (
-        Leftover(
-            target=f"what {name} made ({count}×)",
-            reason="no read shows it, so it could not be found",
-        )
-        for name, count in inventory.untraced.items()
-        if count
-    )
-    left = (Leftover(target=mask(item.target), reason=mask(item.reason)) for item in last.left)
-    return CleanupResult(
-        removed=inventory.removed + last.removed, restored=len(inventory.restored), left=(*left, *untraced)
-    )
 
 
 def _full_pass(context: RunContext, collector: FindingCollector, message: str) -> None:

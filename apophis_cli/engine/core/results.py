@@ -38,6 +38,13 @@ class ShownExchange:
     started: float = 0.0
     milliseconds: float = 0.0
     body_base64: str | None = None  # where the body is no UTF-8, so that `body` is only a likeness
+    sent_headers: dict[str, str] = field(default_factory=dict)  # also those that the client adds
+    request_size: int = 0  # of the bodies, in bytes
+    response_size: int = 0
+    response_base64: str | None = None
+    response_cut: bool = False  # `response_body` is only its start
+    redirects: tuple[tuple[int, str, str], ...] = ()  # that were followed: status, next method, URL
+    exception: str | None = None  # behind a 5xx of an application that runs in this process
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -38,6 +38,7 @@ class _Calls:
     succeeded: int = 0
     refusal: Exchange | None = None  # the first answer to a call that should have succeeded
     obstacle: str | None = None  # why it was last not sent, or sent with a false precondition
+    dead_end: tuple[str, str] | None = None  # the refusal that no repair got past, and the advice for it
 
 
 class Statistics:
@@ -136,6 +137,8 @@ def clauses_under_test(api: Api, selection: Selection) -> list[Clause]:
 def _trouble(calls: _Calls) -> tuple[str | None, str | None]:
     if calls.succeeded:
         return None, None
+    if calls.dead_end:
+        return calls.dead_end
     if calls.refusal:
         answer, status = calls.refusal.answer, calls.refusal.status
         why = (

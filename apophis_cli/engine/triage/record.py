@@ -11,7 +11,7 @@ from pathlib import Path
 from apophis_cli.engine.core.options import Filter, OperationSettings, RunOptions
 from apophis_cli.engine.core.plan import Plan, step_from_json, step_to_json
 from apophis_cli.engine.core.statedir import ready_folder, unwritable
-from apophis_cli.errors import DocumentError
+from apophis_cli.errors import DocumentError, UsageError
 from apophis_cli.spec.position import Position
 from apophis_cli.values import Json
 from apophis_cli.wire.auth.masking import is_secret_name
@@ -82,6 +82,19 @@ def load_record(state_dir: Path, seed: int) -> Record | None:
     return replace(records[-1], failures=tuple(failures.values()))
 
 
+def only_finding(record: Record, name: str) -> Record:
+    """The record with just the finding whose id is `name`, or starts with it."""
+    chosen = tuple(failure for failure in record.failures if name and failure.id.startswith(name))
+    if len(chosen) == 1:
+        return replace(record, failures=chosen)
+    ids = ", ".join(failure.id for failure in chosen or record.failures)
+    how_many = "several findings" if chosen else "no finding"
+    raise UsageError(
+        f"the run with seed {record.options.seed} has {how_many} with the id {name!r}",
+        f"Choose one of: {ids}." if ids else "That run had no findings.",
+    )
+
+
 def recorded_seeds(state_dir: Path) -> list[int]:
     names = (
         path.name.split(".")[0] for path in sorted(_paths(state_dir), key=os.path.getmtime, reverse=True)
@@ -126,7 +139,7 @@ def _options_to_json(options: RunOptions) -> Json:
         "scenarios": options.scenarios,
         "include": list(map(asdict, options.include)),
         "exclude": list(map(asdict, options.exclude)),
-        "client": asdict(options.client),
+        "client": asdict(options.client.without_secrets()),
         "values": _open_values(options.values),
         "operations": {
             name: vars(own)
