@@ -21,10 +21,15 @@ class Origin:
     host: str
     port: int
 
+    @property
+    def authority_with_port(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{host}:{self.port}"
+
     @cached_property
     def authority(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return host if self.port == _PORTS[self.scheme] else f"{host}:{self.port}"
+        """As in a Host header: without the scheme's default port."""
+        return self.authority_with_port.removesuffix(f":{_PORTS[self.scheme]}")
 
     @cached_property
     def url(self) -> str:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from apophis_cli.errors import ServerError, UsageError
+from apophis_cli.errors import UsageError
 from apophis_cli.wire.address import Address, parse_base_url, resolve, sendable
 from apophis_cli.wire.auth.authenticator import Authenticator, Whose
 from apophis_cli.wire.auth.masking import Masker
@@ -17,8 +17,8 @@ from apophis_cli.wire.auth.scopes import Scope
 from apophis_cli.wire.messages import Exchange, Request, Response, TransportFailure
 from apophis_cli.wire.pacing import LONGEST_WAIT, MOST_RETRIES, Pacer, retry_delay
 from apophis_cli.wire.settings import ClientSettings
-from apophis_cli.wire.transport.carrier import Carrier
-from apophis_cli.wire.transport.network import Network
+from apophis_cli.wire.transport.reachability import check_reachable
+from apophis_cli.wire.transport.sender import Sender
 
 if TYPE_CHECKING:
     import httpx
@@ -53,13 +53,13 @@ class Client:
         if not 0 < settings.timeout < 1e6:
             raise UsageError("the request time-out must be above 0 and under 1000000 seconds")
         self.count = 0
-        self.extra_headers: dict[str, str] = {}
         self.masker = Masker(scheme.parameter for scheme in schemes)
         self.masker.learn_url(base_url)
         self._base, self._settings, self._on_exchange = parse_base_url(base_url), settings, on_exchange
         self._keyring = Authenticator(self._base, schemes, self.masker, self._post_login)
-        self._pacer = Pacer(settings.rate_limit, stop or threading.Event())
-        self._carrier = _carrier(self._base, settings, transport)
+        self._stop = stop or threading.Event()
+        self._pacer = Pacer(settings.rate_limit, self._stop)
+        self._sender = Sender(self._base.origin, settings, transport)
         self._lock = threading.Lock()
         self._always_limited: set[Operation | None] = set()
         self._renewed_in_vain: dict[tuple[str, Operation | None], float] = {}
@@ -118,7 +118,7 @@ class Client:
         ]
         self._pacer.wait_turn(len(authenticated))
         started = time.time()
-        answers = self._carrier.carry_together([self._located(request) for request in authenticated])
+        answers = self._sender.send_together([self._located(request) for request in authenticated])
         return [
             self._noted(Exchange(request, self.url_of(request), answer, started))
             for request, answer in zip(authenticated, answers, strict=True)
@@ -138,24 +138,14 @@ class Client:
         return path.removeprefix(prefix) if path and path.startswith(prefix + "/") else None
 
     def probe(self) -> None:
-        """ServerError if nothing listens. No request is sent."""
-        if silence := self._carrier.probe():
-            is_tls = any(word in silence.reason.lower() for word in ("certificate", "ssl"))
-            hint = "Check the scheme, or name the server's CA with --tls-verify." if is_tls else None
-            message = f"cannot reach {self._base.origin.url}: {silence.reason}"
-            raise ServerError(message, hint or "Is the server running, and is --base-url right?")
+        """ServerError if nothing listens. A request is sent only to wait for a server that is starting."""
+        check_reachable(self._sender, self._settings, self._base.path or "/", self._stop)
 
     def close(self) -> None:
-        self._carrier.close()
+        self._sender.close()
 
     def _dress(self, request: Request, scope: Scope, operation: Operation | None, whose: Whose) -> Request:
-        return self._keyring.authenticate(self._with_extras(request), scope, operation, whose)
-
-    def _with_extras(self, request: Request) -> Request:
-        if not self.extra_headers:
-            return request
-        extras = {name.lower(): value for name, value in self.extra_headers.copy().items()}
-        return replace(request, headers=request.headers | extras)
+        return self._keyring.authenticate(request, scope, operation, whose)
 
     def _path_of(self, request: Request) -> str:
         path = sendable((self._base.path or request.base_path) + request.target)
@@ -216,7 +206,7 @@ class Client:
         self._pacer.wait_turn()
         started = time.time()
         return self._noted(
-            Exchange(shown, self._base.origin.url + hop.target, self._carrier.carry(hop), started)
+            Exchange(shown, self._base.origin.url + hop.target, self._sender.send(hop), started)
         )
 
     def _noted(self, exchange: Exchange) -> Exchange:
@@ -230,18 +220,11 @@ class Client:
         request = replace(request, target=address.target)
         if address.origin == self._base.origin:
             self._pacer.wait_turn()
-            answer = self._carrier.carry(self._with_extras(request))
+            answer = self._sender.send(request)
         else:
-            with contextlib.closing(Network(address.origin, self._settings)) as elsewhere:
-                answer = elsewhere.carry(request)
+            settings = replace(self._settings, unix_socket=None)
+            with contextlib.closing(Sender(address.origin, settings)) as elsewhere:
+                answer = elsewhere.send(request)
         if isinstance(answer, TransportFailure):
             raise _LoginUnanswered(f"the login at {address.origin.url}{address.path} failed: {answer.reason}")
         return answer
-
-
-def _carrier(base: Address, settings: ClientSettings, transport: httpx.BaseTransport | None) -> Carrier:
-    if transport is None:
-        return Network(base.origin, settings)
-    from apophis_cli.wire.transport.transported import Transported
-
-    return Transported(base.origin, settings, transport)

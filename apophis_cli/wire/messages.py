@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 from apophis_cli.spec.lazy import lazy
 from apophis_cli.values import Json
@@ -17,6 +17,16 @@ class Request:
     headers: dict[str, str] = field(default_factory=dict)  # by lower-case name
     body: bytes | None = None
     base_path: str = ""  # the document's; used only where the base URL has no path
+
+
+def headers_as_sent(request: Request, authority: str) -> dict[str, str]:
+    """The request's headers with those that the client adds. The body's true length always wins."""
+    headers = {"host": authority, "user-agent": "apophis", "accept": "*/*", **request.headers}
+    headers.pop("transfer-encoding", None)
+    headers.pop("content-length", None)
+    if request.body is not None or request.method in ("POST", "PUT", "PATCH"):
+        headers["content-length"] = str(len(request.body or b""))
+    return headers
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,9 @@ class TransportFailure:
     reason: str
 
 
+Answer: TypeAlias = Response | TransportFailure
+
+
 class Redirect(NamedTuple):
     """A redirect that was followed."""
 
@@ -58,7 +71,7 @@ class Redirect(NamedTuple):
 class Exchange(NamedTuple):
     request: Request  # as sent, with the scope's headers
     url: str
-    answer: Response | TransportFailure
+    answer: Answer
     started: float = 0.0  # seconds since the epoch
     redirects: tuple[Redirect, ...] = ()  # between the request and the answer
 

@@ -11,12 +11,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from apophis_cli.errors import ServerError, UsageError
+from apophis_cli.net import proxies, transport
 from apophis_cli.wire import pacing
 from apophis_cli.wire.auth.scopes import Scope
 from apophis_cli.wire.client import Client
 from apophis_cli.wire.messages import Request
 from apophis_cli.wire.settings import ClientSettings
-from apophis_cli.wire.transport import connection, dialer
 from tests.support import serving
 from tests.wire.helpers import client_of, operation, raw_server, read_request, reply
 
@@ -76,15 +76,11 @@ def test_a_port_with_no_server_is_unreachable():
                 client.probe()
 
 
-def test_extra_headers_go_on_every_request_and_cookies_are_not_kept():
+def test_cookies_are_not_kept():
     with serving(lambda seen: (200, 1, {"Set-Cookie": "a=b"})) as server, client_of(server.url) as client:
-        for test_id in "12":
-            client.extra_headers["X-Test"] = test_id
-            client.send(GET, ANYONE)
-    assert [(seen.headers["x-test"], "cookie" in seen.headers) for seen in server.seen] == [
-        ("1", False),
-        ("2", False),
-    ]
+        client.send(GET, ANYONE)
+        client.send(GET, ANYONE)
+    assert "cookie" not in server.seen[1].headers
 
 
 @pytest.mark.parametrize(
@@ -184,7 +180,7 @@ def test_an_endless_body_is_cut_by_time_or_by_size():
 
 
 def test_an_event_stream_is_only_sampled(monkeypatch):
-    monkeypatch.setattr(connection, "STREAM_SECONDS", 0.05)
+    monkeypatch.setattr(transport, "EVENT_STREAM_SECONDS", 0.05)
     head = b"HTTP/1.1 200 -\r\nContent-Type: text/event-stream\r\n\r\n"
     assert answer_of(lambda link: (link.sendall(head), drip(link, b"data: 1\n\n")), timeout=9999).cut
 
@@ -284,7 +280,7 @@ def test_a_proxy_is_used_but_not_for_loopback(monkeypatch):
         monkeypatch.setenv("no_proxy", "")
         with client_of(server.url) as client:
             assert client.send(GET, ANYONE).response.json == "direct"
-        monkeypatch.setattr(dialer, "_is_loopback", lambda host: False)
+        monkeypatch.setattr(proxies, "is_loopback", lambda host: False)
         with client_of(server.url) as client:
             assert client.send(GET, ANYONE).response.json == "proxy"
     assert (proxy.seen[0].target, proxy.seen[0].headers["proxy-authorization"]) == (
@@ -341,6 +337,6 @@ def test_https_is_tunnelled_through_a_proxy(certificate, monkeypatch):
     with over_tls(*certificate, tunnelled=True) as proxy, raw_server(lambda link: None) as server:
         monkeypatch.setenv("https_proxy", proxy.url)
         monkeypatch.setenv("no_proxy", "")
-        monkeypatch.setattr(dialer, "_is_loopback", lambda host: False)
+        monkeypatch.setattr(proxies, "is_loopback", lambda host: False)
         with client_of(f"https://127.0.0.1:{server.port}", tls_verify=certificate[0]) as client:
             assert (client.send(GET, ANYONE).status, server.connections) == (401, 0)

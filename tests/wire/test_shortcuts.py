@@ -3,8 +3,6 @@
 import json
 import random
 
-import h11
-
 from apophis_cli.spec.load import api_from_mapping
 from apophis_cli.values import ABSENT, same
 from apophis_cli.wire.codec import json_cache as rows
@@ -12,11 +10,8 @@ from apophis_cli.wire.codec.decode import decode
 from apophis_cli.wire.codec.fast_decode import Decoder
 from apophis_cli.wire.codec.jsontext import MAX_DEPTH, parse_json, too_deep
 from apophis_cli.wire.messages import Request
-from apophis_cli.wire.transport.carrier import header_lines, joined_headers
-from apophis_cli.wire.transport.plain import plain_head, plain_request
 from tests.guard.helpers import document, json_body
 
-HTTP_SCRAPS = [bytes([byte]) for byte in b"\r\n\t\0 :,0\x7f\xe9"] + [b"", b"\r\n"]
 JSON_SCRAPS = [bytes([byte]) for byte in b'[]{}",\\ \0\x0c\xff-'] + [b"", b"NaN", b"},{", b"[{", b"}]"]
 
 
@@ -25,41 +20,6 @@ def damaged(dice, data, scraps):
         at = dice.randrange(len(data) + 1)
         data = data[:at] + dice.choice(scraps) + data[at + dice.randrange(2) :]
     return data
-
-
-def test_a_plain_request_is_what_h11_writes():
-    dice, taken = random.Random(1), 0
-    for _ in range(3000):
-        texts = [b"/a?b=1", dice.choice((b"x-id", b"Host", b"host", b"connection")), b"a b"]
-        target, name, value = (damaged(dice, text, HTTP_SCRAPS).decode("latin-1") for text in texts)
-        request = Request("POST", target, {name: value}, dice.choice((None, b"{}")))
-        headers = header_lines(request, "example.com")
-        if data := plain_request("POST", target, headers, request.body):
-            taken += 1
-            head = h11.Connection(h11.CLIENT).send(h11.Request(method="POST", target=target, headers=headers))
-            assert data == head + (request.body or b"")
-    assert taken > 100
-
-
-def test_a_plain_head_is_what_h11_reads():
-    dice, taken = random.Random(2), 0
-    lines = [b"Content-Length: 2", b"content-length:0", b"X-A:  b c ", b"x-a:", b"Connection: close"]
-    lines += [b"Connection: Keep-Alive", b"Transfer-Encoding: chunked"]
-    for _ in range(5000):
-        first = b"HTTP/1.1 " + dice.choice((b"200 OK", b"204", b"304 x", b"404 ", b"100 Continue"))
-        data = damaged(dice, b"\r\n".join([first, *dice.choices(lines, k=2), b"", b""]), HTTP_SCRAPS)
-        if head := plain_head(data):
-            taken += 1
-            http = h11.Connection(h11.CLIENT)
-            http.send(h11.Request(method="GET", target="/", headers=[("host", "a")]))
-            http.send(h11.EndOfMessage())
-            http.receive_data(data[: head.start] + b"x" * (head.end - head.start))
-            event = http.next_event()
-            assert (event.status_code, joined_headers(event.headers.raw_items())) == head[:2]
-            while not isinstance(event, h11.EndOfMessage):
-                assert (event := http.next_event()) is not h11.NEED_DATA
-            assert (http.their_state, http.trailing_data[0]) == (h11.DONE, b"")
-    assert taken > 100
 
 
 def test_rows_parse_as_the_whole_does(monkeypatch):

@@ -1,7 +1,6 @@
 """Where the text of a document comes from: the disk, a server, or a snapshot of an earlier load."""
 
 import os
-import time
 from collections.abc import Mapping
 from urllib.parse import unquote, urljoin, urlsplit
 
@@ -9,7 +8,6 @@ from apophis_cli.errors import DocumentError
 from apophis_cli.net.settings import ConnectionSettings
 from apophis_cli.spec.files.parsed import Parsed
 from apophis_cli.spec.files.text import (
-    check_size,
     decode_text,
     first_legacy_line,
     read_bytes,
@@ -20,12 +18,6 @@ from apophis_cli.spec.flaw import Flaw
 from apophis_cli.spec.position import Position
 
 MAX_FILES = 5000
-MAX_REDIRECTS = 5
-FETCH_SECONDS = 30.0
-
-_ALLOW = "Pass --allow-remote-refs to fetch it."
-_LOCKED = "Save the document to a file. `apophis run` also takes credentials with -H."
-_STATUS_HINTS = {401: _LOCKED, 403: _LOCKED, 404: "Name the document itself, often at /openapi.json."}
 
 
 def is_url(name: str) -> bool:
@@ -103,7 +95,7 @@ class Sources:
                 raise DocumentError(f"{name} is not among the recorded files")
             return self._snapshot[name]
         if is_url(source):
-            return decode_text(*self._fetch(source, referred))
+            return self._fetch(source, name, referred)
         if referred and os.path.exists(source) and not os.path.isfile(source):
             raise DocumentError(f"{name} is not a regular file")
         content = read_bytes(source)
@@ -113,49 +105,16 @@ class Sources:
             self.flaws.append(Flaw("encoding", message, position, "warning", "Save it as UTF-8."))
         return decode_text(content, name)
 
-    def _fetch(self, url: str, referred: bool) -> tuple[bytes, str, str | None]:
-        import httpx
+    def _fetch(self, url: str, name: str, referred: bool) -> str:
+        from apophis_cli.spec.files.fetch import Fetcher
 
-        name, deadline = public_name(url), time.monotonic() + FETCH_SECONDS
-        try:
-            for _ in range(MAX_REDIRECTS + 1):
-                own = _origin(url) == _origin(self._root)
-                if referred and not (own or self._allow_remote):
-                    raise DocumentError(f"{public_name(url)} is on another host", _ALLOW)
-                root = httpx.URL(self._root) if own else None
-                with httpx.stream(
-                    "GET",
-                    url,
-                    headers=self._headers if own else None,
-                    auth=(root.username, root.password) if root and root.userinfo else None,
-                    timeout=FETCH_SECONDS,
-                    verify=url.lower().startswith("https"),  # loading the trusted roots is slow
-                ) as response:
-                    if response.has_redirect_location:
-                        url = urljoin(url, response.headers["location"])
-                        continue
-                    _check_status(response.status_code, name)
-                    content = bytearray()
-                    for chunk in response.iter_bytes():
-                        content += chunk
-                        _check_progress(len(content), deadline, name)
-                    return bytes(content), name, response.charset_encoding
-        except httpx.ConnectError as error:
-            raise DocumentError(
-                f"cannot fetch {name}: {error}", "Is the server running, and is the URL right?"
-            ) from None
-        except (httpx.HTTPError, httpx.InvalidURL, ValueError, OSError) as error:
-            raise DocumentError(f"cannot fetch {name}: {error or type(error).__name__}") from None
-        raise DocumentError(f"cannot fetch {name}: more than {MAX_REDIRECTS} redirects")
+        def is_own(hop: str) -> bool:
+            if _origin(hop) == _origin(self._root):
+                return True
+            if referred and not self._allow_remote:
+                hint = "Pass --allow-remote-refs to fetch it."
+                raise DocumentError(f"{public_name(hop)} is on another host", hint)
+            return False
 
-
-def _check_status(status: int, name: str) -> None:
-    if not 200 <= status < 300:
-        hint = _STATUS_HINTS.get(status)
-        raise DocumentError(f"cannot fetch {name}: the server answered {status}", hint)
-
-
-def _check_progress(size: int, deadline: float, name: str) -> None:
-    check_size(size, name)
-    if time.monotonic() > deadline:
-        raise DocumentError(f"cannot fetch {name}: it took longer than the limit of {FETCH_SECONDS:g} s")
+        fetched = Fetcher(self._root, self._headers, self._connection).fetch(url, name, is_own)
+        return decode_text(fetched.content, name, fetched.charset)

@@ -19,7 +19,8 @@ from urllib.parse import unquote, unquote_to_bytes
 import httpx
 
 from apophis_cli.errors import ServerError
-from apophis_cli.wire.transport.carrier import STREAM_SECONDS, is_event_stream, joined_headers
+from apophis_cli.net.transport import EVENT_STREAM_SECONDS, deadline_of, is_event_stream
+from apophis_cli.wire.asgi import joined_headers
 
 Message: TypeAlias = dict[str, Any]
 Headers: TypeAlias = list[tuple[bytes, bytes]]
@@ -35,7 +36,7 @@ class _Pipe(httpx.SyncByteStream):
 
     def __init__(self, request: httpx.Request) -> None:
         self._request = request
-        self._deadline = time.monotonic() + (request.extensions.get("timeout", {}).get("read") or 3600)
+        self._deadline = deadline_of(request)
         self._items: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._started = self.complete = self.closed = False
         self._returned = threading.Event()
@@ -71,18 +72,18 @@ class _Pipe(httpx.SyncByteStream):
 
     def response(self) -> httpx.Response:
         status, headers = self._next()
-        if is_event_stream(joined_headers(headers)):
-            self._deadline = min(self._deadline, time.monotonic() + STREAM_SECONDS)
+        if is_event_stream(joined_headers(headers).get("content-type", "")):
+            self._deadline = min(self._deadline, time.monotonic() + EVENT_STREAM_SECONDS)
         return httpx.Response(status, headers=headers, stream=self)
 
     def __iter__(self) -> Iterator[bytes]:
         return iter(self._next, None)
 
     def _next(self) -> Any:
-        try:
-            item = self._items.get(timeout=max(0.0, self._deadline - time.monotonic()))
-        except queue.Empty:
-            item = httpx.ReadTimeout("the application did not answer in time")
+        item = httpx.ReadTimeout("the application did not answer in time")
+        if (seconds_left := self._deadline - time.monotonic()) > 0:
+            with contextlib.suppress(queue.Empty):
+                item = self._items.get(timeout=seconds_left)
         if isinstance(item, Exception):
             self.close()
             raise item
@@ -190,7 +191,7 @@ class AsgiTransport(httpx.BaseTransport):
 
 
 def _scope(request: httpx.Request, state: Message) -> Message:
-    path, _, query = request.url.raw_path.partition(b"?")
+    path, _, query = _target(request).partition(b"?")
     return {
         "type": "http",
         "asgi": {"version": "3.0", "spec_version": "2.3"},
@@ -206,6 +207,11 @@ def _scope(request: httpx.Request, state: Message) -> Message:
         "server": (request.url.host, _port(request)),
         "state": state,
     }
+
+
+def _target(request: httpx.Request) -> bytes:
+    target: bytes = request.extensions.get("target") or request.url.raw_path
+    return target
 
 
 def _port(request: httpx.Request) -> int:
@@ -255,13 +261,13 @@ class WsgiTransport(httpx.BaseTransport):
 
 
 def _environ(request: httpx.Request) -> Message:
-    path, _, query = request.url.raw_path.partition(b"?")
+    path, _, query = _target(request).partition(b"?")
     environ: Message = {
         "REQUEST_METHOD": request.method,
         "SCRIPT_NAME": "",
         "PATH_INFO": unquote_to_bytes(path).decode("latin-1"),
         "QUERY_STRING": query.decode("latin-1"),
-        "RAW_URI": request.url.raw_path.decode("latin-1"),
+        "RAW_URI": _target(request).decode("latin-1"),
         "SERVER_NAME": request.url.host,
         "SERVER_PORT": str(_port(request)),
         "SERVER_PROTOCOL": "HTTP/1.1",
