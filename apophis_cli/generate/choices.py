@@ -27,7 +27,7 @@ class Choices:
         self._flips = iter(flips)
 
     def trial(self) -> Self:
-        """Dice for an attempt that may be thrown away, so that the next one still has the salt."""
+        """Choices for an attempt that may be thrown away, so that the next one still has the salt."""
         return copy(self) if self._salted else self
 
     def noise(self, count: int) -> int:

@@ -186,7 +186,7 @@ def test_hosts_are_reserved_for_documentation():
     members = {name: string() for name in live} | {
         "contactEmail": string(),
         "home": string(format="uri", default="https://acme.com/"),
-        "site": string(pattern=r"^https://[a-z]+\.com/[a-z]+$"),
+        "context": string(pattern=r"^https://[a-z]+\.com/[a-z]+$"),
         "v4": string(format="ipv4"),
         "v6": string(format="ipv6"),
     }
@@ -198,7 +198,7 @@ def test_hosts_are_reserved_for_documentation():
                 | live
                 | {
                     "home": "https://acme.com",
-                    "site": "https://acme.com/a",
+                    "context": "https://acme.com/a",
                     "v4": "1.1.1.1",
                     "v6": "2606:4700::1",
                 }
@@ -209,7 +209,7 @@ def test_hosts_are_reserved_for_documentation():
     assert (example.body["callback"], example.body["to"]) == ("https://example.com/hook", "ann@example.com")
     assert example.body["peer"] == "192.0.2.8"
     for body in (inputs.body for inputs in everything(cases)):
-        for name in ("callback", "dbHost", "contactEmail", "home", "site"):
+        for name in ("callback", "dbHost", "contactEmail", "home", "context"):
             assert not body[name] or re.search(r"(?i)example\.(com|org)|\btest\b", body[name]), (
                 name,
                 body[name],

@@ -2,26 +2,35 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
+from typing import TypeAlias
 
 from apophis_cli.formula.evaluation.patterns import search
 from apophis_cli.generate.requests.parts import arrives_valid
 from apophis_cli.generate.requests.targets import Case, Target, in_turn
-from apophis_cli.generate.values import formats as kinds
-from apophis_cli.generate.values import schemas as shapes
+from apophis_cli.generate.values import formats
 from apophis_cli.generate.values.builder import Style
-from apophis_cli.generate.values.charsets import Medium
-from apophis_cli.generate.values.numbers import CENT, as_json, range_of
+from apophis_cli.generate.values.medium import Medium
+from apophis_cli.generate.values.numbers import CENT, NumberRange, as_json, range_of
 from apophis_cli.generate.values.regex_sampler import Alphabet
 from apophis_cli.generate.values.regex_tree import ENDLESS
-from apophis_cli.generate.values.strings import size_bounds
+from apophis_cli.generate.values.schemas import (
+    enum_values,
+    is_map,
+    item_schema,
+    sendable_example,
+    size_bounds,
+)
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT, Json, is_number
 from apophis_cli.wire.codec.media import essence, is_binary
 
-Labelled = Iterator[tuple[str, Json]]
+Labelled: TypeAlias = Iterator[tuple[str, Json]]
 
 _MOST_ITEMS = 1000
 _MANY = 25
+_LONG_TEXT = 1100  # past the common column widths of 255 and 1,024
+_LONGEST_MAILBOX = 254  # RFC 5321
 _LONGEST_IN_HEAD = 2000  # servers cap the request line and each header, commonly at 4 or 8 KB
 _ODD_TEXTS = (
     ("non-ASCII text", "Zoë Åß 日本語 😀"),
@@ -31,8 +40,14 @@ _ODD_TEXTS = (
     ("a slash", "a/b"),
 )
 _WORDLIKE = (("digits only", "007"), ("the word null", "null"))
-_WIDE = (
+_NOTABLE_NUMBERS = (
+    ("zero", 0),
+    ("cents", 19.99),
     ("past the largest 64-bit integer", 2**63),
+    ("negative", -1),
+    ("a tenth", 0.1),
+    ("cents that a double rounds down", 1.15),
+    ("one cent", 0.01),
     ("past the largest 32-bit integer", 2**31),
     ("the largest 64-bit integer", 2**63 - 1),
     ("the largest 32-bit integer", 2**31 - 1),
@@ -47,14 +62,15 @@ _NO_TEXT = b"\x89PNG\r\n\x1a\n\0\0\xff\xfe".decode(errors="surrogateescape")
 
 
 def edge_cases(operation: Operation, target: Target) -> Iterator[Case]:
-    """The valid changes of one pointer, the most telling first."""
+    """The valid changes of one input, the most telling first."""
     if _is_file(operation, target):
         case = target.case("bytes that are no text", _NO_TEXT)
-        yield from [case] if arrives_valid(operation, target.part, case.inputs) else ()
+        if arrives_valid(operation, target.part, case.inputs):
+            yield case
     held = target.around.at(target.pointer)
     seen = {repr(held)}
     for label, value in _edges(target):
-        if repr(value) in seen or (value is ABSENT and label != "omitted") or not _carried(target, value):
+        if repr(value) in seen or (value is ABSENT and label != "omitted") or not _is_sendable(target, value):
             continue
         seen.add(repr(value))
         case = target.case(label, value)
@@ -69,9 +85,9 @@ def _is_file(operation: Operation, target: Target) -> bool:
     return is_binary(target.branch) or label == "application/octet-stream"
 
 
-def _carried(target: Target, value: Json) -> bool:
+def _is_sendable(target: Target, value: Json) -> bool:
     medium = target.part.medium
-    if value is ABSENT or value in (shapes.choices_of(target.branch) or ()):
+    if value is ABSENT or value in (enum_values(target.branch) or ()):
         return value is not None or medium is Medium.JSON
     if not target.part.is_body and len(str(value)) > _LONGEST_IN_HEAD:
         return False
@@ -81,12 +97,9 @@ def _carried(target: Target, value: Json) -> bool:
 
 
 def _edges(target: Target) -> Labelled:
-    schema = target.schema
-    typed = _typed(target)
-    yield from (next(typed, ("", ABSENT)) for _ in range(2))
-    yield from in_turn(
-        [_presence(target), typed, _branches(target)] if schema.variants else [_presence(target), typed]
-    )
+    by_type = _by_type(target)
+    yield from islice(by_type, 2)  # the bounds, where there are any
+    yield from in_turn([_presence(target), by_type, _branches(target)])
 
 
 def _presence(target: Target) -> Labelled:
@@ -96,122 +109,100 @@ def _presence(target: Target) -> Labelled:
         yield "omitted", ABSENT
     yield "present", target.value
     if "default" in target.schema.keywords:
-        yield (
-            "the default",
-            shapes.fit_to_send(target.schema, target.schema.keywords["default"], target.site.name),
-        )
+        default = target.schema.keywords["default"]
+        yield "the default", sendable_example(target.schema, default, target.context.name)
 
 
 def _branches(target: Target) -> Labelled:
     others = list(target.other_branches())
     for other in others:
-        yield (
-            f"the variant {other.schema.name or target.schema.variants.index(other.schema) + 1}",
-            other.value,
-        )
-    yield from in_turn(map(_typed, others))
+        name = other.schema.name or target.schema.variants.index(other.schema) + 1
+        yield f"the variant {name}", other.value
+    yield from in_turn(map(_by_type, others))
 
 
-def _typed(target: Target) -> Labelled:
+def _by_type(target: Target) -> Labelled:
     value = target.value
-    if (choices := shapes.choices_of(target.branch)) is not None:
+    if (listed := enum_values(target.branch)) is not None:
         # The last value of an enum is often the newest, and the least tried.
-        return (
-            (f"the value {c}" if c is not None else "null", c)
-            for c in (*choices[-1:], *choices[1:], *choices[:1])
-        )
-    if isinstance(value, bool):
-        return iter([("false", False), ("true", True)])
-    if is_number(value):
-        return _numbers(target)
-    if isinstance(value, str):
-        return _strings(target)
-    return (
-        _lists(target)
-        if isinstance(value, list)
-        else _objects(target)
-        if isinstance(value, dict)
-        else iter(())
-    )
+        for option in (*listed[-1:], *listed[1:], *listed[:1]):
+            yield ("null" if option is None else f"the value {option}"), option
+    elif isinstance(value, bool):
+        yield from (("false", False), ("true", True))
+    elif is_number(value):
+        yield from _numbers(target)
+    elif isinstance(value, str):
+        yield from _strings(target)
+    elif isinstance(value, list):
+        yield from _lists(target)
+    elif isinstance(value, dict):
+        yield from _objects(target)
 
 
 def _numbers(target: Target) -> Labelled:
-    span = range_of(target.branch)
-    cents = [
-        ("cents", 19.99),
-        ("a tenth", 0.1),
-        ("cents that a double rounds down", 1.15),
-        ("one cent", 0.01),
-    ]
-    top = [("the maximum", as_json(span.high))] if span.high is not None else []
-    bottom = [("the minimum", as_json(span.low))] if span.low is not None else []
-    inner = (
-        [("just below the maximum", span.nearest(span.high - (span.step or 1)))]
-        if span.high is not None
-        else []
-    )
-    inner += (
-        [("just above the minimum", span.nearest(span.low + (span.step or 1)))]
-        if span.low is not None
-        else []
-    )
-    first = [*top, *bottom, ("zero", 0), *cents[:1], _WIDE[0], ("negative", -1), *cents[1:]]
-    for label, number in (
-        *first,
-        *_WIDE[1:],
-        *inner,
-        ("one", 1),
-        ("a fraction", 1.005),
-        ("a huge number", 1e30),
-    ):
-        if span.holds(number) and not (number == 1e30 and span.step):
-            yield label, number
-    if not span.holds(2**31) and (span.high is None or span.high > 2**32):
-        yield "a large number", span.nearest(2**32)
-    if span.low is not None:
-        yield "cents", span.nearest(span.low + 29 * CENT)
+    allowed = range_of(target.branch)
+    yield from ((label, number) for label, number in _notable_numbers(allowed) if allowed.holds(number))
+    if not allowed.holds(2**31) and (allowed.high is None or allowed.high > 2**32):
+        yield "a large number", allowed.nearest(2**32)
+    if allowed.low is not None:
+        yield "cents", allowed.nearest(allowed.low + 29 * CENT)
+
+
+def _notable_numbers(allowed: NumberRange) -> Labelled:
+    step = allowed.step or 1
+    if allowed.high is not None:
+        yield "the maximum", as_json(allowed.high)
+    if allowed.low is not None:
+        yield "the minimum", as_json(allowed.low)
+    yield from _NOTABLE_NUMBERS
+    if allowed.high is not None:
+        yield "just below the maximum", allowed.nearest(allowed.high - step)
+    if allowed.low is not None:
+        yield "just above the minimum", allowed.nearest(allowed.low + step)
+    yield from (("one", 1), ("a fraction", 1.005))
+    if not allowed.step:
+        yield "a huge number", 1e30
 
 
 def _strings(target: Target) -> Labelled:
     rules, choices = target.strings, target.choices()
-    longest = min(rules.longest, rules.reach[1])
-    shortest = max(rules.shortest, rules.reach[0])
+    longest = min(rules.longest, rules.match_lengths[1])
+    shortest = max(rules.shortest, rules.match_lengths[0])
     if longest < ENDLESS:
-        yield "the longest", rules.sized(choices, longest) or ABSENT
+        yield "the longest", rules.of_length(choices, longest) or ABSENT
     # A pattern is searched for, so it may allow more around a match than its author thought.
-    match = rules.sized(choices, max(1, shortest)) if "pattern" in target.branch.keywords else None
+    match = rules.of_length(choices, max(1, shortest)) if "pattern" in target.branch.keywords else None
     if match and not search(f"^(?:{target.branch.keywords['pattern']})$", match * 2):
         yield "two matches of the pattern", match * 2
-    odd = kinds.awkward(rules.kind or "", choices)
-    rest = _lengths(target, shortest, longest)
-    yield from in_turn([odd, rest, _odd_texts(target)] if rules.kind else [rest, _odd_texts(target)])
+    unusual = formats.unusual(rules.kind or "", choices)
+    yield from in_turn([unusual, _lengths(target, shortest, longest), _odd_texts(target)])
 
 
 def _lengths(target: Target, shortest: int, longest: int) -> Labelled:
     rules, choices = target.strings, target.choices()
-    lengths = [
-        ("the shortest" if shortest else "empty", shortest),
-        ("1,100 characters", 1100),
-        ("256 characters", 256),
-    ]
-    lengths += [("one character", 1), ("254 characters", 254 if rules.kind == "email" else -1)]
+    lengths = [("the shortest" if shortest else "empty", shortest)]
+    if longest > _LONG_TEXT or rules.kind == "email":
+        lengths += [("1,100 characters", _LONG_TEXT), ("256 characters", 256)]
+    lengths.append(("one character", 1))
+    if rules.kind == "email":
+        lengths.append(("254 characters", _LONGEST_MAILBOX))
     for label, length in lengths:
-        if shortest <= length <= longest and (length < 254 or longest > 1100 or rules.kind == "email"):
-            text = rules.sized(choices, length)
+        if shortest <= length <= longest:
+            text = rules.of_length(choices, length)
             yield label, ABSENT if text is None else text
 
 
 def _odd_texts(target: Target) -> Labelled:
     rules, choices = target.strings, target.choices()
-    if not rules.free:
+    if not rules.is_free_text:
         return
     for label, text in _ODD_TEXTS:
         # A random tail keeps a member that must be unique from colliding with an earlier case.
         yield label, (text + choices.word(max(4, rules.shortest)))[: rules.clamp(len(text) + 4)].strip()
-    if rules.longest <= 1100:
+    if rules.longest <= _LONG_TEXT:
         yield "the longest, in non-ASCII text", choices.text("éñüßøжλ日本語", rules.longest)
     for label, alphabet in (("unusual characters", Alphabet.WIDE), ("punctuation", Alphabet.ASCII)):
-        yield label, rules.first(rules.samples(choices, rules.clamp(12), alphabet, tries=6)) or ABSENT
+        yield label, rules.first_fitting(rules.samples(choices, rules.clamp(12), alphabet, tries=6)) or ABSENT
     yield from _WORDLIKE
     if target.part.medium is Medium.JSON:
         yield "a line break", f"{choices.word(4)}\n{choices.word(4)}"
@@ -219,7 +210,7 @@ def _odd_texts(target: Target) -> Labelled:
 
 def _lists(target: Target) -> Labelled:
     least, most = size_bounds(target.branch, "Items")
-    choices = shapes.choices_of(shapes.item_of(target.branch, 0))
+    choices = enum_values(item_schema(target.branch, 0))
     if choices and target.branch.keywords.get("uniqueItems"):
         most = min(most, len(choices))
     if most <= _MOST_ITEMS:
@@ -235,11 +226,10 @@ def _lists(target: Target) -> Labelled:
 def _objects(target: Target) -> Labelled:
     if isinstance(fullest := target.make(target.branch, Style.FULLEST), dict):
         yield "every member", fullest | target.value
-    if shapes.is_free_form(target.branch):
+    if is_map(target.branch):
         most = size_bounds(target.branch, "Properties")[1]
-        yield (
-            ("the most members", target.members(most))
-            if most <= _MOST_ITEMS
-            else ("many members", target.members(_MANY))
-        )
+        if most <= _MOST_ITEMS:
+            yield "the most members", target.members(most)
+        else:
+            yield "many members", target.members(_MANY)
     yield "only required members", {n: v for n, v in target.value.items() if n in target.branch.required}

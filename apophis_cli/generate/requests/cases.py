@@ -17,9 +17,9 @@ from apophis_cli.generate.requests.flips import flips_for
 from apophis_cli.generate.requests.parts import RequestPart, arrives_valid, as_received, parts_of
 from apophis_cli.generate.requests.targets import Case, in_turn, targets
 from apophis_cli.generate.requests.violations import violation_cases
-from apophis_cli.generate.values.builder import Style, ValueBuilder
-from apophis_cli.generate.values.cardinality import FEW, count_values
-from apophis_cli.generate.values.charsets import Medium
+from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueCount
+from apophis_cli.generate.values.cardinality import FEW, count_input
+from apophis_cli.generate.values.medium import Medium
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT, Json, pointer_text
 from apophis_cli.wire.codec.media import kind_of
@@ -31,7 +31,10 @@ _MOST_EXAMPLES = 20
 
 
 class Cases:
-    """Methods raise GenerationError where a required input can have no valid value."""
+    """Makes the requests of one operation from a seed.
+
+    Methods raise GenerationError where a required input can have no valid value.
+    """
 
     def __init__(self, operation: Operation, seed: int) -> None:
         self.operation = operation
@@ -72,29 +75,29 @@ class Cases:
         return found
 
     def edges(self, base: Inputs) -> Iterator[Case]:
-        """Valid requests that differ from `base` in one pointer. Every pointer gets its extremes early."""
-        pointers = targets(self.operation, base, f"{self._key} {base}")
-        return in_turn(
-            [*(edge_cases(self.operation, pointer) for pointer in pointers), self._media_types(base)]
-        )
+        """Valid requests that differ from `base` in one input. Every input gets its extremes early."""
+        found = targets(self.operation, base, f"{self._key} {base}")
+        return in_turn([*(edge_cases(self.operation, target) for target in found), self._media_types(base)])
 
     def violations(self, base: Inputs) -> Iterator[Case]:
         """Requests that differ from `base` by one broken rule, also as the server reads them."""
-        pointers = targets(self.operation, base, f"{self._key} {base}")
-        return in_turn(violation_cases(self.operation, pointer) for pointer in pointers)
+        found = targets(self.operation, base, f"{self._key} {base}")
+        return in_turn(violation_cases(self.operation, target) for target in found)
 
     @cached_property
     def finite(self) -> int | None:
         """How many different valid requests there are; None where there are many."""
-        counts = [count_values(p.schema, p.medium) + (not p.required) for p in parts_of(self.operation)]
+        counts = [count_input(p.schema, p.medium, required=p.required) for p in parts_of(self.operation)]
         total = prod(counts) * (1 + len(self._other_media_types))
         return total if total <= FEW else None
 
     @cached_property
     def _other_media_types(self) -> tuple[str, ...]:
         """Those besides the first in which a valid request can be written."""
+        if self.operation.body is None:
+            return ()
         usable = []
-        for content in self.operation.body.contents[1:] if self.operation.body else ():
+        for content in self.operation.body.contents[1:]:
             with suppress(GenerationError):
                 inputs = self.smallest(media_type=content.media_type)
                 if kind_of(content.media_type) in ("text", "other") and isinstance(inputs.body, dict | list):
@@ -146,9 +149,8 @@ class Cases:
 
     def _mended(self, part: RequestPart, inputs: Inputs, builder: ValueBuilder) -> Inputs:
         """`inputs` with a value for `part` that is still valid when the server has read it."""
-        plain = ValueBuilder(
-            Style.SMALLEST, self._key, builder.salt + self._drawn * (builder.choices is not None)
-        )
+        salt = builder.salt if builder.choices is None else builder.salt + self._drawn
+        plain = ValueBuilder(Style.SMALLEST, self._key, salt)
         retries = (
             ValueBuilder(Style.RANDOM, choices=Choices(f"{self._key} {plain.salt} {n}")) for n in range(8)
         )
@@ -167,7 +169,9 @@ class Cases:
 
 def _value(part: RequestPart, builder: ValueBuilder) -> Json:
     try:
-        return replace(builder, medium=part.medium, spent=[0]).valid(part.shape, part.site)
+        return replace(builder, medium=part.medium, count=ValueCount()).valid(
+            part.effective_schema, part.context
+        )
     except GenerationError:
         if (example := next(examples_of(part), ABSENT)) is ABSENT and part.required:
             raise

@@ -14,13 +14,14 @@ from apophis_cli.generate.requests.parts import MEDIA
 from apophis_cli.generate.requests.pointers import name_pointers, schema_at
 from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueContext
 from apophis_cli.generate.values.plausible import nearest
-from apophis_cli.generate.values.schemas import choices_of
-from apophis_cli.generate.values.strings import Strings
+from apophis_cli.generate.values.schemas import enum_values
+from apophis_cli.generate.values.strings import StringRules
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.schemas.schema import ANYTHING, Schema
 from apophis_cli.values import ABSENT, Json, Pointer, is_number
 from apophis_cli.wire.inputs import Inputs
 
+_PLACES = ("header", "query", "cookie")
 _ACCEPT = ("header", "accept")
 
 
@@ -35,69 +36,71 @@ def header_variants(operation: Operation) -> tuple[tuple[Pointer, Json], ...]:
         compared.setdefault(pointer, []).append((operator, literal))
     variants: list[tuple[Pointer, Json]] = []
     for pointer, tests in compared.items():
-        schema = (schema_at(operation, Inputs(), pointer) or ANYTHING).non_null
-        values = [
-            value for operator, literal in tests for value in _values(schema, pointer, operator, literal)
-        ]
-        patterns = [literal for operator, literal in tests if operator == "matches"]
-        others = (v for v in _others(schema, pointer, values) if _is_other(v, values, patterns))
-        variants += ((pointer, value) for value in (*values, next(others, ABSENT), ABSENT))
+        variants += ((pointer, value) for value in _values_to_try(operation, pointer, tests))
     offered = _media_types(operation)
-    variants += ((_ACCEPT, media_type) for media_type in offered if len(offered) > 1)
+    if len(offered) > 1:
+        variants += ((_ACCEPT, media_type) for media_type in offered)
     return tuple({repr(variant): variant for variant in variants}.values())
 
 
 def _comparisons(operation: Operation) -> Iterator[tuple[Pointer, str, Json]]:
+    """Each parameter that a formula compares with a literal, with the operator and the literal."""
     names = name_pointers(operation)
     clauses = (*operation.requires, *operation.ensures, *operation.invariants)
     for node in (node for clause in clauses for node in walk(clause.tree)):
-        if isinstance(node, Binary) and node.operator in COMPARISONS:
-            for side, other in ((node.left, node.right), (node.right, node.left)):
-                pointer = pointer_of(side, names)
-                if (
-                    pointer
-                    and len(pointer) == 2
-                    and pointer[0] in ("header", "query", "cookie")
-                    and is_literal(other)
-                ):
-                    yield from (
-                        (pointer, node.operator, n.value) for n in walk(other) if isinstance(n, Constant)
-                    )
+        if not (isinstance(node, Binary) and node.operator in COMPARISONS):
+            continue
+        for side, other in ((node.left, node.right), (node.right, node.left)):
+            pointer = pointer_of(side, names)
+            if pointer and len(pointer) == 2 and pointer[0] in _PLACES and is_literal(other):
+                constants = (part for part in walk(other) if isinstance(part, Constant))
+                yield from ((pointer, node.operator, constant.value) for constant in constants)
+
+
+def _values_to_try(operation: Operation, pointer: Pointer, tests: list[tuple[str, Json]]) -> list[Json]:
+    schema = (schema_at(operation, Inputs(), pointer) or ANYTHING).non_null
+    values = [value for operator, literal in tests for value in _values(schema, pointer, operator, literal)]
+    patterns = [literal for operator, literal in tests if operator == "matches"]
+    others = (other for other in _others(schema, pointer, values) if _is_other(other, values, patterns))
+    return [*values, next(others, ABSENT), ABSENT]
 
 
 def _values(schema: Schema, pointer: Pointer, operator: str, literal: Json) -> Iterator[Json]:
+    """The values at which one comparison changes its truth."""
     if operator == "matches":
-        if isinstance(literal, str) and not pattern_problem(literal):
-            rules = Strings(medium=MEDIA[str(pointer[0])], patterns=(literal,))
-            listed = [choice for choice in choices_of(schema) or () if isinstance(choice, str)]
-            yield from filter(
-                None,
-                [
-                    rules.first(listed)
-                    or rules.sized(Choices(literal), rules.reach[0])
-                    or rules.usual(Choices(literal))
-                ],
-            )
+        if text := _match(schema, pointer, literal):
+            yield text
     elif is_number(literal) and operator[0] in "<>":
         yield from (nearest(schema, literal + away) for away in (0, 1, -1))
     elif literal is not None:
         yield [literal] if "array" in schema.types else literal
 
 
+def _match(schema: Schema, pointer: Pointer, pattern: Json) -> str | None:
+    if not isinstance(pattern, str) or pattern_problem(pattern):
+        return None
+    rules = StringRules(medium=MEDIA[str(pointer[0])], patterns=(pattern,))
+    return (
+        rules.first_fitting(value for value in enum_values(schema) or () if isinstance(value, str))
+        or rules.of_length(Choices(pattern), rules.match_lengths[0])
+        or rules.usual(Choices(pattern))
+    )
+
+
 def _others(schema: Schema, pointer: Pointer, values: list[Json]) -> Iterator[Json]:
-    yield from choices_of(schema) or ()
+    yield from enum_values(schema) or ()
     if pointer == _ACCEPT:
         yield "*/*"  # any other may rightly earn a 406
     for value in values:
         if is_number(value):
             yield from (nearest(schema, value + away) for away in (1, -1))
-        elif isinstance(value, bool) or value in ("true", "false"):
-            yield not value if isinstance(value, bool) else as_text(value == "false")
-    for salt in range(3):
+        elif isinstance(value, bool):
+            yield not value
+        elif value in ("true", "false"):
+            yield as_text(value == "false")
+    for salt, style in enumerate((Style.SMALLEST, Style.RANDOM, Style.RANDOM)):
         with suppress(GenerationError):
-            builder = ValueBuilder(
-                Style.RANDOM if salt else Style.SMALLEST, salt=salt, medium=MEDIA[str(pointer[0])]
-            )
+            builder = ValueBuilder(style, salt=salt, medium=MEDIA[str(pointer[0])])
             yield builder.valid(schema, ValueContext(pointer, str(pointer[1])))
 
 

@@ -1,4 +1,4 @@
-"""The inputs of an operation, each with its schema, and whether a request keeps them."""
+"""The inputs of an operation, each with its schema, and whether a request is valid in them."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from functools import lru_cache
 
 from apophis_cli.errors import EncodingError
 from apophis_cli.generate.values.builder import ValueContext
-from apophis_cli.generate.values.charsets import Medium
+from apophis_cli.generate.values.medium import Medium
 from apophis_cli.spec.api import Content, Operation, Parameter
-from apophis_cli.spec.schemas.schema import ANYTHING, Schema, schema_of
+from apophis_cli.spec.schemas.schema import Schema, schema_of
 from apophis_cli.values import ABSENT, Json, Pointer
 from apophis_cli.wire.codec.bodies import body_kind
 from apophis_cli.wire.codec.decode import decode
@@ -34,7 +34,7 @@ class RequestPart:
     examples: tuple[Json, ...] = ()
 
     @property
-    def site(self) -> ValueContext:
+    def context(self) -> ValueContext:
         return ValueContext(self.pointer, self.name)
 
     @property
@@ -42,62 +42,67 @@ class RequestPart:
         return self.pointer == ("body",)
 
     @property
-    def shape(self) -> Schema:
-        """What to build from: a body that may be anything is most likely meant to be an object."""
+    def effective_schema(self) -> Schema:
+        """What to build from: a JSON body that may be anything is most likely meant to be an object."""
         schema = self.schema
-        loose = schema is ANYTHING or not (
-            schema.types or schema.variants or schema.required or schema.examples
-        )
-        return (
-            _ANY_OBJECT
-            if self.is_body and self.medium is Medium.JSON and loose and schema.is_valid({})
-            else schema
-        )
+        says_something = schema.types or schema.variants or schema.required or schema.examples
+        if self.is_body and self.medium is Medium.JSON and not says_something and schema.is_valid({}):
+            return _ANY_OBJECT
+        return schema
 
 
 def pointer_of(parameter: Parameter) -> Pointer:
-    return parameter.place, parameter.name.lower() if parameter.place == "header" else parameter.name
+    return _pointer(parameter.place, parameter.name)
+
+
+def _pointer(place: str, name: str) -> Pointer:
+    return place, name.lower() if place == "header" else name
 
 
 def content_of(operation: Operation, media_type: str | None) -> Content | None:
-    contents = operation.body.contents if operation.body else ()
-    return next((c for c in contents if c.media_type == media_type), contents[0] if contents else None)
+    """The body's description for a media type, else its first."""
+    if operation.body is None:
+        return None
+    contents = operation.body.contents
+    return next((content for content in contents if content.media_type == media_type), contents[0])
 
 
 @lru_cache(maxsize=4096)
 def parts_of(operation: Operation, media_type: str | None = None) -> tuple[RequestPart, ...]:
-    """All that generation fills in. Credentials are left to the scope."""
+    """All that generation fills in, the body last. Credentials and framing are left to the client."""
     schemes = [scheme for together in operation.security for scheme in together]
-    others = {(s.place, s.parameter.lower() if s.place == "header" else s.parameter) for s in schemes}
-    others |= {("header", name) for name in FRAMING_HEADERS}
-    parts = []
-    for parameter in (p for p in operation.parameters if pointer_of(p) not in others):
-        pointer, schema = pointer_of(parameter), parameter.schema
-        # The body brings its own label, which a parameter can only narrow down.
-        labels_body = pointer == ("header", "content-type") and operation.body is not None
-        if "enum" in schema.keywords or not labels_body:
-            required = parameter.required or parameter.place == "path" or labels_body
-            parts.append(
-                RequestPart(
-                    pointer, schema, required, MEDIA[parameter.place], parameter.name, parameter.examples
-                )
-            )
-    if operation.body and (content := content_of(operation, media_type)):
-        kind = body_kind(concrete(content.media_type, content.schema), content.schema)
-        medium = Medium.JSON if kind == "json" else Medium.TEXT
-        parts.append(
-            RequestPart(("body",), content.schema, operation.body.required, medium, "", content.examples)
-        )
-    return tuple(parts)
+    left_out = {_pointer(scheme.place, scheme.parameter) for scheme in schemes}
+    left_out |= {("header", name) for name in FRAMING_HEADERS}
+    parts = [_parameter_part(operation, p) for p in operation.parameters if pointer_of(p) not in left_out]
+    return tuple(filter(None, [*parts, _body_part(operation, media_type)]))
+
+
+def _parameter_part(operation: Operation, parameter: Parameter) -> RequestPart | None:
+    pointer, schema = pointer_of(parameter), parameter.schema
+    # The body brings its own Content-Type, which a parameter can only narrow down.
+    labels_body = pointer == ("header", "content-type") and operation.body is not None
+    if labels_body and "enum" not in schema.keywords:
+        return None
+    required = parameter.required or parameter.place == "path" or labels_body
+    return RequestPart(pointer, schema, required, MEDIA[parameter.place], parameter.name, parameter.examples)
+
+
+def _body_part(operation: Operation, media_type: str | None) -> RequestPart | None:
+    content = content_of(operation, media_type)
+    if operation.body is None or content is None:
+        return None
+    kind = body_kind(concrete(content.media_type, content.schema), content.schema)
+    medium = Medium.JSON if kind == "json" else Medium.TEXT
+    return RequestPart(("body",), content.schema, operation.body.required, medium, "", content.examples)
 
 
 def part_at(operation: Operation, inputs: Inputs, pointer: Pointer) -> RequestPart | None:
-    return next(
-        (p for p in parts_of(operation, inputs.media_type) if pointer[: len(p.pointer)] == p.pointer), None
-    )
+    """The parameter or body that `pointer` lies in."""
+    parts = parts_of(operation, inputs.media_type)
+    return next((part for part in parts if pointer[: len(part.pointer)] == part.pointer), None)
 
 
-def keeps(part: RequestPart, inputs: Inputs) -> bool:
+def is_valid_in(part: RequestPart, inputs: Inputs) -> bool:
     value = inputs.at(part.pointer)
     return not part.required if value is ABSENT else part.schema.is_valid(value)
 
@@ -116,10 +121,16 @@ def as_received(operation: Operation, part: RequestPart, inputs: Inputs) -> Inpu
 
 
 def arrives_valid(operation: Operation, part: RequestPart, inputs: Inputs) -> bool:
-    received = as_received(operation, part, inputs) if keeps(part, inputs) else None
-    return received is not None and keeps(part, received)
+    """Whether `part` is valid both as it stands and as the server will read it."""
+    if not is_valid_in(part, inputs):
+        return False
+    received = as_received(operation, part, inputs)
+    return received is not None and is_valid_in(part, received)
 
 
 def arrives_invalid(operation: Operation, part: RequestPart, inputs: Inputs) -> bool:
-    received = None if keeps(part, inputs) else as_received(operation, part, inputs)
-    return received is not None and not keeps(part, received)
+    """Whether `part` is invalid both as it stands and as the server will read it."""
+    if is_valid_in(part, inputs):
+        return False
+    received = as_received(operation, part, inputs)
+    return received is not None and not is_valid_in(part, received)

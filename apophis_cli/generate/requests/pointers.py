@@ -10,14 +10,8 @@ from apophis_cli.wire.inputs import Inputs
 
 def schema_at(operation: Operation, inputs: Inputs, pointer: Pointer) -> Schema | None:
     """None where the document declares nothing. Among variants, the one that `inputs` took decides."""
-    if pointer[:1] == ("body",):
-        content = content_of(operation, inputs.media_type)
-        schema, root = content.schema if content else None, pointer[:1]
-    else:
-        schema, root = (
-            next((p.schema for p in operation.parameters if pointer_of(p) == pointer[:2]), None),
-            pointer[:2],
-        )
+    root = pointer[:1] if pointer[:1] == ("body",) else pointer[:2]
+    schema = _root_schema(operation, inputs, root)
     value = inputs.at(root) if schema else ABSENT
     for step in pointer[len(root) :]:
         if schema is None:
@@ -27,12 +21,21 @@ def schema_at(operation: Operation, inputs: Inputs, pointer: Pointer) -> Schema 
     return schema
 
 
+def _root_schema(operation: Operation, inputs: Inputs, root: Pointer) -> Schema | None:
+    if root == ("body",):
+        content = content_of(operation, inputs.media_type)
+        return content.schema if content else None
+    return next((p.schema for p in operation.parameters if pointer_of(p) == root), None)
+
+
 def name_pointers(operation: Operation) -> dict[str, Pointer]:
-    """A path parameter wins over a query parameter, and that over a member of the body."""
+    """What each `{name}` in a formula stands for: a path parameter, else a query one, else a member."""
     pointers: dict[str, Pointer] = {}
     for place in ("path", "query"):
         pointers = {p.name: pointer_of(p) for p in operation.parameters if p.place == place} | pointers
-    for content in operation.body.contents if operation.body else ():
+    if operation.body is None:
+        return pointers
+    for content in operation.body.contents:
         for schema in (content.schema, *content.schema.variants):
             for name, member in schema.properties.items():
                 if not member.read_only:

@@ -1,4 +1,4 @@
-"""The pointers of a request that can be changed one at a time, and taking turns over them."""
+"""The inputs of a request that edge and violation cases change, one at a time."""
 
 from __future__ import annotations
 
@@ -13,10 +13,14 @@ from typing import TypeVar
 from apophis_cli.errors import GenerationError
 from apophis_cli.generate.choices import Choices
 from apophis_cli.generate.requests.parts import RequestPart, parts_of
-from apophis_cli.generate.values import schemas as shapes
 from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueContext
 from apophis_cli.generate.values.formats import week_of
-from apophis_cli.generate.values.strings import Strings, strings_of
+from apophis_cli.generate.values.schemas import (
+    branch_for,
+    item_schema,
+    sendable_members,
+)
+from apophis_cli.generate.values.strings import StringRules, string_rules
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import ABSENT, Json, Pointer
@@ -31,26 +35,28 @@ _MOST_BRANCHES = 8
 
 @dataclass(frozen=True)
 class Case:
+    """A request that differs from an ordinary one in a single input."""
+
     inputs: Inputs
-    aim: Pointer
-    label: str
+    aim: Pointer  # of the input that differs
+    label: str  # how it differs, such as "the maximum"
 
 
 @dataclass(frozen=True)
 class Target:
-    """One pointer. `around` is the base request, with the optional parents of the pointer made."""
+    """One parameter, member or item, with the means to make values for it."""
 
     part: RequestPart
-    site: ValueContext
+    context: ValueContext
     schema: Schema
     required: bool
-    around: Inputs
-    key: str
+    around: Inputs  # the base request, with the optional parents of this input added
+    key: str  # what its values follow from
     week: int
 
     @property
     def pointer(self) -> Pointer:
-        return self.site.pointer
+        return self.context.pointer
 
     @cached_property
     def value(self) -> Json:
@@ -60,11 +66,11 @@ class Target:
 
     @cached_property
     def branch(self) -> Schema:
-        return self.schema if self.value is ABSENT else shapes.branch_for(self.schema, self.value)
+        return self.schema if self.value is ABSENT else branch_for(self.schema, self.value)
 
     @property
-    def strings(self) -> Strings:
-        return strings_of(self.branch, self.site.name, self.part.medium)
+    def strings(self) -> StringRules:
+        return string_rules(self.branch, self.context.name, self.part.medium)
 
     def choices(self) -> Choices:
         return Choices(f"{self.key} {self.pointer}")
@@ -74,40 +80,40 @@ class Target:
 
     def make(self, schema: Schema, style: Style = Style.SMALLEST) -> Json:
         with suppress(GenerationError):
-            return self.builder(style).valid(schema, self.site)
+            return self.builder(style).valid(schema, self.context)
         return ABSENT
 
     def items(self, count: int, schema: Schema | None = None) -> Json:
         """A list of just `count` items that starts with those of the base; ABSENT if there is none."""
         with suppress(GenerationError):
-            made = self.builder().items(schema or self.branch, self.site, count)
+            made = self.builder().items(schema or self.branch, self.context, count)
             held = self.value[:count] if isinstance(self.value, list) else []
-            fresh = (
-                [item for item in made if item not in held]
-                if self.branch.keywords.get("uniqueItems")
-                else made
-            )
-            items = held + fresh[max(0, len(fresh) - count + len(held)) :]
+            if self.branch.keywords.get("uniqueItems"):
+                made = [item for item in made if item not in held]
+            missing = count - len(held)
+            items = held + made[max(0, len(made) - missing) :]
             return items if len(items) == count else ABSENT
         return ABSENT
 
     def members(self, count: int) -> Json:
         """A map of `count` members, those of the base among them; ABSENT if there is none."""
         with suppress(GenerationError):
-            return self.builder().filled(self.branch, self.site, self.value, count)
+            return self.builder().filled(self.branch, self.context, self.value, count)
         return ABSENT
 
     def other_branches(self) -> Iterator[Target]:
-        """This pointer, holding a value of each variant that the base did not take."""
+        """This input, holding a value of each variant that the base did not take."""
         for variant in self.schema.variants:
-            if variant is not self.branch and variant.types != {"null"}:
-                # The smallest value may fit two branches of a oneOf.
-                made = (self.make(variant, style) for style in (Style.SMALLEST, Style.FULLEST))
-                for value in islice((v for v in made if v is not ABSENT and self.schema.is_valid(v)), 1):
-                    around = self.around.put(self.pointer, self._keeping(variant, value))
+            if variant is self.branch or variant.types == {"null"}:
+                continue
+            for style in (Style.SMALLEST, Style.FULLEST):  # the smallest may fit two branches of a oneOf
+                value = self.make(variant, style)
+                if value is not ABSENT and self.schema.is_valid(value):
+                    around = self.around.put(self.pointer, self._with_base_members(variant, value))
                     yield replace(self, schema=variant, around=around)
+                    break
 
-    def _keeping(self, variant: Schema, value: Json) -> Json:
+    def _with_base_members(self, variant: Schema, value: Json) -> Json:
         """`value` with what it can keep of the base, whose members may refer to real resources."""
         if isinstance(value, dict) and isinstance(self.value, dict):
             for name in [name for name in value if name in self.value]:
@@ -125,7 +131,9 @@ def targets(operation: Operation, base: Inputs, key: str) -> list[Target]:
         parts_of(operation, base.media_type), key=lambda part: (not part.is_body, part.pointer[0] != "query")
     )
     week = week_of(value for _, value in base.leaves())
-    roots = [Target(part, part.site, part.shape, part.required, base, key, week) for part in parts]
+    roots = [
+        Target(part, part.context, part.effective_schema, part.required, base, key, week) for part in parts
+    ]
     members = [member for root in roots if root.part.is_body for member in _inside(root)]
     return list(islice(_breadth_first([*members, *roots]), _MOST_TARGETS))
 
@@ -134,14 +142,14 @@ def _breadth_first(first: list[Target]) -> Iterator[Target]:
     waiting = deque(first)
     while waiting:
         yield (target := waiting.popleft())
-        if target.pointer != ("body",) and target.site.depth < _DEEPEST:
+        if target.pointer != ("body",) and target.context.depth < _DEEPEST:
             waiting.extend(_inside(target))
 
 
 def _inside(target: Target) -> Iterator[Target]:
     """What the base's variant holds, then the members that only other variants have."""
     seen = set()
-    others = islice(target.other_branches(), _MOST_BRANCHES if target.site.depth < 2 else 0)
+    others = islice(target.other_branches(), _MOST_BRANCHES if target.context.depth < 2 else 0)
     for inner in (inner for branch in (target, *others) for inner in _members(branch)):
         if inner.pointer not in seen:
             seen.add(inner.pointer)
@@ -149,26 +157,19 @@ def _inside(target: Target) -> Iterator[Target]:
 
 
 def _members(target: Target) -> Iterator[Target]:
-    value, schema, site = target.value, target.branch, target.site
-    if site.above.count(schema) > 1 or "enum" in schema.keywords:
+    value, schema, context = target.value, target.branch, target.context
+    if context.parents.count(schema) > 1 or "enum" in schema.keywords:
         return
     if value == []:
         value = target.items(1)
     around = target.around.put(target.pointer, value)
     if isinstance(value, list) and value:
-        yield replace(
-            target,
-            site=site.inside(schema, 0),
-            schema=shapes.item_of(schema, 0),
-            required=True,
-            around=around,
-        )
+        inner = context.inside(schema, 0)
+        yield replace(target, context=inner, schema=item_schema(schema, 0), required=True, around=around)
     elif isinstance(value, dict):
-        for name, member in shapes.sendable_members(schema).items():
-            needed = name in schema.required
-            yield replace(
-                target, site=site.inside(schema, name), schema=member, required=needed, around=around
-            )
+        for name, member in sendable_members(schema).items():
+            inner, required = context.inside(schema, name), name in schema.required
+            yield replace(target, context=inner, schema=member, required=required, around=around)
 
 
 def in_turn(streams: Iterable[Iterator[T]]) -> Iterator[T]:

@@ -3,18 +3,26 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from typing import NamedTuple
 
 from apophis_cli.generate.requests.parts import arrives_invalid
 from apophis_cli.generate.requests.targets import Case, Target
-from apophis_cli.generate.values.charsets import Medium
+from apophis_cli.generate.values.medium import Medium
 from apophis_cli.generate.values.numbers import CENT, as_json, exact, range_of
 from apophis_cli.generate.values.regex_tree import ENDLESS
-from apophis_cli.generate.values.strings import Strings, size_bounds
+from apophis_cli.generate.values.schemas import size_bounds
+from apophis_cli.generate.values.strings import StringRules
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT, Json, is_number
 
-# A label, the keywords that may object, and candidates: the first that breaks only those is used.
-Breach = tuple[str, tuple[str, ...], list[Json]]
+
+class Violation(NamedTuple):
+    """One way to break a schema."""
+
+    label: str
+    keywords: tuple[str, ...]  # those that may object
+    candidates: list[Json]  # the first that breaks no other keyword is used
+
 
 _MOST_ITEMS = 1000
 _TYPE = ("type", "enum", "const")
@@ -29,8 +37,8 @@ _MALFORMED = {
 
 
 def violation_cases(operation: Operation, target: Target) -> Iterator[Case]:
-    """The invalid changes of one pointer, those at a boundary first."""
-    for label, keywords, candidates in _breaches(target):
+    """The invalid changes of one input, those at a boundary first."""
+    for label, keywords, candidates in _violations(target):
         for value in candidates:
             case = target.case(label, value)
             if _breaks_only(target, value, keywords) and arrives_invalid(operation, target.part, case.inputs):
@@ -50,12 +58,12 @@ def _breaks_only(target: Target, value: Json, keywords: tuple[str, ...]) -> bool
 def _sendable(target: Target, text: str) -> bool:
     """Whether it keeps `x-regex`, and stays wrong on a server that changes letter case."""
     schema = target.branch
-    whole = Strings(patterns=target.strings.patterns[:1] if "x-regex" in schema.keywords else ())
+    whole = StringRules(patterns=target.strings.patterns[:1] if "x-regex" in schema.keywords else ())
     mended = any(schema.is_valid(other) for other in (text.lower(), text.upper()))
     return target.part.medium.carries(text) and whole.matches(text) and not mended
 
 
-def _breaches(target: Target) -> Iterator[Breach]:
+def _violations(target: Target) -> Iterator[Violation]:
     value, medium = target.value, target.part.medium
     if value is ABSENT:
         return
@@ -66,72 +74,70 @@ def _breaches(target: Target) -> Iterator[Breach]:
     elif isinstance(value, list):
         yield from _lists(target)
     is_body = target.pointer == ("body",)
-    if (
-        target.required
-        and not is_body
-        and target.pointer[0] != "path"
-        and isinstance(target.pointer[-1], str)
-    ):
-        yield "missing", ("required",), [ABSENT]
+    is_omissible = not is_body and target.pointer[0] != "path" and isinstance(target.pointer[-1], str)
+    if target.required and is_omissible:
+        yield Violation("missing", ("required",), [ABSENT])
     if "enum" in target.branch.keywords:
-        yield "outside the enum", ("enum", "const"), _outsiders(target)
+        yield Violation("outside the enum", ("enum", "const"), _outside_the_enum(target))
     elif isinstance(value, str):
         yield from _texts(target)
     if medium is Medium.JSON and not is_body:
-        yield "null", _TYPE, [None]
+        yield Violation("null", _TYPE, [None])
     if isinstance(value, dict):
         yield from _objects(target)
-    yield "of the wrong type", _TYPE, _strangers(value, medium)
+    yield Violation("of the wrong type", _TYPE, _other_types(value, medium))
     if target.required and is_body:
-        yield "missing", ("required",), [ABSENT]
+        yield Violation("missing", ("required",), [ABSENT])
 
 
-def _numbers(target: Target) -> Iterator[Breach]:
-    span, keywords = range_of(target.branch), target.branch.keywords
-    for label, side, bound, sign in (("above", "maximum", span.high, 1), ("below", "minimum", span.low, -1)):
+def _numbers(target: Target) -> Iterator[Violation]:
+    allowed, keywords = range_of(target.branch), target.branch.keywords
+    for label, side, bound, sign in (
+        ("above", "maximum", allowed.high, 1),
+        ("below", "minimum", allowed.low, -1),
+    ):
         if bound is not None:
             exclusive = f"exclusive{side.title()}"
-            steps = [span.step] if span.step else [CENT, Fraction(1), abs(bound)]
-            at = [keywords[exclusive]] if is_number(keywords.get(exclusive)) else []
-            yield (
-                f"{label} the {side}",
-                (side, exclusive, "format"),
-                at + [as_json(bound + sign * s) for s in steps],
-            )
-    if span.step:
-        near = [as_json(exact(target.value) + sign * away) for away in (1, span.step / 2) for sign in (1, -1)]
-        yield f"not a multiple of {keywords.get('multipleOf')}", ("multipleOf",), near
-    if span.step and "number" not in target.branch.types and abs(target.value) < 2**40:
-        yield "a fraction", ("type",), [target.value + 0.5, target.value - 0.5]
+            steps = [allowed.step] if allowed.step else [CENT, Fraction(1), abs(bound)]
+            candidates = [as_json(bound + sign * step) for step in steps]
+            if is_number(keywords.get(exclusive)):
+                candidates.insert(0, keywords[exclusive])
+            yield Violation(f"{label} the {side}", (side, exclusive, "format"), candidates)
+    if allowed.step:
+        near = [
+            as_json(exact(target.value) + sign * away) for away in (1, allowed.step / 2) for sign in (1, -1)
+        ]
+        yield Violation(f"not a multiple of {keywords.get('multipleOf')}", ("multipleOf",), near)
+    if allowed.step and "number" not in target.branch.types and abs(target.value) < 2**40:
+        yield Violation("a fraction", ("type",), [target.value + 0.5, target.value - 0.5])
 
 
-def _lengths(target: Target) -> Iterator[Breach]:
+def _lengths(target: Target) -> Iterator[Violation]:
     rules, choices = target.strings, target.choices()
     loose = replace(rules, shortest=0, longest=ENDLESS)
     for label, keyword, length in (
         ("too long", "maxLength", rules.longest + 1),
         ("too short", "minLength", rules.shortest - 1),
     ):
-        if (text := loose.sized(choices, length)) is not None:
-            yield label, (keyword,), [text]
+        if (text := loose.of_length(choices, length)) is not None:
+            yield Violation(label, (keyword,), [text])
 
 
-def _texts(target: Target) -> Iterator[Breach]:
+def _texts(target: Target) -> Iterator[Violation]:
     rules, value = target.strings, target.value
-    near = [value[:-1] + "!", "!" + value[1:], value + "0", value[:-1]] if rules.free else []
-    far = [mark * rules.clamp(3) for mark in ("!a0" if rules.free else "!")] + [
-        f"{target.choices().word(rules.clamp(8) - 1)}!"
-    ]
+    near = [value[:-1] + "!", "!" + value[1:], value + "0", value[:-1]] if rules.is_free_text else []
+    far = [mark * rules.clamp(3) for mark in ("!a0" if rules.is_free_text else "!")]
+    far.append(f"{target.choices().word(rules.clamp(8) - 1)}!")
     if "x-regex" in target.branch.keywords:
         far += replace(rules, patterns=rules.patterns[:1]).samples(target.choices(), len(value), tries=12)
     if "pattern" in target.branch.keywords:
-        yield "against the pattern", ("pattern",), [text for text in (*near, *far) if text]
+        yield Violation("against the pattern", ("pattern",), [text for text in (*near, *far) if text])
     if "format" in target.branch.keywords:
         malformed = [*_MALFORMED.get(rules.kind or "", ()), "not valid!", *far, "("]
-        yield f"not a valid {target.branch.keywords['format']}", ("format",), malformed
+        yield Violation(f"not a valid {target.branch.keywords['format']}", ("format",), malformed)
 
 
-def _outsiders(target: Target) -> list[Json]:
+def _outside_the_enum(target: Target) -> list[Json]:
     numbers = [choice for choice in target.branch.keywords["enum"] if is_number(choice)]
     if numbers:
         return [max(numbers) + 1, min(numbers) - 1, *(number + 1 for number in numbers[:20])]
@@ -145,44 +151,40 @@ def _outsiders(target: Target) -> list[Json]:
     ]
 
 
-def _lists(target: Target) -> Iterator[Breach]:
+def _lists(target: Target) -> Iterator[Violation]:
     least, most = size_bounds(target.branch, "Items")
     if most < _MOST_ITEMS:
-        yield "too many items", ("maxItems",), [target.items(most + 1)]
+        yield Violation("too many items", ("maxItems",), [target.items(most + 1)])
     if least:
-        yield "too few items", ("minItems",), [target.items(least - 1)]
-    if target.branch.keywords.get("uniqueItems") and isinstance(
-        some := target.items(max(1, least - 1)), list
-    ):
-        yield "a repeated item", ("uniqueItems",), [[*some, some[0]]]
+        yield Violation("too few items", ("minItems",), [target.items(least - 1)])
+    if target.branch.keywords.get("uniqueItems"):
+        items = target.items(max(1, least - 1))
+        if items is not ABSENT:
+            yield Violation("a repeated item", ("uniqueItems",), [[*items, items[0]]])
 
 
-def _objects(target: Target) -> Iterator[Breach]:
+def _objects(target: Target) -> Iterator[Violation]:
     schema, value = target.branch, target.value
     least, most = size_bounds(schema, "Properties")
     if least:
         needed_first = sorted(value, key=lambda name: name not in schema.required)
-        yield (
-            "too few members",
-            ("minProperties",),
-            [{name: value[name] for name in needed_first[: least - 1]}],
-        )
+        fewer = {name: value[name] for name in needed_first[: least - 1]}
+        yield Violation("too few members", ("minProperties",), [fewer])
     if most < _MOST_ITEMS and schema.additional is not None:
         extra = {f"extra{n}": target.make(schema.additional) for n in range(most + 1 - len(value))}
-        yield "too many members", ("maxProperties",), [] if ABSENT in extra.values() else [value | extra]
+        if ABSENT not in extra.values():
+            yield Violation("too many members", ("maxProperties",), [value | extra])
     if schema.additional is None:
         closed = ("additionalProperties", "unevaluatedProperties")
-        yield "an undeclared member", closed, [value | {"undeclared": "a"}]
+        yield Violation("an undeclared member", closed, [value | {"undeclared": "a"}])
 
 
-def _strangers(value: Json, medium: Medium) -> list[Json]:
+def _other_types(value: Json, medium: Medium) -> list[Json]:
     """Values of another type that no lenient server could take for the right one, as it might "1" for 1."""
     if medium is not Medium.JSON:
         return [] if isinstance(value, str | list | dict) else ["text"]
-    return (
-        ["text", [[1]]]
-        if isinstance(value, dict)
-        else [{"a": 1}]
-        if isinstance(value, str | list)
-        else ["text", {"a": 1}]
-    )
+    if isinstance(value, dict):
+        return ["text", [[1]]]
+    if isinstance(value, str | list):
+        return [{"a": 1}]
+    return ["text", {"a": 1}]

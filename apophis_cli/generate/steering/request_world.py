@@ -28,16 +28,18 @@ class RequestWorld:
         if accessor not in PLACES:
             return self.outer.this(accessor) if self.outer else _OFFLINE
         place = PLACES[accessor]
-        now, former = self.inputs.at((place,)), self.former.at((place,))
+        current, former = self.inputs.at((place,)), self.former.at((place,))
         if place == "body":
-            return None if now is ABSENT else now
+            return None if current is ABSENT else current
         # The outer world may hold more than the inputs, such as the headers of a scope.
         seen = self.outer.this(accessor) if self.outer else {}
-        kept = (
-            {n: v for n, v in seen.items() if n in now or n not in former} if isinstance(seen, dict) else {}
-        )
-        changed = {n: v for n, v in now.items() if not same(v, former.get(n, ABSENT))}
-        return kept | ({n: as_text(v) for n, v in changed.items()} if place == "header" else changed)
+        if not isinstance(seen, dict):
+            seen = {}
+        values = {name: value for name, value in seen.items() if name in current or name not in former}
+        for name, value in current.items():
+            if not same(value, former.get(name, ABSENT)):
+                values[name] = as_text(value) if place == "header" else value
+        return values
 
     def other(self, accessor: Accessor, method: str, target: str | None) -> Json:
         return self.outer.other(accessor, method, target) if self.outer else _OFFLINE

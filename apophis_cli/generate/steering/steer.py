@@ -22,10 +22,10 @@ from apophis_cli.generate.choices import Choices
 from apophis_cli.generate.requests.header_variants import header_variants
 from apophis_cli.generate.requests.parts import arrives_valid, parts_of
 from apophis_cli.generate.requests.pointers import name_pointers
-from apophis_cli.generate.steering.mutable_inputs import MutableInputs, site_of
+from apophis_cli.generate.steering.mutable_inputs import MutableInputs, context_of
 from apophis_cli.generate.steering.patterns import PatternTest, matches_in, text_for
 from apophis_cli.generate.steering.request_world import RequestWorld
-from apophis_cli.generate.values.schemas import branch_for, keeps_regexes
+from apophis_cli.generate.values.schemas import branch_for, matches_x_regex
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import ABSENT, Json, Pointer, same
@@ -35,6 +35,7 @@ from apophis_cli.wire.inputs import Inputs
 __all__ = ["header_variants", "meet_requirements", "steer"]
 
 _MOST_STARTS = 12
+_MOST_COMBINED_TESTS = 4
 
 
 def steer(
@@ -55,9 +56,9 @@ def steer(
         return inputs
     names = name_pointers(operation)
     mentioned = [pointer for goal in goals for pointer in request_pointers(goal.node, names)]
-    freedom = MutableInputs(operation, keep, repr(inputs) if mentioned else "")
-    if freedom.expand(inputs, mentioned):
-        steering = _Steering(freedom, inputs, goals, world, names, mentioned)
+    mutable = MutableInputs(operation, keep, repr(inputs) if mentioned else "")
+    if mutable.expand(inputs, mentioned):
+        steering = _Steering(mutable, inputs, goals, world, names, mentioned)
         for start in islice(steering.starts(), _MOST_STARTS):
             if found := steering.solved(start):
                 return found
@@ -82,9 +83,18 @@ def _all_hold(goals: Sequence[Goal], world: World) -> bool:
     return all(judge(goal.node, world).truth is goal.want for goal in goals)
 
 
+def _subsets(tests: Sequence[PatternTest]) -> Iterator[Sequence[PatternTest]]:
+    """The largest first. Of many tests, only all of them, each alone, and none."""
+    sizes = range(len(tests), -1, -1) if len(tests) <= _MOST_COMBINED_TESTS else (len(tests), 1, 0)
+    for size in sizes:
+        yield from combinations(tests, size)
+
+
 @dataclass(frozen=True)
 class _Steering:
-    freedom: MutableInputs
+    """One search for a request that meets the goals."""
+
+    mutable: MutableInputs
     inputs: Inputs
     goals: Sequence[Goal]
     world: World
@@ -92,46 +102,44 @@ class _Steering:
     mentioned: list[Pointer]
 
     def world_of(self, inputs: Inputs) -> World:
-        return (
-            self.world if inputs is self.inputs else RequestWorld(inputs, self.names, self.world, self.inputs)
-        )
+        if inputs is self.inputs:
+            return self.world
+        return RequestWorld(inputs, self.names, self.world, self.inputs)
 
     def starts(self) -> Iterator[Inputs]:
         """Requests to solve from. The solver neither matches patterns nor looks into items that it adds."""
         tried: list[Inputs] = []
         for grown in self._grown():
-            wanted = [m for g in self.goals for m in matches_in(g.node, g.want, self.names, grown)]
-            for size in range(len(wanted), -1, -1) if len(wanted) < 5 else (len(wanted), 1, 0):
-                for some in combinations(wanted, size):
-                    if (start := self._matched(grown, some)) and start not in tried:
-                        tried.append(start)
-                        yield start
+            tests = [
+                test for goal in self.goals for test in matches_in(goal.node, goal.want, self.names, grown)
+            ]
+            for some in _subsets(tests):
+                if (start := self._matched(grown, some)) and start not in tried:
+                    tried.append(start)
+                    yield start
 
     def _grown(self) -> Iterator[Inputs]:
+        """The request, then the same with ever longer lists where the goals mention them."""
         yield (inputs := self.inputs)
         for extra in (1, 1, 3):
             for pointer in self.mentioned:
-                items, schema = self.freedom.ordinary(inputs, pointer), self.freedom.schema(inputs, pointer)
+                items, schema = self.mutable.ordinary(inputs, pointer), self.mutable.schema(inputs, pointer)
                 if schema and isinstance(items, list):
                     longer = self._resized(inputs, pointer, schema, len(items) + extra)
-                    inputs = self.freedom.put(inputs, pointer, longer) if schema.is_valid(longer) else inputs
+                    inputs = self.mutable.put(inputs, pointer, longer) if schema.is_valid(longer) else inputs
             yield inputs
 
     def _matched(self, inputs: Inputs, wanted: Sequence[PatternTest]) -> Inputs | None:
         for pointer in dict.fromkeys(match.pointer for match in wanted):
-            schema, now = self.freedom.schema(inputs, pointer), self._seen(inputs, pointer)
+            schema, current = self.mutable.schema(inputs, pointer), self._seen(inputs, pointer)
             if schema is None:
                 continue
-            rules, choices = (
-                self.freedom.strings(inputs, pointer, schema),
-                Choices(f"{self.freedom.key} {pointer}"),
-            )
-            text = text_for(
-                [match for match in wanted if match.pointer == pointer], schema, rules, now, choices
-            )
+            rules = self.mutable.strings(inputs, pointer, schema)
+            tests = [test for test in wanted if test.pointer == pointer]
+            text = text_for(tests, schema, rules, current, Choices(f"{self.mutable.key} {pointer}"))
             if text is None:
                 return None
-            inputs = inputs if text == now else self.freedom.put(inputs, pointer, text)
+            inputs = inputs if text == current else self.mutable.put(inputs, pointer, text)
         return inputs
 
     def _seen(self, inputs: Inputs, pointer: Pointer) -> Json:
@@ -145,19 +153,20 @@ class _Steering:
     def solved(self, start: Inputs) -> Inputs | None:
         from apophis_cli.formula.solver.solve import solve
 
-        free = self.freedom.expand(start, self.mentioned)
-        domains = {pointer: self.freedom.domain(start, pointer, schema) for pointer, schema in free.items()}
+        free = self.mutable.expand(start, self.mentioned)
+        domains = {pointer: self.mutable.domain(start, pointer, schema) for pointer, schema in free.items()}
         for pointer in domains:
             if start.at(pointer) is ABSENT and self._seen(start, pointer) is not ABSENT:
-                domains[pointer] = replace(
-                    domains[pointer], optional=False
-                )  # leaving it out would not remove it
+                # A scope supplies it, so leaving it out would not remove it.
+                domains[pointer] = replace(domains[pointer], optional=False)
         changes = solve(self.goals, self.world_of(start), domains, self.names)
-        for polish in (True, False) if changes is not None else ():
+        if changes is None:
+            return None
+        for polish in (True, False):
             inputs = start
-            for pointer, value in (changes or {}).items():
+            for pointer, value in changes.items():
                 better = self._polished(inputs, pointer, free[pointer], value) if polish else value
-                inputs = self.freedom.put(inputs, pointer, better)
+                inputs = self.mutable.put(inputs, pointer, better)
             if self._is_sound(inputs) and _all_hold(self.goals, self.world_of(inputs)):
                 return inputs
         return None
@@ -168,32 +177,34 @@ class _Steering:
             return self._resized(inputs, pointer, schema, len(value))
         if not isinstance(value, str):
             return value
-        rules = self.freedom.strings(inputs, pointer, schema)
+        rules = self.mutable.strings(inputs, pointer, schema)
         if rules.fits(value) and schema.is_valid(value):
             return value
-        choices = Choices(f"{self.freedom.key} {pointer} {value}")
-        return rules.sized(choices, len(value)) or rules.usual(choices) or value
+        choices = Choices(f"{self.mutable.key} {pointer} {value}")
+        return rules.of_length(choices, len(value)) or rules.usual(choices) or value
 
     def _resized(self, inputs: Inputs, pointer: Pointer, schema: Schema, count: int) -> list[Json]:
         held = inputs.at(pointer)
         items = held[:count] if isinstance(held, list) else []
         with suppress(GenerationError):
-            made = self.freedom.builder(inputs, pointer).items(
-                branch_for(schema, []), site_of(pointer), count
+            made = self.mutable.builder(inputs, pointer).items(
+                branch_for(schema, []), context_of(pointer), count
             )
             fresh = [item for item in made if item not in items]
             return [*items, *fresh, *made][:count]
         return items
 
     def _is_sound(self, inputs: Inputs) -> bool:
-        operation = self.freedom.operation
-        if not all(same(inputs.at(pointer), self.inputs.at(pointer)) for pointer in self.freedom.keep):
+        """Whether what had to stay has stayed, and what changed is valid and can be sent."""
+        operation = self.mutable.operation
+        if not all(same(inputs.at(pointer), self.inputs.at(pointer)) for pointer in self.mutable.keep):
             return False
         for part in parts_of(operation, inputs.media_type):
             value = inputs.at(part.pointer)
-            if not same(value, self.inputs.at(part.pointer)):  # noqa: SIM102
-                if not (arrives_valid(operation, part, inputs) and keeps_regexes(part.schema, value)):
-                    return False
+            if same(value, self.inputs.at(part.pointer)):
+                continue
+            if not (arrives_valid(operation, part, inputs) and matches_x_regex(part.schema, value)):
+                return False
         try:
             encode(operation, inputs)
         except EncodingError:

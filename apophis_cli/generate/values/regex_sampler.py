@@ -19,8 +19,9 @@ from apophis_cli.generate.values.regex_tree import (
     repeat,
 )
 
-FOREIGN = "éñüßøÅÉÑжЖλΩ日本語한😀"
+NON_ASCII = "éñüßøÅÉÑжЖλΩ日本語한😀"
 _PRINTABLE = "".join(map(chr, range(32, 127)))
+_SHORT_OPTION = 40  # characters
 _FILLER = repeat(Character(1, 1, "."), 0, ENDLESS)
 
 
@@ -33,7 +34,7 @@ class Alphabet(IntEnum):
     WIDE = 3
 
 
-_PREFERRED = (LETTERS + DIGITS, LETTERS + DIGITS + LETTERS.upper(), _PRINTABLE, _PRINTABLE + FOREIGN * 3)
+_PREFERRED = (LETTERS + DIGITS, LETTERS + DIGITS + LETTERS.upper(), _PRINTABLE, _PRINTABLE + NON_ASCII * 3)
 
 
 def sample(pattern: str, choices: Choices, length: int, alphabet: Alphabet, *, pad: bool = False) -> str:
@@ -61,10 +62,8 @@ class _Sampler:
             case Chain():
                 self.share(piece.pieces, length)
             case Repeat(piece=Character(source=source)) if self.written:
-                pool = _pool(source, self.alphabet, False)
-                self.written += self.choices.text(
-                    pool, min(max(length, piece.least), piece.most) if pool else 0
-                )
+                if pool := _pool(source, self.alphabet, False):
+                    self.written += self.choices.text(pool, min(max(length, piece.least), piece.most))
             case Repeat():
                 self.share((piece.piece,) * self.count(piece, length), length)
             case Alternation():
@@ -76,12 +75,14 @@ class _Sampler:
             case Backreference():
                 self.written += self.captured.get(piece.label, [])
 
-    def option(self, choice: Alternation, length: int) -> Piece:
-        misses = [max(o.shortest - length, length - o.longest, 0) for o in choice.options]
-        allowed = ENDLESS if choice.longest < 40 and self.choices.one_in(2) else min(misses)
-        return self.choices.pick(
-            [o for o, miss in zip(choice.options, misses, strict=True) if miss <= allowed]
-        )
+    def option(self, alternation: Alternation, length: int) -> Piece:
+        """One that comes closest to `length`; among short options, now and then any."""
+        options = alternation.options
+        if alternation.longest < _SHORT_OPTION and self.choices.one_in(2):
+            return self.choices.pick(options)
+        misses = [max(option.shortest - length, length - option.longest, 0) for option in options]
+        closest = [option for option, miss in zip(options, misses, strict=True) if miss == min(misses)]
+        return self.choices.pick(closest)
 
     def count(self, piece: Repeat, length: int) -> int:
         inner = piece.piece
@@ -105,15 +106,16 @@ class _Sampler:
 
 @lru_cache(maxsize=8192)
 def _pool(source: str, alphabet: Alphabet, first: bool) -> str:
+    """The characters to choose from for a literal or a class. `first` is for the start of the text."""
     if len(source) == 1 and source != ".":
         return source
     members = _members(source)
-    choices = list(_PREFERRED[alphabet:])
+    preferred = list(_PREFERRED[alphabet:])
     if first and alphabet is Alphabet.PLAIN:
-        choices[:0] = [LETTERS, LETTERS.upper(), DIGITS[1:]]
+        preferred[:0] = [LETTERS, LETTERS.upper(), DIGITS[1:]]
     if alphabet is Alphabet.WIDE:
-        choices[0] += "".join(c for c in members[:200] if c.isprintable() and not c.isascii())
-    pools = ("".join(c for c in choice if c in members) for choice in choices)
+        preferred[0] += "".join(c for c in members[:200] if c.isprintable() and not c.isascii())
+    pools = ("".join(c for c in characters if c in members) for characters in preferred)
     return next(filter(None, pools), members)[:256]
 
 
@@ -127,7 +129,7 @@ def _members(source: str) -> str:
     except (regex.error, ValueError):
         return source[-1]
     named = "".join(c for c in source if c.isprintable())
-    found = matcher.findall(_PRINTABLE + FOREIGN + named) or matcher.findall(_every_character())[:200]
+    found = matcher.findall(_PRINTABLE + NON_ASCII + named) or matcher.findall(_every_character())[:200]
     return "".join(dict.fromkeys("".join(found)))
 
 

@@ -14,10 +14,13 @@ _OPENING = re.compile(r"\((?:\?(?:(?P<look><?[=!])|P?<(?P<name>[^>]+)>|(?P<plain
 _REFERENCE = re.compile(r"\\(?:([1-9]\d*)|k<([^>]+)>)")
 _ANCHOR = re.compile(r"[$^]|\\[bBAZz]")
 _COUNT = re.compile(r"(?:([*+?])|\{(\d+)(,?)(\d*)\})[?+]?")
+_COUNT_OF_SIGN = {"*": (0, ENDLESS), "+": (1, ENDLESS), "?": (0, 1)}
 
 
 @dataclass(frozen=True)
 class Piece:
+    """A part of a pattern, with the least and the greatest length of its matches."""
+
     shortest: int
     longest: int
 
@@ -71,7 +74,7 @@ def repeat(piece: Piece, least: int, most: int) -> Repeat:
 def parse_pattern(pattern: str) -> Piece:
     """Anchors and lookarounds take no room and are left out, so a sample must still be checked."""
     try:
-        return _Parser(pattern).choice()
+        return _Parser(pattern).alternation()
     except RecursionError:
         return NOTHING
 
@@ -80,7 +83,7 @@ class _Parser:
     def __init__(self, pattern: str) -> None:
         self.pattern = pattern
         self.at = 0
-        self.count = 0
+        self.group_number = 0
         self.groups: dict[str, Piece] = {}
 
     def take(self, token: re.Pattern[str]) -> re.Match[str] | None:
@@ -88,7 +91,7 @@ class _Parser:
         self.at = found.end() if found else self.at
         return found
 
-    def choice(self) -> Piece:
+    def alternation(self) -> Piece:
         options = [self.sequence()]
         while self.pattern.startswith("|", self.at):
             self.at += 1
@@ -109,8 +112,10 @@ class _Parser:
             return piece
         sign, least, comma, most = count.groups()
         if sign:
-            return repeat(piece, int(sign == "+"), 1 if sign == "?" else ENDLESS)
-        return repeat(piece, int(least), max(int(least), int(most or (ENDLESS if comma else least))))
+            return repeat(piece, *_COUNT_OF_SIGN[sign])
+        if not most:
+            most = ENDLESS if comma else least
+        return repeat(piece, int(least), max(int(least), int(most)))
 
     def atom(self) -> Piece:
         if opening := self.take(_OPENING):
@@ -126,9 +131,10 @@ class _Parser:
 
     def group(self, opening: re.Match[str]) -> Piece:
         captures = not (opening["look"] or opening["plain"])
-        self.count += captures
-        labels = (str(self.count), *filter(None, [opening["name"]]))
-        inner = self.choice()
+        if captures:
+            self.group_number += 1
+        labels = (str(self.group_number), *filter(None, [opening["name"]]))
+        inner = self.alternation()
         self.at += 1
         if not captures:
             return NOTHING if opening["look"] else inner

@@ -1,10 +1,13 @@
-"""Live hosts out, names reserved for documentation in (RFC 2606, RFC 3849, RFC 5737)."""
+"""Replaces live hosts with those reserved for documentation (RFC 2606, RFC 3849, RFC 5737)."""
 
 import re
 
-from apophis_cli.generate.names import NETWORK, kind_by_name
+from apophis_cli.heuristics.value_names import kind_by_name
 from apophis_cli.values import Json
 
+NETWORK_KINDS = frozenset({"email", "url", "host", "ipv4", "ipv6", "cidr"})
+
+_LONGEST_SEARCHED = 20_000
 _HOST = r"\[[0-9a-fA-F:.]+\]|[\w-]+(?:\.[\w-]+)*"
 _IN_URL = re.compile(rf"(?P<before>//(?:[^/@\s]*@)?)(?P<host>{_HOST})")
 _IN_MAILBOX = re.compile(r"(?P<before>[\w+-]@)(?P<host>[\w-]+(?:\.[\w-]+)*\.[^\W\d]{2,})")
@@ -19,17 +22,18 @@ _RESERVED = re.compile(
 )
 
 
-def reserve(value: Json, name: str = "") -> Json:
+def with_reserved_hosts(value: Json, name: str = "") -> Json:
     """`value` with every host, address and mailbox in it moved to a reserved one."""
     if isinstance(value, dict):
-        return {key: reserve(member, key) for key, member in value.items()}
+        return {key: with_reserved_hosts(member, key) for key, member in value.items()}
     if isinstance(value, list):
-        return [reserve(item, name) for item in value]
-    if not isinstance(value, str) or len(value) > 20_000:
+        return [with_reserved_hosts(item, name) for item in value]
+    if not isinstance(value, str) or len(value) > _LONGEST_SEARCHED:
         return value
-    bare = _BARE if kind_by_name(name) in NETWORK else _BARE_DOMAIN
-    finders = [_IN_URL] if "://" in value or value.startswith("//") else []
-    for finder in (*finders, _IN_MAILBOX, _ADDRESS, _ADDRESS_6, bare):
+    bare = _BARE if kind_by_name(name) in NETWORK_KINDS else _BARE_DOMAIN
+    if "://" in value or value.startswith("//"):
+        value = _IN_URL.sub(_replacement, value)
+    for finder in (_IN_MAILBOX, _ADDRESS, _ADDRESS_6, bare):
         value = finder.sub(_replacement, value)
     return value
 

@@ -1,4 +1,4 @@
-"""Where a schema offers alternatives: `oneOf`, `anyOf`, or the heirs of a base with a discriminator."""
+"""Where a schema offers alternatives: `oneOf`, `anyOf`, or the subtypes of a base with a discriminator."""
 
 from __future__ import annotations
 
@@ -12,37 +12,41 @@ from apophis_cli.values import Json
 
 @dataclass(frozen=True, eq=False)
 class Branch:
+    """One of several alternatives."""
+
     node: SchemaNode
     tags: tuple[Json, ...] = ()  # the values of the discriminator that select it
-    pin: SchemaNode | None = None  # a schema that asks for one of them
+    tag_rule: SchemaNode | None = None  # a schema that asks for one of them
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class Alternatives:
+    """The branches that one keyword of a schema offers."""
+
     owner: SchemaNode
-    keyword: str  # "oneOf", "anyOf", or "discriminator" for heirs
+    keyword: str  # "oneOf", "anyOf", or "discriminator" for subtypes
     branches: tuple[Branch, ...]
     discriminator: Discriminator | None = None
 
     def taken(self, parts: Collection[SchemaNode]) -> Branch | None:
-        """The branch that `parts` already include, as an heir includes its base."""
+        """The branch that `parts` already include, as a subtype includes its base."""
         for branch in self.branches:
-            if branch.pin in parts:
+            if branch.tag_rule in parts:
                 return branch
         found = {branch.node: branch for branch in self.branches if branch.node is not self.owner}
         return next((found[part] for part in parts if part in found), None)
 
 
-def choices_of(node: SchemaNode) -> tuple[Choice, ...]:
+def alternatives_of(node: SchemaNode) -> tuple[Alternatives, ...]:
     if not (node.discriminator or "oneOf" in node.lists or "anyOf" in node.lists):
         return ()
     if "choices" not in node.cache:
         node.cache.setdefault("choices", _choices(node))
-    found: tuple[Choice, ...] = node.cache["choices"]
+    found: tuple[Alternatives, ...] = node.cache["choices"]
     return found
 
 
-def _choices(node: SchemaNode) -> tuple[Choice, ...]:
+def _choices(node: SchemaNode) -> tuple[Alternatives, ...]:
     choices = []
     discriminator = node.discriminator
     for keyword in ("oneOf", "anyOf"):
@@ -51,16 +55,16 @@ def _choices(node: SchemaNode) -> tuple[Choice, ...]:
             choices.append(_discriminated(node, keyword, nodes, discriminator))
             discriminator = None
         elif nodes:
-            choices.append(Choice(node, keyword, tuple(map(Branch, nodes))))
-    if discriminator and (discriminator.heirs or discriminator.mapping):
-        heirs = [heir.core() for heir in discriminator.heirs]
-        choices.append(_discriminated(node, "discriminator", heirs, discriminator))
+            choices.append(Alternatives(node, keyword, tuple(map(Branch, nodes))))
+    if discriminator and (discriminator.subtypes or discriminator.mapping):
+        subtypes = [subtype.core() for subtype in discriminator.subtypes]
+        choices.append(_discriminated(node, "discriminator", subtypes, discriminator))
     return tuple(choices)
 
 
 def _discriminated(
     owner: SchemaNode, keyword: str, nodes: list[SchemaNode], discriminator: Discriminator
-) -> Choice:
+) -> Alternatives:
     mapped: dict[SchemaNode, list[str]] = {}
     for value, target in discriminator.mapping.items():
         mapped.setdefault(target.core(), []).append(value)
@@ -69,8 +73,8 @@ def _discriminated(
         written = [value for target in mapped if _stands_for(node, target, nodes) for value in mapped[target]]
         if node in nodes or not any(_stands_for(listed, node, nodes) for listed in nodes):
             tags = _tags(owner, node, discriminator, written)
-            branches.append(Branch(node, tags, _pin(owner, discriminator.member, tags)))
-    return Choice(owner, keyword, tuple(branches), discriminator)
+            branches.append(Branch(node, tags, _tag_rule(owner, discriminator.member, tags)))
+    return Alternatives(owner, keyword, tuple(branches), discriminator)
 
 
 def _stands_for(node: SchemaNode, target: SchemaNode, listed: list[SchemaNode]) -> bool:
@@ -102,7 +106,8 @@ def _spelling(value: Json) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def _pin(owner: SchemaNode, member: str, tags: tuple[Json, ...]) -> SchemaNode:
+def _tag_rule(owner: SchemaNode, member: str, tags: tuple[Json, ...]) -> SchemaNode:
+    """A schema that asks for one of `tags` in the discriminator's member."""
     site = owner.site.at("discriminator")
     if not tags:
         return SchemaNode(site)

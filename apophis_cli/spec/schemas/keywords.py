@@ -32,7 +32,7 @@ def fits(value: Json, types: Collection[str]) -> bool:
 
 
 def plain_keywords(site: Located, names: Collection[str], version: str, report: Report) -> dict[str, Json]:
-    """Of the keys `names` of the schema at `site`. A value that makes no sense is reported and left out."""
+    """The keywords `names` of the schema at `site`. A value that makes no sense is reported and left out."""
     keywords: dict[str, Json] = {}
     for name in names:
         if name in _READERS:

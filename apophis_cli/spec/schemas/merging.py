@@ -1,4 +1,4 @@
-"""What schemas that must all hold ask together."""
+"""Merges the keywords of schemas that must all hold, as under `allOf`."""
 
 import math
 from collections.abc import Callable, Collection
@@ -29,7 +29,7 @@ def item_node(part: SchemaNode, index: int) -> SchemaNode | None:
 
 
 def member_nodes(part: SchemaNode, name: str) -> list[SchemaNode]:
-    """`additionalProperties` sees only the properties that stand beside it."""
+    """The nodes of `part` for a member. `additionalProperties` sees only the properties beside it."""
     nodes = [part.maps["properties"][name]] if name in part.maps.get("properties", ()) else []
     if "patternProperties" in part.maps:
         from apophis_cli.formula.evaluation.patterns import pattern_problem, search

@@ -46,13 +46,17 @@ _MESSAGES = {
 
 @dataclass(frozen=True)
 class Mismatch:
+    """One rule of a schema that a value breaks."""
+
     pointer: Pointer  # of the value; for a member that is missing or not allowed, of that member
     keyword: str
     message: str
     position: Position
 
 
-class _Trouble(NamedTuple):
+class _Failure(NamedTuple):
+    """A mismatch whose message and position are not worked out yet."""
+
     pointer: Pointer
     value: Json
     origin: SchemaSource
@@ -75,27 +79,27 @@ class Explainer:
 
     def explain(self, value: Json) -> tuple[Mismatch, ...]:
         found: list[Mismatch] = []
-        waiting = self._troubles(ROOT, value, ())[::-1]
+        waiting = self._failures(ROOT, value, ())[::-1]
         while waiting and len(found) < MAX_MISMATCHES:
-            trouble = waiting.pop()
-            if trouble.origin.branches:
-                waiting += self._closest(trouble, _NESTED_CHOICES)[::-1]
+            failure = waiting.pop()
+            if failure.origin.branches:
+                waiting += self._closest(failure, _NESTED_CHOICES)[::-1]
             else:
                 found.append(
-                    Mismatch(trouble.pointer, trouble.keyword, _message(trouble), _position(trouble))
+                    Mismatch(failure.pointer, failure.keyword, _message(failure), _position(failure))
                 )
         return tuple(dict.fromkeys(found))
 
-    def _troubles(self, entry: str, value: Json, pointer: Pointer) -> list[_Trouble]:
+    def _failures(self, entry: str, value: Json, pointer: Pointer) -> list[_Failure]:
         errors = islice(self._compiled.iter_errors({entry: value}), MAX_MISMATCHES)
-        return [trouble for error in errors for trouble in self._of_error(error, value, pointer)]
+        return [failure for error in errors for failure in self._of_error(error, value, pointer)]
 
-    def _of_error(self, error: Any, value: Json, start: Pointer) -> list[_Trouble]:
+    def _of_error(self, error: Any, value: Json, start: Pointer) -> list[_Failure]:
         pointer = start
         for step, _ in _walk(value, error.instance_path[1:]):
             pointer += (step,)
         origin, keyword, rule = self._rule(error.schema_path)
-        trouble, details = _Trouble(pointer, error.instance, origin, keyword, rule), error.kind.as_dict()
+        failure, details = _Failure(pointer, error.instance, origin, keyword, rule), error.kind.as_dict()
         if "property" in details:
             names, text = [details["property"]], "the required member {} is missing"
         elif "unexpected" in details and keyword.endswith("Properties"):
@@ -103,12 +107,12 @@ class Explainer:
         elif error.kind.name == "propertyNames":
             message = f"the member name {shown(details['error'].instance)} is not allowed"
             return [
-                _Trouble(pointer, error.instance, SchemaSource(origin.node), "propertyNames", message=message)
+                _Failure(pointer, error.instance, SchemaSource(origin.node), "propertyNames", message=message)
             ]
         else:
-            return [trouble]
+            return [failure]
         return [
-            trouble._replace(pointer=(*pointer, name), message=text.format(shown(name))) for name in names
+            failure._replace(pointer=(*pointer, name), message=text.format(shown(name))) for name in names
         ]
 
     def _rule(self, path: list[str | int]) -> tuple[SchemaSource, str, Json]:
@@ -120,12 +124,12 @@ class Explainer:
             part = inner
         return origin, keyword, part
 
-    def _closest(self, choice: _Trouble, depth: int) -> list[_Trouble]:
+    def _closest(self, choice: _Failure, depth: int) -> list[_Failure]:
         """What is wrong by the branch that was most likely meant."""
         whole = choice._replace(origin=SchemaSource(choice.origin.node))
-        branches = [self._branch(entry, choice, depth) for entry in choice.origin.branches] if depth else []
-        if not branches:
+        if not depth:
             return [whole]
+        branches = [self._branch(entry, choice, depth) for entry in choice.origin.branches]
         if not all(branches):
             return [whole._replace(message=f"{shown(choice.value)} fits more than one branch of oneOf")]
         wrong_types = [
@@ -142,11 +146,11 @@ class Explainer:
             return [enums[0]._replace(origin=SchemaSource(choice.origin.node, choice.keyword), rule=allowed)]
         return min(likely, key=lambda found: _distance(found, choice.pointer))
 
-    def _branch(self, entry: str, choice: _Trouble, depth: int) -> list[_Trouble]:
+    def _branch(self, entry: str, choice: _Failure, depth: int) -> list[_Failure]:
         found = []
-        for trouble in self._troubles(entry, choice.value, choice.pointer):
-            is_group = trouble.origin.branches and trouble.pointer == choice.pointer
-            found += self._closest(trouble, depth - 1) if is_group else [trouble]
+        for failure in self._failures(entry, choice.value, choice.pointer):
+            is_group = failure.origin.branches and failure.pointer == choice.pointer
+            found += self._closest(failure, depth - 1) if is_group else [failure]
         return found
 
 
@@ -160,26 +164,26 @@ def _walk(value: Json, path: list[str | int]) -> Iterator[tuple[str | int, Json]
         yield step, value
 
 
-def _distance(troubles: list[_Trouble], pointer: Pointer) -> tuple[int, int, int]:
+def _distance(failures: list[_Failure], pointer: Pointer) -> tuple[int, int, int]:
     """A wrong constant in a member most likely tells the branches apart."""
-    near = [trouble.keyword for trouble in troubles if len(trouble.pointer) <= len(pointer) + 1]
-    return near.count("enum") + near.count("discriminator"), near.count("required"), len(troubles)
+    near = [failure.keyword for failure in failures if len(failure.pointer) <= len(pointer) + 1]
+    return near.count("enum") + near.count("discriminator"), near.count("required"), len(failures)
 
 
-def _position(trouble: _Trouble) -> Position:
-    site, keyword = trouble.origin.node.site, trouble.origin.keyword or trouble.keyword
+def _position(failure: _Failure) -> Position:
+    site, keyword = failure.origin.node.site, failure.origin.keyword or failure.keyword
     written = (name for name in (keyword, *_SPELLINGS.get(keyword, ())) if site.has(name))
     return next((site.at(name) for name in written), site).position
 
 
-def _message(trouble: _Trouble) -> str:
-    keyword, rule, value = trouble.keyword, trouble.rule, trouble.value
-    if trouble.message:
-        return trouble.message
+def _message(failure: _Failure) -> str:
+    keyword, rule, value = failure.keyword, failure.rule, failure.value
+    if failure.message:
+        return failure.message
     if keyword == "type":
         return f"expected {' or '.join(dict.fromkeys(rule))}, got {shown(value)}"
     if keyword == "format":
-        return f"{shown(value)} is not a valid {trouble.origin.node.keywords['format']}"
+        return f"{shown(value)} is not a valid {failure.origin.node.keywords['format']}"
     if keyword == "enum" and len(rule) == 1:
         return f"expected {shown(rule[0])}, got {shown(value)}"
     template = _MESSAGES.get(keyword, f"{{value}} does not satisfy {keyword}")

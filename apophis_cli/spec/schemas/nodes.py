@@ -20,6 +20,7 @@ _MAPS = {"properties", "patternProperties", "dependentSchemas"}
 NOTES = {"description", "title", "deprecated"}
 # Before 3.1 the siblings of `$ref` are ignored. These add no rule for the value, and their intent is plain.
 _OLD_SIBLINGS = {"$ref", "description", "nullable", "x-nullable", "readOnly", "writeOnly", "x-regex", "xml"}
+_OLD_SIBLINGS |= {"x-refers-to", "x-volatile"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Discriminator:
     member: str
     mapping: dict[str, SchemaNode]
     default: SchemaNode | None
-    heirs: list[SchemaNode]  # the components that extend its owner
+    subtypes: list[SchemaNode]  # the components that extend its owner
 
 
 @dataclass(eq=False, slots=True, repr=False)
@@ -71,8 +72,8 @@ class SchemaNode:
         return included[0] if len(included) == 1 else None
 
     def _adds_nothing(self) -> bool:
-        is_heir = self.name is not None and not self.site.has("$ref")
-        return self.keywords.keys() <= NOTES and not (is_heir or self.tolerates_null)
+        is_subtype = self.name is not None and not self.site.has("$ref")
+        return self.keywords.keys() <= NOTES and not (is_subtype or self.tolerates_null)
 
     def _is_note(self) -> bool:
         holds_more = self.single or self.lists or self.maps or self.discriminator or self.never
@@ -102,27 +103,28 @@ class NodeReader:
         self._known: dict[object, SchemaNode] = {}
         self._unread: list[tuple[SchemaNode, Collection[str] | None]] = []
         components = resolver.components("schemas", "definitions" if version == "2.0" else None)
-        self._components = {name: self._shell(site, name) for name, site in components.items()}
-        self._drain()
-        self._find_heirs()
+        self._components = {name: self._node_at(site, name) for name, site in components.items()}
+        self._read_pending()
+        self._find_subtypes()
 
     def read(self, site: Located, only: Collection[str] | None = None) -> SchemaNode:
         """`only` picks the keys that make the schema, where they stand among others."""
-        node = self._shell(site, only=only)
-        self._drain()
+        node = self._node_at(site, only=only)
+        self._read_pending()
         return node
 
-    def _find_heirs(self) -> None:
+    def _find_subtypes(self) -> None:
         if not any(node.discriminator for node in self.nodes):
             return
         for component in self._components.values():
             for base in flatten([component.core()])[1:]:
                 if base.discriminator:
-                    base.discriminator.heirs.append(component)
+                    base.discriminator.subtypes.append(component)
 
-    def _shell(
+    def _node_at(
         self, site: Located, name: str | None = None, only: Collection[str] | None = None
     ) -> SchemaNode:
+        """The node for a place in the document. A new one is empty until `_read_pending` fills it."""
         key = id(site.value) if isinstance(site.value, dict) else (site.source, site.pointer)
         node = self._known.get(key)
         if node is None:
@@ -132,7 +134,7 @@ class NodeReader:
         node.name = node.name or name
         return node
 
-    def _drain(self) -> None:
+    def _read_pending(self) -> None:
         while self._unread:
             node, only = self._unread.pop()
             try:
@@ -144,7 +146,7 @@ class NodeReader:
     def _fill(self, node: SchemaNode, only: Collection[str] | None) -> None:
         site = node.site
         if not isinstance(site.value, dict):
-            self._fill_odd(node)
+            self._fill_from_scalar(node)
             return
         if "$ref" in site.value and self._version < "3.1":
             only = _OLD_SIBLINGS
@@ -160,7 +162,8 @@ class NodeReader:
             strict = self._version == "3.0" and ("enum" in names or not node.lists)
             node.tolerates_null = says_nullable(site) and not strict
 
-    def _fill_odd(self, node: SchemaNode) -> None:
+    def _fill_from_scalar(self, node: SchemaNode) -> None:
+        """`true`, `false`, or a reference written without `$ref`."""
         site = node.site
         if site.truth is not None:
             node.never = not site.truth
@@ -173,15 +176,15 @@ class NodeReader:
     def _referred(self, reference: Located) -> SchemaNode:
         target = self._resolver.target(reference)
         if not target.pointer:
-            return self._shell(target, os.path.splitext(os.path.basename(target.source.file))[0] or None)
+            return self._node_at(target, os.path.splitext(os.path.basename(target.source.file))[0] or None)
         is_component = len(target.pointer) == 1 or target.pointer[-2] in ("schemas", "definitions", "$defs")
-        return self._shell(target, target.name if is_component else None)
+        return self._node_at(target, target.name if is_component else None)
 
     def _add_applicator(self, node: SchemaNode, name: str) -> None:
         if name == "items" and isinstance(node.site.value[name], list):
             self._add_tuple(node)
         elif name in _SINGLE:
-            node.single[name] = self._shell(node.site.at(name))
+            node.single[name] = self._node_at(node.site.at(name))
         elif name in _LISTS:
             self._add_list(node, node.site.at(name))
         elif name in _MAPS:
@@ -192,9 +195,9 @@ class NodeReader:
             self._add_discriminator(node, node.site.at(name))
 
     def _add_tuple(self, node: SchemaNode) -> None:
-        items = [self._shell(item) for item in node.site.at("items").items()]
+        items = [self._node_at(item) for item in node.site.at("items").items()]
         if node.site.has("additionalItems"):
-            node.single["items"] = self._shell(node.site.at("additionalItems"))
+            node.single["items"] = self._node_at(node.site.at("additionalItems"))
         if items:
             node.lists["prefixItems"] = items
 
@@ -203,9 +206,9 @@ class NodeReader:
             self._report(
                 site.flaw("bad-keyword", f"{site.name} must be a list; this is read as a list of one")
             )
-            node.lists[site.name] = [self._shell(site)]
+            node.lists[site.name] = [self._node_at(site)]
         elif items := site.items():
-            node.lists[site.name] = [self._shell(item) for item in items]
+            node.lists[site.name] = [self._node_at(item) for item in items]
         else:
             self._report(ignored(site, "a list of schemas"))
 
@@ -216,13 +219,14 @@ class NodeReader:
         is_reference = isinstance(site.at("$ref").value, str)  # else a property named $ref
         members = (self._resolver.follow(site) if is_reference else site).members()
         node.maps.setdefault(site.name, {}).update(
-            {name: self._shell(inner) for name, inner in members.items()}
+            {name: self._node_at(inner) for name, inner in members.items()}
         )
         for name, inner in members.items():
             if site.name == "properties" and inner.has("required") and inner.at("required").truth is not None:
                 self._lift_required(node, name, inner.at("required"))
 
     def _lift_required(self, node: SchemaNode, name: str, flag: Located) -> None:
+        """Reads `required: true` on a property as if the object had listed its name."""
         required = node.keywords.get("required", [])
         if flag.truth and name not in required:
             node.keywords["required"] = [*required, name]
@@ -235,7 +239,7 @@ class NodeReader:
                 names = list(dict.fromkeys(item.text for item in inner.items()))
                 node.keywords.setdefault("dependentRequired", {})[name] = names
             else:
-                node.maps.setdefault("dependentSchemas", {})[name] = self._shell(inner)
+                node.maps.setdefault("dependentSchemas", {})[name] = self._node_at(inner)
 
     def _add_discriminator(self, node: SchemaNode, site: Located) -> None:
         member = site.text or site.at("propertyName").text

@@ -10,7 +10,7 @@ from apophis_cli.spec.files.sources import Sources
 from apophis_cli.spec.files.yamlfile import parse_yaml
 from apophis_cli.spec.lazy import lazy
 from apophis_cli.spec.position import Position
-from apophis_cli.spec.schemas.alternatives import Choice, choices_of
+from apophis_cli.spec.schemas.alternatives import Alternatives, alternatives_of
 from apophis_cli.spec.schemas.keywords import type_of
 from apophis_cli.spec.schemas.merging import item_node, member_nodes, merged_keywords
 from apophis_cli.spec.schemas.mismatch import Mismatch as Mismatch
@@ -25,7 +25,7 @@ _MOST_BRANCHES = 64  # nested choices multiply; those beyond this many stay unex
 
 
 class Schema:
-    """All of its nodes at once. The same nodes give the same object: get one from `schema_for`."""
+    """The rules of nodes that must all hold. Get one from `schema_for`, which shares equal ones."""
 
     def __init__(self, roots: tuple[SchemaNode, ...]) -> None:
         self.roots = roots
@@ -36,7 +36,7 @@ class Schema:
 
     @lazy
     def name(self) -> str | None:
-        """Of the component that it is, or narrows."""
+        """The name of the component that it is, or narrows."""
         for root in reversed(self.roots):
             for node in flatten([root]):
                 if node.name:
@@ -78,13 +78,13 @@ class Schema:
 
     @lazy
     def impossible(self) -> bool:
-        """Plainly no value fits: it is `false`, or its types or enums have nothing in common."""
+        """Whether plainly no value fits: it is `false`, or its types or enums have nothing in common."""
         empty = self.keywords.get("type") == [] or self.keywords.get("enum") == []
         return empty or any(part.never for part in self._parts)
 
     @lazy
     def types(self) -> frozenset[str]:
-        """Empty for any type."""
+        """The JSON types that it allows; empty where it allows any."""
         return self._stated_types or self._branch_types() or self._implied_types
 
     @lazy
@@ -101,7 +101,7 @@ class Schema:
 
     @lazy
     def examples(self) -> tuple[Json, ...]:
-        """As the document gives them, so not always valid."""
+        """The examples as the document gives them, so not always valid."""
         return tuple(self.keywords.get("examples", ()))
 
     @lazy
@@ -110,20 +110,22 @@ class Schema:
 
     @lazy
     def properties(self) -> Mapping[str, Schema]:
-        """Those of a base come first. One that may never be there, as beside a closed branch, is left out."""
+        """The members that it declares outside its variants, a base's first. Forbidden ones are left out."""
         names = (name for part in self._bases_first() for name in part.maps.get("properties", ()))
         members = {name: self._member(name) for name in dict.fromkeys(names)}
         return {name: member for name, member in members.items() if member and not member.impossible}
 
     @lazy
     def additional(self) -> Schema | None:
-        """Of members that are not declared. None when the object is closed."""
+        """The schema of members that are not declared. None when the object is closed."""
         rest = self._rest
-        return ANYTHING if rest is None else None if rest.impossible else rest
+        if rest is None:
+            return ANYTHING
+        return None if rest.impossible else rest
 
     @lazy
     def items(self) -> Schema | None:
-        """Of the items after `prefix_items`. None when the document says nothing of them."""
+        """The schema of the items after `prefix_items`. None when the document says nothing of them."""
         items = self.subschema("items")
         return None if items is None or items.impossible else items
 
@@ -135,7 +137,7 @@ class Schema:
         )
 
     def subschema(self, keyword: str) -> Schema | None:
-        """Under a keyword that holds one schema, such as `contains` or `propertyNames`."""
+        """The schema under a keyword that holds one schema, such as `contains` or `propertyNames`."""
         nodes = [part.single[keyword] for part in self._parts if keyword in part.single]
         return schema_for(nodes) if nodes else None
 
@@ -144,7 +146,7 @@ class Schema:
         """The alternatives of its first open choice, each merged with the rest. They may have their own."""
         if self._choice is None:
             return ()
-        extras = ([branch.node, *filter(None, [branch.pin])] for branch in self._choice.branches)
+        extras = ([branch.node, *filter(None, [branch.tag_rule])] for branch in self._choice.branches)
         variants = dict.fromkeys(schema_for([*self.roots, *extra]) for extra in extras)
         return tuple(variant for variant in variants if not variant.impossible)
 
@@ -193,7 +195,7 @@ class Schema:
         return schema
 
     def at(self, pointer: Pointer) -> Schema | None:
-        """Of the value at `pointer`, or None where the document does not speak of one."""
+        """The schema of the value at `pointer`, or None where the document does not speak of one."""
         schema: Schema | None = self
         for step in pointer:
             schema = schema and schema._step(step)
@@ -212,14 +214,18 @@ class Schema:
 
     @lazy
     def _parts(self) -> tuple[SchemaNode, ...]:
-        """An heir also gets the value that its base's discriminator knows it by."""
+        """Every node that must hold. A subtype also needs its value of the base's discriminator."""
         parts = flatten(self.roots)
-        taken = (choice.taken(parts) for part in parts for choice in choices_of(part))
-        return tuple(dict.fromkeys([*parts, *(branch.pin for branch in taken if branch and branch.pin)]))
+        taken = (choice.taken(parts) for part in parts for choice in alternatives_of(part))
+        return tuple(
+            dict.fromkeys([*parts, *(branch.tag_rule for branch in taken if branch and branch.tag_rule)])
+        )
 
     @lazy
-    def _choice(self) -> Choice | None:
-        return next((c for part in self._parts for c in choices_of(part) if not c.taken(self._parts)), None)
+    def _choice(self) -> Alternatives | None:
+        return next(
+            (c for part in self._parts for c in alternatives_of(part) if not c.taken(self._parts)), None
+        )
 
     @lazy
     def _rest(self) -> Schema | None:
@@ -240,7 +246,7 @@ class Schema:
         return frozenset({"array"} if self.items or self.prefix_items else ())
 
     def _branch_types(self) -> frozenset[str]:
-        """Branch by branch, not variant by variant: several choices multiply their variants."""
+        """The types of all branches. It goes by branch, since several choices multiply their variants."""
         schemas, seen, found = [self], {self}, set[str]()
         for schema in schemas:
             if schema._stated_types or schema._choice is None:
@@ -292,11 +298,13 @@ class Schema:
 
     def _in_branches(self, step: str | int) -> list[Schema]:
         schemas, found = [self], []
-        seen = {choice for part in self._parts for choice in choices_of(part) if choice.taken(self._parts)}
+        seen = {
+            choice for part in self._parts for choice in alternatives_of(part) if choice.taken(self._parts)
+        }
         for schema in schemas:
-            for choice in (c for part in schema._parts for c in choices_of(part) if c not in seen):
+            for choice in (c for part in schema._parts for c in alternatives_of(part) if c not in seen):
                 seen.add(choice)
-                schemas += [schema_for([b.node, *filter(None, [b.pin])]) for b in choice.branches]
+                schemas += [schema_for([b.node, *filter(None, [b.tag_rule])]) for b in choice.branches]
         for schema in schemas[1:]:
             if isinstance(step, int):
                 found.append(
@@ -326,7 +334,7 @@ def schema_for(nodes: Iterable[SchemaNode]) -> Schema:
 
 
 def schema_of(data: Json) -> Schema:
-    """From JSON Schema 2020-12, which may refer to its own `$defs`."""
+    """A schema from plain JSON Schema 2020-12, which may refer to its own `$defs`."""
     resolver = Resolver(parse_yaml(json.dumps(_as_object(data)), "schema"), Sources("schema", snapshot={}))
     return schema_for([NodeReader(resolver, "3.1", lambda flaw: None).read(resolver.root)])
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from typing import Literal, NamedTuple, TypeAlias
 
-from apophis_cli.spec.schemas.alternatives import Choice, choices_of
+from apophis_cli.spec.schemas.alternatives import Alternatives, alternatives_of
 from apophis_cli.spec.schemas.nodes import SchemaNode, flatten
 from apophis_cli.values import Json
 
@@ -36,10 +36,10 @@ class _Context(NamedTuple):
     """What the schemas that speak of the same value tell each other."""
 
     one_way: frozenset[str] = frozenset()  # members that do not travel in this direction
-    taken: frozenset[Choice] = frozenset()
+    taken: frozenset[Alternatives] = frozenset()
 
 
-_FRESH = _Context()
+_NO_CONTEXT = _Context()
 
 
 def marked(nodes: Collection[SchemaNode], flag: str) -> bool:
@@ -73,7 +73,7 @@ class Translation:
         for key in self._waiting:
             definitions[self._names[key]] = self._define(*key)
 
-    def _use(self, node: SchemaNode, context: _Context = _FRESH) -> Json:
+    def _use(self, node: SchemaNode, context: _Context = _NO_CONTEXT) -> Json:
         node = node.core()
         if not (node.single or node.lists or node.maps or node.discriminator):
             return self._define(node, context)
@@ -92,12 +92,12 @@ class Translation:
             return self._note({"not": {}}, node, "false")
         if node.lists or node.maps:
             parts = flatten([node])
-            taken = {choice for part in parts for choice in choices_of(part) if choice.taken(parts)}
+            taken = {choice for part in parts for choice in alternatives_of(part) if choice.taken(parts)}
             context = _Context(context.one_way | self._one_way(parts), context.taken | taken)
         schema = self._plain(node, context) | self._inner(node, context)
         together = [self._use(part, context) for part in node.lists.get("allOf", ())]
         together += [
-            self._choice(choice, context) for choice in choices_of(node) if choice not in context.taken
+            self._choice(choice, context) for choice in alternatives_of(node) if choice not in context.taken
         ]
         if bounds := RANGES.get(node.keywords.get("format", "")):
             together.append(self._note({"minimum": bounds[0], "maximum": bounds[1]}, node, "format"))
@@ -133,7 +133,7 @@ class Translation:
             if inner.core().never and keyword.endswith("Properties"):
                 schema[keyword] = False
             else:
-                schema[keyword] = self._use(inner, context if keyword in ("then", "else") else _FRESH)
+                schema[keyword] = self._use(inner, context if keyword in ("then", "else") else _NO_CONTEXT)
         if "prefixItems" in node.lists:
             schema["prefixItems"] = [self._use(item) for item in node.lists["prefixItems"]]
         members = node.maps.get("properties", {})
@@ -158,7 +158,7 @@ class Translation:
         marker = next((part for part in flatten([member]) if part.keywords.get("writeOnly")), member)
         return self._note({"not": {}}, marker, "writeOnly")
 
-    def _choice(self, choice: Choice, context: _Context) -> Json:
+    def _choice(self, choice: Alternatives, context: _Context) -> Json:
         context = context._replace(taken=context.taken | {choice})
         uses = [self._use(branch.node, context) for branch in choice.branches]
         if choice.discriminator is None:
@@ -176,7 +176,7 @@ class Translation:
         otherwise = self._untagged(choice, uses, tags, context)
         return {"allOf": [*rules, {"if": _tagged(member, tags), "else": otherwise} if tags else otherwise]}
 
-    def _untagged(self, choice: Choice, uses: list[Json], tags: list[Json], context: _Context) -> Json:
+    def _untagged(self, choice: Alternatives, uses: list[Json], tags: list[Json], context: _Context) -> Json:
         """For a value whose discriminator is missing, or selects no branch."""
         assert choice.discriminator is not None
         member, default = choice.discriminator.member, choice.discriminator.default
@@ -192,7 +192,7 @@ class Translation:
             "else": self._among("anyOf", uses, choice),
         }
 
-    def _among(self, keyword: str, uses: list[Json], choice: Choice) -> Json:
+    def _among(self, keyword: str, uses: list[Json], choice: Alternatives) -> Json:
         """Under `if`, the library only tests the branches, and leaves it to us to explain them."""
         if len(uses) == 1:
             return uses[0]

@@ -16,6 +16,8 @@ _DEEPEST = 200  # jsonschema-rs cannot report on a value much deeper than this
 
 
 class Validator:
+    """A compiled schema, for requests or for responses."""
+
     def __init__(self, roots: Collection[SchemaNode], direction: Direction) -> None:
         translation = Translation(roots, direction, _compiles)
         self._compiled = _compile(translation.schema)
@@ -42,7 +44,7 @@ class Validator:
 
 
 class _Search:
-    """A match that runs out of time proves nothing, so it passes."""
+    """The keyword `pattern`. A match that runs out of time proves nothing, so it passes."""
 
     template = "{}"
 
@@ -58,6 +60,8 @@ class _Search:
 
 
 class _Whole(_Search):
+    """The keyword `x-regex`, which the whole value must match."""
+
     template = "^(?:{})$"
 
 

@@ -10,6 +10,8 @@ _COOKIE = re.compile(r"[!#-+\--:<-\[\]-~]+")  # RFC 6265, cookie-octet
 
 
 class Medium(Enum):
+    """How a value travels."""
+
     JSON = "json"
     TEXT = "text"  # a query, a form, XML or a plain body: no null, and an empty list leaves no mark
     PATH = "path"
