@@ -8,14 +8,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 from apophis_cli.errors import DocumentError
-from apophis_cli.guard.asgi import App, Message, request_headers
-from apophis_cli.guard.reads import get, read_scope
+from apophis_cli.guard.checking.reads import get, read_scope
+from apophis_cli.guard.http.headers import request_headers
 from apophis_cli.spec.api import Api
 from apophis_cli.spec.files.document import document_of
 from apophis_cli.spec.files.parsed import whole_characters
 from apophis_cli.spec.files.sources import Sources
 from apophis_cli.spec.load import build_api, load_api
 from apophis_cli.values import Json
+from apophis_cli.wire.asgi import App, Message
 from apophis_cli.wire.messages import Response
 
 Spec: TypeAlias = str | os.PathLike[str] | Mapping[str, Json] | Api

@@ -11,19 +11,21 @@ from contextlib import suppress
 from typing import Literal
 
 from apophis_cli.errors import ApophisError
-from apophis_cli.guard.asgi import SAFE_METHODS, App, Message, Receive, Send
+from apophis_cli.guard.checking.guarded_call import GuardContext, GuardedCall
+from apophis_cli.guard.checking.overlap import WriteCounter
+from apophis_cli.guard.checking.reads import OWN_READ
 from apophis_cli.guard.document import Spec, given_api, own_document
-from apophis_cli.guard.events import GuardEvent, fault
-from apophis_cli.guard.guarded_call import GuardContext, GuardedCall
-from apophis_cli.guard.log import Log
-from apophis_cli.guard.overlap import Writes
-from apophis_cli.guard.reads import OWN_READ
-from apophis_cli.guard.request_buffer import RequestBuffer
-from apophis_cli.guard.response_buffer import ResponseBuffer
+from apophis_cli.guard.http.headers import SAFE_METHODS
+from apophis_cli.guard.http.request_buffer import RequestBuffer
+from apophis_cli.guard.http.response_buffer import ResponseBuffer
+from apophis_cli.guard.reporting.events import GuardEvent, fault
+from apophis_cli.guard.reporting.log import Log
 from apophis_cli.guard.routes import Routes
 from apophis_cli.guard.settings import GuardSettings
+from apophis_cli.wire.asgi import App, Message, Receive, Send
 
-_MOST_STRAYS = 20  # different ones that are logged; scanners would fill the log
+_MOST_UNKNOWN_PATHS = 20  # different ones that are logged; scanners would fill the log
+_LONGEST_SEGMENT = 19  # a longer one may be a token
 
 
 class ContractGuard:
@@ -70,10 +72,10 @@ class ContractGuard:
         self._overlays = tuple(map(str, several))
         # An application's own paths are those that it routes on, whatever its `servers` say.
         self._base_path = "" if spec is None and base_path is None else base_path
-        self._writes = Writes()
+        self._writes = WriteCounter()
         self._random = random.Random().random  # not the shared one, which an application may seed
-        self._strays: set[tuple[str, str]] = set()
-        self._post: GuardContext | None = None
+        self._unknown_paths: set[tuple[str, str]] = set()
+        self._context: GuardContext | None = None
         self._is_loaded = False
         if spec is not None:
             self._load(spec)
@@ -82,26 +84,26 @@ class ContractGuard:
         if scope["type"] != "http" or OWN_READ in scope:
             return await self.app(scope, receive, send)
         self.counts["requests"] += 1
-        arrival, match, watch, refusal = RequestBuffer(receive), None, None, None
+        request_buffer, match, guarded, refusal = RequestBuffer(receive), None, None, None
         try:
-            post = self._post if self._is_loaded else await self._load_own(scope)
-            match = post.routes.match(scope) if post else None
-            if post is None or match is None:
-                self._note_stray(scope["method"], scope["path"])
+            context = self._context if self._is_loaded else await self._load_own(scope)
+            match = context.routes.match(scope) if context else None
+            if context is None or match is None:
+                self._log_unknown_path(scope["method"], scope["path"])
             elif match.route.operation.validate_runtime and self._random() < self._settings.sample:
-                call = await arrival.call(scope, match, self._settings.max_body)
+                call = await request_buffer.call(scope, match, self._settings.max_body)
                 if call is not None:
                     self.counts["checked"] += 1
-                    watch = GuardedCall(post, scope, match, call)
-                    refusal = await watch.admit()
+                    guarded = GuardedCall(context, scope, match, call)
+                    refusal = await guarded.admit()
         except Exception as error:
-            watch = None
+            guarded = None
             self.emit(fault(error, match.route.operation.name if match else None))
         if refusal is not None:
             return await refusal.send(send)
         is_write = match.route.is_write if match else scope["method"] not in SAFE_METHODS
         return await self._call_app(
-            scope, arrival, ResponseBuffer(watch, send) if watch else None, send, is_write
+            scope, request_buffer, ResponseBuffer(guarded, send) if guarded else None, send, is_write
         )
 
     def emit(self, event: GuardEvent) -> None:
@@ -110,29 +112,38 @@ class ContractGuard:
             self._log(event)
 
     async def _call_app(
-        self, scope: Message, arrival: RequestBuffer, hold: ResponseBuffer | None, send: Send, is_write: bool
+        self,
+        scope: Message,
+        request_buffer: RequestBuffer,
+        response_buffer: ResponseBuffer | None,
+        send: Send,
+        is_write: bool,
     ) -> None:
         writes = self._writes
-        writes.started += is_write
-        writes.active += is_write
+        if is_write:
+            writes.started += 1
+            writes.active += 1
         try:
             try:
-                await self.app(scope, arrival.receive, hold.send if hold else send)
+                await self.app(
+                    scope, request_buffer.receive, response_buffer.send if response_buffer else send
+                )
             finally:
-                writes.active -= is_write
+                if is_write:
+                    writes.active -= 1
         except BaseException as error:
-            if hold is not None:
-                await hold.fail(error, has_client=not arrival.has_left)
+            if response_buffer is not None:
+                await response_buffer.fail(error, has_client=not request_buffer.has_left)
             raise
-        if hold is not None and not hold.is_done:
-            await hold.finish()
+        if response_buffer is not None and not response_buffer.is_done:
+            await response_buffer.finish()
 
     async def _load_own(self, scope: Message) -> GuardContext | None:
         try:
             self._load(await own_document(self.app, scope))
         except Exception as error:
             self._cannot_load(error)
-        return self._post
+        return self._context
 
     def _load(self, spec: Spec) -> None:
         if self._is_loaded:  # by a request that came at the same time
@@ -147,10 +158,8 @@ class ContractGuard:
             )
         except Exception as error:
             return self._cannot_load(error)
-        self._post, self._is_loaded = (
-            GuardContext(self.app, routes, self._settings, self._writes, self.emit),
-            True,
-        )
+        self._context = GuardContext(self.app, routes, self._settings, self._writes, self.emit)
+        self._is_loaded = True
         for flaw in api.flaws:
             if flaw.stops_run or flaw.operations:
                 title = "left unchecked by a flaw in the document"
@@ -164,14 +173,16 @@ class ContractGuard:
             cause = ". ".join(filter(None, (error.message, error.hint)))
         self.emit(GuardEvent(kind="fault", title="no document, so nothing is checked", message=cause))
 
-    def _note_stray(self, method: str, path: str) -> None:
+    def _log_unknown_path(self, method: str, path: str) -> None:
         """Only the first segments show: with no operation, nothing tells which of the rest are secret."""
-        if self._post is None or method in ("HEAD", "OPTIONS"):
+        if self._context is None or method in ("HEAD", "OPTIONS"):
             return
         segments = path.split("/", 3)
-        shown = "/".join(one if len(one) < 20 else "…" for one in segments[:3]) + "/…" * (len(segments) > 3)
-        if (method, shown) not in self._strays and len(self._strays) < _MOST_STRAYS:
-            self._strays.add((method, shown))
+        shown = "/".join(one if len(one) <= _LONGEST_SEGMENT else "…" for one in segments[:3])
+        if len(segments) > 3:
+            shown += "/…"
+        if (method, shown) not in self._unknown_paths and len(self._unknown_paths) < _MOST_UNKNOWN_PATHS:
+            self._unknown_paths.add((method, shown))
             message = "No operation of the document has this method and path."
             self.emit(
                 GuardEvent(

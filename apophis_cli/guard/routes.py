@@ -8,11 +8,11 @@ from urllib.parse import quote, unquote
 
 from apophis_cli.check.contract import contract_of
 from apophis_cli.formula.analysis import reads
-from apophis_cli.guard.asgi import SAFE_METHODS, Message
+from apophis_cli.guard.http.headers import SAFE_METHODS
 from apophis_cli.spec.api import Api, Clause, Operation
 from apophis_cli.spec.routes import Router, bare_path, shape_of
+from apophis_cli.wire.asgi import Message
 from apophis_cli.wire.auth.credentials import Slot, slot_of
-from apophis_cli.wire.codec.fast_decode import Decoder
 
 _MOST_SHAPES = 10_000
 _PATH_SAFE = "/:@!$&'()*+,;="
@@ -28,7 +28,6 @@ class GuardedRoute:
     reads_before: bool
     reads_after: bool
     reads: bool  # either
-    decoder: Decoder
 
 
 @dataclass(slots=True)
@@ -126,4 +125,4 @@ def _route(operation: Operation, invariants: tuple[Clause, ...]) -> GuardedRoute
     before, after = (*contract.requires, *contract.looking_back), (*contract.ensures, *contract.always)
     early = any(reads(clause.tree) for clause in (*before, *invariants))
     late = any(reads(clause.tree) for clause in (*after, *invariants))
-    return GuardedRoute(operation, is_write, invariants, early, late, early or late, Decoder(operation))
+    return GuardedRoute(operation, is_write, invariants, early, late, early or late)

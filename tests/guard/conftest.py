@@ -1,10 +1,10 @@
 import pytest
 
-from apophis_cli.guard import response_buffer as hold
+from apophis_cli.guard.http import response_buffer
 
 
 @pytest.fixture(autouse=True)
-def retry_on_429(monkeypatch):
+def patient_buffer(monkeypatch):
     """A busy machine must not turn an answer into a stream."""
-    monkeypatch.setattr(hold, "BODY_SECONDS", 60)
-    monkeypatch.setattr(hold, "HANDLER_SECONDS", 60)
+    monkeypatch.setattr(response_buffer, "BODY_SECONDS", 60)
+    monkeypatch.setattr(response_buffer, "HANDLER_SECONDS", 60)

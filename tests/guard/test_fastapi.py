@@ -5,8 +5,8 @@ import pytest
 from fastapi import BackgroundTasks, Depends, FastAPI
 from fastapi.middleware.gzip import GZipMiddleware
 
-from apophis_cli.guard import guarded_call as watch
-from apophis_cli.guard import response_buffer as hold
+from apophis_cli.guard.checking import guarded_call
+from apophis_cli.guard.http import response_buffer
 from apophis_cli.guard.middleware import ContractGuard
 from tests.guard.helpers import TOKEN, call, client, guarded, lend, library, titles
 
@@ -84,8 +84,10 @@ def test_an_old_breach_is_told_once_and_hides_no_new_one():
 
 
 def test_a_quantifier_takes_a_read_for_each_row_but_few_passes(monkeypatch):
-    passes, survey = [], watch.survey
-    monkeypatch.setattr(watch, "survey", lambda *arguments: passes.append(1) or survey(*arguments))
+    passes, judge_invariants = [], guarded_call.judge_invariants
+    monkeypatch.setattr(
+        guarded_call, "judge_invariants", lambda *arguments: passes.append(1) or judge_invariants(*arguments)
+    )
     state = library(books=100, read_timeout=60)
     assert lend(state).status_code == 201
     assert (len(state.reads), len(passes), state.events) == (200, 6, [])
@@ -181,7 +183,7 @@ def test_reads_wait_for_a_commit_that_follows_the_answer():
 
 
 def test_a_background_task_holds_no_answer_back(monkeypatch):
-    monkeypatch.setattr(hold, "HANDLER_SECONDS", 0.01)
+    monkeypatch.setattr(response_buffer, "HANDLER_SECONDS", 0.01)
     app, events = counter()
     assert call(app, "POST", "/later").status_code == 200
     assert titles(events) == ["handler still running"]

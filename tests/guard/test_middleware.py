@@ -6,10 +6,10 @@ import json
 import pytest
 
 from apophis_cli.errors import UsageError
-from apophis_cli.guard import guarded_call as watch
-from apophis_cli.guard import response_buffer as hold
-from apophis_cli.guard.log import Log, rendered
+from apophis_cli.guard.checking import guarded_call
+from apophis_cli.guard.http import response_buffer
 from apophis_cli.guard.middleware import ContractGuard
+from apophis_cli.guard.reporting.log import Log, rendered
 from tests.guard.helpers import answering, call, document, guarded, json_body, titles
 
 FINE = answering(lambda scope, body: (200, {"ok": True}))
@@ -58,7 +58,7 @@ def test_a_read_that_tells_nothing_lets_the_request_through(trouble):
 
 @pytest.mark.parametrize("label", ["text/event-stream", "application/octet-stream", "application/json"])
 def test_a_stream_reaches_the_client_before_it_ends(label, monkeypatch):
-    monkeypatch.setattr(hold, "BODY_SECONDS", 0.01 if "json" in label else 60)
+    monkeypatch.setattr(response_buffer, "BODY_SECONDS", 0.01 if "json" in label else 60)
     arrived, sent = asyncio.Event(), []
 
     async def app(scope, receive, send):
@@ -159,7 +159,7 @@ def test_an_invariant_that_is_false_whatever_its_rows_is_told_once():
 
 @pytest.mark.parametrize("name", ["precondition", "verdict"])
 def test_a_fault_in_the_guard_takes_no_request_down(name, monkeypatch):
-    monkeypatch.setattr(watch, name, lambda *arguments, **more: {}["a-secret"])
+    monkeypatch.setattr(guarded_call, name, lambda *arguments, **more: {}["a-secret"])
     guard, events = guarded(
         answering(lambda _, body: (200, body)), document({"POST /a": json_body()}), enforce=True
     )

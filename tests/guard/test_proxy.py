@@ -63,6 +63,7 @@ def overfill(url):
         return statuses, len(caller.get(enrollments).json())
 
 
+@pytest.mark.slow
 def test_a_run_through_the_proxy_finds_the_sound_service_blameless(tmp_path):
     with demo.running() as service, proxying(demo.DOCUMENT, service.url) as proxy:
         flags = (

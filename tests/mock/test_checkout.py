@@ -29,6 +29,7 @@ def run(service, payments, folder, *scenarios):
     )
 
 
+@pytest.mark.slow
 def test_the_bug_shows_only_while_the_provider_is_down(payments, tmp_path):
     with checkout(payments) as service:
         approved = run(service, payments, tmp_path, "approved")
@@ -39,6 +40,7 @@ def test_the_bug_shows_only_while_the_provider_is_down(payments, tmp_path):
     assert "provider-down" in down.stdout
 
 
+@pytest.mark.slow
 def test_the_fixed_service_passes(payments, tmp_path):
     with checkout(payments, "--fixed") as service:
         done = run(service, payments, tmp_path, "approved", "declined", "provider-down")

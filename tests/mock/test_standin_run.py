@@ -3,6 +3,7 @@
 import json
 
 import httpx
+import pytest
 
 from tests.mock.helpers import BRIEFLY, mock_server
 from tests.support import ROOT, apophis
@@ -10,6 +11,7 @@ from tests.support import ROOT, apophis
 DEMO = ROOT / "apophis_cli/demo/tournaments.yaml"
 
 
+@pytest.mark.slow
 def test_a_run_passes_against_the_stand_in_and_reaches_every_operation(tmp_path):
     scopes = {
         f"APOPHIS_SCOPE_{name}": json.dumps({"tenantId": name, "auth": f"token-{name}"}) for name in "ab"

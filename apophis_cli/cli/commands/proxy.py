@@ -12,8 +12,8 @@ from apophis_cli.cli.flags import AllowRemoteRefs, Overlays, Spec
 from apophis_cli.errors import DocumentError
 
 if TYPE_CHECKING:
-    from apophis_cli.guard.log import Log
-    from apophis_cli.guard.proxy import Proxy
+    from apophis_cli.guard.proxy.app import Proxy
+    from apophis_cli.guard.reporting.log import Log
     from apophis_cli.spec.api import Api
 
 
@@ -66,9 +66,9 @@ def proxy(
     allow_remote_refs: AllowRemoteRefs = False,
 ) -> None:
     """Check contracts on real traffic, in front of a server."""
-    from apophis_cli.guard.log import Log
-    from apophis_cli.guard.proxy import Proxy
-    from apophis_cli.guard.upstream import Upstream
+    from apophis_cli.guard.proxy.app import Proxy
+    from apophis_cli.guard.proxy.upstream import Upstream
+    from apophis_cli.guard.reporting.log import Log
     from apophis_cli.spec.load import load_api
 
     verify = {"true": True, "false": False}.get(tls_verify.lower(), tls_verify)

@@ -1,4 +1,4 @@
-"""Whether the server stood still while a call was judged."""
+"""Notices when other writes overlap a call, which makes its reads unreliable."""
 
 from __future__ import annotations
 
@@ -6,24 +6,24 @@ import asyncio
 import time
 
 
-class Writes:
+class WriteCounter:
     """Counts the writes that reach the application, checked or not."""
 
     def __init__(self) -> None:
         self.started = 0
         self.active = 0
 
-    async def lull(self, seconds: float) -> None:
+    async def wait_until_idle(self, seconds: float) -> None:
         """Waits at most so long for a moment with no write. It polls, so it is tied to no event loop."""
         deadline = time.monotonic() + seconds
         while self.active and time.monotonic() < deadline:
             await asyncio.sleep(0.005)
 
 
-class Window:
+class ReadWindow:
     """The time since a call's first read."""
 
-    def __init__(self, writes: Writes) -> None:
+    def __init__(self, writes: WriteCounter) -> None:
         self._writes = writes
         self._expected = -1 if writes.active else writes.started
 

@@ -1,11 +1,11 @@
-"""Whether the application will turn a caller away by itself, as it should before any contract speaks."""
+"""Tells whether the application would answer 401, which must come before any refusal by the guard."""
 
 from __future__ import annotations
 
 from apophis_cli.check.contract import contract_of
 from apophis_cli.check.world import Call
 from apophis_cli.formula.analysis import is_trivial
-from apophis_cli.guard.reads import AppReader
+from apophis_cli.guard.checking.reads import AppReader
 from apophis_cli.model.categories import category_of, destructive_word
 from apophis_cli.spec.api import Api, Operation
 from apophis_cli.spec.routes import parameter_names
@@ -13,7 +13,7 @@ from apophis_cli.wire.auth.credentials import carried, slot_of
 from apophis_cli.wire.codec.encode import fill_path
 
 
-async def is_stranger(api: Api, call: Call, reader: AppReader) -> bool:
+async def is_unauthenticated(api: Api, call: Call, reader: AppReader) -> bool:
     operation = call.operation
     if not any(operation.security):
         # A document that names no scheme may still describe a server that wants credentials.

@@ -22,7 +22,7 @@ class Breach:
 
 
 @dataclass(frozen=True)
-class Survey:
+class InvariantResult:
     """Every row that breaks one invariant, so that an old breach does not hide a new one."""
 
     clause: Clause
@@ -30,7 +30,7 @@ class Survey:
     doubt: str | None = None  # why there may be more
     is_whole: bool = False  # it is false whatever its rows are
 
-    def new_since(self, earlier: Survey) -> Problem | None:
+    def new_since(self, earlier: InvariantResult) -> Problem | None:
         """It goes by their number, since a write may edit a row that was broken and leave it so."""
         if earlier.doubt or earlier.is_whole or len(self.breaches) <= len(earlier.breaches):
             return None
@@ -38,25 +38,25 @@ class Survey:
         return next((one for one in self.breaches if one.row not in old), self.breaches[-1]).problem
 
 
-def survey(clauses: Sequence[Clause], reads: ReadCache) -> tuple[Survey, ...]:
-    return tuple(_survey(clause, reads) for clause in clauses)
+def judge_invariants(clauses: Sequence[Clause], reads: ReadCache) -> tuple[InvariantResult, ...]:
+    return tuple(_judge_invariant(clause, reads) for clause in clauses)
 
 
-def _survey(clause: Clause, reads: ReadCache) -> Survey:
+def _judge_invariant(clause: Clause, reads: ReadCache) -> InvariantResult:
     if problems := invariant_verdict((clause,), reads, lambda *_: True).problems:
-        return Survey(clause, (Breach(problems[0], None),), is_whole=True)
+        return InvariantResult(clause, (Breach(problems[0], None),), is_whole=True)
     breaches: list[Breach] = []
-    rows = _Rows()
+    rows = _RowSkipper()
     for _ in range(_MOST_BREACHES):
         verdict = invariant_verdict((clause,), reads, rows.skip)
         if not verdict.problems:
-            return Survey(clause, tuple(breaches), verdict.judged[0][1].reason or None)
+            return InvariantResult(clause, tuple(breaches), verdict.judged[0][1].reason or None)
         breaches.append(Breach(verdict.problems[0], rows.latest))
         rows.pass_over_latest()
-    return Survey(clause, tuple(breaches), f"it is false for {_MOST_BREACHES} rows or more")
+    return InvariantResult(clause, tuple(breaches), f"it is false for {_MOST_BREACHES} rows or more")
 
 
-class _Rows:
+class _RowSkipper:
     """A `for` stops at the row that makes it false, so that is the last one offered."""
 
     def __init__(self) -> None:

@@ -10,21 +10,21 @@ from urllib.parse import unquote, unquote_plus
 
 from apophis_cli.check.world import ReadCache
 from apophis_cli.errors import ServerError
-from apophis_cli.guard.asgi import App, Message
 from apophis_cli.guard.routes import RouteMatch, Routes, may_carry
 from apophis_cli.guard.settings import GuardSettings
+from apophis_cli.wire.asgi import App, Message, joined_headers
 from apophis_cli.wire.auth.scopes import scope_from_headers
 from apophis_cli.wire.messages import Exchange, Request, Response, TransportFailure
-from apophis_cli.wire.transport.carrier import finished, is_event_stream, joined_headers
+from apophis_cli.wire.transport.carrier import finished, is_event_stream
 
 # Marks a read in its ASGI scope, where no client can put anything.
 OWN_READ = "apophis.read"
 
 _Result = TypeVar("_Result")
-# Sessions and virtual hosts hang on these.
+# Sessions and virtual hosts depend on these.
 _OF_THE_CALLER = frozenset({"host", "user-agent", "forwarded", "origin", "referer"})
 # These speak of the caller or the moment, and say nothing about the resource.
-_UNTELLING = frozenset({401, 403, 407, 408, 429, *range(300, 400), *range(500, 600)})
+_UNINFORMATIVE = frozenset({401, 403, 407, 408, 429, *range(300, 400), *range(500, 600)})
 
 
 class GuardReads(ReadCache):
@@ -46,7 +46,7 @@ class GuardReads(ReadCache):
 
 
 class AppReader:
-    """Reads one at a time, since the caller's scope may hold what cannot be shared, such as a session."""
+    """Sends the reads of one call. One at a time, since its scope may hold a database session."""
 
     def __init__(
         self,
@@ -73,36 +73,36 @@ class AppReader:
         self.denied = False  # a read answered 401
 
     async def settle(
-        self, moment: GuardReads, judge: Callable[[], _Result], worthwhile: Callable[[], bool]
+        self, reads: GuardReads, judge: Callable[[], _Result], worthwhile: Callable[[], bool]
     ) -> _Result:
-        """What `judge` gives once `moment` holds all that it asks for, or all that the limits allow."""
+        """What `judge` gives once `reads` holds all that it asks for, or all that the limits allow."""
         deadline = time.monotonic() + self._settings.read_timeout
         while True:
-            moment.wanted.clear()
+            reads.wanted.clear()
             result = judge()
-            if not moment.wanted or not worthwhile():
+            if not reads.wanted or not worthwhile():
                 return result
-            await self._fill(moment, deadline, worthwhile)
+            await self._fill(reads, deadline, worthwhile)
 
     async def status_of(self, target: str) -> int:
         answer = await self._get(target, self._settings.read_timeout)
         return answer.status if isinstance(answer, Response) else 0
 
-    async def _fill(self, moment: GuardReads, deadline: float, worthwhile: Callable[[], bool]) -> None:
+    async def _fill(self, reads: GuardReads, deadline: float, worthwhile: Callable[[], bool]) -> None:
         limit = self._settings.max_reads
-        for target in list(moment.wanted):
+        for target in list(reads.wanted):
             if not worthwhile():
                 return
-            if len(moment.seen) >= limit:
+            if len(reads.seen) >= limit:
                 answer: Response | TransportFailure = TransportFailure(
                     "timeout", f"past the limit of {limit} reads"
                 )
             else:
                 answer = await self._get(target, deadline - time.monotonic())
-            if isinstance(answer, Response) and answer.status in _UNTELLING:
+            if isinstance(answer, Response) and answer.status in _UNINFORMATIVE:
                 self.denied |= answer.status == 401
                 answer = TransportFailure("dropped", f"answered {answer.status}")
-            moment.seen[target] = Exchange(Request("GET", target, self._headers), target, answer)
+            reads.seen[target] = Exchange(Request("GET", target, self._headers), target, answer)
 
     async def _get(self, target: str, seconds: float) -> Response | TransportFailure:
         base_path = self._routes.base_path_of_read(target)
@@ -132,21 +132,21 @@ async def get(app: App, scope: Message, seconds: float, limit: int) -> Response 
     """In a task of its own, so that it shares no context variable with the caller's request."""
     if seconds <= 0:
         return TransportFailure("timeout", "the time for reads ran out")
-    sink = _Sink(limit)
-    task = asyncio.create_task(sink.run(app, scope))
+    collector = _ResponseCollector(limit)
+    task = asyncio.create_task(collector.run(app, scope))
     try:
         await asyncio.wait((task,), timeout=seconds)
     finally:
         task.cancel()
-    return sink.answer or TransportFailure("timeout", "the time for reads ran out")
+    return collector.answer or TransportFailure("timeout", "the time for reads ran out")
 
 
 def _copy(scope: Message) -> Message:
     return {name: dict(value) if type(value) is dict else value for name, value in scope.items()}
 
 
-class _Sink:
-    """Plays the server for one read."""
+class _ResponseCollector:
+    """Acts as the ASGI server for one read, and keeps the response."""
 
     def __init__(self, limit: int) -> None:
         self.answer: Response | TransportFailure | None = None

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from urllib.parse import unquote
 
-from apophis_cli.guard.asgi import Message, ProblemResponse, Receive, Send
-from apophis_cli.guard.events import GuardEvent
+from apophis_cli.guard.http.problem_response import ProblemResponse
 from apophis_cli.guard.middleware import ContractGuard
-from apophis_cli.guard.upstream import UpstreamError, end_to_end
+from apophis_cli.guard.proxy.upstream import UpstreamError, end_to_end
+from apophis_cli.guard.reporting.events import GuardEvent
+from apophis_cli.wire.asgi import Message, Receive, Send
 
 _ORIGIN = re.compile(rb"https?://[^/]*", re.IGNORECASE)
 
@@ -37,13 +38,13 @@ class Proxy(ContractGuard):
     async def _pass_on(self, scope: Message, receive: Receive, send: Send) -> None:
         has_begun = False
 
-        async def noting(message: Message) -> None:
+        async def send_and_note(message: Message) -> None:
             nonlocal has_begun
             has_begun = True
             await send(message)
 
         try:
-            await super().__call__(scope, receive, noting)
+            await super().__call__(scope, receive, send_and_note)
         except UpstreamError as error:
             self.emit(GuardEvent(kind="upstream", title="upstream failed", message=error.message))
             if has_begun:

@@ -11,9 +11,9 @@ from apophis_cli.check.precondition import Precondition
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.world import Call
 from apophis_cli.formula.analysis import reads
-from apophis_cli.guard.asgi import ProblemResponse
-from apophis_cli.guard.events import GuardEvent
-from apophis_cli.guard.secrets import Secrets
+from apophis_cli.guard.http.problem_response import ProblemResponse
+from apophis_cli.guard.reporting.events import GuardEvent
+from apophis_cli.guard.reporting.secrets import Secrets
 from apophis_cli.values import Json, pointer_text
 from apophis_cli.wire.auth.credentials import Slot
 from apophis_cli.wire.auth.scopes import scope_from_headers
@@ -24,7 +24,7 @@ _MOST_ERRORS = 10
 
 
 class Reporter:
-    """Speaks of one exchange. An answer to the caller never holds a value that a read gave."""
+    """Builds the events and refusals of one exchange. An answer never holds a value that a read gave."""
 
     def __init__(self, credentials: Collection[Slot], call: Call, response: Response | None) -> None:
         self._call, self._response = call, response

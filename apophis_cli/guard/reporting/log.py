@@ -15,10 +15,10 @@ from contextlib import suppress
 from typing import TextIO
 
 from apophis_cli.errors import UsageError
-from apophis_cli.guard.events import GuardEvent
+from apophis_cli.guard.reporting.events import GuardEvent
 
-_WAITING = 10_000
-_LAST_SECONDS = 2.0
+_QUEUE_SIZE = 10_000
+_FLUSH_SECONDS = 2.0
 _REPEAT_SECONDS = 60.0
 _WIDEST_VALUE = 200
 _MARKS = {"violation": ("✗", "bold red"), "unchecked": ("?", "yellow")}
@@ -29,10 +29,10 @@ class Log:
         if form not in ("text", "json"):
             raise UsageError(f"the log is 'text', 'json' or a function, not {form!r}")
         self._form, self._stream = form, stream
-        self._queue: queue.Queue[GuardEvent | threading.Event] = queue.Queue(_WAITING)
+        self._queue: queue.Queue[GuardEvent | threading.Event] = queue.Queue(_QUEUE_SIZE)
         self._thread: threading.Thread | None = None
         self._lost = 0
-        self._said: dict[tuple[str | None, str], float] = {}
+        self._last_shown: dict[tuple[str | None, str], float] = {}
         self._repeats: Counter[tuple[str | None, str]] = Counter()
 
     def __call__(self, event: GuardEvent) -> None:
@@ -51,8 +51,8 @@ class Log:
         if self._thread is not None:
             written = threading.Event()
             with suppress(queue.Full):
-                self._queue.put(written, timeout=_LAST_SECONDS)
-                written.wait(_LAST_SECONDS)
+                self._queue.put(written, timeout=_FLUSH_SECONDS)
+                written.wait(_FLUSH_SECONDS)
 
     def _drain(self) -> None:
         while True:
@@ -83,10 +83,10 @@ class Log:
         """Violations all show. Anything else shows once a minute for each operation."""
         key, repeats = (event.operation, event.title), 0
         if event.kind != "violation" and event.position is None:
-            if event.time - self._said.get(key, 0) < _REPEAT_SECONDS:
+            if event.time - self._last_shown.get(key, 0) < _REPEAT_SECONDS:
                 self._repeats[key] += 1
                 return ""
-            self._said[key], repeats = event.time, self._repeats.pop(key, 0)
+            self._last_shown[key], repeats = event.time, self._repeats.pop(key, 0)
         return rendered(event, repeats, colour=self._stream.isatty())
 
 
@@ -105,17 +105,32 @@ def _lines(event: GuardEvent, repeats: int) -> Iterator[tuple[str, str]]:
     clock = time.strftime("%H:%M:%S", time.localtime(event.time))
     yield f"{mark} {event.title}  {clock}  {event.position or ''}".rstrip(), style
     if event.method:
-        outcome = f" → {event.status}" * bool(event.status)
-        outcome += f" → {event.enforced} by the guard" * bool(event.enforced)
-        names = (("scope", event.scope), ("request", event.request_id))
-        yield f"  {event.method} {event.target}{outcome}" + "".join(f"  {a} {b}" for a, b in names if b), ""
-    yield f"  {event.message}" + f" ({repeats} more like it were not shown)" * bool(repeats), ""
+        yield _request_line(event), ""
+    yield (
+        f"  {event.message} ({repeats} more like it were not shown)" if repeats else f"  {event.message}",
+        "",
+    )
     if event.formula:
         yield f"    {event.formula}", "cyan"
     for lead, pairs in (("", event.values), ("where ", event.where)):
         for term, value in pairs:
             text = json.dumps(value, ensure_ascii=False)
-            yield f"    {lead}{term} = {text[:_WIDEST_VALUE]}{'…' * (len(text) > _WIDEST_VALUE)}", "yellow"
+            if len(text) > _WIDEST_VALUE:
+                text = text[:_WIDEST_VALUE] + "…"
+            yield f"    {lead}{term} = {text}", "yellow"
+
+
+def _request_line(event: GuardEvent) -> str:
+    line = f"  {event.method} {event.target}"
+    if event.status:
+        line += f" → {event.status}"
+    if event.enforced:
+        line += f" → {event.enforced} by the guard"
+    if event.scope:
+        line += f"  scope {event.scope}"
+    if event.request_id:
+        line += f"  request {event.request_id}"
+    return line
 
 
 def _printable(text: str) -> str:

@@ -9,8 +9,9 @@ from collections.abc import AsyncIterator
 import httpx
 
 from apophis_cli.errors import ServerError, UsageError
-from apophis_cli.guard.asgi import SAFE_METHODS, Lines, Message, Receive, Send
+from apophis_cli.guard.http.headers import SAFE_METHODS
 from apophis_cli.wire.address import Address, parse_base_url
+from apophis_cli.wire.asgi import HeaderLines, Message, Receive, Send
 from apophis_cli.wire.settings import ClientSettings
 from apophis_cli.wire.transport.dialer import tls_context
 
@@ -33,7 +34,7 @@ class _ClientLeft(Exception):
     pass
 
 
-def end_to_end(lines: Lines) -> list[tuple[bytes, bytes]]:
+def end_to_end(lines: HeaderLines) -> list[tuple[bytes, bytes]]:
     """The headers that are not for one connection only, in their order and with their repeats."""
     named = [(name.lower(), name, value) for name, value in lines]
     listed = b",".join(value for key, _, value in named if key == b"connection").lower().split(b",")

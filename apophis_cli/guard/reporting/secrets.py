@@ -1,4 +1,4 @@
-"""The secrets of one exchange, kept out of what is said about it."""
+"""Masks the secrets of one exchange in the events and refusals about it."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from apophis_cli.wire.messages import Response
 
 _MOST_LEAVES, _MOST_SECRETS = 5000, 200
 _MOST_ITEMS, _LONGEST_TEXT, _DEEPEST = 20, 500, 4  # of a value that is shown
-_TELLING = 8  # characters: a message may quote only the start of a long value
+_RECOGNISABLE = 8  # characters: a message may quote only the start of a long value
 
 
 class Secrets:
@@ -68,7 +68,7 @@ class Secrets:
             return "…"
         if isinstance(value, list):
             items = [self._value(item, secret, depth - 1) for item in value[:_MOST_ITEMS]]
-            return items + ["…"] * (len(value) > _MOST_ITEMS)
+            return [*items, "…"] if len(value) > _MOST_ITEMS else items
         if isinstance(value, dict):
             members = {
                 self.text(name): self._value(member, secret or self._is_secret(name), depth - 1)
@@ -81,7 +81,7 @@ class Secrets:
             return MASK
         if is_number(value):
             return value
-        return self.text(str(value)[:_LONGEST_TEXT]) + "…" * (len(str(value)) > _LONGEST_TEXT)
+        return self.text(str(value)[:_LONGEST_TEXT]) + ("…" if len(str(value)) > _LONGEST_TEXT else "")
 
     def _is_secret(self, name: str) -> bool:
         return name in self._names or name.lower() in self._names or is_secret_name(name)
@@ -113,7 +113,7 @@ def _is_hidden(schema: Schema | None) -> bool:
 
 def _without(secret: str, text: str) -> str:
     """Masks what the Masker leaves: a secret too short to tell unless quoted, and the start of a long one."""
-    if len(secret) < _TELLING:
+    if len(secret) < _RECOGNISABLE:
         return text.replace(json.dumps(secret, ensure_ascii=False), f'"{MASK}"')
-    head, *rests = text.split(secret[:_TELLING])
-    return MASK.join([head, *(rest[len(commonprefix([rest, secret[_TELLING:]])) :] for rest in rests)])
+    head, *rests = text.split(secret[:_RECOGNISABLE])
+    return MASK.join([head, *(rest[len(commonprefix([rest, secret[_RECOGNISABLE:]])) :] for rest in rests)])

@@ -6,17 +6,12 @@ from dataclasses import replace
 
 from apophis_cli.check.world import Call
 from apophis_cli.formula.evaluation.world import Unknown
-from apophis_cli.guard.asgi import (
-    READABLE_CODINGS,
-    SAFE_METHODS,
-    Message,
-    Receive,
-    declared_length,
-    request_headers,
-)
+from apophis_cli.guard.http.headers import READABLE_CODINGS, SAFE_METHODS, declared_length, request_headers
 from apophis_cli.guard.routes import RouteMatch
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT
+from apophis_cli.wire.asgi import Message, Receive
+from apophis_cli.wire.codec.decode import decode
 from apophis_cli.wire.codec.jsontext import MAX_DEPTH, parse_json, too_deep
 from apophis_cli.wire.codec.media import content_for, kind_of
 from apophis_cli.wire.messages import Request
@@ -44,18 +39,18 @@ class RequestBuffer:
     async def call(self, scope: Message, match: RouteMatch, limit: int) -> Call | None:
         """None where the client left before its body ended. A body that was not read is an Unknown."""
         operation, headers = match.route.operation, request_headers(scope)
-        body = _unread(operation, headers, limit)
+        body = _body_by_headers(operation, headers, limit)
         if body is None:
             body = await self._body(limit)
             if body is None:
                 return None
         if isinstance(body, bytes) and (len(body) > MAX_DEPTH or "content-encoding" in headers):
-            body = _plain(body, headers, limit)
+            body = _decoded(body, headers, limit)
         query = scope.get("query_string", b"").decode("latin-1")
         target = f"{match.path}?{query}" if query else match.path
-        data = body or None if isinstance(body, bytes) else None
+        data = body if body and isinstance(body, bytes) else None
         request = Request(scope["method"], target, headers, data, match.root + match.base_path)
-        inputs = match.route.decoder.decode(request)
+        inputs = decode(operation, request)
         return Call(operation, request, replace(inputs, body=body) if isinstance(body, Unknown) else inputs)
 
     async def _body(self, limit: int) -> bytes | Unknown | None:
@@ -79,7 +74,7 @@ def is_readable(coding: str, data: bytes) -> bool:
     return codings <= READABLE_CODINGS or parse_json(data) is not ABSENT
 
 
-def _unread(operation: Operation, headers: dict[str, str], limit: int) -> bytes | Unknown | None:
+def _body_by_headers(operation: Operation, headers: dict[str, str], limit: int) -> bytes | Unknown | None:
     """The body, where the headers settle it; None where it is to be read."""
     if "transfer-encoding" not in headers:
         if (length := declared_length(headers)) is not None:
@@ -94,7 +89,7 @@ def _unread(operation: Operation, headers: dict[str, str], limit: int) -> bytes 
     return None if kind_of(content.media_type) in WHOLE_KINDS else _STREAM
 
 
-def _plain(body: bytes, headers: dict[str, str], limit: int) -> bytes | Unknown:
+def _decoded(body: bytes, headers: dict[str, str], limit: int) -> bytes | Unknown:
     if coding := headers.get("content-encoding"):
         body = decompressed(body, coding, limit)
         if len(body) > limit:

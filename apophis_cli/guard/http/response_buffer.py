@@ -7,12 +7,13 @@ import time
 from contextlib import suppress
 
 from apophis_cli.errors import ServerError
-from apophis_cli.guard.asgi import Message, Send, declared_length
-from apophis_cli.guard.guarded_call import GuardedCall
-from apophis_cli.guard.request_buffer import WHOLE_KINDS, is_readable, is_too_deep
+from apophis_cli.guard.checking.guarded_call import GuardedCall
+from apophis_cli.guard.http.headers import declared_length
+from apophis_cli.guard.http.request_buffer import WHOLE_KINDS, is_readable, is_too_deep
+from apophis_cli.wire.asgi import Message, Send, joined_headers
 from apophis_cli.wire.codec.media import kind_of
 from apophis_cli.wire.messages import Response
-from apophis_cli.wire.transport.carrier import decompressed, is_event_stream, joined_headers
+from apophis_cli.wire.transport.carrier import decompressed, is_event_stream
 
 # A body that takes longer to end is a stream.
 BODY_SECONDS = 0.5
@@ -22,8 +23,8 @@ HANDLER_SECONDS = 0.25
 
 
 class ResponseBuffer:
-    def __init__(self, watch: GuardedCall, send: Send) -> None:
-        self._watch, self._send, self._limit = watch, send, watch.max_body
+    def __init__(self, guarded: GuardedCall, send: Send) -> None:
+        self._guarded, self._send, self._limit = guarded, send, guarded.max_body
         self.is_done = False  # all that was held has been sent on
         self._held: list[Message] = []
         self._headers: dict[str, str] = {}
@@ -47,7 +48,7 @@ class ResponseBuffer:
         try:
             is_due = not self._is_whole and self._take(message)
         except Exception as error:
-            self._watch.faulted(error)
+            self._guarded.faulted(error)
             self._stop_holding()
             await self._pass_on()
         else:
@@ -74,7 +75,7 @@ class ResponseBuffer:
             return
         if has_client and not (self._is_whole or self._is_released):
             with suppress(Exception):
-                self._watch.crashed(error)
+                self._guarded.crashed(error)
         await self.finish()
 
     async def _pass_on(self) -> None:
@@ -92,7 +93,7 @@ class ResponseBuffer:
         self._size += len(message.get("body", b""))
         if not message.get("more_body"):
             self._is_whole, self._ended = True, time.monotonic()
-            if not self._watch.route.reads_after:
+            if not self._guarded.route.reads_after:
                 return True
             self._release_within(HANDLER_SECONDS)
             return False
@@ -132,9 +133,9 @@ class ResponseBuffer:
     async def _release(self, *, settled: bool) -> None:
         self._stop_holding()
         try:
-            refusal = await self._watch.review(self._response(), settled=settled)
+            refusal = await self._guarded.review(self._response(), settled=settled)
         except Exception as error:
-            self._watch.faulted(error)
+            self._guarded.faulted(error)
             refusal = None
         if refusal is None:
             await self._pass_on()
@@ -150,5 +151,5 @@ class ResponseBuffer:
         if coding := body and headers.get("content-encoding"):
             body = decompressed(body, coding, self._limit)
             cut = len(body) > self._limit or not is_readable(coding, body)
-        milliseconds = ((self._ended or time.monotonic()) - self._watch.started) * 1000
+        milliseconds = ((self._ended or time.monotonic()) - self._guarded.started) * 1000
         return Response(status, headers, body, milliseconds, cut or is_too_deep(body, headers))

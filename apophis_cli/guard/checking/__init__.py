@@ -1,0 +1,1 @@
+"""Judges one call against its contract, with the reads that this takes."""

@@ -1,0 +1,1 @@
+"""Requests and responses on their way through the guard."""

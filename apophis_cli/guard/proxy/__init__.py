@@ -1,0 +1,1 @@
+"""The guard as a reverse proxy, for `apophis proxy`."""

@@ -1,0 +1,1 @@
+"""What the guard logs, and what it tells a caller whom it refuses."""
