@@ -2,6 +2,7 @@
 
 import json
 import os
+import random
 import shutil
 import subprocess
 import sys
@@ -61,7 +62,12 @@ def test_a_seed_gives_the_same_requests_in_any_process_and_folder(spec, tmp_path
     shutil.copytree(ROOT / "apophis_cli", tmp_path / "site-packages" / "apophis_cli")
     (tmp_path / "local.py").write_text(f"CONSTANTS = {[*range(100, 900), *'abc', 1.5]}")
     arguments = ["generate", str(spec), "--operation", "add", "-n", "40", "--seed"]
-    code = "import local, apophis_cli.cli.main as m; assert 'site-packages' in m.__file__; m.main()"
+    code = (
+        "from hypothesis import Verbosity, settings\n"
+        "settings.register_profile('default', max_examples=1, derandomize=True, verbosity=Verbosity.debug)\n"
+        "settings.load_profile('default')\n"
+        "import local, apophis_cli.cli.main as m; assert 'site-packages' in m.__file__; m.main()"
+    )
     elsewhere = subprocess.run(
         [sys.executable, "-c", code, *arguments, "7"],
         cwd=tmp_path,
@@ -71,20 +77,14 @@ def test_a_seed_gives_the_same_requests_in_any_process_and_folder(spec, tmp_path
         check=True,
     )
     assert apophis(*arguments, 7, env={"PYTHONHASHSEED": "2"}).stdout == elsewhere.stdout
+    assert not (tmp_path / ".hypothesis").exists()
     assert apophis(*arguments, 8).stdout != elsewhere.stdout
 
 
-def test_only_drawing_imports_hypothesis():
-    code = (
-        "import sys; from tests.generate.helpers import *; import apophis_cli.generate.steering.steer\n"
-        "c = cases_of(record({}, {'a': string(pattern='^a+$')})); b = c.fullest(); c.examples()\n"
-        "[*c.edges(b), *c.violations(b)]; print('hypothesis' in sys.modules)\n"
-        "c.draw(); print('hypothesis' in sys.modules)"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split() == [
-        "False",
-        "True",
-    ]
+def test_a_run_does_not_work_without_hypothesis():
+    code = "import sys; sys.modules['hypothesis'] = None; import apophis_cli.engine.run"
+    done = subprocess.run([sys.executable, "-c", code], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 1 and "hypothesis" in done.stderr.splitlines()[-1]
 
 
 def draws(seed):
@@ -98,7 +98,19 @@ def test_drawing_in_threads():
     assert first == second != third
 
 
-@hypothesis.settings(max_examples=2, database=None, deadline=None)
-@hypothesis.given(strategies.booleans())
-def test_drawing_inside_a_property_test(flag):
-    assert len({repr(inputs) for inputs in draws(903 + flag)}) == 20
+def test_a_property_test_around_the_draws_does_not_change_them():
+    outside = draws(903)
+
+    @hypothesis.settings(max_examples=2, database=None, deadline=None)
+    @hypothesis.given(strategies.booleans())
+    def inside(_):
+        assert draws(903) == outside
+
+    inside()
+    assert len({repr(inputs) for inputs in outside}) == 20
+
+
+def test_drawing_leaves_the_global_random_module_alone():
+    state = random.getstate()
+    draws(904)
+    assert random.getstate() == state

@@ -9,16 +9,19 @@ from functools import cached_property
 from itertools import chain, islice
 from math import prod
 
+from hypothesis.strategies import SearchStrategy
+
 from apophis_cli.errors import GenerationError
-from apophis_cli.generate.choices import Choices
+from apophis_cli.generate.choices import Choices, KeyedChoices
 from apophis_cli.generate.requests.boundaries import edge_cases
 from apophis_cli.generate.requests.examples import examples_of
-from apophis_cli.generate.requests.flips import flips_for
 from apophis_cli.generate.requests.parts import RequestPart, arrives_valid, as_received, parts_of
 from apophis_cli.generate.requests.targets import Case, in_turn, targets
 from apophis_cli.generate.requests.violations import violation_cases
+from apophis_cli.generate.strategies import draw_seeded, strategy_of
 from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueCount
 from apophis_cli.generate.values.cardinality import FEW, count_input
+from apophis_cli.generate.values.formats import WEEKS
 from apophis_cli.generate.values.medium import Medium
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT, Json, pointer_text
@@ -28,6 +31,7 @@ from apophis_cli.wire.inputs import Inputs
 __all__ = ["Case", "Cases"]
 
 _MOST_EXAMPLES = 20
+_SALTS = 2**30
 
 
 class Cases:
@@ -50,17 +54,15 @@ class Cases:
         """`smallest` with every optional member and parameter."""
         return self._request(ValueBuilder(Style.FULLEST, self._key, salt, week=self._seed), media_type)
 
+    @cached_property
+    def strategy(self) -> SearchStrategy[Inputs]:
+        """The valid requests, as a Hypothesis strategy that shrinks towards the required inputs alone."""
+        return strategy_of(self._random)
+
     def draw(self) -> Inputs:
-        """The next of an endless series of valid random requests."""
+        """The next of an endless series of values of `strategy`, which follows from the seed."""
         self._drawn += 1
-        choices = Choices(f"{self._key} {self._drawn}", flips=flips_for(self._seed, self._drawn - 1))
-        others = self._other_media_types
-        media_type = choices.pick(others) if others and choices.one_in(4) else None
-        with suppress(GenerationError):
-            return self._request(
-                ValueBuilder(Style.RANDOM, self._key, choices=choices, week=choices.noise(360)), media_type
-            )
-        return self.smallest(self._drawn)
+        return draw_seeded(self.strategy, f"{self._key} {self._drawn}")
 
     def examples(self) -> list[Inputs]:
         """The document's valid examples, filled up to whole requests."""
@@ -106,6 +108,15 @@ class Cases:
                     usable.append(content.media_type)
         return tuple(usable)
 
+    def _random(self, choices: Choices) -> Inputs:
+        media_type = None
+        if self._other_media_types and choices.one_in(4):
+            media_type = choices.pick(self._other_media_types)
+        builder = ValueBuilder(Style.RANDOM, self._key, choices=choices, week=choices.below(WEEKS))
+        with suppress(GenerationError):
+            return self._request(builder, media_type)
+        return self.smallest(choices.below(_SALTS))
+
     def _media_types(self, base: Inputs) -> Iterator[Case]:
         for media_type in self._other_media_types:
             if media_type != base.media_type:
@@ -149,10 +160,11 @@ class Cases:
 
     def _mended(self, part: RequestPart, inputs: Inputs, builder: ValueBuilder) -> Inputs:
         """`inputs` with a value for `part` that is still valid when the server has read it."""
-        salt = builder.salt if builder.choices is None else builder.salt + self._drawn
+        salt = builder.salt if builder.choices is None else builder.choices.below(_SALTS)
         plain = ValueBuilder(Style.SMALLEST, self._key, salt)
         retries = (
-            ValueBuilder(Style.RANDOM, choices=Choices(f"{self._key} {plain.salt} {n}")) for n in range(8)
+            ValueBuilder(Style.RANDOM, choices=KeyedChoices(f"{self._key} {plain.salt} {n}"))
+            for n in range(8)
         )
         others = (inputs.put(part.pointer, _value(part, other)) for other in chain([plain], retries))
         for candidate in chain([inputs], others):

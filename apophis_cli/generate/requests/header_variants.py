@@ -9,7 +9,7 @@ from apophis_cli.formula.analysis import COMPARISONS, is_literal, pointer_of
 from apophis_cli.formula.evaluation.operators import as_text
 from apophis_cli.formula.evaluation.patterns import pattern_problem, search
 from apophis_cli.formula.syntax.tree import Binary, Constant, walk
-from apophis_cli.generate.choices import Choices
+from apophis_cli.generate.choices import KeyedChoices
 from apophis_cli.generate.requests.parts import MEDIA
 from apophis_cli.generate.requests.pointers import name_pointers, schema_at
 from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueContext
@@ -82,8 +82,8 @@ def _match(schema: Schema, pointer: Pointer, pattern: Json) -> str | None:
     rules = StringRules(medium=MEDIA[str(pointer[0])], patterns=(pattern,))
     return (
         rules.first_fitting(value for value in enum_values(schema) or () if isinstance(value, str))
-        or rules.of_length(Choices(pattern), rules.match_lengths[0])
-        or rules.usual(Choices(pattern))
+        or rules.of_length(KeyedChoices(pattern), rules.match_lengths[0])
+        or rules.usual(KeyedChoices(pattern))
     )
 
 

@@ -1,7 +1,10 @@
-"""Valid requests as JSON lines, for `apophis generate`."""
+"""Valid requests as they are sent, for `apophis generate` and `Suite.strategy`."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, islice
+
+from hypothesis.strategies import SearchStrategy
 
 from apophis_cli.errors import GenerationError
 from apophis_cli.generate.requests.cases import Cases
@@ -18,6 +21,13 @@ _MOST_MISSES = 20  # requests in a row that cannot be steered, before the operat
 def request_lines(operation: Operation, seed: int, count: int) -> Iterator[dict[str, Json]]:
     """The smallest request, the document's examples, then random ones."""
     return (request_line(operation, inputs) for inputs in islice(_requests(operation, seed, count), count))
+
+
+def request_strategy(operation: Operation) -> SearchStrategy[dict[str, Json]]:
+    """A Hypothesis strategy of the random requests of `request_lines`. GenerationError if there are none."""
+    next(_requests(operation, 0, 1))
+    steered = Cases(operation, 0).strategy.map(partial(meet_requirements, operation))
+    return steered.filter(bool).map(partial(request_line, operation))
 
 
 def request_line(operation: Operation, inputs: Inputs) -> dict[str, Json]:

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import TypeVar
 
 from apophis_cli.errors import GenerationError
-from apophis_cli.generate.choices import Choices
+from apophis_cli.generate.choices import Choices, KeyedChoices
 from apophis_cli.generate.requests.parts import RequestPart, parts_of
 from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueContext
 from apophis_cli.generate.values.formats import week_of
@@ -73,7 +73,7 @@ class Target:
         return string_rules(self.branch, self.context.name, self.part.medium)
 
     def choices(self) -> Choices:
-        return Choices(f"{self.key} {self.pointer}")
+        return KeyedChoices(f"{self.key} {self.pointer}")
 
     def builder(self, style: Style = Style.SMALLEST) -> ValueBuilder:
         return ValueBuilder(style, self.key, medium=self.part.medium, week=self.week)

@@ -18,7 +18,7 @@ from apophis_cli.formula.analysis import (
 )
 from apophis_cli.formula.evaluation.evaluate import judge
 from apophis_cli.formula.evaluation.world import Goal, World
-from apophis_cli.generate.choices import Choices
+from apophis_cli.generate.choices import KeyedChoices
 from apophis_cli.generate.requests.header_variants import header_variants
 from apophis_cli.generate.requests.parts import arrives_valid, parts_of
 from apophis_cli.generate.requests.pointers import name_pointers
@@ -136,7 +136,7 @@ class _Steering:
                 continue
             rules = self.mutable.strings(inputs, pointer, schema)
             tests = [test for test in wanted if test.pointer == pointer]
-            text = text_for(tests, schema, rules, current, Choices(f"{self.mutable.key} {pointer}"))
+            text = text_for(tests, schema, rules, current, KeyedChoices(f"{self.mutable.key} {pointer}"))
             if text is None:
                 return None
             inputs = inputs if text == current else self.mutable.put(inputs, pointer, text)
@@ -180,7 +180,7 @@ class _Steering:
         rules = self.mutable.strings(inputs, pointer, schema)
         if rules.fits(value) and schema.is_valid(value):
             return value
-        choices = Choices(f"{self.mutable.key} {pointer} {value}")
+        choices = KeyedChoices(f"{self.mutable.key} {pointer} {value}")
         return rules.of_length(choices, len(value)) or rules.usual(choices) or value
 
     def _resized(self, inputs: Inputs, pointer: Pointer, schema: Schema, count: int) -> list[Json]:

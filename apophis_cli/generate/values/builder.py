@@ -10,7 +10,7 @@ from functools import partial
 from typing import TypeAlias
 
 from apophis_cli.errors import GenerationError
-from apophis_cli.generate.choices import Choices
+from apophis_cli.generate.choices import Choices, KeyedChoices
 from apophis_cli.generate.values.medium import Medium
 from apophis_cli.generate.values.numbers import random_number, range_of, usual_number
 from apophis_cli.generate.values.schemas import (
@@ -41,6 +41,8 @@ _MOST_MAP_ENTRIES = 1000
 _RANDOM_RETRIES = 24
 _RANDOM_RETRIES_OF_EACH_VARIANT = 6
 _RETRIES_FOR_A_NEW_ITEM = 20
+_RANDOM_LENGTHS = (0, 1, 1, 1, 2, 2, 2, 3, 3, 4, 5, 6)  # of lists
+_NESTED_LENGTHS = (0, 1, 1, 2)
 _ONE_OF_EACH_TYPE: tuple[Json, ...] = (1, True, {}, [], None)
 
 
@@ -149,7 +151,7 @@ class ValueBuilder:
             raise _no_value(context, "its schema allows nothing")
 
     def _choices_at(self, context: ValueContext) -> Choices:
-        return self.choices or Choices(f"{self.key} {context.pointer}", self.salt)
+        return self.choices or KeyedChoices(f"{self.key} {context.pointer}", self.salt)
 
     def _random_builder(self, context: ValueContext) -> ValueBuilder:
         return replace(self, style=Style.RANDOM, choices=self._choices_at(context))
@@ -188,9 +190,8 @@ class ValueBuilder:
             return options
         choices = self._choices_at(context)
         is_nullable = len(options) == 2 and _stands_for_null(options[1])
-        if choices.one_in(2 if is_nullable else 5):
-            return options
-        start = choices.below(len(options))
+        extra_chances = 2 if is_nullable else max(1, len(options) // 4)
+        start = max(0, choices.below(len(options) + extra_chances) - extra_chances)
         return options[start:] + options[:start]
 
     def _of_type(self, type_name: str, schema: Schema, context: ValueContext) -> Json:
@@ -251,8 +252,7 @@ class ValueBuilder:
             return 0
         if self.style is Style.FULLEST:
             return 0 if item_schema(schema, 0) in context.parents else 1
-        choices = self._choices_at(context)
-        return choices.flip() + choices.noise(3 if context.depth < 2 else 2)
+        return self._choices_at(context).pick(_RANDOM_LENGTHS if context.depth < 2 else _NESTED_LENGTHS)
 
     def _item(self, schema: Schema, context: ValueContext, index: int, taken: set[str] | None) -> Json:
         """`taken` has the items so far, where they must differ."""

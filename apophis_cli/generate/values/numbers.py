@@ -17,7 +17,8 @@ _ONE = Fraction(1)
 _UNBOUNDED = 10**400
 _LEAST_KEY = 100_000  # far from the keys that a server counts up from 1
 # How far from zero a random number may lie. An entry that stands several times is that much likelier.
-_MAGNITUDES = (10, 10, 10, 100, 100, 1000, 100_000, 2**31 - 1)
+# None favours the bound.
+_MAGNITUDES = (10, 10, 10, 100, 100, 1000, 100_000, 2**31 - 1, None)
 _FORMAT_BOUNDS = {
     **{f"int{bits}": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for bits in (8, 16, 32, 64)},
     **{f"uint{bits}": (0, 2**bits - 1) for bits in (8, 16, 32, 64)},
@@ -125,19 +126,23 @@ def _key(allowed: NumberRange, choices: Choices) -> int | float:
 
 def random_number(schema: Schema, choices: Choices) -> int | float:
     """Mostly modest and positive, as servers expect; now and then a bound, a negative or a large one."""
-    allowed = range_of(schema)
-    if choices.one_in(10):
-        return allowed.nearest(
-            choices.pick([bound for bound in (allowed.low, allowed.high, 0) if bound is not None])
-        )
-    step, low, high = _grid(schema, whole=choices.one_in(2))
-    magnitude = choices.pick(_MAGNITUDES) * (100 if step is CENT else 1)
-    middle = min(max(0, low), high)
-    goes_down = middle == high or choices.one_in(8)
-    low = max(low, middle - magnitude) if goes_down else middle
-    high = min(high, middle + magnitude)
-    count = choices.between(low, max(low, high))
-    return count if step is _ONE else as_json(count * step)
+    step, low, high = _grid(schema, whole=not choices.flip())
+    start = min(max(0, low), high)
+    goes_down = start == high or (choices.one_in(6) and low < start)
+    room = start - low if goes_down else high - start
+    distance = _random_distance(max(room, 0), choices, scale=100 if step is CENT else 1)
+    steps = start - distance if goes_down else start + distance
+    return steps if step is _ONE else as_json(steps * step)
+
+
+def _random_distance(room: int, choices: Choices, *, scale: int) -> int:
+    """Up to `room`. It grows with the last choice alone, so that shrinking finds the least that fails."""
+    magnitude = choices.pick(_MAGNITUDES)
+    if magnitude is not None:
+        return choices.below(min(room, magnitude * scale) + 1)
+    if room < _UNBOUNDED // 2:
+        return min(room, choices.below(4 * room + 1))
+    return choices.below(2)
 
 
 @lru_cache(maxsize=8192)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from apophis_cli.generate.choices import DIGITS, LETTERS, Choices
+from apophis_cli.generate.choices import DIGITS, LETTERS, Choices, KeyedChoices
 from apophis_cli.generate.values import formats
 from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueContext
 from apophis_cli.generate.values.medium import Medium
@@ -44,7 +44,7 @@ def vary(schema: Schema, value: Json, salt: int) -> Json:
     branch = branch_for(schema, value)
     if "enum" in branch.keywords or not (is_number(value) or isinstance(value, str)):
         return value
-    choices = Choices(repr(value), salt)
+    choices = KeyedChoices(repr(value), salt)
     if isinstance(value, str):
         others = _texts(string_rules(branch), value, choices)
     else:
@@ -61,7 +61,7 @@ def _numbers(schema: Schema, value: float, choices: Choices) -> Iterator[Json]:
         yield allowed.nearest(low + choices.below(int(high - low) + 1))
 
 
-def _texts(rules: StringRules, value: str, choices: Choices) -> Iterator[str]:
+def _texts(rules: StringRules, value: str, choices: KeyedChoices) -> Iterator[str]:
     was_reserved = with_reserved_hosts(value) == value
     for text in _lookalikes(rules, value, choices):
         fits = len(text) == len(value) and rules.matches(text)
@@ -69,7 +69,7 @@ def _texts(rules: StringRules, value: str, choices: Choices) -> Iterator[str]:
             yield text
 
 
-def _lookalikes(rules: StringRules, value: str, choices: Choices) -> Iterator[str]:
+def _lookalikes(rules: StringRules, value: str, choices: KeyedChoices) -> Iterator[str]:
     kind = kind_of_text(value) or (rules.kind if rules.kind_is_declared else None)
     if kind in ("date", "date-time"):
         # Only the year moves, by a multiple of four and the same for every date: leap days and order stay.

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 
-from apophis_cli.generate.choices import Choices
+from apophis_cli.generate.choices import KeyedChoices
 from apophis_cli.generate.values.medium import Medium
 from apophis_cli.generate.values.numbers import exact, range_of
 from apophis_cli.generate.values.reserved_hosts import with_reserved_hosts
@@ -105,8 +105,8 @@ def _texts(schema: Schema, value: str) -> Iterator[str]:
     texts = [value[:length] for length in _steps(least, max(least, len(value)))]
     texts += [value[len(value) // 2 :], value[1:], "a" * least, "a" * len(value)]
     texts += list(dict.fromkeys(c for c in value if not (c.isascii() and c.isalnum())))[:8]
-    shortest_match = rules.of_length(Choices(""), max(least, rules.match_lengths[0]))
-    texts += filter(None, [shortest_match, rules.usual(Choices(""))])
+    shortest_match = rules.of_length(KeyedChoices(""), max(least, rules.match_lengths[0]))
+    texts += filter(None, [shortest_match, rules.usual(KeyedChoices(""))])
     must_match = "x-regex" in schema.keywords and rules.matches(value)
     for text in texts:
         sendable = Medium.JSON.carries(text) and text.strip(".") and _keeps_host(value, text)
