@@ -1,23 +1,19 @@
 """From a document, an application or apophis.toml to a Suite."""
 
-import json
 import os
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 from apophis_cli.api.options import File, Options, settings_of
 from apophis_cli.api.suite import Suite
-from apophis_cli.config.settings import Settings, layered, read_flags
-from apophis_cli.errors import DocumentError, UsageError
-from apophis_cli.spec.files.document import Document, document_of, load_document
-from apophis_cli.spec.files.parsed import whole_characters
-from apophis_cli.spec.files.sources import Sources, is_url, public_name
-from apophis_cli.spec.load import build_api
+from apophis_cli.config.application import application_of
+from apophis_cli.config.documents import api_of, document_from_data, named_document
+from apophis_cli.config.settings import Settings, over_file, read_flags
+from apophis_cli.errors import UsageError
+from apophis_cli.hooks.loading import load_hooks
 from apophis_cli.values import Json
-from apophis_cli.wire.auth.scopes import acting_scope, scopes_from_environment
 
-# Names for data that no file holds. Positions point into it as indented JSON.
-_GIVEN, _OWN = "openapi.json", "app.openapi()"
+_NAME_OF_MAPPING = "openapi.json"
 
 
 def load(
@@ -32,49 +28,18 @@ def load(
 
     `options` are the defaults of every run. They win over `config`, an apophis.toml.
     """
-    data = spec if isinstance(spec, Mapping) else None
-    sources = {"spec": spec if data is None else None, "overlay": overlays}
-    settings: Settings = {
-        **read_flags({**sources, "allow_remote_refs": allow_remote_refs}),
-        **settings_of(options),
-    }
+    source = None if isinstance(spec, Mapping) else spec
+    flags = {"spec": source, "overlay": overlays, "allow_remote_refs": allow_remote_refs, "config": config}
+    settings: Settings = {**read_flags(flags), **settings_of(options)}
     if config is not None:
-        from apophis_cli.config.file import load_config
-
-        replaced = [name for name, value in settings.items() if not isinstance(value, dict)]
-        settings = layered(load_config(os.fspath(config), os.environ, skip=replaced), settings)
-        settings = {**settings, "config": os.fspath(config)}
-    document = _document(settings, data)
-    return Suite(document, build_api(document), settings)
-
-
-def _document(settings: Settings, data: Mapping[str, Json] | None) -> Document:
-    overlays, remote = settings.get("overlay", ()), settings.get("allow_remote_refs", False)
-    if data is None and "spec" in settings:
-        return load_document(
-            settings["spec"], overlays=overlays, allow_remote_refs=remote, headers=_credentials(settings)
-        )
-    name = _OWN if data is None else _GIVEN
-    if data is None and "app" in settings:
-        from apophis_cli.api.application import application, document_of_app
-
-        data = document_of_app(application(settings["app"]))
-    if data is None:
+        settings = over_file(settings, os.fspath(config))
+    needs_application = "hooks" in settings or not (isinstance(spec, Mapping) or "spec" in settings)
+    application = application_of(settings) if needs_application else None
+    if isinstance(spec, Mapping):
+        settings = {name: value for name, value in settings.items() if name != "spec"}
+        document = document_from_data(spec, _NAME_OF_MAPPING, settings)
+    elif application or "spec" in settings:
+        document = named_document(settings, application)
+    else:
         raise UsageError("no document to load", "Give a file, a URL or a mapping, or app= for its own.")
-    try:
-        text = json.dumps(dict(data), indent=2, ensure_ascii=False, default=str)
-    except (TypeError, ValueError, RecursionError) as error:
-        raise DocumentError(f"the document is not JSON data: {error}") from None
-    sources = Sources(name, allow_remote_refs=remote)
-    return document_of(sources.adopt(whole_characters(text), name), sources, overlays)
-
-
-def _credentials(settings: Settings) -> Mapping[str, str] | None:
-    """They go to the server under test only, so a document elsewhere is fetched without them."""
-    origins = {
-        tuple(public_name(settings.get(name, "")).lower().split("/")[:3]) for name in ("spec", "base_url")
-    }
-    if not is_url(settings["spec"]) or len(origins) > 1:
-        return None
-    scopes = {**settings.get("scopes", {}), **scopes_from_environment(os.environ)}
-    return acting_scope(scopes, settings.get("scope"), settings.get("header")).all_headers
+    return Suite(document, api_of(document, load_hooks(settings.get("hooks", ()))), settings)

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any, Literal, TypeAlias, TypedDict
 
+from apophis_cli.check.problem import Severity
 from apophis_cli.config.settings import Settings, read_flags
 from apophis_cli.engine.core.options import Depth, InputKinds, Mode, Order
 from apophis_cli.errors import UsageError
@@ -17,6 +18,7 @@ Texts: TypeAlias = str | Sequence[str]
 class Options(TypedDict, total=False):
     base_url: str
     app: Callable[..., Any] | str  # an ASGI or WSGI application, or "module:attribute"
+    hooks: File | object | Sequence[File | object]  # an object, such as a module, holds the functions
     mode: Mode
     depth: Depth
     strategy: Order
@@ -27,12 +29,16 @@ class Options(TypedDict, total=False):
     values: Mapping[str, Json]
     max_failures: int
     max_time: float
+    max_requests: int
+    max_response_time: float
+    settle: float
     allow_destructive: bool
     shrink: bool
     workers: int | Literal["auto"]
     shard: tuple[int, int]
     mock: str
     scenario: Texts
+    chaos: bool
     test_id_header: str
     include_path: Texts
     include_path_regex: Texts
@@ -59,16 +65,21 @@ class Options(TypedDict, total=False):
     headers: Mapping[str, str]
     auth: str
     request_timeout: float
+    wait: float
     tls_verify: bool | File
     request_cert: File
     request_cert_key: File
+    proxy: str
+    unix_socket: File
     rate_limit: str
     max_redirects: int
     max_response_bytes: int
     report: Mapping[str, File]
     baseline: File
     update_baseline: bool
+    fail_on: Severity
     strict: bool
+    verbose: bool  # `on_event` hears of each step
     state_dir: File
 
 
@@ -79,5 +90,7 @@ def settings_of(options: Mapping[str, Any]) -> Settings:
         if name not in known:
             raise UsageError(f"unknown option {name}", did_you_mean(name, known))
     given = {"header" if name == "headers" else name: value for name, value in options.items()}
-    app = {"app": given.pop("app")} if not isinstance(given.get("app"), str | None) else {}
-    return {**read_flags(given), **app}
+    if isinstance(given.get("app"), str | None):
+        return read_flags(given)
+    app = given.pop("app")
+    return {**read_flags(given), "app": app}

@@ -5,29 +5,30 @@ from __future__ import annotations
 import copy
 import threading
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Unpack
 
 from apophis_cli.api.options import Options, Texts, settings_of
 from apophis_cli.config import jobs
+from apophis_cli.config.application import application_of, started
+from apophis_cli.config.documents import api_of, refuse_broken_formulas, server_of
+from apophis_cli.config.operation_names import operation_named
 from apophis_cli.config.options import run_options
+from apophis_cli.config.reproduction import reproduction
 from apophis_cli.config.settings import Settings, layered, state_dir
-from apophis_cli.config.target import refuse_broken_formulas
 from apophis_cli.engine.core.events import Emit
 from apophis_cli.engine.core.options import IN_PROCESS_URL, RunOptions
 from apophis_cli.engine.core.results import CleanupResult, ReplayResult, RunResult
 from apophis_cli.errors import UsageError
 from apophis_cli.spec.api import Api, Flaw, Operation
 from apophis_cli.spec.files.document import Document
-from apophis_cli.spec.files.located import did_you_mean
+from apophis_cli.spec.files.sources import is_url
 from apophis_cli.values import Json
 from apophis_cli.wire.auth.scopes import Scope, parse_scope
 
 if TYPE_CHECKING:
-    import httpx
-
     from apophis_cli.explain.explanation import Explanation
 
 
@@ -115,9 +116,9 @@ class Suite:
         """Tests `base_url` or `app`. Setting `stop` ends the run early, after its cleanup."""
         return self.run_with(self.settings_for(options), on_event=on_event, stop=stop)
 
-    def replay(self, **options: Unpack[Options]) -> ReplayResult:
-        """Sends the failures of the run with that `seed` again, judged by this document."""
-        from apophis_cli.engine.triage.record import load_record
+    def replay(self, *, finding: str | None = None, **options: Unpack[Options]) -> ReplayResult:
+        """Sends the failures of the run with that `seed` again, or one of them, judged by this document."""
+        from apophis_cli.engine.triage.record import load_record, only_finding
 
         settings = self.settings_for(options)
         if "seed" not in settings:
@@ -125,6 +126,8 @@ class Suite:
         record = load_record(state_dir(settings), settings["seed"])
         if record is None:
             raise UsageError(f"no run with seed {settings['seed']} is recorded in {state_dir(settings)}")
+        if finding is not None:
+            record = only_finding(record, finding)
         with self._job(settings, record.options) as job:
             return job.replay(record, emit=_ignore, stop=threading.Event())
 
@@ -133,7 +136,7 @@ class Suite:
         from apophis_cli.engine.cleanup import clean_up
 
         settings = self.settings_for(options)
-        with _transport(settings) as transport:
+        with started(application_of(settings)) as transport:
             return clean_up(
                 replace(self.options_of(settings), base_url=options.get("base_url") or ""), transport
             )
@@ -144,13 +147,12 @@ class Suite:
         return layered(self.settings, settings_of(options))
 
     def options_of(self, settings: Settings, base: RunOptions | None = None) -> RunOptions:
-        options = run_options(settings, base or RunOptions(base_url=IN_PROCESS_URL))
-        return replace(options, scopes={**options.scopes, **self.scopes})
+        return run_options(settings, base or RunOptions(base_url=IN_PROCESS_URL), scopes=self.scopes)
 
     def run_with(
         self, settings: Settings, *, on_event: Emit | None = None, stop: threading.Event | None = None
     ) -> RunResult:
-        outputs = jobs.outputs_of(settings)
+        outputs = jobs.outputs_of(settings, reproduction(settings, settings))
         with self._job(settings) as job:
             return job.run(outputs, emit=on_event or _ignore, stop=stop or threading.Event())
 
@@ -161,37 +163,23 @@ class Suite:
 
     @contextmanager
     def _job(self, settings: Settings, base: RunOptions | None = None) -> Iterator[jobs.Job]:
-        api, options = self._sound_api, self.options_of(settings, base)
-        if "app" not in settings and options.base_url == IN_PROCESS_URL:
-            raise UsageError("there is no server to test", "Give base_url= or app=.")
-        with _transport(settings) as transport:
-            yield jobs.Job(api, options, transport)
+        application = application_of(settings)
+        options = self.options_of(settings, base)
+        if application is None and options.base_url == IN_PROCESS_URL:
+            if base or not is_url(settings.get("spec", "")):
+                raise UsageError("there is no server to test", "Give base_url= or app=.")
+            options = replace(options, base_url=server_of(settings["spec"], self.source))
+        if settings.get("hooks") == self.settings.get("hooks"):
+            api = self._sound_api
+        else:  # other hooks may give the formulas other functions
+            api = api_of(self.source, options.hooks)
+            refuse_broken_formulas(api)
+        with started(application) as transport:
+            yield jobs.Job(self.source, api, options, transport)
 
     def _named(self, names: Texts) -> tuple[Operation, ...]:
-        api = self.api
-        known = {one.operation_id: one for one in api.operations if one.operation_id} | dict(api.by_name)
-        lost = {name: flaw for flaw in api.flaws for name in flaw.operations}
-        found = []
-        for name in [names] if isinstance(names, str) else names:
-            method, _, path = name.strip().partition(" ")
-            spelt = name if name in known or not path else f"{method.upper()} {path.strip()}"
-            if spelt in known:
-                found.append(known[spelt])
-            elif spelt in lost:
-                raise UsageError(f"{spelt} cannot be used: {lost[spelt].message} ({lost[spelt].position})")
-            else:
-                hint = did_you_mean(spelt, list(known)) or "Name one as 'POST /books', or by its operationId."
-                raise UsageError(f"{api.source} has no operation {name!r}", hint)
-        return tuple(dict.fromkeys(found))
-
-
-def _transport(settings: Settings) -> AbstractContextManager[httpx.BaseTransport | None]:
-    if "app" not in settings:
-        return nullcontext()
-    from apophis_cli.api.application import application
-    from apophis_cli.wire.transport.inprocess import app_transport
-
-    return app_transport(application(settings["app"]))
+        listed = [names] if isinstance(names, str) else names
+        return tuple(dict.fromkeys(operation_named(self.api, name) for name in listed))
 
 
 def _ignore(event: object) -> None:

@@ -1,4 +1,4 @@
-"""Arguments and options that several commands share."""
+"""The document's flags, for the commands that do not read apophis.toml."""
 
 from typing import Annotated
 

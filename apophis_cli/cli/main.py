@@ -2,43 +2,28 @@
 
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from apophis_cli.cli import streams
-from apophis_cli.cli.commands.cleanup import cleanup
-from apophis_cli.cli.commands.demo import demo
-from apophis_cli.cli.commands.explain import explain
-from apophis_cli.cli.commands.generate import generate
-from apophis_cli.cli.commands.lint import lint
-from apophis_cli.cli.commands.mock import mock
-from apophis_cli.cli.commands.proxy import proxy
-from apophis_cli.cli.commands.replay import replay
-from apophis_cli.cli.commands.report import report
-from apophis_cli.cli.commands.run import run
 from apophis_cli.cli.exits import clear_exits
-from apophis_cli.cli.groups import GroupedCommand, RootCommand
-from apophis_cli.cli.startup import lean_interpreter
+from apophis_cli.cli.startup import fewer_collections
 
-app = typer.Typer(
-    cls=RootCommand,
-    add_completion=False,
-    no_args_is_help=True,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-)
-app.command(cls=GroupedCommand)(run)
-app.command()(lint)
-app.command(cls=GroupedCommand)(replay)
-app.command(cls=GroupedCommand)(cleanup)
-app.command(short_help="See it work on the bundled tournaments service.")(demo)
-app.command(short_help="Show the resources and the derived contracts, offline.")(explain)
-app.command()(generate)
-app.command()(mock)
-app.command()(proxy)
-app.add_typer(report, name="report")
+# Each is the function, or the Typer, of the same name in the module of the same name in `commands`.
+COMMANDS = {
+    "run": "Test a live server against its document.",
+    "lint": "Check a document and its formulas, offline.",
+    "replay": "Send a run's failures again: still failing, or fixed.",
+    "cleanup": "Remove what a killed run left.",
+    "demo": "See it work on the bundled tournaments service.",
+    "explain": "Show the resources and the derived contracts, offline.",
+    "generate": "Print valid requests as JSON lines, without sending them.",
+    "mock": "Stand in for an API: from scenarios, from its document, or both.",
+    "proxy": "Check contracts on real traffic, in front of a server.",
+    "report": "Merge and convert the JSON reports of earlier runs.",
+}
 
 
 def _show_version(asked: bool) -> None:
@@ -49,29 +34,47 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit()
 
 
-@app.callback()
-def root(
+def _root(
     context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
     """Test an HTTP API against the contracts in its OpenAPI document."""
-    if context.invoked_subcommand in ("generate", "explain"):
+    if context.invoked_subcommand in ("generate", "explain", "schema"):
         streams.end_with_reader()
 
 
-def _leave_out_other_flags(words: Sequence[str]) -> None:
-    """Typer builds every flag of every command first. Those not invoked need only their name and text."""
+def _application(words: Sequence[str]) -> typer.Typer:
+    """Imports only the command that `words` invoke. The others need no more than a line in `--help`."""
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
     invoked = next((word for word in words if not word.startswith("-")), None)
-    for command in app.registered_commands:
-        if command.callback and (name := command.name or command.callback.__name__) != invoked:
-            command.name, command.help = name, command.help or command.callback.__doc__
-            command.callback = lambda: None
+    for name, summary in COMMANDS.items():
+        if name == invoked:
+            _add_command(app, name)
+        else:
+            app.command(name, short_help=summary)(lambda: None)
+    return app
+
+
+def _add_command(app: typer.Typer, name: str) -> None:
+    from apophis_cli.cli.headings import CommandWithHeadings
+
+    command = getattr(import_module(f"apophis_cli.cli.commands.{name}"), name)
+    if isinstance(command, typer.Typer):
+        app.add_typer(command, name=name)
+    else:
+        app.command(name, cls=CommandWithHeadings)(command)
 
 
 def main() -> None:
     streams.make_harmless()
-    _leave_out_other_flags(sys.argv[1:])
-    with lean_interpreter(), clear_exits():
-        app(prog_name="apophis")
+    with fewer_collections(), clear_exits():
+        _application(sys.argv[1:])(prog_name="apophis")

@@ -2,14 +2,17 @@
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from apophis_cli.cli.signals import stop_on_signals
 from apophis_cli.config import jobs
+from apophis_cli.config.catalog import DISPLAY
+from apophis_cli.config.documents import BrokenFormulas
 from apophis_cli.config.reproduction import reproduction
 from apophis_cli.config.settings import Settings, gather
-from apophis_cli.config.target import BrokenFormulas
 from apophis_cli.errors import UsageError
+from apophis_cli.report.formats import FORMATS
 from apophis_cli.report.terminal.console import make_console
 from apophis_cli.report.terminal.live import TerminalReport
 from apophis_cli.spec.files.sources import public_name
@@ -20,21 +23,26 @@ def run_in_terminal(flags: Mapping[str, Any]) -> int:
 
 
 def _run(settings: Settings, flags: Mapping[str, Any]) -> int:
-    outputs = jobs.outputs_of(settings)
+    outputs = jobs.outputs_of(settings, reproduction(settings, flags))
     with _terminal(settings, flags) as terminal, jobs.prepared(settings) as job, stop_on_signals() as stop:
         result = job.run(outputs, emit=terminal.show, stop=stop)
         terminal.summarise(result, strict=settings.get("strict", False), written=outputs.written)
     return result.exit_status(strict=settings.get("strict", False))
 
 
-def replay_in_terminal(flags: Mapping[str, Any]) -> int:
+def replay_in_terminal(flags: Mapping[str, Any], finding_id: str | None) -> int:
     from apophis_cli.config.recorded import UNRECORDED, find_record
+    from apophis_cli.engine.triage.record import only_finding
 
     settings = gather(flags)
     record = find_record(settings)
+    if record is None and finding_id is not None:
+        raise UsageError(f"--finding needs the record of seed {settings['seed']}, and there is none here")
     if record is None:
         make_console().print(f"No record of seed {settings['seed']}: drawing the run again.\n")
         return _run({name: settings[name] for name in settings.keys() - jobs.OUTPUT_SETTINGS}, flags)
+    if finding_id is not None:
+        record = only_finding(record, finding_id)
     settings = gather(flags, only=UNRECORDED)
     with (
         _terminal(settings, flags, replaying=True) as terminal,
@@ -60,11 +68,14 @@ def merge_in_terminal(files: Sequence[str], flags: Mapping[str, Any]) -> int:
     from apophis_cli.report.files.shards import merge_reports
 
     # The file's reports are those of each shard, and writing them again would replace an input.
-    settings = gather(flags, only=("baseline", "strict", "show_curl", "no_color", "state_dir"))
-    if "har" in settings.get("report", {}):
-        raise UsageError("a JSON report holds too few requests for a HAR file", "write one in each run")
-    outputs, strict = jobs.outputs_of(settings), settings.get("strict", False)
-    result = outputs.finish(merge_reports(files))
+    settings = gather(flags, only=("baseline", "strict", "fail_on", "state_dir", *DISPLAY.names))
+    for name in settings.get("report", {}):
+        if lacking := FORMATS[name].lacking_in_json:
+            message = f"--report {name} needs {lacking}, which a JSON report does not hold"
+            raise UsageError(message, "write one in each run")
+    outputs, strict = jobs.outputs_of(settings, reproduction(settings, flags)), settings.get("strict", False)
+    merged = merge_reports(files)
+    result = outputs.finish(replace(merged, fail_on=settings.get("fail_on", merged.fail_on)))
     with _terminal(settings, flags) as terminal:
         terminal.summarise(result, strict=strict, written=outputs.written)
     return result.exit_status(strict=strict)

@@ -1,4 +1,4 @@
-"""Spares the command line the interpreter's fixed costs. As a library, Apophis changes none of this."""
+"""Tunes the garbage collector for the command line. As a library, Apophis leaves it alone."""
 
 import contextlib
 import gc
@@ -9,7 +9,7 @@ _OBJECTS_PER_COLLECTION = 20_000
 
 
 @contextlib.contextmanager
-def lean_interpreter() -> Iterator[None]:
+def fewer_collections() -> Iterator[None]:
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         yield

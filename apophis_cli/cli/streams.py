@@ -10,7 +10,7 @@ from typing import Any, TextIO
 _LOOKALIKES = dict(zip("✗✓│└├─←→…·×", "x+|`|-<>~-x", strict=True))
 
 
-class _Outlet(io.FileIO):
+class _ClosablePipe(io.FileIO):
     """Discards what nobody reads any more, so that a run still cleans up and gives its true status."""
 
     ends_with_reader = False
@@ -32,8 +32,8 @@ def make_harmless() -> None:
 
 
 def end_with_reader() -> None:
-    """For a command whose only effect is its output."""
-    _Outlet.ends_with_reader = True
+    """Makes the command exit once its output's reader has gone. For commands that only print."""
+    _ClosablePipe.ends_with_reader = True
 
 
 def _harmless(stream: TextIO, *, by_line: bool) -> TextIO:
@@ -42,9 +42,9 @@ def _harmless(stream: TextIO, *, by_line: bool) -> TextIO:
     if stream.isatty():
         stream.reconfigure(errors="apophis")
         return stream
-    outlet = io.BufferedWriter(_Outlet(stream.fileno(), "w", closefd=False))
+    pipe = io.BufferedWriter(_ClosablePipe(stream.fileno(), "w", closefd=False))
     by_line = by_line or stream.write_through  # as under PYTHONUNBUFFERED
-    return io.TextIOWrapper(outlet, stream.encoding, "apophis", line_buffering=by_line)
+    return io.TextIOWrapper(pipe, stream.encoding, "apophis", line_buffering=by_line)
 
 
 def _substitute(error: UnicodeError) -> tuple[str, int]:

@@ -1,4 +1,4 @@
-"""apophis.toml."""
+"""Reads apophis.toml."""
 
 import re
 import tomllib
@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from apophis_cli.config.readers import OPERATION_READERS, READERS, SettingReader, switch
+from apophis_cli.config.catalog import OPERATION_SETTINGS, SETTINGS
+from apophis_cli.config.kinds import SWITCH, VALUES, Kind
 from apophis_cli.config.toml_lines import line_of
 from apophis_cli.engine.core.options import OperationSettings
 from apophis_cli.errors import ApophisError, UsageError
@@ -17,9 +18,10 @@ from apophis_cli.wire.auth.scopes import Scope, parse_scope
 from apophis_cli.wire.inputs import PLACES
 
 VERSION = 1
+TABLES = ("scopes", "operations")  # in the file only; no flag sets them
 
 _Key = tuple[str, ...]
-_SYNONYMS = {
+SYNONYMS = {
     "url": "base_url",
     "headers": "header",
     "overlays": "overlay",
@@ -27,11 +29,7 @@ _SYNONYMS = {
     "scenarios": "scenario",
     "set": "values",
 }
-_NEGATIONS = {"no_shrink": "shrink", "no_strict": "strict", "no_allow_destructive": "allow_destructive"}
-_PATHS = (
-    *("spec", "overlay", "tls_verify", "request_cert", "request_cert_key"),
-    *("report", "baseline", "state_dir"),
-)
+NEGATIONS = {"no_shrink": "shrink", "no_strict": "strict", "no_allow_destructive": "allow_destructive"}
 _VARIABLE = re.compile(r"\$\$\{|\$\{([A-Za-z_]\w*)(?::-([^}]*))?\}")
 
 
@@ -44,13 +42,15 @@ def load_config(path: str, environ: Mapping[str, str], *, skip: Collection[str] 
     settings: dict[str, Any] = {}
     for key, value in data.items():
         word = key.replace("-", "_")
-        name = _SYNONYMS.get(word) or _NEGATIONS.get(word, word)
+        name = SYNONYMS.get(word) or NEGATIONS.get(word, word)
         if name in settings:
             raise file.error((key,), f"{key} repeats a setting under another name")
         if name not in skip:
             settings[name] = file.setting(key, name, value)
-    folder = Path(path).parent
-    return {name: _beside(folder, value) if name in _PATHS else value for name, value in settings.items()}
+    for name in settings.keys() & SETTINGS.keys():
+        if SETTINGS[name].kind.is_path:
+            settings[name] = _relative_to(Path(path).parent, settings[name])
+    return settings
 
 
 @dataclass(frozen=True)
@@ -70,18 +70,18 @@ class _File:
                 raise UsageError(f"{self.path} is not valid TOML: {error}") from None
             line = self.text.split("\n")[int(place[1]) - 1]
             cause = str(error)[: place.start()]
-            raise UsageError(f"{self.path}:{place[1]}: not valid TOML: {cause}", _slip(line)) from None
+            raise UsageError(f"{self.path}:{place[1]}: not valid TOML: {cause}", _syntax_hint(line)) from None
 
     def setting(self, key: str, name: str, value: Any) -> Any:
-        if name in ("scopes", "operations"):
+        if name in TABLES:
             read = self.scope if name == "scopes" else self.operation
             tables = self.table((key,), value).items()
             return {entry: read((key, entry), self.table((key, entry), table)) for entry, table in tables}
-        if name not in READERS or name == "config":
-            raise self.unknown((key,), [*READERS.keys() - {"config"}, "scopes", "operations", "version"])
-        if key.replace("-", "_") in _NEGATIONS:
-            return not self.read((key,), value, switch)
-        return self.read((key,), _by_pointer(value) if name == "values" else value, READERS[name])
+        if name not in SETTINGS or name == "config":
+            raise self.unknown((key,), [*SETTINGS.keys() - {"config"}, *TABLES, "version"])
+        if key.replace("-", "_") in NEGATIONS:
+            return not self.read((key,), value, SWITCH)
+        return self.read((key,), value, SETTINGS[name].kind)
 
     def scope(self, key: _Key, table: dict[str, Any]) -> Scope:
         filled = self.filled(key, table)
@@ -94,11 +94,10 @@ class _File:
     def operation(self, key: _Key, table: dict[str, Any]) -> OperationSettings:
         fields = {}
         for written, value in table.items():
-            name = written.replace("-", "_")
-            if name not in OPERATION_READERS:
-                raise self.unknown((*key, written), OPERATION_READERS)
-            value = _by_pointer(value) if name == "values" else value
-            fields[name] = self.read((*key, written), value, OPERATION_READERS[name])
+            setting = OPERATION_SETTINGS.get(written.replace("-", "_"))
+            if setting is None:
+                raise self.unknown((*key, written), OPERATION_SETTINGS)
+            fields[setting.field or setting.name] = self.read((*key, written), value, setting.kind)
         return OperationSettings(**fields)
 
     def table(self, key: _Key, value: Any) -> dict[str, Any]:
@@ -107,9 +106,11 @@ class _File:
             raise self.error(key, f"{'.'.join(key)} must be a table, such as {example}")
         return value
 
-    def read(self, key: _Key, value: Any, reader: SettingReader) -> Any:
+    def read(self, key: _Key, value: Any, kind: Kind) -> Any:
+        if kind is VALUES:
+            value = _with_dotted_names(value)
         try:
-            return reader(self.filled(key, value))
+            return kind.read(self.filled(key, value))
         except ValueError as error:
             raise self.error(key, f"{key[-1]} {error}") from None
 
@@ -135,7 +136,7 @@ class _File:
     def unknown(self, key: _Key, known: Collection[str]) -> UsageError:
         names = sorted(name.replace("_", "-") for name in known)
         hint = did_you_mean(key[-1].lower(), names)
-        if len(key) > 1 and key[-1].replace("-", "_") in READERS:
+        if len(key) > 1 and key[-1].replace("-", "_") in SETTINGS:
             hint = "a setting for the whole run stands above the first [table]"
         return self.error(key, f"unknown key {key[-1]}", hint or "the keys are the flags of `apophis run`")
 
@@ -143,13 +144,16 @@ class _File:
         return UsageError(f"{self.path}:{line_of(self.text, key)}: {message}", hint)
 
 
-def _by_pointer(values: Any) -> Any:
+def _with_dotted_names(values: Any) -> Any:
     """TOML reads `body.a.b = 1` as nested tables; the engine wants the dotted name."""
     if not isinstance(values, dict):
         return values
     flat: dict[str, Any] = {}
     for name, value in values.items():
-        flat |= _dotted(name, value) if name in PLACES else {name: value}
+        if name in PLACES:
+            flat |= _dotted(name, value)
+        else:
+            flat[name] = value
     return flat
 
 
@@ -161,15 +165,15 @@ def _dotted(name: str, value: Any) -> dict[str, Any]:
     }
 
 
-def _beside(folder: Path, value: Any) -> Any:
+def _relative_to(folder: Path, value: Any) -> Any:
     if isinstance(value, dict):
-        return {name: _beside(folder, path) for name, path in value.items()}
+        return {name: _relative_to(folder, path) for name, path in value.items()}
     if isinstance(value, tuple):
-        return tuple(_beside(folder, path) for path in value)
+        return tuple(_relative_to(folder, path) for path in value)
     return str(folder / value) if isinstance(value, str) and "://" not in value else value
 
 
-def _slip(line: str) -> str | None:
+def _syntax_hint(line: str) -> str | None:
     """The likely cause of a syntax error. The line itself is not shown, since it may hold a secret."""
     if any(quote in line for quote in "“”‘’"):
         return 'the line has curly quotes; TOML needs straight ones (")'

@@ -1,4 +1,4 @@
-"""Work for the engine, with no terminal: what the commands, a program or a plugin all do."""
+"""Runs, replays and cleanups with no terminal: what the commands, the Python API and pytest share."""
 
 from __future__ import annotations
 
@@ -9,16 +9,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from apophis_cli.config import documents
+from apophis_cli.config.application import application_of, started
 from apophis_cli.config.options import run_options
 from apophis_cli.config.settings import Settings
-from apophis_cli.config.target import open_application, tested_api
 from apophis_cli.engine.core.events import Emit, Event, Started
 from apophis_cli.engine.core.options import IN_PROCESS_URL, RunOptions
 from apophis_cli.engine.core.results import CleanupResult, ReplayResult, RunResult
 from apophis_cli.errors import UsageError
 from apophis_cli.report.outputs import Outputs
+from apophis_cli.report.reproduce.commands import Reproduction
 from apophis_cli.report.reproduce.rules import with_rule
 from apophis_cli.spec.api import Api
+from apophis_cli.spec.files.document import Document
+from apophis_cli.spec.files.sources import is_url
 
 if TYPE_CHECKING:
     import httpx
@@ -30,19 +34,20 @@ OUTPUT_SETTINGS = frozenset({"report", "baseline", "update_baseline"})
 
 @dataclass(frozen=True)
 class Job:
+    document: Document
     api: Api
     options: RunOptions
     transport: httpx.BaseTransport | None = None
 
     def run(self, outputs: Outputs, *, emit: Emit, stop: threading.Event) -> RunResult:
-        from apophis_cli.config.warnings import ineffective_settings, lost_path
+        from apophis_cli.config.warnings import ineffective_settings, wrong_base_path
         from apophis_cli.engine.run import run
 
-        idle = ineffective_settings(self.api, self.options)
+        warnings = ineffective_settings(self.api, self.options)
 
         def share(event: Event) -> None:
             if isinstance(event, Started):
-                event = replace(event, notices=(*idle, *event.notices))
+                event = replace(event, notices=(*warnings, *event.notices))
             outputs.take(event)
             emit(event)
 
@@ -50,8 +55,9 @@ class Job:
         with contextlib.closing(outputs):
             result = run(self.api, options, emit=share, stop=stop, transport=self.transport)
             findings = tuple(with_rule(finding, self.api) for finding in result.findings)
-            notices = (*idle, *result.notices, *lost_path(self.api, options, result))
-            return outputs.finish(replace(result, findings=findings, notices=notices))
+            notices = (*warnings, *result.notices, *wrong_base_path(self.api, options, result))
+            result = replace(result, findings=findings, notices=notices, fail_on=options.fail_on)
+            return outputs.finish(result, self.document)
 
     def replay(self, record: Record, *, emit: Emit, stop: threading.Event) -> ReplayResult:
         from apophis_cli.engine.replay import replay
@@ -62,23 +68,36 @@ class Job:
 @contextlib.contextmanager
 def prepared(settings: Settings, record: Record | None = None) -> Iterator[Job]:
     """Checks all that can be checked before the first request. An `app` runs for as long as this is open."""
-    if record is None and "app" not in settings:
-        if "spec" not in settings:
-            raise UsageError("no document to test", "apophis run SPEC --base-url URL, or --app MODULE:APP")
-        if "base_url" not in settings:
-            raise UsageError(
-                "--base-url is missing",
-                "Name the server, as in --base-url http://127.0.0.1:8000. The document never picks it.",
-            )
-    options = run_options(settings, record.options if record else RunOptions(base_url=IN_PROCESS_URL))
-    if options.base_url == IN_PROCESS_URL and "app" not in settings:
+    base = record.options if record else _options_without_record(settings)
+    application = application_of(settings)
+    options = run_options(settings, base)
+    if options.base_url == IN_PROCESS_URL and application is None:
         raise UsageError("that run tested an application in process", "give --app MODULE:APP or --base-url")
-    with open_application(settings) as application:
-        api = tested_api(settings, options, record, application)
-        yield Job(api, options, application.transport if application else None)
+    with started(application) as transport:
+        if record and "spec" not in settings:
+            document = documents.recorded_document(settings, record, application, transport)
+        else:
+            overlays = settings.get("overlay", record.overlays if record else ())
+            named = {**settings, "overlay": overlays}
+            document = documents.named_document(named, application, options=options, transport=transport)
+        if not (record or application or "base_url" in settings):
+            options = replace(options, base_url=documents.server_of(settings["spec"], document))
+        api = documents.api_of(document, options.hooks)
+        documents.refuse_broken_formulas(api)
+        yield Job(document, api, options, transport)
 
 
-def outputs_of(settings: Settings) -> Outputs:
+def _options_without_record(settings: Settings) -> RunOptions:
+    if "app" in settings:
+        return RunOptions(base_url=IN_PROCESS_URL)
+    if "spec" not in settings:
+        raise UsageError("no document to test", "apophis run SPEC --base-url URL, or --app MODULE:APP")
+    if "base_url" not in settings and not is_url(settings["spec"]):
+        raise documents.missing_base_url()
+    return RunOptions(base_url=documents.origin_of(settings["spec"]))
+
+
+def outputs_of(settings: Settings, reproduction: Reproduction) -> Outputs:
     inputs = {os.path.realpath(path) for path in (settings.get("spec", ""), *settings.get("overlay", ()))}
     for path in settings.get("report", {}).values():
         if os.path.isfile(path) and os.path.realpath(path) in inputs:
@@ -88,12 +107,14 @@ def outputs_of(settings: Settings) -> Outputs:
         baseline=settings.get("baseline"),
         update_baseline=settings.get("update_baseline", False),
         strict=settings.get("strict", False),
+        reproduction=reproduction,
     )
 
 
 def clean_up(settings: Settings) -> CleanupResult:
-    from apophis_cli.engine import cleanup as leftovers
+    from apophis_cli.engine import cleanup
 
+    application = application_of(settings)
     options = run_options(settings, RunOptions(base_url=""))
-    with open_application(settings) as application:
-        return leftovers.clean_up(options, application.transport if application else None)
+    with started(application) as transport:
+        return cleanup.clean_up(options, transport)

@@ -1,4 +1,4 @@
-"""What the user wrote to no effect. Left unsaid, it would let a run pass for the wrong reason."""
+"""Warnings about settings that have no effect, which could let a run pass for the wrong reason."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -12,15 +12,15 @@ from apophis_cli.spec.api import Api
 from apophis_cli.spec.files.located import did_you_mean
 from apophis_cli.wire.auth.scopes import Scope
 
-_IDLE_FLAWS = ("misspelt-key", "overlay-target", "overlay-action")
+_INEFFECTIVE_FLAWS = ("misspelt-key", "overlay-target", "overlay-action")
 
 
 def ineffective_settings(api: Api, options: RunOptions) -> tuple[Notice, ...]:
-    return (*_in_document(api), *_idle_exclusions(api, options), *_idle_values(api, options))
+    return (*_in_document(api), *_unmatched_exclusions(api, options), *_unmatched_values(api, options))
 
 
-def lost_path(api: Api, options: RunOptions, result: RunResult) -> tuple[Notice, ...]:
-    """Where the requests went, if none of them found anything there."""
+def wrong_base_path(api: Api, options: RunOptions, result: RunResult) -> tuple[Notice, ...]:
+    """Says where the requests went, if every one of them got a 404."""
     if {status for operation in result.operations for status in operation.statuses} != {"404"}:
         return ()
     first, given = api.operations[0], urlsplit(options.base_url).path.rstrip("/")
@@ -36,12 +36,12 @@ def lost_path(api: Api, options: RunOptions, result: RunResult) -> tuple[Notice,
 
 def _in_document(api: Api) -> Iterator[Notice]:
     for flaw in api.flaws:
-        if flaw.code in _IDLE_FLAWS:
+        if flaw.code in _INEFFECTIVE_FLAWS:
             yield replace(_warning(flaw.message, flaw.hint), position=flaw.position)
 
 
-def _idle_exclusions(api: Api, options: RunOptions) -> Iterator[Notice]:
-    """Not those by method or pattern, which may well stand ready for operations to come."""
+def _unmatched_exclusions(api: Api, options: RunOptions) -> Iterator[Notice]:
+    """Exclusions by method or pattern are not judged: they may be meant for operations to come."""
     known = {
         "path": [operation.path for operation in api.operations],
         "name": [operation.name for operation in api.operations],
@@ -57,12 +57,12 @@ def _idle_exclusions(api: Api, options: RunOptions) -> Iterator[Notice]:
             yield _warning(f"--exclude-{rule.attribute} {rule.value!r} leaves out no operation", hint)
 
 
-def _idle_values(api: Api, options: RunOptions) -> Iterator[Notice]:
+def _unmatched_values(api: Api, options: RunOptions) -> Iterator[Notice]:
     for name, value in options.values.items():
-        givens = Overrides(
+        overrides = Overrides(
             replace(options, values={name: value}), defaultdict(OperationSettings), Scope(), ()
         )
-        if not any(map(givens.fixed, api.operations)):
+        if not any(map(overrides.fixed, api.operations)):
             yield _warning(f"the fixed value {name!r} fits no parameter or member of a request", None)
 
 

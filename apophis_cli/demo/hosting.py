@@ -3,17 +3,15 @@
 import asyncio
 import contextlib
 import json
-import os
-import socket
-import threading
-from collections.abc import Awaitable, Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from apophis_cli.demo.calls import Later, ServiceReply, ServiceRequest
 from apophis_cli.demo.service import Service
-from apophis_cli.errors import UsageError
+from apophis_cli.wire.asgi import Receive, Send
+from apophis_cli.wire.hosting import serving_in_thread
 
 _RACE_WINDOW = 0.03  # seconds
 
@@ -34,9 +32,7 @@ class HostedApp:
     def __init__(self, service: Service) -> None:
         self._service = service
 
-    async def __call__(
-        self, scope: Any, receive: Callable[[], Awaitable[Any]], send: Callable[[Any], Awaitable[None]]
-    ) -> None:
+    async def __call__(self, scope: Any, receive: Receive, send: Send) -> None:
         content, more = b"", True
         while more:
             message = await receive()
@@ -55,47 +51,8 @@ class HostedApp:
 @contextlib.contextmanager
 def hosted(service: Service, port: int = 0) -> Iterator[Hosted]:
     """Serves until the block ends. Port 0 takes any free one."""
-    import uvicorn
-
-    config = uvicorn.Config(
-        HostedApp(service),
-        interface="asgi3",
-        lifespan="off",
-        ws="none",
-        log_config=None,
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        date_header=False,
-        timeout_keep_alive=3600,  # closing an idle connection could look like a dropped call
-        timeout_graceful_shutdown=1,
-    )
-    server = uvicorn.Server(config)
-    with _listening(port) as listener:
-        url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
-        thread.start()
-        try:
-            while thread.is_alive() and not server.started:
-                thread.join(0.002)
-            yield Hosted(url, service)
-        finally:
-            server.should_exit = True
-            thread.join()
-
-
-def _listening(port: int) -> socket.socket:
-    # asyncio turns Nagle's algorithm off only on sockets that name their protocol.
-    listener = socket.socket(socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
-    if os.name == "posix":
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-    try:
-        listener.bind(("127.0.0.1", port))
-        listener.listen(128)
-    except OSError as error:
-        listener.close()
-        raise UsageError(f"cannot listen on port {port}: {error.strerror}", "choose another --port") from None
-    return listener
+    with serving_in_thread(HostedApp(service), port) as url:
+        yield Hosted(url, service)
 
 
 def _encoded(reply: ServiceReply) -> tuple[list[tuple[bytes, bytes]], bytes]:

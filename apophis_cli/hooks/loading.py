@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import importlib.machinery
 import importlib.util
 import inspect
@@ -17,7 +18,7 @@ import pluggy
 
 from apophis_cli.errors import UsageError
 from apophis_cli.hooks import specs
-from apophis_cli.hooks.calls import Hooks, blaming
+from apophis_cli.hooks.calls import NO_HOOKS, Hooks, blaming
 
 _PREFIX = "apophis_"
 HOOK_NAMES = tuple(name for name in vars(specs) if name.startswith(_PREFIX))
@@ -34,7 +35,7 @@ def load_hooks(sources: Iterable[object] = ()) -> Hooks:
             _register(manager, _import_file(Path(source)), os.fspath(source))
         else:
             _register(manager, source, getattr(source, "__name__", type(source).__name__))
-    return Hooks(manager)
+    return Hooks(manager) if manager.get_plugins() else NO_HOOKS
 
 
 class _Manager(pluggy.PluginManager):
@@ -58,7 +59,7 @@ def _register(manager: _Manager, plugin: object, label: str) -> None:
 
 def _refuse_unknown_hooks(plugin: object, label: str) -> None:
     """A misspelt hook would never be called, and the run would pass without it."""
-    names = [name for name in dir(plugin) if name.startswith(_PREFIX) and callable(getattr(plugin, name))]
+    names = [name for name in dir(plugin) if name.startswith(_PREFIX) and _is_function(getattr(plugin, name))]
     listed = f"The hooks are {', '.join(HOOK_NAMES)}."
     if not names:
         raise UsageError(f"{label} defines no hook", listed)
@@ -70,11 +71,21 @@ def _refuse_unknown_hooks(plugin: object, label: str) -> None:
             raise UsageError(f"{label}: {name} is async, and would never be awaited", "Use a plain `def`.")
 
 
+def _is_function(value: object) -> bool:
+    """Not a pytest fixture, which conftest.py may name as it likes."""
+    return inspect.isroutine(value) and not hasattr(value, "_pytestfixturefunction")
+
+
 def _import_file(path: Path) -> ModuleType:
     """The file may import its neighbours, as a script may."""
     if not path.is_file():
         raise UsageError(f"--hooks: there is no file {path}")
-    path = path.resolve()
+    return _import_version(path.resolve(), path.stat().st_mtime_ns)
+
+
+@functools.cache
+def _import_version(path: Path, modified: int) -> ModuleType:
+    """Like any module, it runs once however often it is asked for."""
     if str(path.parent) not in sys.path:
         sys.path.append(str(path.parent))
     # Under a name of its own, so that a file called `json.py` or `hooks.py` replaces no other module.

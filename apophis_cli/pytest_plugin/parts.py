@@ -9,8 +9,8 @@ import pytest
 
 from apophis_cli.api.loading import load
 from apophis_cli.api.suite import Suite
+from apophis_cli.config.documents import refuse_broken_formulas
 from apophis_cli.config.settings import DEFAULT_FILE
-from apophis_cli.config.target import refuse_broken_formulas
 from apophis_cli.engine.core.selection import select
 from apophis_cli.model.graph.build import derive_graph
 from apophis_cli.pytest_plugin.marks import arguments, clear_failures, located

@@ -1,32 +1,24 @@
-"""The files that a run writes."""
+"""The files that a run writes: its reports and its baseline."""
 
 from __future__ import annotations
 
 import os
+import threading
 from collections.abc import Mapping
-from dataclasses import replace
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from apophis_cli.engine.core.events import Event, Exchanged
-from apophis_cli.engine.core.results import Notice, RunResult
+from apophis_cli.engine.core.results import RunResult
 from apophis_cli.errors import UsageError
-from apophis_cli.report.files.baseline import accepting, load_baseline, save_baseline
-from apophis_cli.report.files.jsonfile import json_report
-from apophis_cli.report.files.writing import check_writable, write_text
-from apophis_cli.values import Json
+from apophis_cli.report.files.baseline import Baseline
+from apophis_cli.report.files.writing import check_writable
+from apophis_cli.report.formats import FORMATS, ExchangeLog, Report
+from apophis_cli.report.reproduce.commands import Reproduction
 
 if TYPE_CHECKING:
-    from apophis_cli.report.files.har import HarWriter
-
-# Each format, with an example of its path.
-FORMATS = {
-    "json": "report.json",
-    "junit": "junit.xml",
-    "html": "report.html",
-    "har": "requests.har",
-    "pytest": "tests/findings",
-}
+    from apophis_cli.spec.files.document import Document
 
 
 class Outputs:
@@ -39,88 +31,71 @@ class Outputs:
         baseline: str | None = None,
         update_baseline: bool = False,
         strict: bool = False,
+        reproduction: Reproduction | None = None,
     ) -> None:
+        if update_baseline and not baseline:
+            raise UsageError("--update-baseline needs --baseline FILE")
         self._paths = {name: Path(path) for name, path in reports.items()}
-        self._baseline = Path(baseline) if baseline else None
-        self._update, self._strict = update_baseline, strict
-        self._known = self._read_baseline()
-        self._har: HarWriter | None = None
+        self._baseline = Baseline(Path(baseline), is_updated=update_baseline) if baseline else None
+        self._strict = strict
+        self._reproduction = reproduction or Reproduction()
+        self._logs: dict[str, ExchangeLog] = {}
+        self._opening = threading.Lock()
         self.written: list[Path] = []
         self._check_paths()
 
     @property
     def accepted(self) -> frozenset[str]:
-        return frozenset(self._known)
+        return self._baseline.ids if self._baseline else frozenset()
 
     @property
     def wants_exchanges(self) -> bool:
-        return "har" in self._paths
+        return any(FORMATS[name].is_exchange_log for name in self._paths)
 
     def take(self, event: Event) -> None:
-        if isinstance(event, Exchanged) and self.wants_exchanges:
-            self._open_har().add(event.message)
+        if isinstance(event, Exchanged):
+            for name in self._paths:
+                if FORMATS[name].is_exchange_log:
+                    self._log(name).add(event.message)
 
-    def finish(self, result: RunResult) -> RunResult:
-        """Writes every file, and gives the result as the baseline judges it."""
+    def finish(self, result: RunResult, document: Document | None = None) -> RunResult:
+        """Writes every file, and returns the result as the baseline judges it."""
         if self._baseline:
-            result = self._judge(result, self._baseline)
+            result = self._baseline.apply(result)
+            if self._baseline.is_updated:
+                self.written.append(self._baseline.path)
+        report = Report(
+            result=result, reproduction=self._reproduction, strict=self._strict, document=document
+        )
         for name, path in self._paths.items():
-            self.written += self._write(name, path, result)
+            if FORMATS[name].is_exchange_log:
+                self._log(name).close()
+                self.written.append(path)
+            else:
+                self.written += FORMATS[name].write(path, report)
         return result
 
     def close(self) -> None:
-        if self._har:
-            self._har.close()
+        with ExitStack() as stack:
+            for log in self._logs.values():
+                stack.callback(log.close)
 
-    def _read_baseline(self) -> dict[str, Json]:
-        if self._baseline and os.path.exists(self._baseline):
-            return load_baseline(self._baseline)
-        if self._baseline and not self._update:
-            raise UsageError(f"there is no baseline {self._baseline}", "--update-baseline creates it")
-        if self._update and not self._baseline:
-            raise UsageError("--update-baseline needs --baseline FILE")
-        return {}
+    def _log(self, name: str) -> ExchangeLog:
+        """Opened late, so that a run that cannot start leaves the last run's file alone."""
+        with self._opening:
+            if name not in self._logs:
+                self._logs[name] = FORMATS[name].open_log(self._paths[name])
+            return self._logs[name]
 
     def _check_paths(self) -> None:
-        files = [path / "test_finding.py" if name == "pytest" else path for name, path in self._paths.items()]
-        places = [os.path.realpath(path) for path in (*files, self._baseline) if path]
-        if repeated := [place for place in places if places.count(place) > 1]:
-            raise UsageError(f"{repeated[0]} is named for two different files")
-        for path in (*files, self._baseline) if self._update and self._baseline else files:
+        files = [path / "any" if FORMATS[name].is_folder else path for name, path in self._paths.items()]
+        places = [os.path.realpath(path) for path in files]
+        if self._baseline:
+            places.append(os.path.realpath(self._baseline.path))
+            if self._baseline.is_updated:
+                files.append(self._baseline.path)
+        for place in places:
+            if places.count(place) > 1:
+                raise UsageError(f"{place} is named for two different files")
+        for path in files:
             check_writable(path)
-
-    def _judge(self, result: RunResult, baseline: Path) -> RunResult:
-        found = {finding.id for finding in result.findings}
-        if self._update:
-            save_baseline(baseline, self._known, result.findings)
-            self.written.append(baseline)
-        unseen = sorted(self._known.keys() - found)
-        if unseen and result.ending == "finished" and result.shard[1] == 1:
-            message = f"{baseline} lists findings that this run did not meet: {', '.join(unseen)}"
-            result = replace(result, notices=(*result.notices, Notice(kind="note", message=message)))
-        return accepting(result, found if self._update else self._known)
-
-    def _write(self, name: str, path: Path, result: RunResult) -> list[Path]:
-        if name == "pytest":
-            from apophis_cli.report.reproduce.testfile import export_findings
-
-            return export_findings(result.findings, path)
-        if name == "har":
-            self._open_har().close()
-        elif name == "junit":
-            from apophis_cli.report.files.junit import junit_report
-
-            write_text(path, junit_report(result, strict=self._strict))
-        elif name == "html":
-            from apophis_cli.report.html.page import html_report
-
-            write_text(path, html_report(result, strict=self._strict))
-        else:
-            write_text(path, json_report(result))
-        return [path]
-
-    def _open_har(self) -> HarWriter:
-        from apophis_cli.report.files.har import HarWriter
-
-        self._har = self._har or HarWriter(self._paths["har"])
-        return self._har

@@ -8,7 +8,7 @@ import pytest
 
 import apophis_cli
 from apophis_cli.api.options import Options
-from apophis_cli.config.readers import READERS
+from apophis_cli.config.catalog import SETTINGS
 from apophis_cli.demo import server as demo
 from apophis_cli.demo.service import TOKENS
 from apophis_cli.engine.undo.journal import Journal
@@ -36,7 +36,12 @@ def test_importing_the_package_imports_nothing_else():
 
 def test_every_exported_name_and_option_exists():
     assert [getattr(apophis_cli, name).__name__ for name in apophis_cli.__all__] == apophis_cli.__all__
-    assert Options.__annotations__.keys() - READERS.keys() == {"headers"}
+    arguments_of_load, for_a_terminal = (
+        {"spec", "overlay", "allow_remote_refs", "config"},
+        {"show_curl", "no_color"},
+    )
+    differing = Options.__annotations__.keys() ^ SETTINGS.keys()
+    assert differing == {"header", "headers"} | arguments_of_load | for_a_terminal
 
 
 def test_offline_work():

@@ -2,9 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from apophis_cli.cli import run_flags
 from apophis_cli.config.options import run_options
-from apophis_cli.config.readers import READERS
 from apophis_cli.config.settings import gather
 from apophis_cli.engine.core.options import CHECKS, Filter, OperationSettings, RunOptions
 from apophis_cli.errors import UsageError
@@ -152,6 +150,22 @@ def test_flags_become_options():
     assert got.values == {"a": 1, "b": "1", "c": "x=y"}
 
 
-def test_every_flag_is_a_setting_and_every_setting_a_flag():
-    groups = [value for name, value in vars(run_flags).items() if name.isupper() and name[0] != "_"]
-    assert {name for group in groups for name in group} == set(READERS)
+@pytest.mark.parametrize(
+    ("flags", "checks", "named", "excluded_parts"),
+    [
+        ({"checks": "all", "exclude_checks": "status_code_conformance"}, set(CHECKS), set(), 1),
+        ({"checks": "status_code_conformance,gone"}, {"response", "gone"}, {"response", "gone"}, 3),
+        ({"checks": "all,isolation"}, set(CHECKS), {"isolation"}, 0),
+        ({"checks": "response,gone", "exclude_checks": "gone"}, {"response"}, {"response"}, 0),
+    ],
+)
+def test_a_part_of_a_check_can_be_chosen_or_left_out(flags, checks, named, excluded_parts):
+    got = options(**flags)
+    assert (got.checks, got.named_checks, len(got.excluded_parts)) == (checks, named, excluded_parts)
+
+
+def test_every_field_that_the_catalog_names_takes_its_value():
+    text = 'wait = 0\nsettle = "2s"\nfail-on = "HIGH"\n[operations.slow]\nrequest-timeout = "1m"'
+    got = options(text, max_requests="9", proxy="socks5://127.0.0.1:1", verbose=True)
+    assert (got.client.wait, got.settle, got.fail_on, got.operations["slow"].timeout) == (0, 2, "high", 60)
+    assert (got.max_requests, got.client.proxy, got.show_steps) == (9, "socks5://127.0.0.1:1", True)

@@ -46,12 +46,13 @@ def test_the_manual_names_every_flag_of_run():
 
 
 CRASH = """
-from apophis_cli.cli.main import app, main
 import sys
-@app.command()
-def crash():
+from apophis_cli.cli import session
+from apophis_cli.cli.main import main
+def crash(flags):
     raise KeyError("lost")
-sys.argv = ["apophis", "crash"]
+session.run_in_terminal = crash
+sys.argv = ["apophis", "run"]
 main()
 """
 

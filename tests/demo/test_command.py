@@ -33,7 +33,7 @@ def test_a_port_in_use_is_named():
         port = urlsplit(server.url).port
         done = apophis("demo", "--serve", "--port", port)
     assert done.returncode == 2
-    assert f"cannot listen on port {port}" in done.stderr
+    assert f"cannot listen on 127.0.0.1:{port}" in done.stderr
 
 
 def test_serve_prints_the_commands_and_serves_until_interrupted(tmp_path):

@@ -4,11 +4,11 @@ from typing import Any
 
 import typer
 
-from apophis_cli.cli import run_flags as flags
-from apophis_cli.cli.groups import takes
+from apophis_cli.cli.setting_flags import takes
+from apophis_cli.config.catalog import CONNECTION, FILES
 
 
-@takes(flags.BASE_URL, flags.APP, flags.CONNECTION, flags.GENERAL)
+@takes("base_url", "app", "hooks", *set(CONNECTION.names) - {"scope"}, "no_color", *FILES.names)
 def cleanup(**given: Any) -> None:
     """Remove what a killed run left.
 

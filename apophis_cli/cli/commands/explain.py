@@ -1,16 +1,16 @@
 """`apophis explain`."""
 
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from apophis_cli.cli.flags import AllowRemoteRefs, Overlays, Spec
+from apophis_cli.cli.setting_flags import DOCUMENT_SETTINGS, takes
 from apophis_cli.errors import UsageError
 
 
+@takes(*DOCUMENT_SETTINGS)
 def explain(
-    spec: Spec,
     operation: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Only this one, as 'POST /books' or its operationId. Repeatable."),
@@ -21,11 +21,11 @@ def explain(
     as_document: Annotated[
         bool, typer.Option("--as-document", help="Print the document with its overlays applied.")
     ] = False,
-    overlays: Overlays = None,
-    allow_remote_refs: AllowRemoteRefs = False,
+    **given: Any,
 ) -> None:
     """Show categories, the resource graph and the derived contracts, offline."""
-    from apophis_cli.api.loading import load
+    from apophis_cli.api.suite import Suite
+    from apophis_cli.config.documents import api_of, open_document
     from apophis_cli.explain.overlay import overlay_text
     from apophis_cli.report.terminal.console import make_console
     from apophis_cli.report.terminal.explanation import explanation_lines
@@ -34,7 +34,8 @@ def explain(
 
     if as_document and (as_overlay or operation):
         raise UsageError(f"--as-document cannot go with {'--as-overlay' if as_overlay else '--operation'}")
-    suite = load(spec, overlays=overlays or (), allow_remote_refs=allow_remote_refs)
+    document, hooks = open_document(given)
+    suite = Suite(document, api_of(document, hooks), {})
     for flaw in suite.source.flaws:
         if flaw.code == "overlay-target":
             make_console(stderr=True).print(inert(f"warning: {flaw.position}: {flaw.message}"))
@@ -53,6 +54,6 @@ def explain(
 
 
 def _write(text: str) -> None:
-    """A file, so UTF-8 whatever the terminal's encoding is."""
+    """The output is meant for a file, so it is UTF-8 whatever the terminal's encoding is."""
     sys.stdout.buffer.write(text.encode(errors="backslashreplace"))
     sys.stdout.buffer.flush()

@@ -1,16 +1,20 @@
 """`apophis replay`."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
-from apophis_cli.cli import run_flags as flags
-from apophis_cli.cli.commands.run import RUN_FLAGS
-from apophis_cli.cli.groups import takes
+from apophis_cli.cli.setting_flags import takes
+from apophis_cli.config.catalog import RESULTS, SETTINGS
 
 
-@takes(*RUN_FLAGS, flags.CONNECTION, flags.CURL, flags.GENERAL)
-def replay(**given: Any) -> None:
+@takes(*SETTINGS.keys() - set(RESULTS.names))
+def replay(
+    finding: Annotated[
+        str | None, typer.Option(metavar="ID", help="Send only the finding whose id starts so.")
+    ] = None,
+    **given: Any,
+) -> None:
     """Send a run's failures again: still failing, or fixed.
 
     --seed names the run. Its record holds the document, the options and the shrunk plans, but no secret:
@@ -21,4 +25,4 @@ def replay(**given: Any) -> None:
     """
     from apophis_cli.cli.session import replay_in_terminal
 
-    raise typer.Exit(replay_in_terminal(given))
+    raise typer.Exit(replay_in_terminal(given, finding))

@@ -4,18 +4,22 @@ from typing import Annotated, Any
 
 import typer
 
-from apophis_cli.cli import run_flags as flags
-from apophis_cli.cli.groups import GroupedCommand, takes
+from apophis_cli.cli.headings import CommandWithHeadings
+from apophis_cli.cli.setting_flags import takes
+from apophis_cli.config.catalog import DISPLAY, FILES, RESULTS
 
 report = typer.Typer(no_args_is_help=True, help="Merge and convert the JSON reports of earlier runs.")
 
-_FILES = {"files": Annotated[list[str], typer.Argument(metavar="REPORT", help="From --report json=PATH.")]}
 
-
-@report.command(cls=GroupedCommand, short_help="Show several reports as one run, or convert one.")
-@takes(_FILES, flags.REPORTS, flags.CURL, flags.GENERAL)
-def merge(files: list[str] | None, **given: Any) -> None:
-    """Show the reports of several shards as one run, and write it in any format but HAR.
+@report.command(cls=CommandWithHeadings, short_help="Show several reports as one run, or convert one.")
+@takes(*RESULTS.names, *DISPLAY.names, *FILES.names)
+def merge(
+    files: Annotated[
+        list[str] | None, typer.Argument(metavar="REPORT", help="From --report json=PATH.")
+    ] = None,
+    **given: Any,
+) -> None:
+    """Show the reports of several shards as one run, and write it in any format but har and overlay.
 
     The exit status is the one that a single run would have had, and 2 if a shard is missing.
     """

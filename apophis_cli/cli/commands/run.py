@@ -4,17 +4,15 @@ from typing import Any
 
 import typer
 
-from apophis_cli.cli import run_flags as flags
-from apophis_cli.cli.groups import takes
-
-RUN_FLAGS = (flags.DOCUMENT, flags.BASE_URL, flags.APP, flags.PLANNING, flags.FILTERS, flags.SCOPE)
+from apophis_cli.cli.setting_flags import takes
+from apophis_cli.config.catalog import SETTINGS
 
 
-@takes(*RUN_FLAGS, flags.CONNECTION, flags.REPORTS, flags.CURL, flags.GENERAL)
+@takes(*SETTINGS)
 def run(**given: Any) -> None:
     """Test a live server against its document.
 
-    Exit status: 0 nothing found, 1 findings, 2 could not run or tested nothing, 3 a fault in Apophis,
+    Exit status: 0 nothing found, 1 findings, 2 could not run or tested too little, 3 a fault in Apophis,
     130 interrupted.
     """
     from apophis_cli.cli.session import run_in_terminal

@@ -4,15 +4,22 @@ import dataclasses
 import json
 import math
 from functools import cache
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from apophis_cli.engine.core.results import RunResult
 from apophis_cli.errors import DocumentError
+from apophis_cli.report.files.writing import write_text
+from apophis_cli.report.formats import Report
 from apophis_cli.spec.files.text import read_text
 from apophis_cli.values import Json
 
 VERSION = 1
+
+
+def write_json(path: Path, report: Report) -> None:
+    write_text(path, json_report(report.result))
 
 
 def json_report(result: RunResult) -> str:

@@ -1,10 +1,13 @@
 """JUnit XML: a test case for each operation, and one for each finding that belongs to none."""
 
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from apophis_cli.engine.core.results import Finding, RunResult
 from apophis_cli.report import wording
+from apophis_cli.report.files.writing import write_text
+from apophis_cli.report.formats import Report
 from apophis_cli.report.reproduce.commands import replay_command
 from apophis_cli.report.reproduce.curl import curl_commands
 from apophis_cli.report.reproduce.template import template_of
@@ -12,6 +15,10 @@ from apophis_cli.report.terminal.finding import finding_text
 from apophis_cli.report.text import inert, inert_lines
 
 VERSION = 1
+
+
+def write_junit(path: Path, report: Report) -> None:
+    write_text(path, junit_report(report.result, strict=report.strict))
 
 
 def junit_report(result: RunResult, *, strict: bool = False) -> str:

@@ -32,7 +32,7 @@ def graph_svg(resources: Sequence[ShownResource], failing: Collection[str | None
         )
     width, height = round(right + _WIDEST_ARC), _top(len(rows))
     size: dict[str, str | float] = {"width": width, "height": height, "viewBox": f"0 0 {width} {height}"}
-    return tag("svg", shapes, op="img", aria_label="The resource graph", **size)
+    return tag("svg", shapes, role="img", aria_label="The resource graph", **size)
 
 
 def _in_tree_order(resources: Sequence[ShownResource]) -> Iterator[tuple[ShownResource, int]]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from importlib.resources import files
+from pathlib import Path
 
 from apophis_cli.engine.core.results import (
     ClauseCoverage,
@@ -11,6 +12,8 @@ from apophis_cli.engine.core.results import (
     ShownExchange,
 )
 from apophis_cli.report import wording
+from apophis_cli.report.files.writing import write_text
+from apophis_cli.report.formats import Report
 from apophis_cli.report.html.graph import graph_svg
 from apophis_cli.report.html.markup import Children, Markup, table, tag
 from apophis_cli.report.reproduce.commands import curl_script, replay_command
@@ -25,6 +28,10 @@ _HEAD = Markup(
     f'<meta name="apophis-report-version" content="{VERSION}">'
 )
 _COLUMNS, _LONGEST_BODY, _MOST_READS = 130, 20_000, 50
+
+
+def write_html(path: Path, report: Report) -> None:
+    write_text(path, html_report(report.result, strict=report.strict))
 
 
 def html_report(result: RunResult, *, strict: bool = False) -> str:

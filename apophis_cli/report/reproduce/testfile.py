@@ -7,6 +7,7 @@ from pathlib import Path
 from apophis_cli.engine.core.results import Finding, ShownStep
 from apophis_cli.errors import UsageError
 from apophis_cli.report.files.writing import write_text
+from apophis_cli.report.formats import Report
 from apophis_cli.report.reproduce.assertions import assertion_of
 from apophis_cli.report.reproduce.bundle import bundle
 from apophis_cli.report.reproduce.template import (
@@ -28,6 +29,10 @@ _FIXTURE = """@pytest.fixture
 def server():
     with contextlib.closing(Server(os.environ.get('APOPHIS_BASE_URL') or {base_url})) as opened:
         yield opened"""
+
+
+def write_tests(folder: Path, report: Report) -> list[Path]:
+    return export_findings(report.result.findings, folder)
 
 
 def chosen(findings: Sequence[Finding], prefixes: Sequence[str]) -> list[Finding]:
