@@ -1,8 +1,9 @@
 """Finds an operation by what a user typed."""
 
+from difflib import get_close_matches
+
 from apophis_cli.errors import UsageError
 from apophis_cli.spec.api import Api, Operation
-from apophis_cli.spec.files.located import did_you_mean
 
 
 def normal_name(name: str) -> str:
@@ -20,5 +21,6 @@ def operation_named(api: Api, name: str) -> Operation:
     for flaw in api.flaws:
         if name in flaw.operations:
             raise UsageError(f"{name} cannot be used: {flaw.message} ({flaw.position})")
-    hint = did_you_mean(name, list(known)) or "Name one as 'POST /books', or by its operationId."
+    close = get_close_matches(name, known, 1)
+    hint = f"did you mean '{close[0]}'?" if close else "name one as 'POST /books', or by its operationId"
     raise UsageError(f"{api.source} has no operation {name!r}", hint)
