@@ -47,6 +47,7 @@ class Parameter:
     examples: tuple[Json, ...] = ()
     description: str = ""
     extensions: Mapping[str, Json] = field(default_factory=dict)  # the `x-` keys beside `name` and `in`
+    allow_reserved: bool = False
 
     def extension(self, key: str) -> Json:
         """The value of an `x-` key such as `x-refers-to`, on the parameter or else on its schema."""
@@ -97,10 +98,13 @@ class Reply:
 @dataclass(frozen=True)
 class SecurityScheme:
     name: str
-    kind: Literal["basic", "bearer", "apiKey", "oauth2", "mutualTLS", "other"]
+    kind: Literal["basic", "bearer", "digest", "apiKey", "oauth2", "mutualTLS", "other"]
     place: Place = "header"
     parameter: str = "Authorization"
     token_url: str | None = None  # of the client-credentials flow
+    password_url: str | None = None  # the token URL of the password flow
+    token_prefix: str | None = None  # the word that its description asks for, as in "Token abc"
+    scopes: tuple[str, ...] = ()  # in an operation's requirement, the OAuth2 scopes that it asks for
 
 
 @dataclass(frozen=True, eq=False)

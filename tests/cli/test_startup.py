@@ -12,4 +12,4 @@ def test_reading_flags_and_formulas_imports_nothing_heavy(tmp_path):
     done = subprocess.run(command, cwd=tmp_path, env=environment(None), capture_output=True, text=True)
     imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
     assert done.returncode == 2 and "formula" in done.stderr and "typer" in imported
-    assert not imported & {"lark", "httpx", "hypothesis", "z3"}
+    assert not imported & {"httpx", "hypothesis", "z3"}

@@ -1,14 +1,10 @@
-import subprocess
-import sys
-
 import pytest
 
 from apophis_cli.formula.evaluation.world import Goal
-from apophis_cli.formula.solver.solve import Domain, best_model, solve
+from apophis_cli.formula.solver.solve import Domain, _short_answer, solve
 from apophis_cli.formula.syntax.parser import parse
 from apophis_cli.values import ABSENT
 from tests.formula.worlds import Plain
-from tests.support import ROOT
 
 INTEGER, NUMBER, STRING = Domain("integer"), Domain("number"), Domain("string")
 SERVER = {
@@ -189,20 +185,8 @@ def test_the_order_of_questions_does_not_matter():
     goals = [(text, True) for text in ("B.a + B.b > 9", 'B.a > 4 || B.c == "x"', "B.a * B.b == 12")]
 
     def answers(order):
-        best_model.cache_clear()
+        _short_answer.cache_clear()
         return {goal: body_changes({"a": 1, "b": 1, "c": "c"}, free, goal) for goal in order}
 
     assert answers(goals) == answers(goals[::-1])
     assert all(answers(goals).values())
-
-
-def test_easy_questions_never_load_z3():
-    code = (
-        "import sys; from tests.formula.test_solve import *;"
-        "assert body_changes({'a': 1}, {'a': INTEGER}, ('B.a > 0', True)) == {};"
-        "assert body_changes({'a': 1}, {'a': INTEGER}, ('A.seats > 9', True, True)) is None;"
-        "assert body_changes({'a': 1}, {'a': INTEGER}, ('B.a * 2 > A.seats', True, True)) == {'a': 4};"
-        "assert body_changes({'a': 'x'}, {'a': STRING}, ('B.a.length > 2', True)) == {'a': 'xxx'};"
-        "assert 'z3' not in sys.modules"
-    )
-    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0

@@ -10,7 +10,6 @@ from apophis_cli.formula.evaluation.evaluate import judge
 from apophis_cli.formula.evaluation.frame import Exhausted
 from apophis_cli.formula.evaluation.operators import as_text
 from apophis_cli.formula.evaluation.world import Goal, Unknown, World
-from apophis_cli.formula.solver.boxes import MAX_TEXT, simple_answer
 from apophis_cli.formula.solver.domain import Domain
 from apophis_cli.formula.solver.prover import Model, SolverAnswer, proved_answer
 from apophis_cli.formula.solver.residual import Residual
@@ -23,6 +22,10 @@ from apophis_cli.values import ABSENT, Json, Pointer, value_at, with_value
 __all__ = ["Domain", "solve"]
 
 _MAX_DECIMALS = 8
+_LONG_SCRIPT = 20_000  # characters. A question about each row of a list is large, so fewer of those are kept.
+
+_short_answer = lru_cache(maxsize=512)(proved_answer)
+_long_answer = lru_cache(maxsize=16)(proved_answer)
 
 
 def solve(
@@ -122,16 +125,8 @@ def _ask(problem: Residual, gaps: Sequence[Term]) -> SolverAnswer:
     distances = script.total(*(pointer.distance() for pointer in pointers))
     objectives = tuple(_objective(script, term) for term in (*gaps, costs, distances))
     text = script.text()
-    return (best_model if len(text) <= MAX_TEXT else _long_answer)(text, tuple(script.variables), objectives)
-
-
-@lru_cache(maxsize=512)
-def best_model(text: str, variables: Sequence[str], objectives: Sequence[str]) -> SolverAnswer:
-    answer = simple_answer(text, variables, objectives)
-    return proved_answer(text, variables, objectives) if answer is None else answer
-
-
-_long_answer = lru_cache(maxsize=16)(proved_answer)  # a question about each row of a list is large to keep
+    answer = _short_answer if len(text) <= _LONG_SCRIPT else _long_answer
+    return answer(text, tuple(script.variables), objectives)
 
 
 def _objective(script: Script, term: Term) -> str:

@@ -1,17 +1,15 @@
-"""The LALR grammar. After a change, `python -m apophis_cli.formula.syntax.grammar` writes its table anew.
+"""APOSTL's grammar, and the Lark parser for it."""
 
-Lark needs longer to build the table than a short run needs for all its requests, so the package ships it.
-"""
-
-import json
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
-from lark import Lark
+from lark import Lark, Token, Transformer, UnexpectedToken
 from lark.lexer import Lexer
-from lark.parsers.lalr_analysis import Shift
 
-from apophis_cli.formula.syntax.automaton import TABLE_FILE
+from apophis_cli.formula.syntax.builder import Builder
+from apophis_cli.formula.syntax.lexer import Lexeme
+from apophis_cli.formula.syntax.tree import Node
 
 # Lark settles a shift/reduce conflict by shifting, which is what makes a quantifier and an `if`
 # reach as far right as they can, and gives an `else` to the nearest `if`.
@@ -54,8 +52,8 @@ url: URL -> first | url URL -> more | url LBRACE formula RBRACE -> url_term
 """
 
 
-class _NoLexer(Lexer):
-    """The tokens come from formula.lexer."""
+class _FedLexer(Lexer):
+    """Stands in for Lark's lexer. The tokens of `tokenize` are fed to the parser one at a time."""
 
     def __init__(self, _configuration: object) -> None:
         pass
@@ -64,23 +62,37 @@ class _NoLexer(Lexer):
         return iter(())
 
 
-def table_text() -> str:
-    """The table that formula.automaton describes. Lark's own numbering differs from process to process."""
-    lark = Lark(_GRAMMAR, start="formula", parser="lalr", lexer=_NoLexer)
-    table = lark.parse_interactive("").parser_state.parse_conf.parse_table
-    order = [table.start_states["formula"]]
-    states = []
-    for state in order:  # grows as states are reached
-        moves = {}
-        for symbol, (action, target) in sorted(table.states[state].items()):
-            if action is Shift and target not in order:
-                order.append(target)
-            moves[symbol] = order.index(target) if action is Shift else ~lark.rules.index(target)
-        states.append(moves)
-    rules = [(rule.origin.name, len(rule.expansion), rule.alias) for rule in lark.rules]
-    whole = {"final": order.index(table.end_states["formula"]), "rules": rules, "states": states}
-    return json.dumps(whole, separators=(",", ":")).replace("{", "\n{").lstrip() + "\n"
+class _TreeTransformer(Transformer[Token, Node]):
+    """Calls the Builder's method of each rule as the rule is reduced."""
+
+    def __default__(self, data: str, children: list[Any], meta: object) -> Any:
+        parts = (child.value if isinstance(child, Token) else child for child in children)
+        return getattr(Builder(), data)(*parts)
 
 
-if __name__ == "__main__":
-    Path(TABLE_FILE).write_text(table_text(), encoding="utf-8")
+@cache
+def _parser() -> Lark:
+    return Lark(_GRAMMAR, start="formula", parser="lalr", lexer=_FedLexer, transformer=_TreeTransformer())
+
+
+def build_tree(lexemes: Iterable[Lexeme]) -> Node | None:
+    """The tree of the lexemes, the last of which is END. None at the first one that cannot come next."""
+    parser = _parser().parse_interactive()
+    tree: Node | None = None
+    try:
+        for lexeme in lexemes:
+            tree = parser.feed_token(Token(lexeme.kind, lexeme))
+    except UnexpectedToken:
+        return None
+    return tree
+
+
+def acceptable_after(lexemes: Sequence[Lexeme]) -> set[str]:
+    """The kinds of lexeme that may follow.
+
+    It parses them again, since an LALR parser may reduce further before it notices an error.
+    """
+    parser = _parser().parse_interactive()
+    for lexeme in lexemes:
+        parser.feed_token(Token(lexeme.kind, lexeme))
+    return set(parser.accepts())

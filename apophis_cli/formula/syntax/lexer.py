@@ -16,6 +16,7 @@ KEYWORDS = {word: word.upper() for word in ("if", "then", "else", "in", "typeof"
     "matches": "COMPARE",
 }
 METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS", "TRACE", "QUERY")
+END = "$END"  # the kind of the lexeme after the last, as Lark names it
 WORD = r"[\w$@]+(?:-[\w$@]+)*"
 
 _SIGNS = {

@@ -1,13 +1,12 @@
 """Text to tree, with errors that say what was expected."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from difflib import get_close_matches
 from functools import lru_cache
 from itertools import chain
 
 from apophis_cli.errors import FormulaError
-from apophis_cli.formula.syntax.automaton import END, Automaton
-from apophis_cli.formula.syntax.lexer import ACCESSORS, FUNCTIONS, Lexeme, tokenize
+from apophis_cli.formula.syntax.lexer import ACCESSORS, END, FUNCTIONS, Lexeme, tokenize
 from apophis_cli.formula.syntax.tree import Node, children
 
 MAX_LENGTH = 10_000
@@ -40,13 +39,19 @@ def parse(text: str) -> Node:
 
 
 def _parse(text: str) -> Node:
-    automaton = Automaton()
+    # Loading Lark takes about 50 ms, which a document with no formula does not pay.
+    from apophis_cli.formula.syntax.grammar import acceptable_after, build_tree
+
     seen: list[Lexeme] = []
-    for lexeme in chain(tokenize(text), [Lexeme(END, "", len(text.rstrip()))]):
-        seen.append(lexeme)
-        if not automaton.take(lexeme):
-            raise _unexpected(seen, automaton.acceptable())
-    node: Node = automaton.values[0]
+
+    def lexemes() -> Iterator[Lexeme]:
+        for lexeme in chain(tokenize(text), [Lexeme(END, "", len(text.rstrip()))]):
+            seen.append(lexeme)
+            yield lexeme
+
+    node = build_tree(lexemes())
+    if node is None:
+        raise _unexpected(seen, acceptable_after(seen[:-1]))
     return node
 
 
