@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import cast, get_args
 
 from apophis_cli.errors import DocumentError
+from apophis_cli.net.settings import ConnectionSettings
 from apophis_cli.spec.api import Api, Category, Operation
 from apophis_cli.spec.files.document import Document, document_of, load_document
 from apophis_cli.spec.files.located import Located, did_you_mean
@@ -32,11 +33,17 @@ def load_api(
     allow_remote_refs: bool = False,
     files: Mapping[str, str] | None = None,
     headers: Mapping[str, str] | None = None,
+    connection: ConnectionSettings | None = None,
 ) -> Api:
     """`files` is a snapshot of `Api.files`, to read in place of the disk and the network."""
     return build_api(
         load_document(
-            source, overlays=overlays, allow_remote_refs=allow_remote_refs, files=files, headers=headers
+            source,
+            overlays=overlays,
+            allow_remote_refs=allow_remote_refs,
+            files=files,
+            headers=headers,
+            connection=connection,
         )
     )
 

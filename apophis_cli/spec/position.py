@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+_FAR_RIGHT = 160  # a column that no line written by hand reaches
+
 
 @dataclass(frozen=True, order=True, slots=True)
 class Position:
@@ -10,4 +12,7 @@ class Position:
     column: int  # from 1
 
     def __str__(self) -> str:
+        """`file:line`, with the column where the line says little, as in minified JSON."""
+        if self.column > _FAR_RIGHT or (self.line == 1 and self.column > 1):
+            return f"{self.file}:{self.line}:{self.column}"
         return f"{self.file}:{self.line}"

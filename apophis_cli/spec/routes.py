@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
+from apophis_cli.formula.evaluation.patterns import search
+
 if TYPE_CHECKING:
     from apophis_cli.spec.api import Operation
 
@@ -52,6 +54,16 @@ class _Route:
             values += found
         return dict(zip(self.names, values, strict=True))
 
+    def fits_patterns(self, values: dict[str, str]) -> bool:
+        """Whether each path parameter that has a `pattern` matches it in full."""
+        for parameter in self.operation.parameters:
+            pattern = parameter.schema.keywords.get("pattern")
+            if not pattern or parameter.place != "path" or parameter.name not in values:
+                continue
+            if not search(f"^(?:{pattern})$", unquote(values[parameter.name])):
+                return False
+        return True
+
 
 def _split(texts: list[str], segment: str) -> list[str] | None:
     """The values between `texts`. The earlier take the most, so `{name}.{type}` splits at the last dot."""
@@ -79,13 +91,24 @@ class Router:
             self._shapes.setdefault((method, shape_of(bare_path(path))), route.operation)
 
     def match(self, method: str, path: str) -> tuple[Operation, dict[str, str]] | None:
-        """`path` has no base path. Literal segments win, and the values stay percent-encoded."""
+        """The operation, and its path parameters still percent-encoded. `path` has no base path.
+
+        Literal segments win. Among routes of one shape, so does the one whose parameters' patterns fit.
+        """
         segments = (path.partition("?")[0] or "/").split("/")
+        first: tuple[_Route, dict[str, str]] | None = None
         for route in self._routes.get((method.upper(), len(segments)), ()):
+            if first and route.rank != first[0].rank:
+                break
             values = route.match(segments)
-            if values is not None:
+            if values is None:
+                continue
+            if route.fits_patterns(values):
                 return route.operation, values
-        return None
+            first = first or (route, values)
+        if first is None:
+            return None
+        return first[0].operation, first[1]
 
     def by_shape(self, method: str, shape: str) -> Operation | None:
         return self._shapes.get((method.upper(), shape))

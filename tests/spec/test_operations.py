@@ -3,6 +3,7 @@
 import pytest
 
 from apophis_cli.spec.api import Encoding, SecurityScheme
+from apophis_cli.spec.load import api_from_mapping
 from apophis_cli.spec.routes import Router, parameter_names, shape_of
 
 
@@ -293,3 +294,14 @@ def test_routes(load, path, template, values):
 def test_shapes():
     assert shape_of("/a/{id}/b/{x}.json") == "/a/{}/b/{}.json"
     assert parameter_names("/a/{id}/b/{x}.json") == ("id", "x")
+
+
+def test_routes_of_one_shape_are_told_apart_by_their_patterns():
+    def item(name, pattern):
+        parameter = {"name": name, "in": "path", "required": True, "schema": {"pattern": pattern}}
+        return {"get": {"parameters": [parameter], "responses": {}}}
+
+    paths = {"/{shelf}": item("shelf", "shelves/[^/]+"), "/{book}": item("book", "shelves/[^/]+/books/[^/]+")}
+    router = Router(api_from_mapping({"openapi": "3.0.3", "paths": paths}).operations)
+    found = [router.match("GET", path)[0].path for path in ("/shelves%2F1", "/shelves%2F1%2Fbooks%2F2", "/x")]
+    assert found == ["/{shelf}", "/{book}", "/{shelf}"]

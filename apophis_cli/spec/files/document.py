@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from apophis_cli.errors import DocumentError
+from apophis_cli.net.settings import ConnectionSettings
 from apophis_cli.spec.files.located import Located, shown
 from apophis_cli.spec.files.parsed import Parsed
 from apophis_cli.spec.files.refs import Resolver
@@ -62,9 +63,12 @@ def load_document(
     allow_remote_refs: bool = False,
     files: Mapping[str, str] | None = None,
     headers: Mapping[str, str] | None = None,
+    connection: ConnectionSettings | None = None,
 ) -> Document:
     source = str(source)
-    sources = Sources(source, allow_remote_refs=allow_remote_refs, snapshot=files, headers=headers)
+    sources = Sources(
+        source, allow_remote_refs=allow_remote_refs, snapshot=files, headers=headers, connection=connection
+    )
     try:
         parsed = sources.parse(source)
     except DocumentError as error:
