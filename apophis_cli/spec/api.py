@@ -69,6 +69,7 @@ class Content:
     schema: Schema  # one that allows anything, where the document gives none
     encoding: Mapping[str, Encoding] = field(default_factory=dict)
     examples: tuple[Json, ...] = ()
+    named_examples: Mapping[str, Json] = field(default_factory=dict)  # by their key under `examples`
 
 
 @dataclass(frozen=True, eq=False)

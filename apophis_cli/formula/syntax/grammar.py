@@ -95,4 +95,4 @@ def acceptable_after(lexemes: Sequence[Lexeme]) -> set[str]:
     parser = _parser().parse_interactive()
     for lexeme in lexemes:
         parser.feed_token(Token(lexeme.kind, lexeme))
-    return set(parser.accepts())
+    return set(parser.accepts())  # type: ignore[no-untyped-call]

@@ -67,7 +67,7 @@ def _content(reading: Reading, media_type: str, site: Located) -> Content:
         item = reading.node(site.at("itemSchema"))
         stream = SchemaNode(item.site, keywords={"type": ["array"]}, single={"items": item})
         schema = schema_for([stream, *schema.roots] if site.has("schema") else [stream])
-    return Content(media_type.strip(), schema, encoding, reading.examples(site))
+    return Content(media_type.strip(), schema, encoding, reading.examples(site), reading.named_examples(site))
 
 
 def _encoding(site: Located) -> Encoding:

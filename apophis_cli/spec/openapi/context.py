@@ -60,12 +60,19 @@ class Reading:
         return ANYTHING if site.value is None else schema_for([self.node(site, only)])
 
     def examples(self, holder: Located) -> tuple[Json, ...]:
-        """Of a parameter or a media type."""
-        found = [holder.value[name] for name in ("example", "x-example") if holder.has(name)]
-        for site in holder.at("examples").members().values():
+        """All example values of a parameter or a media type."""
+        unnamed = [holder.value[name] for name in ("example", "x-example") if holder.has(name)]
+        return (*unnamed, *self.named_examples(holder).values())
+
+    def named_examples(self, holder: Located) -> dict[str, Json]:
+        """The values under `examples`, by their key."""
+        found = {}
+        for name, site in holder.at("examples").members().items():
             example = self.try_follow(site, "an example") if site.has("$ref") else site
-            found += [example.value[name] for name in ("dataValue", "value") if example.has(name)][:1]
-        return tuple(found)
+            key = "dataValue" if example.has("dataValue") else "value"
+            if example.has(key):
+                found[name] = example.value[key]
+        return found
 
     def finish(self) -> tuple[Flaw, ...]:
         """Every flaw, in the order of the files."""
