@@ -15,6 +15,7 @@ class Check:
     summary: str  # when it holds, in one line
     severity: Severity = "high"  # of its problems, unless one names another
     parts: tuple[str, ...] = ()  # names by which some of its problems can be excluded alone
+    rests_on: str | None = None  # the check whose exclusion excludes this one too
     # Called with the effect of every call that got an answer. None where the rule is part of the verdict
     # on the exchange itself, in `verdict.py`.
     problems: Callable[[Effect], Iterable[Problem]] | None = None

@@ -19,8 +19,7 @@ from apophis_cli.model.state import USER, Actor, Resource, State
 from apophis_cli.naming import Words
 from apophis_cli.spec.position import Position
 from apophis_cli.values import ABSENT, Json, Pointer, is_number, same, value_at
-from apophis_cli.wire.inputs import Inputs
-from apophis_cli.wire.messages import Exchange, Response
+from apophis_cli.wire.messages import Exchange, Request, Response
 
 _SHOWN = 100
 
@@ -76,9 +75,11 @@ class Effect:
     listings: tuple[Listing, ...] = ()  # the lists of what was created, updated or deleted, afterwards
     read_again: Callable[[Resource], Snapshot] = lambda _: NOT_READ
     history: Sequence[PastCall] = ()  # oldest first
-    is_other_tenant: bool = False  # the actor's tenantId differs from that of the acting scope
+    other_tenants: frozenset[str] = frozenset()  # the scopes whose tenantId is not that of the acting scope
     read: Callable[[str], Exchange | None] = lambda _: None  # a GET of that target, as the actor
-    ask: Callable[[Inputs], Exchange | None] = lambda _: None  # after a read: the same, with other values
+    # After a read: its request with some inputs changed, and a way to send such a request as the actor.
+    request_with: Callable[[Mapping[Pointer, Json]], Request | None] = lambda _: None
+    send_read: Callable[[Request], Exchange | None] = lambda _: None
 
     @property
     def is_ordinary_write(self) -> bool:

@@ -4,14 +4,19 @@ from collections.abc import Callable, Iterable, Iterator
 
 from apophis_cli.check import builtin
 from apophis_cli.check.definition import Check
+from apophis_cli.check.derived.conditional import CONDITIONAL
 from apophis_cli.check.derived.gone import GONE
 from apophis_cli.check.derived.hierarchy import HIERARCHY
+from apophis_cli.check.derived.idempotency import IDEMPOTENCY
 from apophis_cli.check.derived.isolation import ISOLATION
 from apophis_cli.check.derived.listed import LISTED
 from apophis_cli.check.derived.read_back import READ_BACK
 from apophis_cli.check.derived.read_only import READ_ONLY
 from apophis_cli.check.derived.untouched import UNTOUCHED
 from apophis_cli.check.effect import Effect
+from apophis_cli.check.lists.filter import FILTER
+from apophis_cli.check.lists.order import ORDER
+from apophis_cli.check.lists.paging import PAGING
 from apophis_cli.check.problem import Problem
 
 # In order of precedence: of the problems of one step, the first is the finding and the rest are its symptoms.
@@ -27,9 +32,14 @@ _ALL = (
     READ_ONLY,
     builtin.POSTCONDITION,
     GONE,
+    IDEMPOTENCY,
     READ_BACK,
     UNTOUCHED,
     LISTED,
+    FILTER,
+    ORDER,
+    PAGING,
+    CONDITIONAL,
     builtin.RESPONSE,
 )
 
@@ -42,6 +52,12 @@ def effect_problems(effect: Effect, is_enabled: Callable[[str], bool]) -> Iterat
     for check in _ALL:
         if check.problems and is_enabled(check.name):
             yield from check.problems(effect)
+
+
+def with_dependents(excluded: Iterable[str]) -> frozenset[str]:
+    """The names, and those of the checks that rest on them."""
+    names = frozenset(excluded)
+    return names | {check.name for check in _ALL if check.rests_on in names}
 
 
 def by_precedence(problems: Iterable[Problem]) -> tuple[Problem, ...]:

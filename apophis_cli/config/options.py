@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
-from apophis_cli.check.registry import CHECKS
+from apophis_cli.check.registry import CHECKS, with_dependents
 from apophis_cli.config.catalog import FILTER_ATTRIBUTES, SETTINGS
 from apophis_cli.config.kinds import ALL_CHECKS, CHECK_OF_PART
 from apophis_cli.config.settings import Settings, flag_name, state_dir
@@ -76,7 +76,7 @@ def _with_checks(base: RunOptions, settings: Settings) -> RunOptions:
             for part, check in CHECK_OF_PART.items()
             if check in checks and asked.isdisjoint((part, check, ALL_CHECKS))
         }
-    excluded = settings.get("exclude_checks", frozenset())
+    excluded = with_dependents(settings.get("exclude_checks", ()))
     excluded_parts |= excluded & CHECK_OF_PART.keys()
     checks -= excluded
     if not checks:

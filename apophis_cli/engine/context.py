@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 from apophis_cli.check.effect import Volatility
 from apophis_cli.check.problem import Problem
+from apophis_cli.check.registry import with_dependents
 from apophis_cli.engine.core.events import Emit, Exchanged
 from apophis_cli.engine.core.gateway import Gateway
 from apophis_cli.engine.core.options import IN_PROCESS_URL, RunOptions
@@ -115,7 +116,8 @@ class RunContext:
         return problem.key not in self.known
 
     def checks(self, check: str, operation: str) -> bool:
-        return check in self.options.checks and check not in self.selection.settings[operation].exclude_checks
+        excluded = self.selection.settings[operation].exclude_checks
+        return check in self.options.checks and not (excluded and check in with_dependents(excluded))
 
     def may_destroy(self, operation: str) -> bool:
         return self.options.allow_destructive or self.selection.settings[operation].allow_destructive

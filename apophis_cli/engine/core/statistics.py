@@ -70,6 +70,9 @@ class Statistics:
                 )
                 self.add_notice(key, Notice(kind="unknown", message=message, position=clause.position))
 
+    def was_false(self, clause: Clause) -> bool:
+        return self._clauses[clause]["false"] > 0
+
     def add_redirect(self, operation: str | None, status: int, target: str, location: str) -> None:
         first = Redirect(operation=operation, status=status, target=target, location=location, count=0)
         known = self.redirects.get((operation, status), first)

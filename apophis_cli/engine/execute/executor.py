@@ -16,12 +16,14 @@ from apophis_cli.check.registry import by_precedence, effect_problems
 from apophis_cli.check.verdict import Verdict, answer_problems, succeeded, verdict
 from apophis_cli.check.world import Call
 from apophis_cli.engine.core.plan import Plan, Step
+from apophis_cli.engine.execute.callers import breaks_rule_for_caller
 from apophis_cli.engine.execute.creation import created_resource
 from apophis_cli.engine.execute.history import with_history
 from apophis_cli.engine.execute.invariants import Invariants
 from apophis_cli.engine.execute.observer import Observer, earlier_listing, singleton_snapshot
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared, Unsendable, prepare
+from apophis_cli.engine.execute.race import RaceObserver
 from apophis_cli.engine.execute.safety import why_unsafe
 from apophis_cli.engine.execute.tracker import ResourceTracker
 from apophis_cli.model.snapshot import Listing
@@ -96,7 +98,7 @@ class Executor:
         return outcome
 
     def perform_together(self, steps: Sequence[Step]) -> list[Outcome]:
-        """Sends the steps at once. Only crashes, the schemas, and the invariants afterwards are checked."""
+        """Sends the steps at once. They are held to the schemas, the invariants, and some serial order."""
         try:
             batch = [self.prepare(replace(step, together=index > 0)) for index, step in enumerate(steps)]
             for prepared in batch:
@@ -107,6 +109,7 @@ class Executor:
             return [Outcome(steps[-1], skipped=str(reason))]
         self.invariants.begin()
         lists = [earlier_listing(prepared) for prepared in batch]
+        race = RaceObserver(batch)
         # Reading `before` judges each precondition now, while the state is still the one that it met.
         calls = [(self.client.tagged(p.request), p.step.actor, p.before.call.operation) for p in batch]
         exchanges = self.run.gateway.send_together(calls)
@@ -116,6 +119,7 @@ class Executor:
         problems = [
             *map(_under_load, chain.from_iterable(answers)),
             *map(_as_race, self.invariants.judge().problems),
+            *race.problems(_past_calls(outcomes), _past_calls(self.outcomes)),
         ]
         outcomes[-1] = replace(outcomes[-1], problems=self._ordered(batch[-1], problems))
         self.outcomes += outcomes
@@ -205,7 +209,7 @@ class Executor:
         problems = _applicable(prepared, result)
         if exchange.response:
             effect = observer.effect(exchange.response, result, arrived, made)
-            effect = with_history(effect, prepared, self._past_calls())
+            effect = with_history(effect, prepared, _past_calls(self.outcomes))
             problems += effect_problems(effect, lambda check: self.run.checks(check, prepared.op.name))
             self.tracker.forget(observer.update_state(effect))
         invariants = self.invariants.judge() if prepared.op.writes else Verdict()
@@ -227,13 +231,6 @@ class Executor:
             return ()
         return by_precedence(problem for problem in problems if self.run.checks(problem.check, name))
 
-    def _past_calls(self) -> list[PastCall]:
-        return [
-            PastCall(outcome.step.actor, outcome.prepared.call, outcome.response, outcome.made)
-            for outcome in self.outcomes
-            if outcome.prepared and outcome.response
-        ]
-
     def _latest(self, method: str, target: str) -> tuple[Call, Response] | None:
         for outcome in reversed(self.outcomes):
             response = outcome.response
@@ -244,11 +241,23 @@ class Executor:
         return None
 
 
+def _past_calls(outcomes: Sequence[Outcome]) -> list[PastCall]:
+    return [
+        PastCall(outcome.step.actor, outcome.prepared.call, outcome.response, outcome.made)
+        for outcome in outcomes
+        if outcome.prepared and outcome.response
+    ]
+
+
 def _applicable(prepared: Prepared, result: Verdict) -> list[Problem]:
     """The verdict's problems, without those that only follow from how the step was sent."""
     if prepared.crosses_tenant or prepared.under_wrong_parent:
         # Such a call is judged by what it shows and does, not by its status.
-        return [problem for problem in result.problems if problem.check in _CHECKED_WHOEVER_ASKS]
+        return [
+            problem
+            for problem in result.problems
+            if problem.check in _CHECKED_WHOEVER_ASKS or breaks_rule_for_caller(prepared, problem)
+        ]
     if result.succeeded and prepared.before.mismatches:
         # An invalid value that was accepted is bound to come back in the answer.
         return [problem for problem in result.problems if problem.check != "response"]

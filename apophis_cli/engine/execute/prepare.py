@@ -149,6 +149,8 @@ class Prepared:
         has_credentials = self.client.run.gateway.client.has_credentials(self.call.request, operation)
         if operation.secured and (self.step.actor.credentials != "own" or not has_credentials):
             how = "made-up" if self.step.actor.credentials == "forged" else "no"
+            if self.step.actor.kept_schemes:
+                how = f"only the {' and '.join(self.step.actor.kept_schemes)}"
             if self.step.actor.credentials != "own":
                 yield Problem(
                     check="auth",

@@ -36,6 +36,23 @@ def _without_credentials(builder: PlanBuilder, draft: Prepared) -> None:
         builder.sender.send(_copy(builder, draft.step, Actor(credentials="forged")))
 
 
+def _partial_credential_alterations(target: ProbeTarget) -> Iterator[Alteration]:
+    """Where several credentials are needed together: each alone, and all but each."""
+    operation = target.action.op.operation
+    requirements = [[scheme.name for scheme in schemes] for schemes in operation.security]
+    subsets: list[list[str]] = []
+    for names in requirements:
+        subsets += [[name] for name in names]
+        subsets += [[other for other in names if other != name] for name in names]
+    for kept in dict.fromkeys(map(tuple, subsets)):
+        if kept and not any(set(names) <= set(kept) for names in requirements):
+            yield partial(_as_actor, Actor(credentials="none", kept_schemes=kept))
+
+
+def _as_actor(actor: Actor, builder: PlanBuilder, draft: Prepared) -> None:
+    builder.sender.send(_copy(builder, draft.step, actor))
+
+
 def _tenant_alterations(target: ProbeTarget) -> Iterator[Alteration]:
     action = target.action
     if action.positions or action.op.lists or action.op.makes:
@@ -98,6 +115,7 @@ def _after_deletion(position: Pointer, builder: PlanBuilder, draft: Prepared) ->
             builder.sender.send(_copy(builder, draft.step, draft.step.actor))
 
 
+PARTIAL_CREDENTIALS = RefusalProbe(alterations=_partial_credential_alterations, check="auth")
 WITHOUT_CREDENTIALS = RefusalProbe(alterations=_credential_alterations, check="auth")
 OTHER_TENANT = RefusalProbe(alterations=_tenant_alterations, check="isolation")
 WRONG_PARENT = RefusalProbe(alterations=_parent_alterations, check="hierarchy")

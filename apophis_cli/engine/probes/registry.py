@@ -2,23 +2,34 @@
 
 from apophis_cli.engine.probes import (
     access,
-    capacity,
     cycles,
+    duplicates,
     filters,
-    overlap,
-    races,
+    lists,
     read_only,
+    references,
+    repeats,
     siblings,
+    users,
     versions,
 )
 from apophis_cli.engine.probes.definition import Probe, RefusalProbe
+from apophis_cli.engine.probes.limits import capacity, overlap, races
 
 # Short plans that give the derived checks their chance. Every mode sends them.
 PROBES: tuple[Probe | RefusalProbe, ...] = (
     access.WITHOUT_CREDENTIALS,
+    access.PARTIAL_CREDENTIALS,
     access.OTHER_TENANT,
+    users.OTHER_USER,
+    users.CLAUSE_ABOUT_CALLER,
     access.WRONG_PARENT,
+    references.ABSENT_KEYS,
     access.AFTER_DELETION,
+    lists.LISTS,
+    duplicates.DUPLICATES,
+    references.DELETE_IN_USE,
+    references.LONG_LISTS,
     siblings.AMONG_SIBLINGS,
     siblings.SAME_KEY_ELSEWHERE,
     siblings.KEY_REUSED,
@@ -26,6 +37,8 @@ PROBES: tuple[Probe | RefusalProbe, ...] = (
     siblings.NEW_PARENT,
     filters.BY_ROW_VALUES,
     versions.STALE_VERSION,
+    versions.STALE_CACHE,
+    repeats.REPEATS,
     read_only.READ_ONLY_MEMBERS,
 )
 

@@ -1,4 +1,4 @@
-"""A probe for lost updates: the call names the version from before somebody else's change."""
+"""Probes that name the version of a resource from before somebody else's change."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from apophis_cli.check.derived.conditional import documents_if_match
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
@@ -14,6 +15,7 @@ from apophis_cli.engine.core.plan import ETAG, Ref
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.heuristics.members import is_version
 from apophis_cli.model.envelopes import body_schema, members_of
+from apophis_cli.model.state import Resource
 from apophis_cli.spec.api import Operation
 
 
@@ -28,20 +30,14 @@ def _may_be_versioned(operation: Operation) -> bool:
     in_contract = any(
         "if-match" in clause.text.lower() for clause in (*operation.requires, *operation.ensures)
     )
-    return in_contract or any(name == "if-match" or is_version(name) for name in names)
+    return in_contract or documents_if_match(operation) or any(map(is_version, names))
 
 
 def _with_stale_version(action: Action, builder: PlanBuilder) -> None:
     draft = builder.draft_valid(action, full=True)
     if draft is None or (resource := bindings_of(draft).get(PATH)) is None:
         return
-    usable = (
-        op for op in builder.run.graph.operations_of(resource.kind) if op.name in builder.run.selection.usable
-    )
-    updates = [Action(op, creating=False) for op in usable if op.verb == "update" and op.writes]
-    if not any(
-        builder.send_until_success(update, {PATH: resource}, full=True) for update in updates or [action]
-    ):
+    if not _update(builder, resource, action):
         return
     step = draft.step
     if resource.first_etag:
@@ -52,4 +48,33 @@ def _with_stale_version(action: Action, builder: PlanBuilder) -> None:
     builder.sender.send(step)
 
 
+def _update(builder: PlanBuilder, resource: Resource, otherwise: Action | None = None) -> bool:
+    """Changes the resource by one of its updates or, where it has none, by `otherwise`."""
+    ops = builder.run.graph.operations_of(resource.kind)
+    usable = (op for op in ops if op.name in builder.run.selection.usable)
+    updates = [Action(op, creating=False) for op in usable if op.verb == "update" and op.writes]
+    for update in updates or filter(None, [otherwise]):
+        if builder.send_until_success(update, {PATH: resource}, full=True):
+            return True
+    return False
+
+
+def _cached_read_plans(target: ProbeTarget) -> Iterator[Planner]:
+    action = target.action
+    if action.op.verb == "read" and action.op.operation.method == "GET" and action.holder:
+        yield partial(_read_with_stale_tag, action)
+
+
+def _read_with_stale_tag(action: Action, builder: PlanBuilder) -> None:
+    draft = builder.draft_valid(action)
+    resource = bindings_of(draft).get(PATH) if draft else None
+    if not (draft and resource and resource.first_etag and _update(builder, resource)):
+        return
+    # With a tag that is still current, the answer would be a 304 that few documents list.
+    if builder.executor.client.read_resource(resource).etag != resource.first_etag:
+        stale = Ref(resource.label, ETAG, stale=True)
+        builder.sender.send(draft.step.put(("header", "if-none-match"), stale))
+
+
+STALE_CACHE = Probe(plans=_cached_read_plans, check="conditional")
 STALE_VERSION = Probe(plans=_plans, observe=Observe.ALL)

@@ -12,7 +12,7 @@ from apophis_cli.engine.build.state_inputs import largest_count
 from apophis_cli.engine.build.steering import requirements
 from apophis_cli.engine.build.variations import AtBoundary, Variation
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
-from apophis_cli.engine.probes.races import has_race_oracle, race, resource_for
+from apophis_cli.engine.probes.limits.races import has_race_oracle, race, resource_for
 from apophis_cli.model.state import Resource
 
 _CAPACITIES = (2, 3, 1)

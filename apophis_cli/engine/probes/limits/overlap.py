@@ -16,9 +16,9 @@ from apophis_cli.engine.build.steering import requirements
 from apophis_cli.engine.build.variations import Plain, Variation
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared
-from apophis_cli.engine.probes.capacity import quota_bounds
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
-from apophis_cli.engine.probes.intervals import Interval, interval_in
+from apophis_cli.engine.probes.limits.capacity import quota_bounds
+from apophis_cli.engine.probes.limits.intervals import Interval, interval_in
 from apophis_cli.formula.analysis import request_pointers
 from apophis_cli.formula.syntax.tree import Binary, Node, Quantifier, walk
 from apophis_cli.generate.requests.pointers import name_pointers

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+from apophis_cli.check.race.serial import has_model
+from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.build.variations import (
@@ -17,24 +19,53 @@ from apophis_cli.engine.build.variations import (
 )
 from apophis_cli.engine.core.plan import Step
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
+from apophis_cli.model.envelopes import envelope_of
 from apophis_cli.model.state import Resource
+from apophis_cli.values import Pointer
 
 _CALLS_AT_ONCE = 3
 _MOST_DEPOSITS = 3
 
 
 def has_race_oracle(target: ProbeTarget) -> bool:
-    """With no invariant to break, a race can only show a crash."""
-    return bool(target.run.api.invariants) and target.run.checks("race", target.action.op.name)
+    """With no invariant to break and no postcondition to model, a race can only show a crash."""
+    op = target.action.op
+    return (bool(target.run.api.invariants) or has_model(op.operation)) and target.run.checks("race", op.name)
 
 
 def _plans(target: ProbeTarget) -> Iterator[Planner]:
     own = target.own_writes()
     racers = _competing(target, own) if has_race_oracle(target) else []
-    racers = racers[:1] if target.run.options.depth == "quick" else [*racers, *own[:1]]
+    if target.run.options.depth == "quick":
+        racers = racers[:1]
+    if target.run.options.depth != "quick" or has_model(target.action.op.operation):
+        racers += own[:1]
     deposits = [one for one in target.writes() if _may_deposit(target, one)]
     for variation in racers:
         yield partial(race, variation, deposits=[one for one in deposits if one.kind is variation.kind])
+    if target.action.op.operation.method == "PATCH" and target.action.op.verb == "update":
+        yield partial(_patch_different_members, target.action)
+
+
+def _patch_different_members(action: Action, builder: PlanBuilder) -> None:
+    """A server that reads the row, changes it and writes it whole loses all but one of these."""
+    builder.fill_optional = True
+    full = builder.draft_valid(action, full=True)
+    if full is None or not isinstance(full.inputs.body, dict) or full.subject is None:
+        return
+    holder: Pointer = ("body", *envelope_of(full.inputs.body, full.subject.kind.noun))
+    sent = full.inputs.at(holder)
+    names = [
+        name for name in sent if name in full.subject.members and sent[name] != full.subject.members[name]
+    ]
+    steps = []
+    for name in names[:_CALLS_AT_ONCE]:
+        step = full.step.put(holder, {name: full.step.inputs.at((*holder, name))})
+        draft = builder.prepare(replace(step, label=builder.sender.label()))
+        if draft and draft.before.truth is not False:
+            steps.append(draft.step)
+    if len(steps) > 1:
+        builder.sender.send_together(steps)
 
 
 def _competing(target: ProbeTarget, own: list[Variation]) -> list[Variation]:

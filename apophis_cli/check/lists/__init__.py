@@ -1,0 +1,1 @@
+"""The checks on what a list holds: `filter`, `order` and `paging`."""

@@ -1,0 +1,122 @@
+"""Probes for references: a key that names nothing, a deletion of what is in use, and too many keys."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from apophis_cli.engine.build.actions import PATH, Action, actions_of
+from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.sender import bindings_of
+from apophis_cli.engine.build.state_inputs import largest_count, names_in
+from apophis_cli.engine.core.plan import Ref
+from apophis_cli.engine.execute.prepare import Prepared
+from apophis_cli.engine.probes.definition import Alteration, Planner, Probe, ProbeTarget, RefusalProbe
+from apophis_cli.generate.requests.pointers import schema_at
+from apophis_cli.generate.values.plausible import nearest, vary
+from apophis_cli.model.graph.nodes import EVERY, ResourceKind
+from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.values import Json, Pointer, is_number
+
+_MOST_DEPENDENTS = 6  # ways to depend on one kind
+_LONGEST_LIST = 12
+_MOST_KEYS = 8  # in one request
+_FAR_KEY = 900_000_000
+
+
+def _absent_key_alterations(target: ProbeTarget) -> Iterator[Alteration]:
+    if target.action.levels or target.action.references:
+        yield partial(_with_absent_keys, target.action)
+
+
+def _with_absent_keys(action: Action, builder: PlanBuilder, draft: Prepared) -> None:
+    """Each key in turn is replaced by a well-formed one that never named anything."""
+    step = draft.step
+    if any(not reference.required for reference in action.references) and action.op.writes:
+        full = builder.draft(action, builder.factory.base(action, full=True), bindings_of(draft))
+        step = full.step if full else step
+    for pointer, _ in step.refs[:_MOST_KEYS]:
+        prepared = builder.prepare(step)
+        schema = schema_at(action.op.operation, prepared.inputs, pointer) if prepared else None
+        if prepared and schema and pointer[0] != "header" and pointer != action.op.own_key:
+            key = _absent_key(schema, prepared.inputs.at(pointer), builder.factory.salt())
+            if key != prepared.inputs.at(pointer):
+                inputs = builder.factory.with_fresh_keys(action, step.inputs).put(pointer, key)
+                builder.sender.send(replace(step, label=builder.sender.label(), inputs=inputs), pointer)
+
+
+def _absent_key(schema: Schema, real: Json, salt: int) -> Json:
+    """One that looks like the real key, and lies far from it."""
+    far = _FAR_KEY + salt % _FAR_KEY
+    if is_number(real):
+        return nearest(schema, far) if schema.types & {"integer", "number"} else far
+    return str(far) if str(real).isdecimal() else vary(schema, real, salt)
+
+
+def _in_use_plans(target: ProbeTarget) -> Iterator[Planner]:
+    action, run = target.action, target.run
+    if action.op.verb != "delete" or action.holder is None:
+        return
+    kind = action.holder.kind
+    usable = (op for op in run.graph.operations.values() if op.name in run.selection.usable)
+    ways = [
+        (creation, position)
+        for creation in actions_of(usable)
+        for position, other in creation.positions
+        if creation.creating and other is kind
+    ]
+    for creation, position in ways[:_MOST_DEPENDENTS]:
+        yield partial(_delete_in_use, action, kind, creation, position)
+
+
+def _delete_in_use(
+    deletion: Action, kind: ResourceKind, creation: Action, position: Pointer, builder: PlanBuilder
+) -> None:
+    resource = builder.make(kind)
+    if resource is None:
+        return
+    is_optional = any(one.pointer == position and not one.required for one in creation.references)
+    if not (builder.send_until_success(creation, {position: resource}, full=is_optional) and resource.alive):
+        return
+    if draft := builder.draft(deletion, builder.factory.base(deletion), {PATH: resource}):
+        builder.sender.send(draft)
+
+
+def _long_list_plans(target: ProbeTarget) -> Iterator[Planner]:
+    """For a list of keys that a formula names together with a small number."""
+    action, operation = target.action, target.action.op.operation
+    clauses = [*operation.requires, *operation.ensures, *operation.invariants, *target.run.api.invariants]
+    for reference in action.references:
+        pointer, kind = reference.pointer, reference.kinds[0]
+        if action.op.writes and pointer.count(EVERY) == 1 and kind.creates:
+            name = pointer[pointer.index(EVERY) - 1]
+            limit = largest_count([one for one in clauses if name in names_in([one.tree])], _LONGEST_LIST)
+            if limit:
+                yield partial(_with_long_list, action, pointer, kind, limit)
+
+
+def _with_long_list(
+    action: Action, pointer: Pointer, kind: ResourceKind, limit: int, builder: PlanBuilder
+) -> None:
+    """As many different resources as the limit, and then one more."""
+    whole, within = pointer[: pointer.index(EVERY)], pointer[pointer.index(EVERY) + 1 :]
+    for length in (limit, limit + 1):
+        draft = builder.draft_valid(action, full=True)
+        items = draft.step.inputs.at(whole) if draft else None
+        if draft is None or not isinstance(items, list) or not items:
+            return
+        resources = builder.state.alive(kind, draft.reader)
+        while len(resources) < length and (new := builder.make(kind, draft.named_resources)):
+            resources.append(new)
+        first = draft.step.inputs.at((*whole, 0, *within))
+        key = first if isinstance(first, Ref) else Ref(0, as_text=isinstance(first, str))
+        step = draft.step.put(whole, [items[0]] * len(resources[:length]))
+        for index, resource in enumerate(resources[:length]):
+            step = step.put((*whole, index, *within), replace(key, label=resource.label))
+        builder.sender.send(replace(step, label=builder.sender.label()), whole)
+
+
+ABSENT_KEYS = RefusalProbe(alterations=_absent_key_alterations)
+DELETE_IN_USE = Probe(plans=_in_use_plans)
+LONG_LISTS = Probe(plans=_long_list_plans)

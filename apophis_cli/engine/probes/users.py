@@ -1,0 +1,76 @@
+"""Probes that send a call as another user of the same tenant."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+from apophis_cli.engine.build.actions import PATH, Action
+from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.sender import bindings_of
+from apophis_cli.engine.context import RunContext
+from apophis_cli.engine.execute.prepare import Prepared
+from apophis_cli.engine.probes.definition import Alteration, ProbeTarget, RefusalProbe
+from apophis_cli.model.state import USER, Actor, Resource
+from apophis_cli.spec.api import Operation
+
+_MOST_USERS = 2  # for isolation; a clause is tried with every scope
+
+
+def _same_tenant(run: RunContext, scopes: list[str]) -> list[Actor]:
+    return [Actor(scope) for scope in scopes if scope not in run.gateway.other_tenants()]
+
+
+def _isolation_alterations(target: ProbeTarget) -> Iterator[Alteration]:
+    action = target.action
+    if action.holder and (action.op.writes or action.op.verb == "read"):
+        for user in _same_tenant(target.run, target.run.gateway.other_users())[:_MOST_USERS]:
+            yield partial(_reach_private_resource, action, user)
+
+
+def _reach_private_resource(action: Action, user: Actor, builder: PlanBuilder, draft: Prepared) -> None:
+    """First the steps that show whether the resource is private, then the call itself."""
+    resource = bindings_of(draft).get(PATH)
+    if resource is None or not resource.alive:
+        return
+    if action.op.writes:
+        status = _read_as(builder, user, resource.kind.read, resource)
+        is_worth_sending = status in (403, 404)
+    else:
+        listing = next(iter(resource.kind.lists), None)
+        is_worth_sending = all(_read_as(builder, actor, listing, resource) == 200 for actor in (USER, user))
+    if is_worth_sending:
+        builder.sender.send(replace(draft.step, label=builder.sender.label(), actor=user))
+
+
+def _read_as(builder: PlanBuilder, actor: Actor, operation: Operation | None, resource: Resource) -> int:
+    """The status of a read of the resource, or of its list. 0 where none was sent."""
+    if operation is None or operation.name not in builder.run.selection.usable:
+        return 0
+    action = Action(builder.run.graph.model_of(operation), creating=False)
+    holder = next(
+        (one for one in resource.ancestry() if action.holder and one.kind is action.holder.kind), None
+    )
+    draft = builder.draft(action, builder.factory.base(action), {PATH: holder} if holder else {})
+    if draft is None:
+        return 0
+    exchange = builder.sender.send(replace(draft.step, actor=actor)).exchange
+    return exchange.status if exchange else 0
+
+
+def _clause_alterations(target: ProbeTarget) -> Iterator[Alteration]:
+    if target.action.op.operation.requires:
+        for user in _same_tenant(target.run, target.run.gateway.other_scopes()):
+            yield partial(_break_clause_as, user)
+
+
+def _break_clause_as(user: Actor, builder: PlanBuilder, draft: Prepared) -> None:
+    """Sends the call as that user if that makes a precondition false, as a role or an owner does."""
+    prepared = builder.prepare(replace(draft.step, label=builder.sender.label(), actor=user))
+    if prepared and prepared.before.broken:
+        builder.sender.send(prepared)
+
+
+OTHER_USER = RefusalProbe(alterations=_isolation_alterations, check="isolation")
+CLAUSE_ABOUT_CALLER = RefusalProbe(alterations=_clause_alterations, check="precondition")
