@@ -7,6 +7,7 @@
   finding  time from start to a shrunk finding, on the faults that both tools find
   start    `--help`, and the time to the first request on a large document
   scale    ten times the operations, and ten times the steps
+  latency  faults found against time, with 20 ms added to every answer
   faults   faults found and false alarms on the demo service, with and without contracts
 
 Each tool runs from an environment of its own, from compiled bytecode, in an empty folder, against a fresh
@@ -31,7 +32,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from tests.benchmarks import crowd, faults, finding, install, pace, scale, start
+from tests.benchmarks import crowd, faults, finding, install, latency, pace, scale, start
 from tests.benchmarks.figures import Sheet, hardware
 from tests.benchmarks.services import DEMO, load_service
 from tests.benchmarks.tools import BrokenRun, apophis, peer
@@ -42,6 +43,7 @@ SECTIONS = {
     "finding": finding,
     "start": start,
     "scale": scale,
+    "latency": latency,
     "faults": faults,
 }
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
@@ -72,13 +74,14 @@ def read_options():
     add("--repeats", type=count, default=3, help="runs behind each median (default 3)")
     add("--json", type=Path, metavar="PATH", help="write the figures and every run here")
     add("--smoke", action="store_true", help="cap every run: shows that the benchmark works, and no more")
-    add("--service", type=file, metavar="PATH", help="for pace, crowd and finding (default: the demo)")
+    add("--service", type=file, metavar="PATH", help="a service with faults (default: the demo)")
     add("--large-document", type=file, metavar="PATH", help="for start (default: a generated one)")
-    add("--faults", type=names, metavar="A,B", help="for finding and faults: only these")
+    add("--faults", type=names, metavar="A,B", help="only these faults")
     add("--cap", type=count, default=120, metavar="SECONDS", help="for one search for a fault (default 120)")
     add("--depth", choices=["quick", "standard"], default="quick", help="for crowd (default quick)")
     add("--seeds", type=count, default=5, metavar="N", help="for faults (default 5)")
-    add("--jobs", type=count, default=1, metavar="N", help="for faults: runs side by side")
+    add("--jobs", type=count, default=1, metavar="N", help="for faults and latency: runs side by side")
+    add("--plot", type=Path, metavar="PATH", help="for latency: write the plot here, as SVG")
     add("--home", type=Path, default=CACHE / "apophis-bench", metavar="DIR", help="for the environments")
     add("--apophis", type=file, metavar="PATH", help="an installed apophis, in place of the checkout's")
     add("--peer", type=file, metavar="PATH", help="an installed schemathesis")

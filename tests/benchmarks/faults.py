@@ -17,16 +17,17 @@ expected-statuses = ["2xx", "3xx", "401", "403", "404", "409", "422", "429", "5x
 """
 
 
+def lenient_peer(options, *flags):
+    tool = peer(options, *flags, workers=options.peer_workers[0])
+    return replace(tool, files=tool.files | {"schemathesis.toml": tool.files["schemathesis.toml"] + LENIENT})
+
+
 def measure(options, sheet):
     flags = "--max-failures", "1"
-    rival = peer(options, *flags, workers=options.peer_workers[0])
-    rival = replace(
-        rival, files=rival.files | {"schemathesis.toml": rival.files["schemathesis.toml"] + LENIENT}
-    )
     entrants = {
         "apophis with contracts": (apophis(options, *flags), False),
         "apophis without": (apophis(options, *flags), True),
-        "schemathesis": (rival, True),
+        "schemathesis": (lenient_peer(options, *flags), True),
     }
     seeds, faults = range(1, options.seeds + 1), DEMO.chosen_faults(options)
     trials = [(name, seed, fault) for seed in seeds for fault in (None, *faults) for name in entrants]

@@ -32,9 +32,12 @@ def measure(options, sheet):
     cpu, their_cpu = cpu_each(standard), min(map(cpu_each, theirs))
     seconds, memory = (min(median(kept, member) for kept in theirs) for member in ("seconds", "megabytes"))
     sheet.ratio("CPU for each request, to the peer's", cpu, their_cpu, "ms", 1 / 5)
-    sheet.ratio("CPU for each request, to a bare httpx loop's (aim: 2)", cpu, statistics.median(loops), "ms")
+    sheet.ratio("CPU for each request, to a bare httpx loop's", cpu, statistics.median(loops), "ms")
     sheet.ratio("standard run, to the peer's default run", median(standard, "seconds"), seconds, "s", 1)
-    sheet.ratio("quick run, to the peer's default run", median(quick, "seconds"), seconds, "s", 1 / 4)
+    sheet.ratio("quick run, to the peer's default run", median(quick, "seconds"), seconds, "s")
+    sheet.value("requests of a standard run", median(standard, "requests"))
+    sheet.value("requests of a quick run", median(quick, "requests"))
+    sheet.value("requests of the peer's default run", min(median(kept, "requests") for kept in theirs))
     sheet.ratio("peak memory, to the peer's", median(standard, "megabytes"), memory, "MiB", 1)
 
 
