@@ -1,4 +1,4 @@
-"""Names as words, so that `bookId`, `book_id` and `BookID` are one name."""
+"""Splits names into words, so that `bookId`, `book_id` and `BookID` are one name."""
 
 import re
 from functools import lru_cache
@@ -16,10 +16,12 @@ ID_WORDS = frozenset(KEY_WORDS[:5])
 
 @lru_cache(maxsize=8192)
 def words(name: str) -> Words:
+    """The lower-case words of a name in any case style."""
     return tuple(word.lower() for word in _WORD.findall(name))
 
 
 def singular(word: str) -> str:
+    """The singular of a lower-case English noun, by its ending."""
     if word in _IRREGULAR:
         return _IRREGULAR[word]
     if word.endswith("ies") and len(word) > 4:
@@ -43,5 +45,5 @@ def literal_segments(path: str) -> tuple[str, ...]:
 
 
 def with_article(name: str) -> str:
-    """The name with its article."""
+    """The name with "a" or "an" before it."""
     return f"{'an' if re.match(r'(?i)[aeio]|u(?!s[ae]|ni|rl|ui)', name) else 'a'} {name}"

@@ -1,4 +1,4 @@
-"""The ways to use an operation. A PUT that can create has two."""
+"""The ways to use an operation. A PUT that can create has two: creating and replacing."""
 
 from __future__ import annotations
 
@@ -18,17 +18,22 @@ Bindings: TypeAlias = Mapping[Pointer, Resource]
 
 @dataclass(frozen=True)
 class Action:
+    """An operation, used either to create a resource or to work on existing ones."""
+
     op: OperationModel
     creating: bool
 
     @property
     def levels(self) -> tuple[PathLevel, ...]:
-        """Those that have to exist."""
-        return self.op.levels[: -1 if self.creating and self.op.names_its_key else None]
+        """The levels of the path that have to exist before the call."""
+        if self.creating and self.op.names_its_key:
+            return self.op.levels[:-1]
+        return self.op.levels
 
     @property
     def references(self) -> tuple[Reference, ...]:
-        return tuple(r for r in self.op.references if self.creating or r.pointer[0] != "path")
+        """A key that the path borrows from another resource is a reference only while creating."""
+        return tuple(one for one in self.op.references if self.creating or one.pointer[0] != "path")
 
     @property
     def holder(self) -> PathLevel | None:
@@ -37,16 +42,19 @@ class Action:
 
     @property
     def positions(self) -> tuple[tuple[Pointer, ResourceKind], ...]:
-        in_path = [(PATH, self.holder.kind)] if self.holder else []
-        return (
-            *in_path,
-            *((r.pointer, r.kinds[0]) for r in self.references if r.sure and r.kinds[0].creates),
-        )
+        """Where the request takes a resource of ours, and of which kind."""
+        positions = [(PATH, self.holder.kind)] if self.holder else []
+        for reference in self.references:
+            if reference.sure and reference.kinds[0].creates:
+                positions.append((reference.pointer, reference.kinds[0]))
+        return tuple(positions)
 
 
 def actions_of(ops: Iterable[OperationModel]) -> list[Action]:
     actions = []
     for op in ops:
-        actions += [Action(op, creating=True)] if op.makes else []
-        actions += [Action(op, creating=False)] if op.verb != "create" else []
+        if op.makes:
+            actions.append(Action(op, creating=True))
+        if op.verb != "create":
+            actions.append(Action(op, creating=False))
     return actions

@@ -1,4 +1,4 @@
-"""A test as plain data: steps whose values may refer to what earlier steps made."""
+"""A test as plain data: steps whose values may refer to what earlier steps made or were answered."""
 
 from __future__ import annotations
 
@@ -12,21 +12,29 @@ from apophis_cli.values import ABSENT, Json, Pointer
 from apophis_cli.wire.inputs import PLACES, Inputs
 
 ETAG = "@etag"
-_REF = "$apophis-ref"
+_STORED_REF = "$apophis-ref"
+_STORED_LINK = "$apophis-link"
 
 
 @dataclass(frozen=True)
 class Ref:
-    """Something of the resource that a step made, as it is when it is needed."""
+    """Stands for a key or a member of the resource that an earlier step made. Resolved just before use."""
 
-    label: int
-    part: int | str = -1  # an index into its address, a member's name, or ETAG
+    label: int  # of that step
+    part: int | str = -1  # an index into the resource's address, a member's name, or ETAG
     as_text: bool = False
-    stale: bool = False  # as it was when the resource was new
+    stale: bool = False  # take the value from when the resource was new, not the current one
+
+
+@dataclass(frozen=True)
+class LinkRef(Ref):
+    """Stands for a value of an earlier step's request or answer. `part` is an OpenAPI runtime expression."""
 
 
 @dataclass(frozen=True)
 class Step:
+    """One call of a plan."""
+
     label: int  # stays with the step when others are dropped
     operation: str
     inputs: Inputs
@@ -34,28 +42,41 @@ class Step:
     together: bool = False  # sent at once with the step before
     guessing: bool = False  # one of its plain values may turn out to be a reference
     set_up: bool = False  # only there for what it makes, so a kept resource will do
+    pinned: tuple[Pointer, ...] = ()  # values that the user fixed or the server demands; never varied
 
     @lazy
     def refs(self) -> tuple[tuple[Pointer, Ref], ...]:
-        return tuple((pointer, value) for pointer, value in self.inputs.leaves() if isinstance(value, Ref))
+        """Its references to resources."""
+        return tuple((pointer, value) for pointer, value in self.inputs.leaves() if type(value) is Ref)
+
+    @lazy
+    def links(self) -> tuple[tuple[Pointer, LinkRef], ...]:
+        """Its references to earlier exchanges."""
+        return tuple((pointer, value) for pointer, value in self.inputs.leaves() if type(value) is LinkRef)
 
     @lazy
     def needs(self) -> frozenset[int]:
-        """The labels of the steps whose resources it uses."""
-        return frozenset(ref.label for _, ref in self.refs)
+        """The labels of the steps that it refers to."""
+        return frozenset(ref.label for _, ref in (*self.refs, *self.links))
 
     def put(self, pointer: Pointer, value: Json) -> Step:
+        """A copy with `value` at `pointer`. ABSENT removes what is there."""
         return replace(self, inputs=self.inputs.put(pointer, value))
 
     def mapped(self, change: Callable[[Json], Json]) -> Step:
-        """With `change` applied to every value that is no object or list."""
+        """A copy with `change` applied to every value that is no object or list."""
         places = {place: _mapped(getattr(self.inputs, place), change) for place in PLACES}
         return replace(self, inputs=Inputs(**places, media_type=self.inputs.media_type))
 
     def relabelled(self, labels: dict[int, int]) -> Step:
-        return self.mapped(
-            lambda v: replace(v, label=labels.get(v.label, v.label)) if isinstance(v, Ref) else v
-        )
+        """A copy that refers to the step `labels[n]` wherever this one refers to step n."""
+
+        def moved(value: Json) -> Json:
+            if isinstance(value, Ref) and value.label in labels:
+                return replace(value, label=labels[value.label])
+            return value
+
+        return self.mapped(moved)
 
 
 Plan: TypeAlias = tuple[Step, ...]
@@ -69,32 +90,34 @@ def batches(plan: Plan) -> Iterator[Plan]:
 
 
 def without(plan: Plan, labels: Iterable[int]) -> Plan:
-    """Drops the steps, and those that need what they made."""
-    dropped, kept = set(labels), []
+    """The plan without these steps, and without those that need them."""
+    dropped = set(labels)
+    kept: list[Step] = []
     for batch in batches(plan):
         dropped |= {step.label for step in batch if not dropped.isdisjoint(step.needs)}
         left = [step for step in batch if step.label not in dropped]
-        if left:
-            kept += [replace(left[0], together=False) if left[0].together else left[0], *left[1:]]
+        if left and left[0].together:
+            left[0] = replace(left[0], together=False)
+        kept += left
     return tuple(kept)
 
 
 def needed_for(plan: Plan, labels: Iterable[int], *, history: bool = False) -> Plan:
-    """The steps and those that made what they use; with `history`, also all that was done to those."""
-    uses = {step.label: step.needs for step in plan}
+    """These steps and those that they need. With `history`, also every step that refers to one of them."""
+    needs = {step.label: step.needs for step in plan}
     kept = set(labels)
     while True:
-        more = {used for label in kept for used in uses.get(label, ())}
-        more |= {label for label, used in uses.items() if history and used & kept}
+        more = {needed for label in kept for needed in needs.get(label, ())}
+        if history:
+            more |= {label for label, needed in needs.items() if needed & kept}
         if more <= kept:
-            return without(plan, uses.keys() - kept)
+            return without(plan, needs.keys() - kept)
         kept |= more
 
 
 def step_to_json(step: Step) -> Json:
-    plain = step.mapped(
-        lambda v: {_REF: [v.label, v.part, v.as_text, v.stale]} if isinstance(v, Ref) else v
-    ).inputs
+    """The step as a record stores it."""
+    plain = step.mapped(_ref_to_json).inputs
     inputs = {place: getattr(plain, place) for place in PLACES if getattr(plain, place) is not ABSENT}
     return {
         "label": step.label,
@@ -104,39 +127,58 @@ def step_to_json(step: Step) -> Json:
         "together": step.together,
         "guessing": step.guessing,
         "set_up": step.set_up,
+        "pinned": [list(pointer) for pointer in step.pinned],
     }
 
 
 def step_from_json(data: Json) -> Step:
-    inputs = Inputs(**_revived(data["inputs"]))
+    """Records of the first release have no `pinned`."""
     return Step(
-        data["label"],
-        data["operation"],
-        inputs,
-        actor_from_json(data["actor"]),
-        data["together"],
-        data["guessing"],
-        data["set_up"],
+        label=data["label"],
+        operation=data["operation"],
+        inputs=Inputs(**_refs_from_json(data["inputs"])),
+        actor=actor_from_json(data["actor"]),
+        together=data["together"],
+        guessing=data["guessing"],
+        set_up=data["set_up"],
+        pinned=tuple(map(tuple, data.get("pinned", ()))),
     )
 
 
 def actor_to_json(actor: Actor) -> Json:
-    return {"scope": actor.scope, "credentials": actor.credentials, "headers": dict(actor.headers)}
+    data: Json = {"scope": actor.scope, "credentials": actor.credentials, "headers": dict(actor.headers)}
+    if actor.kept_schemes:
+        data["kept_schemes"] = list(actor.kept_schemes)
+    return data
 
 
 def actor_from_json(data: Json) -> Actor:
-    return Actor(data["scope"], data["credentials"], tuple(data["headers"].items()))
+    headers, kept_schemes = tuple(data["headers"].items()), tuple(data.get("kept_schemes", ()))
+    return Actor(data["scope"], data["credentials"], headers, kept_schemes)
 
 
 def _mapped(value: Json, change: Callable[[Json], Json]) -> Json:
     if isinstance(value, dict):
         return {name: _mapped(member, change) for name, member in value.items()}
-    return [_mapped(item, change) for item in value] if isinstance(value, list) else change(value)
+    if isinstance(value, list):
+        return [_mapped(item, change) for item in value]
+    return change(value)
 
 
-def _revived(value: Json) -> Json:
-    if isinstance(value, dict):
-        return (
-            Ref(*value[_REF]) if _REF in value else {name: _revived(member) for name, member in value.items()}
-        )
-    return [_revived(item) for item in value] if isinstance(value, list) else value
+def _ref_to_json(value: Json) -> Json:
+    if not isinstance(value, Ref):
+        return value
+    tag = _STORED_LINK if isinstance(value, LinkRef) else _STORED_REF
+    return {tag: [value.label, value.part, value.as_text, value.stale]}
+
+
+def _refs_from_json(value: Json) -> Json:
+    if isinstance(value, list):
+        return [_refs_from_json(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if _STORED_REF in value:
+        return Ref(*value[_STORED_REF])
+    if _STORED_LINK in value:
+        return LinkRef(*value[_STORED_LINK])
+    return {name: _refs_from_json(member) for name, member in value.items()}

@@ -2,100 +2,278 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
+from apophis_cli.heuristics.keys import (
+    COPYING_SEGMENTS,
+    CREATING_SEGMENTS,
+    LISTING_SUFFIXES,
+    describes_creation,
+)
 from apophis_cli.model.categories import LISTING_SEGMENTS, category_of, is_read, last_segment
-from apophis_cli.model.envelopes import body_schema, members_of, rows_schema, success_schema, unwrapped_schema
+from apophis_cli.model.envelopes import body_schema, rows_schema, success_schema, unwrapped_schema
+from apophis_cli.model.graph.links import linked_names
+from apophis_cli.model.graph.paths import PlainPaths, collection_noun, plain_shape
+from apophis_cli.model.graph.paths import prefixes as prefixes
 from apophis_cli.naming import Words, literal_segments, noun, words
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.routes import parameter_names, shape_of
-from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema, members_of
 
-_UPSERT = re.compile(r"\b(creates?|upserts?|adds?)\b", re.IGNORECASE)
+
+@dataclass(frozen=True)
+class Alias:
+    """Says that a path is another way to a resource that has its own."""
+
+    draft: ResourceDraft
+    member: str  # that the path's last parameter holds; "" is the key
+    reason: str
+    is_the_resource: bool = True  # else it is something about the resource, such as /archive/{bookId}
 
 
 @dataclass(eq=False)
 class ResourceDraft:
-    """A resource while it is being worked out."""
+    """A kind of resource while it is being worked out. Its paths are plain ones, as in `PlainPaths`."""
 
-    shape: str  # of one of them; of the collection where there is no path to one
-    path: str | None
+    path: str | None  # of one resource
     collection: str
-    own: dict[str, Operation] = field(default_factory=dict)  # at its path, by method
+    own: dict[str, Operation] = field(default_factory=dict)  # the operations at its path, by method
     creates: list[Operation] = field(default_factory=list)
     lists: list[Operation] = field(default_factory=list)
-    alias: tuple[ResourceDraft, str] | None = None
+    alias: Alias | None = None
 
     @property
     def noun(self) -> Words:
-        segments = [part for part in self.collection.split("/") if part and "{" not in part]
-        return noun(segments[-1].removesuffix(".json")) if segments else ("resource",)
+        return collection_noun(self.collection)
+
+    @property
+    def parameter(self) -> str:
+        """The name of its key in its path."""
+        return parameter_names(self.path)[-1] if self.path else "id"
 
     @property
     def schema(self) -> Schema | None:
-        for operation in (self.own.get("GET"), *self.creates):
+        answering = (create for create in self.creates if not _only_starts_a_job(create))
+        for operation in (self.own.get("GET"), *answering):
             if operation and (schema := success_schema(operation)):
                 return unwrapped_schema(schema, self.noun)[1]
-        rows = (_row_schema(operation) for operation in self.lists)
-        return next(filter(None, rows), None)
+        return next(filter(None, map(row_schema, self.lists)), None)
 
     @property
     def members(self) -> dict[str, Schema]:
-        """As read, and as sent to create one."""
-        sent = [unwrapped_schema(s, self.noun)[1] for create in self.creates if (s := body_schema(create))]
-        return {
-            name: member for schema in (*sent, self.schema) for name, member in members_of(schema).items()
-        }
+        """As sent to create one, and as read."""
+        return self.members_sent_by(self.creates) | dict(members_of(self.schema))
+
+    @property
+    def has_own_creator(self) -> bool:
+        """Whether something other than a write to its own path creates it."""
+        return any(create not in self.own.values() for create in self.creates)
+
+    def members_sent_by(self, writes: Iterable[Operation]) -> dict[str, Schema]:
+        members: dict[str, Schema] = {}
+        for write in writes:
+            if schema := body_schema(write):
+                members.update(unwrapped_schema(schema, self.noun)[1].members)
+        return members
+
+    def member_called(self, *names: str) -> str | None:
+        """The first member that has the words of one of the names."""
+        members = self.members
+        return next((member for name in names for member in members if words(member) == words(name)), None)
 
 
-def plain_shape(path: str) -> str:
-    return shape_of(path).removesuffix(".json").rstrip("/")
+class ResourceDrafts:
+    """Every resource of a document. `by_shape` has them by the shape of their plain path."""
+
+    def __init__(self, operations: Sequence[Operation]) -> None:
+        self.paths = PlainPaths(operations)
+        self.by_shape: dict[str, ResourceDraft] = {}
+        self._operations = operations
+        self._at: dict[str, dict[str, Operation]] = defaultdict(dict)  # by shape, then by method
+        for operation in operations:
+            self._at[plain_shape(self.paths[operation])][operation.method] = operation
+        for operation in operations:
+            for prefix in prefixes(self.paths[operation]):
+                if shape_of(prefix) not in self.by_shape:
+                    self.by_shape[shape_of(prefix)] = self._draft_at(prefix)
+        self._join_composite_keys()
+        self._adopt_creators()
+        self._find_aliases()
+        self._add_pathless()
+        self._adopt_lists()
+
+    def along(self, path: str) -> list[ResourceDraft]:
+        """The drafts that a plain path passes through, outermost first."""
+        shapes = map(shape_of, prefixes(path))
+        return [self.by_shape[shape] for shape in shapes if shape in self.by_shape]
+
+    def lookup_tables(self) -> list[ResourceDraft]:
+        """The lists at the top whose rows no other operation is about, such as /countries."""
+        claimed = {one for draft in self.by_shape.values() for one in draft.lists}
+        return [
+            ResourceDraft(None, operation.path.rstrip("/"), lists=[operation])
+            for operation in self._operations
+            if operation.method == "GET" and "{" not in self.paths[operation]
+            if operation not in claimed and row_schema(operation)
+        ]
+
+    def _draft_at(self, prefix: str) -> ResourceDraft:
+        shape, collection = shape_of(prefix), prefix.rpartition("/")[0]
+        base = plain_shape(collection)
+        own = self._at.get(f"{shape}/json", {}) | self._at.get(shape, {})
+        creates = [post for post in self._under(base, "POST", ("", *CREATING_SEGMENTS)) if not is_read(post)]
+        if not creates:
+            creates = [put for put in self._under(base, "PUT", [""]) if _takes_one(put) and _may_create(put)]
+        for method in ("PUT", "POST"):
+            if method in own and (not creates or _may_create(own[method])):
+                creates.append(own[method])
+        lists = self._under(base, "GET", ("", *LISTING_SUFFIXES))
+        lists += self._under(base, "POST", LISTING_SEGMENTS)
+        return ResourceDraft(prefix, collection, own, creates, list(filter(is_read, lists)))
+
+    def _under(self, base: str, method: str, segments: Iterable[str]) -> list[Operation]:
+        """The operations with this method at `base/segment`. An empty segment is `base` itself."""
+        shapes = (f"{base}/{segment}" if segment else base for segment in segments)
+        return [self._at[shape][method] for shape in shapes if method in self._at.get(shape, ())]
+
+    def _join_composite_keys(self) -> None:
+        """In /repos/{owner}/{name}, what POST /repos creates stands two parameters down."""
+        for shape, outer in list(self.by_shape.items()):
+            inner = self.by_shape.get(shape + "/{}")
+            if inner is None or not (not outer.own or _only_lists(outer, inner)):
+                continue
+            inner.creates[:0] = outer.creates
+            inner.lists[:0] = outer.lists
+            inner.collection = outer.collection
+            if outer.own and (member := inner.member_called(outer.parameter)):
+                reason = "it lists the rows that share the first part of their key"
+                outer.alias = Alias(inner, member, reason, is_the_resource=False)
+                outer.creates, outer.lists = [], []
+            else:
+                del self.by_shape[shape]
+
+    def _unclaimed_posts(self) -> list[Operation]:
+        claimed = {one for draft in self.by_shape.values() for one in (*draft.creates, *draft.own.values())}
+        posts = (one for one in self._operations if one.method == "POST" and one not in claimed)
+        return [post for post in posts if not is_read(post) and category_of(post) != "utility"]
+
+    def _adopt_creators(self) -> None:
+        """A POST elsewhere may create too: POST /projects/{id}/tasks for /tasks/{id}, or a checkout."""
+        index = _Index(self.by_shape.values())
+        for post in self._unclaimed_posts():
+            if draft := self._created_by(post, index):
+                # A PUT was taken for the way to create only for want of a better one.
+                kept = [one for one in draft.creates if one not in draft.own.values() or _may_create(one)]
+                draft.creates[:] = [*kept, post]
+
+    def _created_by(self, post: Operation, index: _Index) -> ResourceDraft | None:
+        addressed = self.along(self.paths[post])
+        schema = success_schema(post)
+        alike = index.by_schema.get(unwrapped_schema(schema)[1], []) if schema else []
+        for draft in index.by_noun.get(noun(last_segment(post)), []):
+            if draft not in addressed and (draft in alike or not draft.creates):
+                return draft
+        says_so = "201" in post.replies or post.category == "constructor"
+        linked = [index.by_operation[name] for name in linked_names(post) if name in index.by_operation]
+        for draft in (*linked, *alike):
+            if draft not in addressed and (says_so or not draft.creates):
+                return draft
+        if alike and says_so and last_segment(post) in COPYING_SEGMENTS:
+            return alike[0]
+        above = index.by_collection.get(plain_shape(self.paths[post]).rpartition("/")[0])
+        if above and not above.has_own_creator and _sends_its_members(post, above):
+            return above  # such as POST /datasets/upload
+        return None
+
+    def _find_aliases(self) -> None:
+        """A path with no creator of its own may be another way to a resource that has one."""
+        index = _Index(draft for draft in self.by_shape.values() if draft.has_own_creator)
+        for draft in self.by_shape.values():
+            if not draft.has_own_creator and draft.alias is None:
+                draft.alias = _alias_of(draft, index)
+
+    def _add_pathless(self) -> None:
+        """Rows that can be added and perhaps listed, but have no path of their own."""
+        for post in self._unclaimed_posts():
+            shape = plain_shape(self.paths[post])
+            lists = [get for get in self._under(shape, "GET", [""]) if row_schema(get)]
+            if last_segment(post) and (lists or "201" in post.replies or post.category == "constructor"):
+                self.by_shape[shape] = ResourceDraft(None, self.paths[post].rstrip("/"), {}, [post], lists)
+
+    def _adopt_lists(self) -> None:
+        """A list elsewhere, such as /members/{id}/loans, shows the same resources."""
+        claimed = {one for draft in self.by_shape.values() if not draft.alias for one in draft.lists}
+        claimed |= {one for draft in self.by_shape.values() for one in draft.own.values()}
+        index = _Index(self.by_shape.values())
+        for operation in self._operations:
+            if operation.method == "GET" and operation not in claimed and literal_segments(operation.path):
+                self._adopt_list(operation, index)
+
+    def _adopt_list(self, operation: Operation, index: _Index) -> None:
+        named = index.by_noun.get(noun(last_segment(operation)), [])
+        shape = plain_shape(self.paths[operation])
+        for draft in named:
+            if any(plain_shape(self.paths[create]) == shape for create in draft.creates):
+                draft.lists.insert(0, operation)
+                return
+        rows = row_schema(operation)
+        alike = index.by_schema.get(rows, []) if rows else []
+        if alike:
+            next((draft for draft in alike if draft in named), alike[0]).lists.append(operation)
 
 
-def prefixes(path: str) -> list[str]:
-    """The path up to each of its parameters."""
-    return [path[: match.end()] for match in re.finditer(r"\{[^}]*\}", path)]
+class _Index:
+    """Finds drafts by what they have in common with something else. The shortest paths come first."""
+
+    def __init__(self, drafts: Iterable[ResourceDraft]) -> None:
+        self.by_schema: dict[Schema, list[ResourceDraft]] = defaultdict(list)
+        self.by_noun: dict[Words, list[ResourceDraft]] = defaultdict(list)
+        self.by_collection: dict[str, ResourceDraft] = {}
+        self.by_operation: dict[str, ResourceDraft] = {}
+        for draft in sorted(drafts, key=lambda draft: len(shape_of(draft.path or draft.collection))):
+            self.by_operation.update((operation.name, draft) for operation in draft.own.values())
+            if draft.alias is None:
+                self.by_collection[plain_shape(draft.collection)] = draft
+                self.by_noun[draft.noun].append(draft)
+                if (schema := draft.schema) and schema.properties:
+                    self.by_schema[schema].append(draft)
 
 
-def draft_resources(operations: Sequence[Operation]) -> dict[str, ResourceDraft]:
-    """Every resource, by its shape."""
-    at: dict[str, dict[str, Operation]] = defaultdict(dict)
-    for operation in operations:
-        at[plain_shape(operation.path)][operation.method] = operation
-    drafts: dict[str, ResourceDraft] = {}
-    for operation in operations:
-        for prefix in prefixes(operation.path):
-            if shape_of(prefix) not in drafts:
-                drafts[shape_of(prefix)] = _draft_at(prefix, at)
-    _join_composite_keys(drafts)
-    _adopt_creators(operations, drafts)
-    _find_aliases(drafts)
-    _add_pathless(operations, drafts, at)
-    _adopt_lists(operations, drafts)
-    return drafts
+def row_schema(operation: Operation) -> Schema | None:
+    """The schema of one row, where the operation answers with a list."""
+    schema = success_schema(operation)
+    found = rows_schema(schema, noun(last_segment(operation))) if schema else None
+    return found[1] if found else None
 
 
-def _draft_at(prefix: str, at: dict[str, dict[str, Operation]]) -> ResourceDraft:
-    shape, collection = shape_of(prefix), prefix.rpartition("/")[0]
-    base = plain_shape(collection)
-    own = at.get(f"{shape}/json", {}) | at.get(shape, {})
-    posts = [at.get(base + tail, {}).get("POST") for tail in ("", "/create", "/new", "/add")]
-    creates = [post for post in posts if post and not is_read(post)]
-    upserts = [at.get(base, {}).get("PUT")] if not creates else []
-    creates += [put for put in upserts if put and _takes_one(put) and _may_create(put)]
-    creates += [o for m in ("PUT", "POST") if (o := own.get(m)) and (not creates or _may_create(o))]
-    gets = [at.get(base + tail, {}).get("GET") for tail in ("", "/list", "/all", "/json")]
-    asks = [at.get(f"{base}/{tail}", {}).get("POST") for tail in LISTING_SEGMENTS]
-    return ResourceDraft(
-        shape, prefix, collection, own, creates, [o for o in (*gets, *asks) if o and is_read(o)]
-    )
+def _alias_of(draft: ResourceDraft, creatable: _Index) -> Alias | None:
+    above = creatable.by_collection.get(plain_shape(draft.collection).rpartition("/")[0])
+    if above and (member := above.member_called(draft.parameter, *draft.noun[-1:])):
+        return Alias(above, member, f"the path is named after the member `{member}`")
+    if any(_may_create(create) or "DELETE" in draft.own for create in draft.creates):
+        return None
+    if (schema := draft.schema) and schema in creatable.by_schema:
+        return Alias(creatable.by_schema[schema][0], "", "it answers with the same schema")
+    if draft.noun in creatable.by_noun:
+        return Alias(creatable.by_noun[draft.noun][0], "", "its collection has the same name")
+    name = words(draft.parameter)
+    if draft.creates or draft.lists or "{" in draft.collection or name[:-1] == draft.noun:
+        return None
+    for other in creatable.by_noun.get(name[:-1], []):
+        if words(other.parameter) in (name, name[-1:]):
+            return Alias(other, "", f"`{draft.parameter}` is named after its key", is_the_resource=False)
+    return None
 
 
 def _may_create(operation: Operation) -> bool:
-    return "201" in operation.replies or bool(_UPSERT.search(operation.description))
+    return "201" in operation.replies or describes_creation(operation.description)
+
+
+def _only_starts_a_job(operation: Operation) -> bool:
+    """Whether its answer describes the work under way, and not the resource."""
+    return [status for status in operation.replies if status.startswith("2")] == ["202"]
 
 
 def _takes_one(operation: Operation) -> bool:
@@ -103,110 +281,16 @@ def _takes_one(operation: Operation) -> bool:
     return schema is not None and schema.non_null.items is None
 
 
-def _join_composite_keys(drafts: dict[str, ResourceDraft]) -> None:
-    """In /repos/{owner}/{name}, what POST /repos creates stands two parameters down."""
-    for shape, outer in list(drafts.items()):
-        inner = drafts.get(shape + "/{}")
-        if inner and not outer.own:
-            inner.creates[:0], inner.lists[:0] = outer.creates, outer.lists
-            inner.collection = outer.collection
-            del drafts[shape]
+def _only_lists(outer: ResourceDraft, inner: ResourceDraft) -> bool:
+    """Whether /tags/{type} is no resource, but the list of the rows at /tags/{type}/{value}."""
+    if outer.own.keys() != {"GET"}:
+        return False
+    members = members_of(row_schema(outer.own["GET"]))
+    return any(words(member) == words(inner.parameter) for member in members)
 
 
-def _unclaimed_posts(operations: Sequence[Operation], drafts: Iterable[ResourceDraft]) -> list[Operation]:
-    claimed = {o for draft in drafts for o in (*draft.creates, *draft.own.values())}
-    posts = (o for o in operations if o.method == "POST" and o not in claimed and not is_read(o))
-    return [post for post in posts if category_of(post) != "utility"]
-
-
-def _adopt_creators(operations: Sequence[Operation], drafts: dict[str, ResourceDraft]) -> None:
-    """A POST elsewhere may create too: POST /projects/{id}/tasks for /tasks/{id}, or a checkout."""
-    by_operation = {o.name: draft for draft in drafts.values() for o in draft.own.values()}
-    by_schema, by_noun = _indexes(drafts.values())
-    for post in _unclaimed_posts(operations, drafts.values()):
-        addressed = [drafts.get(shape_of(prefix)) for prefix in prefixes(post.path)]
-        links = [link for reply in post.replies.values() for link in reply.links]
-        linked = [by_operation[link.operation] for link in links if link.operation in by_operation]
-        schema = success_schema(post)
-        alike = by_schema.get(unwrapped_schema(schema)[1], []) if schema else []
-        named = [o for o in by_noun.get(noun(last_segment(post)), []) if o not in addressed]
-        says_so = "201" in post.replies or post.category == "constructor"
-        others = [o for o in (*linked, *alike) if o not in addressed and (says_so or not o.creates)]
-        copies = [
-            o for o in alike if says_so and last_segment(post) in ("copy", "clone", "duplicate", "fork")
-        ]
-        if found := [*(o for o in named if o in alike or not o.creates), *others, *copies]:
-            # A PUT was taken for the way to create only for want of a better one.
-            kept = [o for o in found[0].creates if o not in found[0].own.values() or _may_create(o)]
-            found[0].creates[:] = [*kept, post]
-
-
-def _indexes(
-    drafts: Iterable[ResourceDraft],
-) -> tuple[dict[Schema, list[ResourceDraft]], dict[Words, list[ResourceDraft]]]:
-    by_schema: dict[Schema, list[ResourceDraft]] = defaultdict(list)
-    by_noun: dict[Words, list[ResourceDraft]] = defaultdict(list)
-    for draft in sorted(drafts, key=lambda draft: len(draft.shape)):
-        if draft.alias is None:
-            by_noun[draft.noun].append(draft)
-            if (schema := draft.schema) and schema.properties:
-                by_schema[schema].append(draft)
-    return by_schema, by_noun
-
-
-def _find_aliases(drafts: dict[str, ResourceDraft]) -> None:
-    """A path with no creator of its own may be another way to a resource that has one."""
-    creatable = [o for o in drafts.values() if any(c not in o.own.values() for c in o.creates)]
-    by_schema, by_noun = _indexes(creatable)
-    by_collection = {plain_shape(draft.collection): draft for draft in creatable}
-    for draft in drafts.values():
-        if draft in creatable or draft.path is None:
-            continue
-        parameter = parameter_names(draft.path)[-1]
-        above = by_collection.get(plain_shape(draft.collection).rpartition("/")[0])
-        if above and (member := _member_called(above, parameter, draft.noun[-1])):
-            draft.alias = (above, member)
-        elif not any(_may_create(create) or "DELETE" in draft.own for create in draft.creates):
-            alike = by_schema.get(draft.schema, []) if draft.schema else []
-            if found := alike or by_noun.get(draft.noun, []):
-                draft.alias = (found[0], "")
-
-
-def _member_called(draft: ResourceDraft, *names: str) -> str | None:
-    return next((member for name in names for member in draft.members if words(member) == words(name)), None)
-
-
-def _add_pathless(
-    operations: Sequence[Operation], drafts: dict[str, ResourceDraft], at: dict[str, dict[str, Operation]]
-) -> None:
-    """Entries that can be added and perhaps listed, but have no path of their own."""
-    for post in _unclaimed_posts(operations, list(drafts.values())):
-        shape = plain_shape(post.path)
-        get = at[shape].get("GET")
-        listed = [get] if get and _row_schema(get) else []
-        if last_segment(post) and (listed or "201" in post.replies or post.category == "constructor"):
-            drafts[shape] = ResourceDraft(shape, None, post.path.rstrip("/"), creates=[post], lists=listed)
-
-
-def _row_schema(operation: Operation) -> Schema | None:
-    schema = success_schema(operation)
-    found = rows_schema(schema, noun(last_segment(operation))) if schema else None
-    return found[1] if found else None
-
-
-def _adopt_lists(operations: Sequence[Operation], drafts: dict[str, ResourceDraft]) -> None:
-    """A list elsewhere, such as /members/{id}/loans, shows the same resources."""
-    claimed = {o for draft in drafts.values() if not draft.alias for o in draft.lists}
-    claimed |= {o for draft in drafts.values() for o in draft.own.values()}
-    by_schema, by_noun = _indexes(drafts.values())
-    for operation in operations:
-        if operation.method != "GET" or operation in claimed or not literal_segments(operation.path):
-            continue
-        rows = _row_schema(operation)
-        named = by_noun.get(noun(last_segment(operation)), [])
-        alike = by_schema.get(rows, []) if rows else []
-        beside = [
-            o for o in named if any(plain_shape(c.path) == plain_shape(operation.path) for c in o.creates)
-        ]
-        if found := beside or [draft for draft in alike if draft in named] or alike:
-            found[0].lists.insert(0 if beside else len(found[0].lists), operation)
+def _sends_its_members(post: Operation, draft: ResourceDraft) -> bool:
+    """Whether most of the body is members of the resource."""
+    sent = draft.members_sent_by([post]).keys()
+    known = draft.members.keys() | draft.members_sent_by(draft.own.values()).keys()
+    return 2 * len(sent & known) >= len(sent) > 0

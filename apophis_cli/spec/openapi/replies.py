@@ -12,11 +12,14 @@ from apophis_cli.spec.openapi.parameters import read_parameter
 from apophis_cli.spec.openapi.swagger import response_contents
 
 _STATUS = re.compile(r"[1-5](?:[0-9]{2}|XX)|default")
-_PLACE = re.compile(r"^(?:path|query|header|cookie)\.")
 
 
 class ReplyReader:
-    """`by_id` and `by_object` give the names of operations by `operationId`, and by the id of their data."""
+    """Reads `responses` objects.
+
+    Links name their operation in two ways: `by_id` has the operations' names by `operationId`, and
+    `by_object` by the `id()` of their parsed data, which is what an `operationRef` resolves to.
+    """
 
     def __init__(self, reading: Reading, by_id: Mapping[str, str], by_object: Mapping[int, str]) -> None:
         self._reading = reading
@@ -61,9 +64,7 @@ class ReplyReader:
         target = None if site.value is None else self._target(site)
         if target is None:
             return None
-        parameters = {
-            _PLACE.sub("", name): value.value for name, value in site.at("parameters").members().items()
-        }
+        parameters = {name: value.value for name, value in site.at("parameters").members().items()}
         return Link(target, parameters, site.at("requestBody").value)
 
     def _target(self, link: Located) -> str | None:
@@ -76,10 +77,8 @@ class ReplyReader:
             return None  # an operation of another API
         else:
             try:
-                target, hint = (
-                    self._by_object.get(id(self._reading.document.resolver.target(named).value)),
-                    None,
-                )
+                resolved = self._reading.document.resolver.target(named)
+                target, hint = self._by_object.get(id(resolved.value)), None
             except Unusable as error:
                 target, hint = None, error.flaw.hint
         if target is None:
