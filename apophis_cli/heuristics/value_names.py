@@ -62,6 +62,24 @@ USUALLY_TRUE = Vocabulary(
     "active enabled available accept accepted agree confirm confirmed consent",
 )
 
+SETTINGS = Vocabulary(
+    "a choice among a few values, so that an example is likelier to be accepted than a new text",
+    "type kind mode status state provider format level role category unit strategy operator algorithm scope",
+)
+ONCE_ONLY = Vocabulary(
+    "a parameter that must differ from one request to the next", "idempotency nonce request correlation trace"
+)
+FILE_TYPES = {
+    "image/png": Vocabulary("an image", "png image photo picture avatar logo icon thumbnail screenshot"),
+    "image/jpeg": Vocabulary("a JPEG image", "jpeg jpg"),
+    "application/pdf": Vocabulary("a PDF document", "pdf"),
+    "text/csv": Vocabulary("a table in CSV", "csv"),
+    "application/zip": Vocabulary("a ZIP archive", "zip archive"),
+    "application/json": Vocabulary("a JSON file", "json"),
+    "application/yaml": Vocabulary("a YAML file", "yaml yml"),
+    "audio/wav": Vocabulary("a sound", "wav audio"),
+}
+
 _KIND_OF_WORD = {word: kind for kind, vocabulary in STRING_KINDS.items() for word in vocabulary}
 _KIND_OF_TEXT = (
     ("url", re.compile(r"https?://\S+")),
@@ -70,6 +88,8 @@ _KIND_OF_TEXT = (
     ("date-time", re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d.*")),
     ("date", re.compile(r"\d{4}-\d\d-\d\d")),
     ("ipv4", re.compile(r"\d+\.\d+\.\d+\.\d+")),
+    ("absolute-host", re.compile(r"(?:[a-z0-9-]+\.)+[a-z]{2,}\.")),
+    ("host", re.compile(r"(?:[a-z0-9-]+\.)+(?:com|org|net|io)")),
 )
 _SET_BY_SERVER = re.compile(
     r"\b(?:automatically (?:set|generated|assigned|populated)|(?:set|generated|assigned|populated) "
@@ -102,6 +122,16 @@ def kind_by_name(name: str) -> str | None:
 def kind_of_text(text: str) -> str | None:
     """The kind of string that a value looks like."""
     return next((kind for kind, pattern in _KIND_OF_TEXT if pattern.fullmatch(text)), None)
+
+
+def file_type_named(name: str, description: str) -> str | None:
+    """The media type that a file's name in the request suggests, or else its description."""
+    for text in (name, description):
+        for word in words(text):
+            for media_type, vocabulary in FILE_TYPES.items():
+                if word.removesuffix("s") in vocabulary:
+                    return media_type
+    return None
 
 
 def number_by_name(name: str) -> int:

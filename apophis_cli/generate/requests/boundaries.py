@@ -6,6 +6,7 @@ from itertools import islice
 from typing import TypeAlias
 
 from apophis_cli.formula.evaluation.patterns import search
+from apophis_cli.generate.requests.files import FileInput
 from apophis_cli.generate.requests.parts import arrives_valid
 from apophis_cli.generate.requests.targets import Case, Target, in_turn
 from apophis_cli.generate.values import formats
@@ -21,9 +22,10 @@ from apophis_cli.generate.values.schemas import (
     sendable_example,
     size_bounds,
 )
+from apophis_cli.generate.values.strings import setting_values
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT, Json, is_number
-from apophis_cli.wire.codec.media import essence, is_binary
+from apophis_cli.wire.sample_files import as_text
 
 Labelled: TypeAlias = Iterator[tuple[str, Json]]
 
@@ -32,6 +34,7 @@ _MANY = 25
 _LONG_TEXT = 1100  # past the common column widths of 255 and 1,024
 _LONGEST_MAILBOX = 254  # RFC 5321
 _LONGEST_IN_HEAD = 2000  # servers cap the request line and each header, commonly at 4 or 8 KB
+_NO_TEXT = as_text(b"\x89PNG\r\n\x1a\n\0\0\xff\xfe")  # it only begins as an image does
 _ODD_TEXTS = (
     ("non-ASCII text", "Zoë Åß 日本語 😀"),
     ("quotes", 'O\'Neil "x" \\ <b>'),
@@ -57,38 +60,25 @@ _NOTABLE_NUMBERS = (
 )
 
 
-# Bytes stand in a text as "surrogateescape" has them. These begin as a PNG file does.
-_NO_TEXT = b"\x89PNG\r\n\x1a\n\0\0\xff\xfe".decode(errors="surrogateescape")
-
-
 def edge_cases(operation: Operation, target: Target) -> Iterator[Case]:
     """The valid changes of one input, the most telling first."""
-    if _is_file(operation, target):
-        case = target.case("bytes that are no text", _NO_TEXT)
-        if arrives_valid(operation, target.part, case.inputs):
-            yield case
     held = target.around.at(target.pointer)
     seen = {repr(held)}
     for label, value in _edges(target):
         if repr(value) in seen or (value is ABSENT and label != "omitted") or not _is_sendable(target, value):
             continue
         seen.add(repr(value))
-        case = target.case(label, value)
+        case = target.valid_case(label, value)
         if arrives_valid(operation, target.part, case.inputs):
             yield case
-
-
-def _is_file(operation: Operation, target: Target) -> bool:
-    if not (operation.body and target.part.is_body and isinstance(target.value, str)):
-        return False
-    label = essence(target.around.media_type or operation.body.contents[0].media_type)
-    return is_binary(target.branch) or label == "application/octet-stream"
 
 
 def _is_sendable(target: Target, value: Json) -> bool:
     medium = target.part.medium
     if value is ABSENT or value in (enum_values(target.branch) or ()):
         return value is not None or medium is Medium.JSON
+    if target.file:
+        return True
     if not target.part.is_body and len(str(value)) > _LONGEST_IN_HEAD:
         return False
     if isinstance(value, str):
@@ -97,9 +87,12 @@ def _is_sendable(target: Target, value: Json) -> bool:
 
 
 def _edges(target: Target) -> Labelled:
+    if target.has_hook:  # it knows better which values are valid
+        yield from _presence(target)
+        return
     by_type = _by_type(target)
     yield from islice(by_type, 2)  # the bounds, where there are any
-    yield from in_turn([_presence(target), by_type, _branches(target)])
+    yield from in_turn([_presence(target), by_type, _branches(target), _conditions(target)])
 
 
 def _presence(target: Target) -> Labelled:
@@ -121,12 +114,29 @@ def _branches(target: Target) -> Labelled:
     yield from in_turn(map(_by_type, others))
 
 
+def _conditions(target: Target) -> Labelled:
+    for number, other in enumerate(target.other_conditions(), 1):
+        yield f"meeting condition {number}", other.value
+
+
+def _files(target: Target, file: FileInput) -> Labelled:
+    choices = target.choices()
+    sample = file.sample(choices)
+    yield "bytes that are no text", file.holding(_NO_TEXT)
+    yield "an empty file", ""
+    yield "a file that is cut short", sample[: len(sample) // 8 * 4]
+    for media_type in file.media_types[1:]:
+        yield f"a file of type {media_type}", file.sample(choices, media_type)
+
+
 def _by_type(target: Target) -> Labelled:
     value = target.value
     if (listed := enum_values(target.branch)) is not None:
         # The last value of an enum is often the newest, and the least tried.
         for option in (*listed[-1:], *listed[1:], *listed[:1]):
             yield ("null" if option is None else f"the value {option}"), option
+    elif target.file:
+        yield from _files(target, target.file)
     elif isinstance(value, bool):
         yield from (("false", False), ("true", True))
     elif is_number(value):
@@ -166,6 +176,8 @@ def _notable_numbers(allowed: NumberRange) -> Labelled:
 
 def _strings(target: Target) -> Labelled:
     rules, choices = target.strings, target.choices()
+    for setting in setting_values(target.branch, target.context.name, target.part.medium):
+        yield f"the value {setting}", setting
     longest = min(rules.longest, rules.match_lengths[1])
     shortest = max(rules.shortest, rules.match_lengths[0])
     if longest < ENDLESS:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from itertools import chain, islice
 from math import prod
 
@@ -15,16 +15,22 @@ from apophis_cli.errors import GenerationError
 from apophis_cli.generate.choices import Choices, KeyedChoices
 from apophis_cli.generate.requests.boundaries import edge_cases
 from apophis_cli.generate.requests.examples import examples_of
-from apophis_cli.generate.requests.parts import RequestPart, arrives_valid, as_received, parts_of
-from apophis_cli.generate.requests.targets import Case, in_turn, targets
+from apophis_cli.generate.requests.parts import RequestPart, arrives_valid, as_received, part_at, parts_of
+from apophis_cli.generate.requests.pointers import context_at, schema_at
+from apophis_cli.generate.requests.sources import ValueSources
+from apophis_cli.generate.requests.targets import Case, Target, in_turn, targets
 from apophis_cli.generate.requests.violations import violation_cases
 from apophis_cli.generate.strategies import draw_seeded, strategy_of
 from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueCount
 from apophis_cli.generate.values.cardinality import FEW, count_input
 from apophis_cli.generate.values.formats import WEEKS
 from apophis_cli.generate.values.medium import Medium
+from apophis_cli.generate.values.plausible import vary
+from apophis_cli.generate.values.schemas import examples_in, sendable_example
+from apophis_cli.hooks.calls import NO_HOOKS, Hooks
 from apophis_cli.spec.api import Operation
-from apophis_cli.values import ABSENT, Json, pointer_text
+from apophis_cli.spec.schemas.keywords import EMPTY_ENUM
+from apophis_cli.values import ABSENT, Json, Pointer, pointer_text
 from apophis_cli.wire.codec.media import kind_of
 from apophis_cli.wire.inputs import Inputs
 
@@ -40,11 +46,12 @@ class Cases:
     Methods raise GenerationError where a required input can have no valid value.
     """
 
-    def __init__(self, operation: Operation, seed: int) -> None:
+    def __init__(self, operation: Operation, seed: int, hooks: Hooks = NO_HOOKS) -> None:
         self.operation = operation
         self._key = f"{seed} {operation.name}"
         self._seed = seed
         self._drawn = 0
+        self._sources = cache(partial(ValueSources, operation, hooks=hooks))  # by media type
 
     def smallest(self, salt: int = 0, media_type: str | None = None) -> Inputs:
         """The request most likely to be accepted: only what is required, with sensible values."""
@@ -69,7 +76,10 @@ class Cases:
         found: list[Inputs] = []
         for media_type in (None, *self._other_media_types):
             parts = [p for p in parts_of(self.operation, media_type) if p.is_body or media_type is None]
-            given = {part: list(islice(examples_of(part), _MOST_EXAMPLES)) for part in parts}
+            given = {
+                part: list(islice(examples_of(part, self._sources(media_type)), _MOST_EXAMPLES))
+                for part in parts
+            }
             for index in range(max(map(len, given.values()), default=0)):
                 inputs = self._with_examples(media_type, index, given)
                 if inputs and inputs not in found:
@@ -78,13 +88,50 @@ class Cases:
 
     def edges(self, base: Inputs) -> Iterator[Case]:
         """Valid requests that differ from `base` in one input. Every input gets its extremes early."""
-        found = targets(self.operation, base, f"{self._key} {base}")
+        found = self._targets(base)
         return in_turn([*(edge_cases(self.operation, target) for target in found), self._media_types(base)])
 
     def violations(self, base: Inputs) -> Iterator[Case]:
         """Requests that differ from `base` by one broken rule, also as the server reads them."""
-        found = targets(self.operation, base, f"{self._key} {base}")
+        found = self._targets(base)
         return in_turn(violation_cases(self.operation, target) for target in found)
+
+    def fresh(self, inputs: Inputs, pointer: Pointer, value: Json, salt: int) -> Json:
+        """Another value like `value` for the input at `pointer`, so that two resources differ there."""
+        schema = schema_at(self.operation, inputs, pointer)
+        if schema is None:
+            return value
+        sources = self._sources(inputs.media_type)
+        if sources.hook_strategy(schema, context := context_at(pointer)) is not None:
+            return sources.value(schema, context, Style.SMALLEST, KeyedChoices(repr(value), salt))
+        for end in range(2, len(pointer)):
+            owner = schema_at(self.operation, inputs, pointer[:end])
+            if owner and sources.hook_strategy(owner, context_at(pointer[:end])) is not None:
+                return value  # a part of what the hook made
+        return vary(schema, value, salt)
+
+    def documented(self, inputs: Inputs, pointer: Pointer, salt: int = 0) -> list[Json]:
+        """What else to try for an input that was refused: its examples, or files of other types."""
+        schema, part = schema_at(self.operation, inputs, pointer), part_at(self.operation, inputs, pointer)
+        if schema is None or part is None:
+            return []
+        if file := self._sources(inputs.media_type).file(schema.non_null, pointer):
+            return [file.sample(KeyedChoices(self._key, salt), other) for other in file.media_types[1:]]
+        examples = (*examples_in(schema), *examples_in(schema.non_null))
+        if pointer == part.pointer:
+            examples = (*part.examples, *examples)
+        values = (sendable_example(schema, example, context_at(pointer).name) for example in examples)
+        return list({repr(v): v for v in values if v is not ABSENT and v != inputs.at(pointer)}.values())
+
+    @cached_property
+    def without_values(self) -> str | None:
+        """In words, a required input whose `enum` is empty. Requests are still made, as if it had none."""
+        inputs = self.smallest()
+        for pointer, _ in inputs.leaves():
+            schema = schema_at(self.operation, inputs, pointer)
+            if schema and EMPTY_ENUM in schema.keywords:
+                return f"its schema allows no value for {pointer_text(pointer)}: the enum is empty"
+        return None
 
     @cached_property
     def finite(self) -> int | None:
@@ -107,6 +154,9 @@ class Cases:
                 if arrives_valid(self.operation, parts_of(self.operation, content.media_type)[-1], inputs):
                     usable.append(content.media_type)
         return tuple(usable)
+
+    def _targets(self, base: Inputs) -> list[Target]:
+        return targets(self.operation, base, f"{self._key} {base}", self._sources(base.media_type))
 
     def _random(self, choices: Choices) -> Inputs:
         media_type = None
@@ -139,6 +189,7 @@ class Cases:
 
     def _request(self, builder: ValueBuilder, media_type: str | None) -> Inputs:
         inputs = Inputs(media_type=media_type)
+        builder = replace(builder, source=self._sources(media_type))
         parts = [part for part in parts_of(self.operation, media_type) if self._sends(part, builder)]
         for part in parts:
             inputs = inputs.put(part.pointer, _value(part, builder))
@@ -161,9 +212,11 @@ class Cases:
     def _mended(self, part: RequestPart, inputs: Inputs, builder: ValueBuilder) -> Inputs:
         """`inputs` with a value for `part` that is still valid when the server has read it."""
         salt = builder.salt if builder.choices is None else builder.choices.below(_SALTS)
-        plain = ValueBuilder(Style.SMALLEST, self._key, salt)
+        plain = ValueBuilder(Style.SMALLEST, self._key, salt, source=builder.source)
         retries = (
-            ValueBuilder(Style.RANDOM, choices=KeyedChoices(f"{self._key} {plain.salt} {n}"))
+            ValueBuilder(
+                Style.RANDOM, choices=KeyedChoices(f"{self._key} {plain.salt} {n}"), source=builder.source
+            )
             for n in range(8)
         )
         others = (inputs.put(part.pointer, _value(part, other)) for other in chain([plain], retries))

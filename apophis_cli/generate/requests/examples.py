@@ -5,8 +5,9 @@ from contextlib import suppress
 
 from apophis_cli.errors import GenerationError
 from apophis_cli.generate.requests.parts import RequestPart
-from apophis_cli.generate.values.builder import OPTIONAL_DEPTH, Style, ValueBuilder, ValueContext
+from apophis_cli.generate.values.builder import OPTIONAL_DEPTH, Style, ValueBuilder, ValueContext, ValueSource
 from apophis_cli.generate.values.schemas import (
+    examples_in,
     sendable_example,
     sendable_members,
 )
@@ -14,20 +15,22 @@ from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import ABSENT, Json
 
 
-def examples_of(part: RequestPart) -> Iterator[Json]:
+def examples_of(part: RequestPart, source: ValueSource | None = None) -> Iterator[Json]:
     """The valid examples of the whole part; failing those, one put together from its members' examples."""
     given = (sendable_example(part.schema, example, part.name) for example in part.examples)
     whole = [value for value in (*given, *_schema_examples(part.schema, part.context)) if value is not ABSENT]
     yield from whole
     if not whole:
         with suppress(GenerationError):
-            value = _composed(part.schema, part.context, ValueBuilder(Style.SMALLEST, medium=part.medium))
+            value = _composed(
+                part.schema, part.context, ValueBuilder(Style.SMALLEST, medium=part.medium, source=source)
+            )
             if value is not ABSENT and part.schema.is_valid(value):
                 yield value
 
 
 def _schema_examples(schema: Schema, context: ValueContext) -> Iterator[Json]:
-    for example in (*schema.examples, *(e for variant in schema.variants for e in variant.examples)):
+    for example in (*examples_in(schema), *(e for variant in schema.variants for e in examples_in(variant))):
         if (value := sendable_example(schema, example, context.name)) is not ABSENT:
             yield value
 

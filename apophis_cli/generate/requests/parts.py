@@ -8,6 +8,7 @@ from functools import lru_cache
 from apophis_cli.errors import EncodingError
 from apophis_cli.generate.values.builder import ValueContext
 from apophis_cli.generate.values.medium import Medium
+from apophis_cli.heuristics.descriptions import described_values
 from apophis_cli.spec.api import Content, Operation, Parameter
 from apophis_cli.spec.schemas.schema import Schema, schema_of
 from apophis_cli.values import ABSENT, Json, Pointer
@@ -45,7 +46,7 @@ class RequestPart:
     def effective_schema(self) -> Schema:
         """What to build from: a JSON body that may be anything is most likely meant to be an object."""
         schema = self.schema
-        says_something = schema.types or schema.variants or schema.required or schema.examples
+        says_something = schema.types or schema.variants or schema.conditionals or schema.examples
         if self.is_body and self.medium is Medium.JSON and not says_something and schema.is_valid({}):
             return _ANY_OBJECT
         return schema
@@ -84,7 +85,10 @@ def _parameter_part(operation: Operation, parameter: Parameter) -> RequestPart |
     if labels_body and "enum" not in schema.keywords:
         return None
     required = parameter.required or parameter.place == "path" or labels_body
-    return RequestPart(pointer, schema, required, MEDIA[parameter.place], parameter.name, parameter.examples)
+    examples = parameter.examples
+    if "string" in schema.types:
+        examples += described_values(parameter.description).values
+    return RequestPart(pointer, schema, required, MEDIA[parameter.place], parameter.name, examples)
 
 
 def _body_part(operation: Operation, media_type: str | None) -> RequestPart | None:

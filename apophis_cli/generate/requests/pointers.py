@@ -1,6 +1,7 @@
 """Which schema, and which `{name}`, belongs to a pointer of a request."""
 
 from apophis_cli.generate.requests.parts import content_of, pointer_of
+from apophis_cli.generate.values.builder import ValueContext
 from apophis_cli.generate.values.schemas import branch_for
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.schemas.schema import Schema
@@ -26,6 +27,12 @@ def _root_schema(operation: Operation, inputs: Inputs, root: Pointer) -> Schema 
         content = content_of(operation, inputs.media_type)
         return content.schema if content else None
     return next((p.schema for p in operation.parameters if pointer_of(p) == root), None)
+
+
+def context_at(pointer: Pointer) -> ValueContext:
+    """The context for building the one value at `pointer`."""
+    name = next((step for step in reversed(pointer[1:]) if isinstance(step, str)), "")
+    return ValueContext(pointer, name, depth=1)
 
 
 def name_pointers(operation: Operation) -> dict[str, Pointer]:

@@ -7,13 +7,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import TypeVar
 
 from apophis_cli.errors import GenerationError
 from apophis_cli.generate.choices import Choices, KeyedChoices
+from apophis_cli.generate.requests.files import FileInput
 from apophis_cli.generate.requests.parts import RequestPart, parts_of
+from apophis_cli.generate.requests.sources import ValueSources
 from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueContext
+from apophis_cli.generate.values.conditions import conformed, meeting
 from apophis_cli.generate.values.formats import week_of
 from apophis_cli.generate.values.schemas import (
     branch_for,
@@ -53,6 +56,8 @@ class Target:
     around: Inputs  # the base request, with the optional parents of this input added
     key: str  # what its values follow from
     week: int
+    sources: ValueSources
+    conditional_owners: tuple[Target, ...] = ()  # the enclosing objects that have conditions
 
     @property
     def pointer(self) -> Pointer:
@@ -72,11 +77,20 @@ class Target:
     def strings(self) -> StringRules:
         return string_rules(self.branch, self.context.name, self.part.medium)
 
+    @property
+    def file(self) -> FileInput | None:
+        return self.sources.file(self.branch, self.pointer)
+
+    @property
+    def has_hook(self) -> bool:
+        """Whether the user's hook makes its values."""
+        return self.sources.hook_strategy(self.schema, self.context) is not None
+
     def choices(self) -> Choices:
         return KeyedChoices(f"{self.key} {self.pointer}")
 
     def builder(self, style: Style = Style.SMALLEST) -> ValueBuilder:
-        return ValueBuilder(style, self.key, medium=self.part.medium, week=self.week)
+        return ValueBuilder(style, self.key, medium=self.part.medium, week=self.week, source=self.sources)
 
     def make(self, schema: Schema, style: Style = Style.SMALLEST) -> Json:
         with suppress(GenerationError):
@@ -113,6 +127,17 @@ class Target:
                     yield replace(self, schema=variant, around=around)
                     break
 
+    def other_conditions(self) -> Iterator[Target]:
+        """This object, changed to meet each condition that the base misses."""
+        if not isinstance(self.value, dict):
+            return
+        schema = self.schema if self.schema.conditionals else self.branch
+        for test, _, _ in schema.conditionals:
+            with suppress(GenerationError):
+                value = meeting(test, schema, self.value, self.builder().member_builder(schema, self.context))
+                if value != self.value and self.schema.is_valid(value):
+                    yield replace(self, around=self.around.put(self.pointer, value))
+
     def _with_base_members(self, variant: Schema, value: Json) -> Json:
         """`value` with what it can keep of the base, whose members may refer to real resources."""
         if isinstance(value, dict) and isinstance(self.value, dict):
@@ -124,15 +149,27 @@ class Target:
     def case(self, label: str, value: Json) -> Case:
         return Case(self.around.put(self.pointer, value), self.pointer, label)
 
+    def valid_case(self, label: str, value: Json) -> Case:
+        """Like `case`, with whatever the conditions of the enclosing objects ask for beside the new value."""
+        inputs = self.around.put(self.pointer, value)
+        for owner in reversed(self.conditional_owners):
+            held, step = inputs.at(owner.pointer), self.pointer[len(owner.pointer)]
+            schema = owner.schema if owner.schema.conditionals else owner.branch
+            build = owner.builder().member_builder(schema, owner.context)
+            with suppress(GenerationError):
+                inputs = inputs.put(owner.pointer, conformed(schema, held, build, keep=str(step)))
+        return Case(inputs, self.pointer, label)
 
-def targets(operation: Operation, base: Inputs, key: str) -> list[Target]:
+
+def targets(operation: Operation, base: Inputs, key: str, sources: ValueSources) -> list[Target]:
     """Shallow ones first, and the body's members before the parameters."""
     parts = sorted(
         parts_of(operation, base.media_type), key=lambda part: (not part.is_body, part.pointer[0] != "query")
     )
     week = week_of(value for _, value in base.leaves())
     roots = [
-        Target(part, part.context, part.effective_schema, part.required, base, key, week) for part in parts
+        Target(part, part.context, part.effective_schema, part.required, base, key, week, sources)
+        for part in parts
     ]
     members = [member for root in roots if root.part.is_body for member in _inside(root)]
     return list(islice(_breadth_first([*members, *roots]), _MOST_TARGETS))
@@ -147,9 +184,12 @@ def _breadth_first(first: list[Target]) -> Iterator[Target]:
 
 
 def _inside(target: Target) -> Iterator[Target]:
-    """What the base's variant holds, then the members that only other variants have."""
+    """What the base's variant holds, then the members that only other variants and conditions have."""
     seen = set()
-    others = islice(target.other_branches(), _MOST_BRANCHES if target.context.depth < 2 else 0)
+    others = islice(
+        chain(target.other_branches(), target.other_conditions()),
+        _MOST_BRANCHES if target.context.depth < 2 else 0,
+    )
     for inner in (inner for branch in (target, *others) for inner in _members(branch)):
         if inner.pointer not in seen:
             seen.add(inner.pointer)
@@ -158,7 +198,7 @@ def _inside(target: Target) -> Iterator[Target]:
 
 def _members(target: Target) -> Iterator[Target]:
     value, schema, context = target.value, target.branch, target.context
-    if context.parents.count(schema) > 1 or "enum" in schema.keywords:
+    if context.parents.count(schema) > 1 or "enum" in schema.keywords or target.has_hook:
         return
     if value == []:
         value = target.items(1)
@@ -167,6 +207,8 @@ def _members(target: Target) -> Iterator[Target]:
         inner = context.inside(schema, 0)
         yield replace(target, context=inner, schema=item_schema(schema, 0), required=True, around=around)
     elif isinstance(value, dict):
+        if schema.conditionals:
+            target = replace(target, conditional_owners=(*target.conditional_owners, target))
         for name, member in sendable_members(schema).items():
             inner, required = context.inside(schema, name), name in schema.required
             yield replace(target, context=inner, schema=member, required=required, around=around)

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from apophis_cli.errors import GenerationError
 from apophis_cli.formula.solver.domain import Domain
 from apophis_cli.generate.requests.parts import MEDIA, part_at
-from apophis_cli.generate.requests.pointers import schema_at
-from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueContext
+from apophis_cli.generate.requests.pointers import context_at, schema_at
+from apophis_cli.generate.values.builder import Style, ValueBuilder
 from apophis_cli.generate.values.formats import week_of
 from apophis_cli.generate.values.medium import Medium
 from apophis_cli.generate.values.numbers import as_json, range_of
@@ -75,14 +75,14 @@ class MutableInputs:
         return ValueBuilder(Style.SMALLEST, self.key, medium=self.medium(inputs, pointer), week=week)
 
     def strings(self, inputs: Inputs, pointer: Pointer, schema: Schema) -> StringRules:
-        return string_rules(branch_for(schema, ""), context_of(pointer).name, self.medium(inputs, pointer))
+        return string_rules(branch_for(schema, ""), context_at(pointer).name, self.medium(inputs, pointer))
 
     def ordinary(self, inputs: Inputs, pointer: Pointer) -> Json:
         """What is there, else a plausible value; ABSENT if there is none."""
         held, schema = inputs.at(pointer), self.schema(inputs, pointer)
         if schema and (held is ABSENT or held is None):
             with suppress(GenerationError):
-                return self.builder(inputs, pointer).valid(schema, context_of(pointer))
+                return self.builder(inputs, pointer).valid(schema, context_at(pointer))
         return held
 
     def put(self, inputs: Inputs, pointer: Pointer, value: Json) -> Inputs:
@@ -128,11 +128,6 @@ class MutableInputs:
             return part is None or not part.required
         owner = schema_at(self.operation, inputs, pointer[:-1]) or ANYTHING
         return pointer[-1] not in branch_for(owner, inputs.at(pointer[:-1])).required
-
-
-def context_of(pointer: Pointer) -> ValueContext:
-    name = next((step for step in reversed(pointer[1:]) if isinstance(step, str)), "")
-    return ValueContext(pointer, name, depth=1)
 
 
 def _steps(schema: Schema, value: Json) -> Iterator[str | int]:

@@ -21,8 +21,8 @@ from apophis_cli.formula.evaluation.world import Goal, World
 from apophis_cli.generate.choices import KeyedChoices
 from apophis_cli.generate.requests.header_variants import header_variants
 from apophis_cli.generate.requests.parts import arrives_valid, parts_of
-from apophis_cli.generate.requests.pointers import name_pointers
-from apophis_cli.generate.steering.mutable_inputs import MutableInputs, context_of
+from apophis_cli.generate.requests.pointers import context_at, name_pointers
+from apophis_cli.generate.steering.mutable_inputs import MutableInputs
 from apophis_cli.generate.steering.patterns import PatternTest, matches_in, text_for
 from apophis_cli.generate.steering.request_world import RequestWorld
 from apophis_cli.generate.values.schemas import branch_for, matches_x_regex
@@ -188,7 +188,7 @@ class _Steering:
         items = held[:count] if isinstance(held, list) else []
         with suppress(GenerationError):
             made = self.mutable.builder(inputs, pointer).items(
-                branch_for(schema, []), context_of(pointer), count
+                branch_for(schema, []), context_at(pointer), count
             )
             fresh = [item for item in made if item not in items]
             return [*items, *fresh, *made][:count]

@@ -7,15 +7,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import partial
-from typing import TypeAlias
+from typing import Protocol, TypeAlias
 
 from apophis_cli.errors import GenerationError
 from apophis_cli.generate.choices import Choices, KeyedChoices
+from apophis_cli.generate.values.conditions import BuildMember, conformed, meeting
 from apophis_cli.generate.values.medium import Medium
 from apophis_cli.generate.values.numbers import random_number, range_of, usual_number
 from apophis_cli.generate.values.schemas import (
     branch_for,
     enum_values,
+    examples_in,
     is_map,
     is_null,
     item_schema,
@@ -25,9 +27,10 @@ from apophis_cli.generate.values.schemas import (
     size_bounds,
     types_to_generate,
 )
-from apophis_cli.generate.values.strings import StringRules, string_rules
-from apophis_cli.heuristics.value_names import FREE_TEXTS, USUALLY_TRUE, is_key
-from apophis_cli.spec.schemas.schema import ANYTHING, Schema, schema_for
+from apophis_cli.generate.values.strings import setting_values, string_rules
+from apophis_cli.heuristics.value_names import USUALLY_TRUE
+from apophis_cli.spec.schemas.keywords import EMPTY_ENUM
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema
 from apophis_cli.values import ABSENT, Json, Pointer, is_number, pointer_text
 
 Attempt: TypeAlias = Callable[[], Json]
@@ -60,6 +63,7 @@ class ValueContext:
     name: str = ""  # of the nearest parameter or member
     parents: tuple[Schema, ...] = ()  # the schemas on the way here, to notice recursion
     depth: int = 0
+    is_variant: bool = False  # whether the last of `parents` describes this same value
 
     def inside(self, schema: Schema, step: str | int) -> ValueContext:
         """The context of a member or an item of this value."""
@@ -67,7 +71,12 @@ class ValueContext:
         return ValueContext((*self.pointer, step), name, (*self.parents, schema), self.depth + 1)
 
     def in_variant_of(self, schema: Schema) -> ValueContext:
-        return ValueContext(self.pointer, self.name, (*self.parents, schema), self.depth)
+        return ValueContext(self.pointer, self.name, (*self.parents, schema), self.depth, is_variant=True)
+
+
+class ValueSource(Protocol):
+    def value(self, schema: Schema, context: ValueContext, style: Style, choices: Choices) -> Json:
+        """A value to use in place of one built from the schema, or ABSENT."""
 
 
 @dataclass
@@ -87,6 +96,7 @@ class ValueBuilder:
     medium: Medium = Medium.JSON
     choices: Choices | None = None
     week: int = 0  # of its dates, which share one so that a start comes before its end
+    source: ValueSource | None = None
     # Validating each part and trying again is slower, but copes with `not` and overlapping `oneOf`.
     validates_parts: bool = False
     count: ValueCount = field(default_factory=ValueCount)
@@ -101,6 +111,10 @@ class ValueBuilder:
     def build(self, schema: Schema, context: ValueContext) -> Json:
         """A value that is most likely valid; the default or an example where none can be built."""
         self._check_buildable(schema, context)
+        if self.source:
+            value = self.source.value(schema, context, self.style, self._choices_at(context))
+            if value is not ABSENT:
+                return value
         first_error = None
         for attempt in self._attempts(schema, context):
             try:
@@ -142,6 +156,10 @@ class ValueBuilder:
             value = self._with_member(schema, context, value, self._new_name(schema, context, index))
         return value
 
+    def member_builder(self, schema: Schema, context: ValueContext) -> BuildMember:
+        """Builds members of the object that `schema` describes."""
+        return lambda name, member: self.build(member, context.inside(schema, name))
+
     def _check_buildable(self, schema: Schema, context: ValueContext) -> None:
         self.count.built += 1
         too_deep = len(context.parents) > _MOST_NESTING or context.parents.count(schema) > 2
@@ -172,7 +190,9 @@ class ValueBuilder:
         takes_null = self.medium is Medium.JSON
         if schema.variants:
             # Null and recursion come last, so that the first attempt is the plainest.
-            variants = sorted(schema.variants, key=lambda v: (is_null(v), v in context.parents))
+            variants = sorted(
+                schema.variants, key=lambda v: (is_null(v), EMPTY_ENUM in v.keywords, v in context.parents)
+            )
             for variant in self._rotated(variants, context):
                 if takes_null or not is_null(variant):
                     yield partial(self.build, variant, context.in_variant_of(schema))
@@ -196,7 +216,7 @@ class ValueBuilder:
 
     def _of_type(self, type_name: str, schema: Schema, context: ValueContext) -> Json:
         if type_name == "object":
-            return self._object(schema, context)
+            return self._conditional_object(schema, context)
         if type_name == "array":
             return self.items(schema, context, self._length(schema, context))
         if type_name == "null":
@@ -228,10 +248,13 @@ class ValueBuilder:
 
     def _string(self, schema: Schema, context: ValueContext, choices: Choices) -> str:
         rules = string_rules(schema, context.name, self.medium)
-        if self.style is Style.RANDOM:
-            text = rules.random(choices, self.week)
+        settings = setting_values(schema, context.name, self.medium)
+        if self.style is not Style.RANDOM:
+            text = settings[0] if settings else None
+        elif settings and not choices.one_in(4):
+            text = choices.pick(settings)
         else:
-            text = _default_setting(schema, rules)
+            text = rules.random(choices, self.week)
         if text is None:
             text = rules.usual(choices, self.week + self.salt)
         if text is None and self.medium in (Medium.PATH, Medium.COOKIE):  # percent-encoding carries the rest
@@ -258,7 +281,7 @@ class ValueBuilder:
         """`taken` has the items so far, where they must differ."""
         item = item_schema(schema, index)
         if index < _min_contains(schema) and (wanted := schema.subschema("contains")):
-            item = wanted if item is ANYTHING else schema_for([*item.roots, *wanted.roots])
+            item = wanted if item is ANYTHING else item.along_with(wanted)
         value = self.build(item, context)
         if taken is None:
             return value
@@ -280,6 +303,23 @@ class ValueBuilder:
         retry = self._random_builder(context)
         for _ in range(_RETRIES_FOR_A_NEW_ITEM):
             yield retry.build(schema, context)
+
+    def _conditional_object(self, schema: Schema, context: ValueContext) -> dict[str, Json]:
+        value = self._object(schema, context)
+        if not schema.conditionals:
+            return value
+        choices, build = self._choices_at(context), self.member_builder(schema, context)
+        if self.style is Style.RANDOM and choices.one_in(3):  # chance alone may never meet a condition
+            with suppress(GenerationError):
+                value = meeting(choices.pick(schema.conditionals).test, schema, value, build)
+        value = conformed(schema, value, build)
+        narrowed = schema.narrowed_by(value)
+        for name, member in sendable_members(narrowed).items():
+            is_new = name not in value and name not in schema.properties
+            if is_new and self._wants_optional(member, context):
+                larger = self._with_member(narrowed, context, value, name)
+                value = larger if schema.is_valid(larger) else value
+        return value
 
     def _object(self, schema: Schema, context: ValueContext) -> dict[str, Json]:
         members = sendable_members(schema)
@@ -343,7 +383,7 @@ def _constant(value: Json) -> Attempt:
 
 def _documented_value(schema: Schema, name: str) -> Json:
     """The default or the first example that can be sent; ABSENT if there is none."""
-    for given in (schema.keywords.get("default", ABSENT), *schema.examples):
+    for given in (schema.keywords.get("default", ABSENT), *examples_in(schema)):
         if given is not ABSENT and (value := sendable_example(schema, given, name)) is not ABSENT:
             return value
     return ABSENT
@@ -356,14 +396,6 @@ def _min_contains(schema: Schema) -> int:
 def _stands_for_null(option: Json) -> bool:
     """Whether a variant, an enum value or the name of a type is null."""
     return option in (None, "null") or (isinstance(option, Schema) and is_null(option))
-
-
-def _default_setting(schema: Schema, rules: StringRules) -> str | None:
-    """The default of a string that chooses a setting: such a member often has an undocumented enum."""
-    if not schema.keywords.get("default") or FREE_TEXTS.ends(rules.name) or is_key(rules.name, schema):
-        return None
-    text = rules.first_fitting(rules.documented[:1])
-    return text if text and rules.is_free_text and schema.is_valid(text) else None
 
 
 def _no_value(context: ValueContext, reason: str) -> GenerationError:

@@ -59,6 +59,7 @@ _USUAL: dict[str, Callable[[Choices], tuple[str, ...]]] = {
         f"{choices.text(LETTERS, 4)}.test",
         "example.com",
     ),
+    "absolute-host": lambda choices: (f"{choices.word()}.example.com.",),
     "ipv4": lambda choices: (f"192.0.2.{choices.between(1, 254)}",),
     "ipv6": lambda choices: (
         f"2001:db8::{choices.between(1, 0xFFFF):x}",

@@ -1,6 +1,8 @@
 """Single values that a real server is likely to accept."""
 
+from base64 import b64decode, b64encode
 from collections.abc import Iterator
+from contextlib import suppress
 
 from apophis_cli.generate.choices import DIGITS, LETTERS, Choices, KeyedChoices
 from apophis_cli.generate.values import formats
@@ -13,6 +15,7 @@ from apophis_cli.generate.values.strings import StringRules, string_rules
 from apophis_cli.heuristics.value_names import kind_of_text
 from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import Json, is_number
+from apophis_cli.wire.sample_files import MARK_LENGTH, as_text, sample_file, sample_type
 
 _MOST_SCRAMBLED = 64  # characters; enough to tell two texts apart
 
@@ -45,11 +48,24 @@ def vary(schema: Schema, value: Json, salt: int) -> Json:
     if "enum" in branch.keywords or not (is_number(value) or isinstance(value, str)):
         return value
     choices = KeyedChoices(repr(value), salt)
+    if isinstance(value, str) and (file := _another_file(value, choices)):
+        return file
     if isinstance(value, str):
         others = _texts(string_rules(branch), value, choices)
     else:
         others = _numbers(branch, value, choices)
     return next((other for other in others if other != value and schema.is_valid(other)), value)
+
+
+def _another_file(value: str, choices: Choices) -> str | None:
+    """None unless `value` is a sample file, as it is or in base64."""
+    mark = choices.trial().text(LETTERS + DIGITS, MARK_LENGTH)
+    if media_type := sample_type(value):
+        return sample_file(media_type, mark)
+    with suppress(ValueError):
+        if media_type := sample_type(as_text(b64decode(value, validate=True))):
+            return b64encode((sample_file(media_type, mark) or "").encode(errors="surrogateescape")).decode()
+    return None
 
 
 def _numbers(schema: Schema, value: float, choices: Choices) -> Iterator[Json]:
@@ -75,7 +91,7 @@ def _lookalikes(rules: StringRules, value: str, choices: KeyedChoices) -> Iterat
         # Only the year moves, by a multiple of four and the same for every date: leap days and order stay.
         yield f"{2000 + (int(value[:4]) - 2000 + 4 * (1 + choices.salt % 24)) % 100}{value[4:]}"
         return
-    if kind and kind not in ("email", "url", "host"):
+    if kind and kind not in ("email", "url", "host", "absolute-host"):
         yield from (text for _ in range(12) for text in formats.usual(kind, choices, "", 0))
     start, end = _changeable_part(value)
     for attempt in range(12):

@@ -5,7 +5,7 @@ import re
 from apophis_cli.heuristics.value_names import kind_by_name
 from apophis_cli.values import Json
 
-NETWORK_KINDS = frozenset({"email", "url", "host", "ipv4", "ipv6", "cidr"})
+NETWORK_KINDS = frozenset({"email", "url", "host", "absolute-host", "ipv4", "ipv6", "cidr"})
 
 _LONGEST_SEARCHED = 20_000
 _HOST = r"\[[0-9a-fA-F:.]+\]|[\w-]+(?:\.[\w-]+)*"
@@ -14,7 +14,7 @@ _IN_MAILBOX = re.compile(r"(?P<before>[\w+-]@)(?P<host>[\w-]+(?:\.[\w-]+)*\.[^\W
 _ADDRESS = re.compile(r"(?P<before>)(?<![\w.])(?P<host>\d{1,3}(?:\.\d{1,3}){3})(?![\w.])")
 _ADDRESS_6 = re.compile(r"^(?P<before>)(?=.*::|(?:.*:){7})(?P<host>[0-9a-fA-F:]{3,})(?=$|/\d+$)")
 _BARE = re.compile(r"^(?P<before>)(?P<host>[\w-]+(?:\.[\w-]+)*)(?=$|:\d|/)")
-_BARE_DOMAIN = re.compile(r"^(?P<before>)(?P<host>(?:[\w-]+\.)+(?:com|org|net|io|dev|edu|gov))(?=$|:\d|/)")
+_BARE_DOMAIN = re.compile(r"^(?P<before>)(?P<host>(?:[\w-]+\.)+(?:com|org|net|io|dev|edu|gov))(?=\.?$|:\d|/)")
 _RESERVED = re.compile(
     r"(?:.*\.)?(?:example\.(?:com|org|net)|example|test|invalid)"
     r"|(?:192\.0\.2|198\.51\.100|203\.0\.113)\.\d+|\[?2001:0?db8:.*",

@@ -6,14 +6,15 @@ from functools import lru_cache
 from apophis_cli.formula.evaluation.patterns import search
 from apophis_cli.generate.values.regex_tree import ENDLESS
 from apophis_cli.generate.values.reserved_hosts import with_reserved_hosts
+from apophis_cli.heuristics.descriptions import DescribedValues, described_values
 from apophis_cli.heuristics.value_names import is_set_by_server
-from apophis_cli.spec.schemas.keywords import fits, type_of
+from apophis_cli.spec.schemas.keywords import EMPTY_ENUM, fits, type_of
 from apophis_cli.spec.schemas.schema import ANYTHING, Schema
 from apophis_cli.values import ABSENT, Json, is_number
 
 _KEYWORDS_OF_TYPE = {
-    "object": ("required", "minProperties", "maxProperties"),
-    "array": ("minItems", "maxItems", "uniqueItems"),
+    "object": ("required", "minProperties", "maxProperties", "propertyNames", "dependentRequired"),
+    "array": ("minItems", "maxItems", "uniqueItems", "contains"),
     "number": ("minimum", "maximum", "exclusiveMinimum", "exclusiveMaximum", "multipleOf"),
 }
 _PREFERRED_TYPES = ("object", "array", "string", "number", "integer", "boolean", "null")
@@ -34,6 +35,8 @@ def types_to_generate(schema: Schema) -> tuple[str, ...]:
     """The declared types, the likeliest first. Without any, the one that its keywords or examples imply."""
     if schema.types:
         return tuple(name for name in _PREFERRED_TYPES if name in schema.types)
+    if any("object" in conditional.test.types for conditional in schema.conditionals):
+        return ("object",)
     for name, keywords in _KEYWORDS_OF_TYPE.items():
         if any(keyword in schema.keywords for keyword in keywords):
             return (name,)
@@ -61,8 +64,12 @@ def sendable_members(schema: Schema) -> Mapping[str, Schema]:
     return {
         name: member
         for name, member in members.items()
-        if not member.read_only and (name in schema.required or not is_set_by_server(member))
+        if not member.read_only and (name in schema.required or _is_worth_sending(member))
     }
+
+
+def _is_worth_sending(member: Schema) -> bool:
+    return not (is_set_by_server(member) or EMPTY_ENUM in member.keywords)
 
 
 def member_schema(schema: Schema, name: str) -> Schema:
@@ -90,13 +97,13 @@ def is_map(schema: Schema) -> bool:
 
 
 def branch_for(schema: Schema, value: Json) -> Schema:
-    """The variant that `value` belongs to; the schema itself where it has none."""
+    """The variant that `value` belongs to, with the rules that its conditions bring in for it."""
     for _ in range(_MOST_NESTED_VARIANTS):
         fitting = [variant for variant in schema.variants if has_type(variant, value)]
         if not fitting:
             break
         schema = next((v for v in fitting if len(fitting) == 1 or v.is_valid(value)), fitting[0])
-    return schema
+    return schema.narrowed_by(value) if isinstance(value, dict) else schema
 
 
 def matches_x_regex(schema: Schema, value: Json) -> bool:
@@ -110,6 +117,18 @@ def matches_x_regex(schema: Schema, value: Json) -> bool:
     if isinstance(value, str) and isinstance(pattern, str):
         return bool(search(f"^(?:{pattern})$", value))
     return True
+
+
+def description_values(schema: Schema) -> DescribedValues:
+    """The texts that the schema's description names."""
+    return described_values(str(schema.keywords.get("description", "")))
+
+
+def examples_in(schema: Schema) -> tuple[Json, ...]:
+    """The schema's examples, then for a string those in its description. They need not be valid."""
+    if "string" in schema.types:
+        return (*schema.examples, *description_values(schema).values)
+    return schema.examples
 
 
 def sendable_example(schema: Schema, example: Json, name: str) -> Json:

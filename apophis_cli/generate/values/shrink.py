@@ -16,6 +16,7 @@ from apophis_cli.generate.values.schemas import (
 from apophis_cli.generate.values.strings import string_rules
 from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import ABSENT, Json, is_number, with_value
+from apophis_cli.wire.sample_files import sample_type
 
 _MOST_ITEMS = 10  # of a list, that are removed or shrunk one by one
 _RESERVED_HOST = re.compile(r"(?i)(?:\w+://|@)?[\w.-]*(?:example\.(?:com|org|net)|\.test)\b")
@@ -44,7 +45,7 @@ def _candidates(schema: Schema, value: Json) -> Iterator[Json]:
         yield from _objects(schema, value)
     elif isinstance(value, list):
         yield from _lists(schema, value)
-    elif isinstance(value, str):
+    elif isinstance(value, str) and not sample_type(value):
         yield from _simpler(_texts(schema, value), value, _text_complexity)
     elif is_number(value):
         yield from _simpler(_numbers(schema, value), value, _number_complexity)

@@ -13,9 +13,10 @@ from apophis_cli.generate.values.medium import Medium
 from apophis_cli.generate.values.regex_sampler import NON_ASCII, Alphabet, sample
 from apophis_cli.generate.values.regex_tree import ENDLESS, parse_pattern
 from apophis_cli.generate.values.reserved_hosts import NETWORK_KINDS, with_reserved_hosts
-from apophis_cli.generate.values.schemas import size_bounds
-from apophis_cli.heuristics.value_names import kind_by_name, kind_of_text
+from apophis_cli.generate.values.schemas import description_values, examples_in, sendable_example, size_bounds
+from apophis_cli.heuristics.value_names import FREE_TEXTS, SETTINGS, is_key, kind_by_name, kind_of_text
 from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.values import ABSENT, Json
 
 LONGEST = 70_000  # no string is made longer, whatever its bound
 _USUAL_LENGTH = 8
@@ -189,7 +190,7 @@ class StringRules:
 def string_rules(schema: Schema, name: str = "", medium: Medium = Medium.JSON) -> StringRules:
     """The rules for an input called `name`. Without a `format`, its kind is guessed."""
     patterns = _usable_patterns(schema)
-    given = (schema.keywords.get("default"), *schema.examples)
+    given = (schema.keywords.get("default"), *examples_in(schema))
     documented = tuple(with_reserved_hosts(text, name) for text in given if isinstance(text, str))
     shortest, longest = size_bounds(schema, "Length")
     declared = formats.declared_kind(schema)
@@ -199,6 +200,23 @@ def string_rules(schema: Schema, name: str = "", medium: Medium = Medium.JSON) -
     is_rule = declared not in (None, "password")
     validator = schema if is_rule and patterns else None
     return StringRules(name, medium, shortest, longest, patterns, kind, is_rule, documented, validator)
+
+
+@lru_cache(maxsize=8192)
+def setting_values(schema: Schema, name: str, medium: Medium) -> tuple[str, ...]:
+    """The known values of a string that chooses a setting, which often has an enum that is not declared."""
+    rules, described = string_rules(schema, name, medium), description_values(schema)
+    if not rules.is_free_text:
+        return ()
+    known: list[Json] = []
+    if not (FREE_TEXTS.ends(name) or is_key(name, schema)):
+        known.append(schema.keywords.get("default"))
+    if described.are_all:
+        known += described.values
+    elif SETTINGS.ends(name):
+        known += examples_in(schema)
+    texts = (sendable_example(schema, text, name) for text in known if text and isinstance(text, str))
+    return tuple(dict.fromkeys(text for text in texts if text is not ABSENT and rules.fits(text)))
 
 
 def _usable_patterns(schema: Schema) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from apophis_cli.values import ABSENT, Json, is_number
 Report: TypeAlias = Callable[[Flaw], None]
 
 TYPES = ("object", "array", "string", "integer", "number", "boolean", "null")
+EMPTY_ENUM = "x-empty-enum"  # marks `enum: []`, which is no rule here: some generators write it for "any"
 _TYPE_NAMES = {
     **dict.fromkeys(("int", "long", "int32", "int64"), "integer"),
     **dict.fromkeys(("float", "double", "decimal"), "number"),
@@ -49,6 +50,8 @@ def plain_keywords(site: Located, names: Collection[str], version: str, report: 
         keywords["format"] = "binary"
     if "enum" in keywords and "type" in keywords:
         _fit_enum(site, keywords, report)
+    if "enum" in names and site.value["enum"] == []:
+        keywords[EMPTY_ENUM] = True
     if "const" in names:
         keywords["enum"] = [site.value["const"]]
     if "nullable" in names or "x-nullable" in names:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from apophis_cli.spec.files.refs import Resolver
 from apophis_cli.spec.files.sources import Sources
@@ -22,6 +23,14 @@ from apophis_cli.values import Json, Pointer
 
 _NULL = frozenset({"null"})
 _MOST_BRANCHES = 64  # nested choices multiply; those beyond this many stay unexpanded
+
+
+class Conditional(NamedTuple):
+    """An `if` with its `then` and `else`, or an entry of `dependentSchemas`."""
+
+    test: Schema
+    then: Schema | None
+    otherwise: Schema | None
 
 
 class Schema:
@@ -166,13 +175,14 @@ class Schema:
 
     @lazy
     def members(self) -> Mapping[str, Schema]:
-        """The members that the schema or any of its branches declares, in the document's order.
+        """The members that the schema declares, also in a branch or under a condition.
 
         The schema's own declaration wins where it names a type, since it holds in every branch.
         Otherwise the first branch that declares the member describes it.
         """
         members = dict(self.properties)
-        for branch in self.branches:
+        outcomes = (schema for _, *schemas in self.conditionals for schema in schemas if schema)
+        for branch in (*self.branches, *outcomes):
             for name, member in branch.properties.items():
                 if name not in members or (member.types and not members[name].types):
                     members[name] = member
@@ -182,6 +192,36 @@ class Schema:
     def named_types(self) -> frozenset[str]:
         """Every type that some branch names. Unlike in `types`, a branch of any type adds nothing."""
         return frozenset().union(*(branch.types for branch in self.branches))
+
+    @lazy
+    def conditionals(self) -> tuple[Conditional, ...]:
+        found = []
+        for part in self._parts:
+            if "if" in part.single:
+                under = {name: schema_for([node]) for name, node in part.single.items()}
+                found.append(Conditional(under["if"], under.get("then"), under.get("else")))
+            for name, dependent in part.maps.get("dependentSchemas", {}).items():
+                present = SchemaNode(dependent.site, keywords={"required": [name]})
+                present = dependent.cache.setdefault(("present", name), present)
+                found.append(Conditional(schema_for([present]), schema_for([dependent]), None))
+        return tuple(found)
+
+    def narrowed_by(self, value: Json) -> Schema:
+        """The schema with the `then`, `else` and dependent schemas that apply to `value` merged in."""
+        schema = self
+        while schema.conditionals:
+            applying = (
+                then if test.is_valid(value) else otherwise for test, then, otherwise in schema.conditionals
+            )
+            narrower = schema.along_with(*filter(None, applying))
+            if narrower is schema:
+                break
+            schema = narrower
+        return schema
+
+    def along_with(self, *others: Schema) -> Schema:
+        """The schema that asks for this one and all the others."""
+        return schema_for([*self.roots, *(root for other in others for root in other.roots)])
 
     @lazy
     def non_null(self) -> Schema:
