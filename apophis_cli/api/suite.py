@@ -22,6 +22,8 @@ from apophis_cli.engine.core.events import Emit
 from apophis_cli.engine.core.options import IN_PROCESS_URL, RunOptions
 from apophis_cli.engine.core.results import CleanupResult, ReplayResult, RunResult
 from apophis_cli.errors import UsageError
+from apophis_cli.hooks.calls import Hooks
+from apophis_cli.hooks.loading import load_hooks
 from apophis_cli.spec.api import Api, Flaw, Operation
 from apophis_cli.spec.files.document import Document
 from apophis_cli.spec.files.sources import is_url
@@ -29,6 +31,8 @@ from apophis_cli.values import Json
 from apophis_cli.wire.auth.scopes import Scope, parse_scope
 
 if TYPE_CHECKING:
+    from hypothesis.strategies import SearchStrategy
+
     from apophis_cli.explain.explanation import Explanation
 
 
@@ -108,7 +112,18 @@ class Suite:
             raise UsageError(f"count must be 1 or more, not {count}")
         everything = self._sound_api.operations
         chosen = self._named(operations) or everything
-        return [GeneratedRequest(**line) for one in chosen for line in request_lines(one, seed, count)]
+        return [
+            GeneratedRequest(**line)
+            for one in chosen
+            for line in request_lines(one, seed, count, hooks=self._hooks)
+        ]
+
+    def strategy(self, operation: str) -> SearchStrategy[GeneratedRequest]:
+        """A Hypothesis strategy of valid requests, like those of `generate`. Failing ones shrink."""
+        from apophis_cli.generate.requests.listing import request_strategy
+
+        chosen = operation_named(self._sound_api, operation)
+        return request_strategy(chosen, hooks=self._hooks).map(lambda line: GeneratedRequest(**line))
 
     def run(
         self, *, on_event: Emit | None = None, stop: threading.Event | None = None, **options: Unpack[Options]
@@ -155,6 +170,10 @@ class Suite:
         outputs = jobs.outputs_of(settings, reproduction(settings, settings))
         with self._job(settings) as job:
             return job.run(outputs, emit=on_event or _ignore, stop=stop or threading.Event())
+
+    @cached_property
+    def _hooks(self) -> Hooks:
+        return load_hooks(self.settings.get("hooks", ()))
 
     @cached_property
     def _sound_api(self) -> Api:

@@ -87,7 +87,8 @@ def _terminal(
 ) -> Iterator[TerminalReport]:
     plain = settings.get("no_color", False)
     how = reproduction(settings, flags, replaying=replaying)
-    with contextlib.closing(TerminalReport(make_console(plain=plain), how)) as terminal:
+    terminal = TerminalReport(make_console(plain=plain), how, verbose=settings.get("verbose", False))
+    with contextlib.closing(terminal):
         try:
             yield terminal
         except BrokenFormulas as broken:

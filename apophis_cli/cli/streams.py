@@ -7,7 +7,7 @@ import sys
 from typing import Any, TextIO
 
 # One column for one column, so that what is drawn stays aligned.
-_LOOKALIKES = dict(zip("✗✓│└├─←→…·×", "x+|`|-<>~-x", strict=True))
+_LOOKALIKES = dict(zip("✗✓│└├─←→…·×↻", "x+|`|-<>~-x@", strict=True))
 
 
 class _ClosablePipe(io.FileIO):

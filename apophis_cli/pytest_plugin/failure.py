@@ -14,7 +14,7 @@ from apophis_cli.config.settings import DEFAULT_FILE, Settings
 from apophis_cli.engine.context import without_credentials
 from apophis_cli.engine.core.results import RunResult
 from apophis_cli.report import wording
-from apophis_cli.report.reproduce.commands import command_lines
+from apophis_cli.report.reproduce.commands import curl_lines, replay_lines
 from apophis_cli.report.terminal.finding import finding_text
 from apophis_cli.report.text import inert
 from apophis_cli.spec.api import Api
@@ -35,13 +35,19 @@ def why_untested(result: RunResult) -> str:
 def failure_text(result: RunResult, suite: Suite, settings: Settings, node: pytest.Item, seed: int) -> str:
     width = max(60, min(shutil.get_terminal_size().columns, 120))
     paragraphs = []
-    for finding in (finding for finding in result.findings if not finding.accepted):
+    findings = [finding for finding in result.findings if finding.fails(result.fail_on)]
+    named = _for_the_command_line(settings)
+    typed = {name: value for name, value in (named or {}).items() if value != DEFAULT_FILE}
+    how = None if named is None else reproduction(named, typed)
+    for finding in findings:
         paragraphs.append(finding_text(finding, width))
-        if (named := _for_the_command_line(settings)) is not None:
-            how = reproduction(named, {name: value for name, value in named.items() if value != DEFAULT_FILE})
-            lines = [line.plain for line in command_lines(finding, result.seed, how, width)]
-            lines[1:1] = ["    (with the same scopes, as APOPHIS_SCOPE_… variables)"] * bool(suite.scopes)
-            paragraphs.append("\n".join(lines))
+        if how:
+            paragraphs.append("\n".join(line.plain for line in curl_lines(finding, how, width)))
+    if findings and how:
+        lines = [line.plain for line in replay_lines(result.seed, how, width)]
+        if suite.scopes:
+            lines.append("    (with the same scopes, as APOPHIS_SCOPE_… variables)")
+        paragraphs.append("\n".join(lines))
     if result.exit_status() == 2:
         paragraphs += [wording.ending_text(result) or wording.verdict(result), why_untested(result)]
     paragraphs += map(inert, doubts(result, suite.api))

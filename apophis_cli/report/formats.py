@@ -68,4 +68,7 @@ FORMATS = {
         lacking_in_json="every request",
     ),
     "pytest": ReportFormat(example="tests/findings", writer="reproduce.testfile:write_tests", is_folder=True),
+    "overlay": ReportFormat(
+        example="corrections.yaml", writer="files.overlay:write_overlay", lacking_in_json="the document"
+    ),
 }

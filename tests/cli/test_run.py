@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import threading
@@ -39,7 +40,10 @@ def test_a_run_from_the_file_is_stable_and_a_baseline_accepts_it(folder):
         )
     assert [done.returncode for done in (first, accepting, accepted)] == [1, 0, 0]
     assert first.stdout == again.stdout and "\x1b" not in first.stdout
-    assert "known: server error, GET /crash" in accepted.stdout and "← here" not in accepted.stdout
+    assert (
+        re.search(r"known  \w+  GET /crash  server error", accepted.stdout)
+        and "← here" not in accepted.stdout
+    )
 
 
 def test_replay_from_the_record_from_its_snapshot_and_from_the_seed_alone(folder):

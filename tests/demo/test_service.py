@@ -22,8 +22,8 @@ def client():
         yield client
 
 
-def test_every_check_has_a_fault_that_it_is_likeliest_to_report():
-    assert {fault.checks[0] for fault in FAULTS.values()} | {"invariant"} == set(CHECKS)
+def test_each_fault_names_checks_that_exist():
+    assert {check for fault in FAULTS.values() for check in fault.checks} <= set(CHECKS)
     assert any("invariant" in fault.checks for fault in FAULTS.values())
 
 

@@ -4,6 +4,8 @@ import json
 from dataclasses import replace
 
 from apophis_cli.engine.core.results import (
+    BorrowedResource,
+    Cause,
     ClauseCoverage,
     CleanupResult,
     CreatedResource,
@@ -11,12 +13,16 @@ from apophis_cli.engine.core.results import (
     Leftover,
     Notice,
     OperationCoverage,
+    Redirect,
     RunResult,
     ShownExchange,
     ShownPart,
     ShownResource,
     ShownStep,
+    UncheckedMember,
 )
+from apophis_cli.report.formats import Report
+from apophis_cli.report.reproduce.commands import Reproduction
 from apophis_cli.spec.position import Position
 
 BASE = "http://127.0.0.1:8000"
@@ -86,6 +92,7 @@ OVERBOOKED = Finding(
 CRASH = Finding(
     id="e5f6a7b8",
     check="server-error",
+    severity="medium",
     title="server error",
     message="The server answered 500.",
     operation="POST /players",
@@ -102,6 +109,35 @@ CRASH = Finding(
 )
 
 
+def status_cause(operation, status):
+    said = f"{operation} answered {status}, which the document does not list"
+    place = Position("tournaments.yaml", 40, 5)
+    return Cause(id=f"status-{status}", operation=operation, message=said, position=place, status=status)
+
+
+STATUSES = Finding(
+    id="c9d0e1f2",
+    check="response",
+    severity="low",
+    title="undocumented status",
+    message="POST /players answered 409, which the document does not list",
+    operation="POST /players",
+    places=("POST /players", ENROL, "PUT /players/{id}"),
+    causes=(
+        status_cause("POST /players", 409),
+        status_cause(ENROL, 409),
+        status_cause("PUT /players/{id}", 403),
+    ),
+    position=Position("tournaments.yaml", 40, 5),
+    source=((40, "    post:"),),
+    steps=(ShownStep(operation="POST /players", message=message("POST", "/players", {"name": "a"}, 409)),),
+)
+
+
+def report_of(result, **options):
+    return Report(result=result, reproduction=Reproduction(), **options)
+
+
 def clause(kind, owner, text, line, **counts):
     return ClauseCoverage(
         kind=kind, owner=owner, text=text, position=Position("tournaments.yaml", line, 5), **counts
@@ -115,7 +151,7 @@ RESULT = RunResult(
     seed=12345,
     mode="all",
     depth="standard",
-    findings=(OVERBOOKED, CRASH),
+    findings=(OVERBOOKED, CRASH, STATUSES),
     notices=(
         Notice(kind="warning", message="a list changed once, and did not again", operation="GET /players"),
     ),
@@ -163,7 +199,16 @@ RESULT = RunResult(
             operations=(ENROL,),
         ),
     ),
-    cleanup=CleanupResult(removed=31, left=(Leftover(target="/players/9", reason="DELETE answered 409"),)),
+    unchecked_members=(UncheckedMember(resource="player", member="seenAt", reason="it moves by itself"),),
+    redirects=(
+        Redirect(operation="GET /players", status=307, target="/players", location="/players/", count=4),
+    ),
+    borrowed=(BorrowedResource(kind="venue", target="/venues/main"),),
+    cleanup=CleanupResult(
+        removed=31,
+        left=(Leftover(target="/players/9", reason="DELETE answered 409"),),
+        unchecked=(Leftover(target="/tournaments", reason="it has too many pages"),),
+    ),
     plans=12,
     steps=230,
     requests=1180,
@@ -177,6 +222,8 @@ def hostile_result():
     sent = replace(
         message("POST", "/a/" + text, text, 500, headers={"x-note": text}),
         response_body=text,
+        exception=text,
+        redirects=((302, text, text),),
         response_headers={"x-note": text},
     )
     finding = Finding(
@@ -193,6 +240,8 @@ def hostile_result():
         ),
         where=((text, text),),
         also=(text,),
+        places=(text, text + "2"),
+        causes=(Cause(id=text, operation=text, message=text, position=place),) * 3,
         steps=(
             ShownStep(
                 operation=text,
@@ -208,10 +257,15 @@ def hostile_result():
         RESULT,
         title=text,
         source=text,
-        findings=(finding, CRASH),
+        findings=(finding, CRASH, replace(finding, id="low", severity="low")),
         notices=(Notice(kind="warning", message=text, operation=text, position=place),),
         clauses=(ClauseCoverage(kind="ensures", owner=text, text=text, position=place),),
         operations=(OperationCoverage(name=text, category=text, why=text, advice=text), *RESULT.operations),
         resources=(ShownResource(name=text, path=text, parent=text, refers_to=(text,), operations=(text,)),),
-        cleanup=CleanupResult(left=(Leftover(target=text, reason=text),)),
+        unchecked_members=(UncheckedMember(resource=text, member=text, reason=text),),
+        redirects=(Redirect(operation=text, status=302, target=text, location=text),),
+        borrowed=(BorrowedResource(kind=text, target=text),),
+        cleanup=CleanupResult(
+            **dict.fromkeys(("left", "differences", "unchecked"), (Leftover(target=text, reason=text),))
+        ),
     )

@@ -1,6 +1,7 @@
 import ast
 import json
 import sys
+from dataclasses import replace
 
 import httpx
 import pytest
@@ -16,7 +17,9 @@ from apophis_cli.report.reproduce.rules import with_rule
 from apophis_cli.report.reproduce.testfile import pytest_source
 from apophis_cli.spec.load import api_from_mapping
 from apophis_cli.wire.messages import Exchange, Request, Response
-from tests.report.samples import OVERBOOKED, hostile_result, message
+from tests.report.exported import passes_against
+from tests.report.samples import CRASH, OVERBOOKED, creation, hostile_result, message
+from tests.support import serving
 
 BODY = {"n": 3, "price": 0.1, "on": True, "name": "ab", "at": "2024-01-01T01:00:00+02:00"}
 BODY["rows"] = [{"id": 1, "tags": ["a"]}, {"id": 2, "tags": ["a", "b"]}]
@@ -98,13 +101,24 @@ def test_a_schema_rule_is_checked_and_not_just_the_recorded_value(schema, wrong,
     answer = Response(200, HEADERS, json.dumps([{"x": wrong}]).encode())
     [problem] = response_problems(api.operations[0], Exchange(Request("GET", "/a"), "", answer))
     step = ShownStep(operation="GET /a", message=message("GET", "/a", answer=[{"x": wrong}]))
-    said = {name: getattr(problem, name) for name in ("check", "title", "message", "position")}
+    said = {name: getattr(problem, name) for name in ("check", "title", "message", "position", "difference")}
     rule = with_rule(Finding(id="a", operation="GET /a", steps=(step,), **said), api).holds
     assert [in_python(rule, [{"x": right}, {"x": value}]) for value in (wrong, also_wrong, right)] == [
         False,
         False,
         True,
     ]
+
+
+@pytest.mark.parametrize(("names", "passes"), [("ba", False), ("ab", True)])
+def test_a_check_that_the_export_does_not_know_fails_until_the_answer_changes(names, passes):
+    """The keys differ from the recorded ones, as on any other server."""
+    wrong = message("GET", "/a?sort=name", answer=[{"id": 2, "name": "b"}, {"id": 1, "name": "a"}])
+    steps = (creation("/a", {"name": "a"}, 1), creation("/a", {"name": "b"}, 2))
+    finding = replace(CRASH, check="brand-new", steps=steps, evidence=(wrong,))
+    rows = [{"id": 70 + number, "name": name} for number, name in enumerate(names)]
+    with serving(lambda seen: (201, {"id": 70}) if seen.method == "POST" else (200, rows)) as server:
+        assert passes_against(pytest_source(finding), server.url) is passes
 
 
 def test_a_file_imports_only_httpx_and_pytest():

@@ -14,8 +14,19 @@ from apophis_cli.report.files.jsonfile import json_report, load_result
 from apophis_cli.report.files.junit import junit_report
 from apophis_cli.report.files.shards import merge_reports
 from apophis_cli.report.outputs import Outputs
-from tests.report.samples import CRASH, HOSTILE, OVERBOOKED, RESULT, hostile_result, message
-from tests.support import apophis
+from apophis_cli.report.reproduce.testfile import pytest_source
+from tests.report.samples import (
+    CRASH,
+    HOSTILE,
+    OVERBOOKED,
+    RESULT,
+    STATUSES,
+    hostile_result,
+    message,
+    report_of,
+    status_cause,
+)
+from tests.support import ROOT, apophis
 
 
 def saved(path, result):
@@ -45,15 +56,24 @@ def test_a_damaged_report_is_refused(tmp_path, change, cause):
         load_result(str(tmp_path / "r.json"))
 
 
+def test_a_report_of_the_first_release_gets_its_wrong_member_as_data():
+    findings = load_result(str(ROOT / "tests/released/52bfcb0/report.json")).findings
+    [finding] = [one for one in findings if one.check == "read-back"]
+    assert (finding.difference.pointer[0], finding.difference.rule) == ("body", "answered")
+    assert f"stored(this.answer, {finding.difference.pointer[1]!r})" in pytest_source(finding)
+
+
 def junit(result, **options):
-    return ElementTree.fromstring(junit_report(result, **options).encode())
+    return ElementTree.fromstring(junit_report(report_of(result, **options)).encode())
 
 
 def test_junit_has_a_case_for_each_operation():
     root = junit(RESULT)
-    assert [root.get(name) for name in ("tests", "failures", "errors", "skipped")] == ["5", "2", "0", "2"]
+    assert [root.get(name) for name in ("tests", "failures", "errors", "skipped")] == ["5", "3", "0", "1"]
     failure = root.find(".//testcase[@name='POST /players']/failure")
     assert failure.get("type") == "server-error" and "apophis replay --seed 12345" in failure.text
+    elsewhere = root.find(".//testcase[@name='PUT /players/{id}']/failure").text
+    assert "answered 403" in elsewhere and "--finding c9d0e1f2" in elsewhere
 
 
 def test_junit_agrees_with_the_exit_status():
@@ -61,6 +81,7 @@ def test_junit_agrees_with_the_exit_status():
     assert junit(clean).get("failures") == "0"
     assert junit(clean, strict=True).get("failures") == "1"
     assert junit(replace(clean, ending="interrupted")).get("errors") == "1"
+    assert junit(replace(RESULT, findings=(CRASH, STATUSES), fail_on="high")).get("failures") == "0"
     assert junit(replace(RESULT, findings=(replace(CRASH, operation=None),))).get("failures") == "1"
 
 
@@ -81,6 +102,20 @@ def test_har_holds_every_exchange(tmp_path):
     assert first["request"]["postData"]["text"] == HOSTILE
     assert first["request"]["queryString"] == [{"name": "q", "value": "1 2"}, {"name": "e", "value": ""}]
     assert (first["response"]["content"]["text"], second["response"]["comment"]) == ('{"id": 1}', "timed out")
+
+
+def test_har_gives_true_sizes_binary_bodies_and_the_headers_as_sent(tmp_path):
+    binary = {"body_base64": "/wA=", "request_size": 2, "response_base64": "/v7+", "response_size": 3}
+    packed = {"response_headers": {"content-encoding": "gzip", "content-length": "40"}, "response_size": 900}
+    outputs = Outputs({"har": str(tmp_path / "r.har")})
+    outputs.take(Exchanged(replace(message("POST", "/a", "?"), sent_headers={"Host": "h"}, **binary)))
+    outputs.take(Exchanged(replace(message("GET", "/b", answer=[]), **packed)))
+    outputs.finish(RESULT)
+    first, second = json.loads((tmp_path / "r.har").read_text())["log"]["entries"]
+    assert first["request"]["headers"] == [{"name": "Host", "value": "h"}]
+    assert (first["request"]["bodySize"], first["request"]["postData"]["text"]) == (2, "/wA=")
+    assert first["response"]["content"].items() >= {"size": 3, "text": "/v7+", "encoding": "base64"}.items()
+    assert (second["response"]["bodySize"], second["response"]["content"]["size"]) == (40, 900)
 
 
 def test_har_keeps_nothing_in_memory(tmp_path):
@@ -108,12 +143,28 @@ def test_a_baseline_accepts_known_findings_and_keeps_its_notes(tmp_path):
     assert Outputs({}, baseline=str(path), update_baseline=True).finish(known).exit_status() == 0
     path.write_text(path.read_text().replace('"check"', '"ticket": "B-7", "check"'))
     assert Outputs({}, baseline=str(path)).finish(known).exit_status() == 0
-    assert [one.accepted for one in Outputs({}, baseline=str(path)).finish(RESULT).findings] == [False, True]
+    assert [one.accepted for one in Outputs({}, baseline=str(path)).finish(RESULT).findings] == [
+        False,
+        True,
+        False,
+    ]
     later = Outputs({}, baseline=str(path), update_baseline=True).finish(
         replace(RESULT, findings=(OVERBOOKED,))
     )
     assert [entry.get("ticket") for entry in json.loads(path.read_text())["accepted"]] == [None, "B-7"]
     assert CRASH.id in later.notices[-1].message
+
+
+def test_a_new_cause_within_an_accepted_finding_fails(tmp_path):
+    def status(*causes, **options):
+        result = replace(RESULT, findings=(replace(STATUSES, causes=causes),))
+        return Outputs({}, baseline=str(tmp_path / "b.json"), **options).finish(result).exit_status()
+
+    conflict, _, forbidden = STATUSES.causes
+    assert status(conflict, update_baseline=True) == 0
+    assert status(status_cause("GET /players", 409)) == 0
+    assert status(conflict, forbidden) == 1
+    assert status(replace(forbidden, former_ids=(conflict.id,))) == 0
 
 
 def test_merging_adds_counts_and_keeps_the_shortest_finding():
@@ -122,7 +173,7 @@ def test_merging_adds_counts_and_keeps_the_shortest_finding():
     )
     short = replace(OVERBOOKED, steps=OVERBOOKED.steps[:2])
     merged = merge([RESULT, replace(RESULT, findings=(short,), operations=(reached,), ending="server-lost")])
-    assert merged.findings == (short, CRASH)
+    assert [len(finding.steps) for finding in merged.findings] == [2, 1, 1]
     assert merged.operations[2] == replace(reached, statuses={"200": 1, "403": 12})
     assert (merged.clauses[0].true, merged.steps, merged.ending) == (80, 460, "server-lost")
     assert (merged.notices, merged.resources) == (RESULT.notices, RESULT.resources)

@@ -1,16 +1,19 @@
 import io
+import re
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 from rich.console import Console
 
-from apophis_cli.engine.core.events import Found, Progressed
-from apophis_cli.engine.core.results import Replayed, ReplayResult, ShownPart
+from apophis_cli.engine.core.events import Found, Progressed, Stepped
+from apophis_cli.engine.core.results import OperationCoverage, Replayed, ReplayResult, ShownPart
+from apophis_cli.report import wording
 from apophis_cli.report.terminal.finding import finding_text
 from apophis_cli.report.terminal.live import TerminalReport
+from apophis_cli.report.terminal.progress import progress_view
 from apophis_cli.spec.position import Position
-from tests.report.samples import CRASH, OVERBOOKED, RESULT, hostile_result
+from tests.report.samples import CRASH, OVERBOOKED, RESULT, STATUSES, hostile_result, status_cause
 
 
 @pytest.fixture(autouse=True)
@@ -18,9 +21,9 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def shown(act, width=80):
+def shown(act, width=80, **options):
     console = Console(file=io.StringIO(), width=width, force_terminal=False)
-    act(TerminalReport(console))
+    act(TerminalReport(console, **options))
     return console.file.getvalue()
 
 
@@ -32,7 +35,7 @@ def test_the_whole_report_at_80_columns():
 @pytest.mark.parametrize("width", [60, 80, 120])
 def test_only_commands_pass_the_width(width):
     lines = shown(lambda report: report.summarise(RESULT), width).splitlines()
-    assert [line for line in lines if len(line) > width and "curl" not in line] == []
+    assert [line for line in lines if len(line) > width and not re.search("curl|POST /t", line)] == []
 
 
 def test_a_finding_shows_when_found_and_only_once():
@@ -41,6 +44,80 @@ def test_a_finding_shows_when_found_and_only_once():
         shown(lambda report: (report.show(Found(OVERBOOKED)), report.summarise(RESULT))).count("Shrunk from")
         == 1
     )
+
+
+def test_a_low_finding_waits_for_the_end_and_takes_a_few_lines():
+    assert shown(lambda report: report.show(Found(STATUSES))) == ""
+    many = replace(STATUSES, causes=tuple(status_cause("GET /a", status) for status in range(400, 460)))
+    brief, whole = (
+        shown(lambda report: report.summarise(replace(RESULT, findings=(many,))), verbose=verbose)
+        for verbose in (False, True)
+    )
+    block = brief.partition("\n\n")[0]
+    assert len(block.splitlines()) == 7 and "and 56 more" in block and "459" not in brief
+    assert "answered 459" in whole and "← here" in whole
+
+
+def test_the_closing_table_fits_a_screen_with_whole_names_and_one_replay_command():
+    name = "DELETE /servers/{server_id}/zones/{zone_id}/metadata/{metadata_kind}/entries/{number}"
+    findings = tuple(replace(CRASH, id=f"{number:06}", operation=name) for number in range(40))
+    text = shown(lambda report: report.summarise(replace(RESULT, findings=findings)))
+    ending = text.rpartition("Findings:")[2].strip().splitlines()
+    assert name in ending[0] and len(ending) <= 23 and "and 33 more (33 medium)" in text
+    assert text.count("apophis replay") == 1
+
+
+def test_progress_shows_the_operation_the_findings_and_the_time_left():
+    event = Progressed(
+        activity="contract",
+        done=0.5,
+        steps=1,
+        requests=1234,
+        operation="GET /[a]",
+        findings=2,
+        seconds_left=75,
+    )
+    console = Console(file=io.StringIO(), width=80)
+    console.print(progress_view(event))
+    first, second = console.file.getvalue().splitlines()
+    assert "50% 2 findings, 1,234 requests, 1:15 left" in first and second.strip() == "GET /[a]"
+
+
+def test_a_step_is_one_line_with_its_problems_below():
+    event = Stepped(operation="POST /players", message=CRASH.steps[0].message, problems=("server error",))
+    row, problem = shown(lambda report: report.show(event)).splitlines()
+    assert (
+        row.startswith("  · POST /players  {") and row.endswith("500") and problem.endswith("✗ server error")
+    )
+
+
+REACHED = OperationCoverage(name="GET /a", category="observer", statuses={"200": 1}, succeeded=1)
+REFUSED = OperationCoverage(name="GET /b", category="observer", statuses={"403": 1})
+
+
+@pytest.mark.parametrize(
+    ("changes", "strict", "said"),
+    [
+        ({}, False, "Passed: no findings"),
+        ({"operations": (REACHED, REFUSED)}, False, "No findings, but 1 of 2 operations never succeeded"),
+        (
+            {"clauses": RESULT.clauses[2:]},
+            True,
+            "No findings, but 2 of 3 clauses went untested; this fails under --strict",
+        ),
+        ({"operations": (REFUSED,)}, False, "Incomplete: no operation succeeded"),
+        ({"findings": (CRASH, STATUSES)}, False, "Failed: 2 findings (1 medium, 1 low)"),
+        (
+            {"findings": (CRASH,), "fail_on": "high"},
+            False,
+            "Passed: no findings at or above high, 1 below --fail-on",
+        ),
+        ({"notices": RESULT.notices}, True, "Failed under --strict: no findings, 1 warning"),
+    ],
+)
+def test_the_verdict(changes, strict, said):
+    plain = replace(RESULT, findings=(), notices=(), clauses=(), operations=(REACHED,))
+    assert wording.verdict(replace(plain, **changes), strict=strict) == said
 
 
 def test_no_progress_in_a_pipe():

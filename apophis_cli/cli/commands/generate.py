@@ -36,7 +36,7 @@ def generate(
     served = set()
     for chosen in _chosen(api, operation or []):
         try:
-            for line in request_lines(chosen, seed, count):
+            for line in request_lines(chosen, seed, count, hooks=hooks):
                 print(json.dumps(line))
                 served.add(chosen)
         except (GenerationError, EncodingError) as error:

@@ -40,7 +40,7 @@ def export(
     from pathlib import Path
 
     from apophis_cli.report.files.jsonfile import load_result
-    from apophis_cli.report.reproduce.testfile import chosen, export_findings
+    from apophis_cli.report.reproduce.testfile import chosen_findings, export_findings
 
-    paths = export_findings(chosen(load_result(file).findings, finding or ()), Path(folder))
+    paths = export_findings(chosen_findings(load_result(file).findings, finding or ()), Path(folder))
     print("\n".join(map(str, paths)) or f"{file} has no findings.")

@@ -10,6 +10,7 @@ from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from apophis_cli.engine.core.results import RunResult
 from apophis_cli.errors import DocumentError
+from apophis_cli.report.files.released_reports import upgraded
 from apophis_cli.report.files.writing import write_text
 from apophis_cli.report.formats import Report
 from apophis_cli.spec.files.text import read_text
@@ -29,7 +30,7 @@ def json_report(result: RunResult) -> str:
 def load_result(path: str) -> RunResult:
     data = read_versioned(path, "a JSON report of Apophis", VERSION)
     try:
-        result: RunResult = _typed(data, RunResult, "the report")
+        result: RunResult = _typed(upgraded(data), RunResult, "the report")
     except ValueError as error:
         raise DocumentError(f"{path} is not a JSON report of Apophis: {error}") from None
     return result

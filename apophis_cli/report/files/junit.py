@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from apophis_cli.engine.core.results import Finding, RunResult
+from apophis_cli.engine.core.results import Finding
 from apophis_cli.report import wording
 from apophis_cli.report.files.writing import write_text
 from apophis_cli.report.formats import Report
@@ -18,11 +18,12 @@ VERSION = 1
 
 
 def write_junit(path: Path, report: Report) -> None:
-    write_text(path, junit_report(report.result, strict=report.strict))
+    write_text(path, junit_report(report))
 
 
-def junit_report(result: RunResult, *, strict: bool = False) -> str:
-    cases = [*_cases(result), _run_case(result, strict)]
+def junit_report(report: Report) -> str:
+    result = report.result
+    cases = [*_cases(report), _run_case(report)]
     counts = {
         name: str(sum(case.find(tag) is not None for case in cases))
         for name, tag in (("failures", "failure"), ("errors", "error"), ("skipped", "skipped"))
@@ -39,41 +40,55 @@ def junit_report(result: RunResult, *, strict: bool = False) -> str:
     return f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, encoding="unicode")}\n'
 
 
-def _cases(result: RunResult) -> Iterator[Element]:
+def _cases(report: Report) -> Iterator[Element]:
+    result = report.result
     for operation in result.operations:
-        findings = [finding for finding in result.findings if finding.operation == operation.name]
-        yield _case(result, operation.name, findings, wording.untested_text(operation))
+        findings = [finding for finding in result.findings if operation.name in wording.places_of(finding)]
+        yield _case(report, operation.name, findings, wording.untested_text(operation))
     names = {operation.name for operation in result.operations}
     for finding in result.findings:
-        if finding.operation not in names:
-            yield _case(result, f"{finding.title} ({finding.id})", [finding], None)
+        if not any(
+            _is_new_at(finding, name) or finding.accepted for name in names & {*wording.places_of(finding)}
+        ):
+            yield _case(report, f"{finding.title} ({finding.id})", [finding], None)
 
 
-def _case(result: RunResult, name: str, findings: list[Finding], untested: str | None) -> Element:
+def _is_new_at(finding: Finding, name: str) -> bool:
+    """A baseline may accept a finding's causes at one operation, and not those at another."""
+    causes = [cause for cause in finding.causes if cause.operation == name]
+    if finding.accepted:
+        return False
+    return not causes or not all(cause.accepted for cause in causes)
+
+
+def _case(report: Report, name: str, findings: list[Finding], untested: str | None) -> Element:
+    result = report.result
     case = Element("testcase", classname=inert(result.title), name=inert(name), time="0")
-    new = [finding for finding in findings if not finding.accepted]
-    if new:
-        case.attrib |= {"file": inert(new[0].position.file), "line": str(new[0].position.line)}
-        # Many readers show only the first <failure> of a case, so one holds them all.
-        details = "\n\n".join(_details(finding, result.seed) for finding in new)
-        _add(case, "failure", details, message=_titles(new), type=new[0].check)
-    elif findings or untested:
-        _add(
-            case,
-            "skipped",
-            message=f"known from the baseline: {_titles(findings)}" if findings else untested or "",
-        )
+    new = [finding for finding in findings if _is_new_at(finding, name)]
+    failing = [finding for finding in new if finding.fails(result.fail_on)]
+    # Many readers show only the first <failure> of a case, so one holds them all.
+    details = "\n\n".join(_details(report, finding, name) for finding in new)
+    if failing:
+        case.attrib |= {"file": inert(failing[0].position.file), "line": str(failing[0].position.line)}
+        _add(case, "failure", details, message=_titles(failing), type=failing[0].check)
+    elif new:
+        _add(case, "skipped", details, message=f"below --fail-on {result.fail_on}: {_titles(new)}")
+    elif findings:
+        _add(case, "skipped", message=f"known from the baseline: {_titles(findings)}")
+    elif untested:
+        _add(case, "skipped", message=untested)
     return case
 
 
-def _run_case(result: RunResult, strict: bool) -> Element:
+def _run_case(report: Report) -> Element:
     """Fails where the exit status does with no finding to blame, so that the two always agree."""
+    result = report.result
     case = Element("testcase", classname=inert(result.title), name="the run as a whole", time="0")
-    status, verdict = result.exit_status(strict=strict), wording.verdict(result, strict=strict)
+    judged, verdict = result.verdict(strict=report.strict), wording.verdict(result, strict=report.strict)
     notices = [f"{notice.kind}: {wording.notice_text(notice)}" for notice in result.notices]
-    if status in (2, 130):
+    if judged.conclusion in ("incomplete", "interrupted"):
         _add(case, "error", wording.ending_text(result) or "", message=verdict, type=result.ending)
-    elif status and not result.exit_status():
+    elif judged.exit_status and not judged.failing:
         _add(case, "failure", "\n".join(notices), message=verdict, type="strict")
     clauses = [
         f"{wording.clause_state(one)}: {one.position} {' '.join(one.text.split())}" for one in result.clauses
@@ -82,13 +97,19 @@ def _run_case(result: RunResult, strict: bool) -> Element:
     return case
 
 
-def _details(finding: Finding, seed: int) -> str:
-    commands = [replay_command(seed), *curl_commands(template_of(finding))]
+def _details(report: Report, finding: Finding, name: str) -> str:
+    """The steps stand at the operation that they end in. Its other places get their own causes."""
+    replay = replay_command(report.result.seed, report.reproduction, finding)
+    if name in wording.places_of(finding)[1:]:
+        causes = [f"  {cause.message}" for cause in finding.causes if cause.operation == name]
+        heading = f"{finding.title} ({finding.severity}), whose steps stand under {finding.operation}"
+        return "\n".join([heading, *causes, "", f"  {replay}"])
+    commands = [replay, *curl_commands(template_of(finding), report.reproduction.curl_flags)]
     return finding_text(finding) + "\n\n" + "\n".join(f"  {command}" for command in commands)
 
 
 def _titles(findings: Iterable[Finding]) -> str:
-    return "; ".join(f"{finding.title} ({finding.position})" for finding in findings)
+    return "; ".join(f"{finding.title} ({wording.position_text(finding)})" for finding in findings)
 
 
 def _add(parent: Element, tag: str, text: str = "", /, **attributes: str) -> Element:

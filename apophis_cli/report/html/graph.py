@@ -11,7 +11,7 @@ _CHARACTER, _LONGEST = 7.3, 64  # the width of one character at 12px, and the mo
 _ARC, _WIDEST_ARC = 22, 240
 
 
-def graph_svg(resources: Sequence[ShownResource], failing: Collection[str | None]) -> Markup:
+def graph_svg(resources: Sequence[ShownResource], failing: Collection[str]) -> Markup:
     """`failing` names the operations that have findings."""
     rows = list(_in_tree_order(resources))
     # A resource may be named by its path or by its name.

@@ -8,7 +8,7 @@ from rich.text import Text
 
 from apophis_cli.engine.core.results import Finding
 from apophis_cli.report.files.writing import write_state
-from apophis_cli.report.reproduce.curl import curl_commands, word
+from apophis_cli.report.reproduce.curl import curl_commands, shell_word
 from apophis_cli.report.reproduce.template import FindingTemplate, template_of
 from apophis_cli.report.terminal.console import wrapped
 from apophis_cli.report.text import file_stem, inert
@@ -18,6 +18,8 @@ _MOST_COMMANDS, _MOST_CHARACTERS = 3, 900  # more go into a script
 
 @dataclass(frozen=True, kw_only=True)
 class Reproduction:
+    """What the printed commands must repeat of the run's own."""
+
     replay_flags: tuple[str, ...] = ()
     curl_flags: tuple[str, ...] = ()
     state_dir: Path = Path(".apophis")
@@ -26,45 +28,50 @@ class Reproduction:
     in_process: bool = False  # there is no server for curl to call
 
 
-def replay_command(seed: int, flags: tuple[str, ...] = ()) -> str:
-    return inert(shlex.join(["apophis", "replay", "--seed", str(seed), *flags]))
+def replay_command(seed: int, how: Reproduction, finding: Finding | None = None) -> str:
+    """For one finding, or for all of the run."""
+    words = ["apophis", "replay", "--seed", str(seed), *how.replay_flags]
+    if finding:
+        words += ["--finding", finding.id]
+    return inert(shlex.join(words))
 
 
-def command_lines(finding: Finding, seed: int, how: Reproduction, width: int) -> list[Text]:
+def replay_lines(seed: int, how: Reproduction, width: int) -> list[Text]:
     """A command is never wrapped, so that it can be pasted."""
-    replay = Text(f"  {replay_command(seed, how.replay_flags)}", "bold")
-    lines = [replay, *wrapped("(with the same -H or --auth)" * how.secret_flags, width, "    ", "dim")]
-    recipe = template_of(finding)
-    commands = curl_commands(recipe, how.curl_flags)
+    credentials = ", with the same -H or --auth" if how.secret_flags else ""
+    heading = wrapped(f"To send them again{credentials} (--finding ID sends one):", width, "", "dim")
+    return [*heading, Text(f"  {replay_command(seed, how)}", "bold")]
+
+
+def curl_lines(finding: Finding, how: Reproduction, width: int) -> list[Text]:
+    template = template_of(finding)
+    commands = curl_commands(template, how.curl_flags)
     if not commands or (how.in_process and not how.always_curl):
-        return lines
+        return []
     if not how.always_curl and (len(commands) > _MOST_COMMANDS or len("".join(commands)) > _MOST_CHARACTERS):
         name = f"{file_stem(finding.id)}.sh"
         if path := write_state(how.state_dir, "curl", name, curl_script(finding, how.curl_flags)):
             commands = [inert(shlex.join(["sh", str(path)]))]
-    heading = wrapped(f"or with curl{_needs(recipe)}:", width, "  ", "dim")
-    return [*lines, *heading, *(Text(f"    {command}") for command in commands)]
+    heading = wrapped(f"With curl{_needs(template)}:", width, "  ", "dim")
+    return [*heading, *(Text(f"    {command}") for command in commands)]
 
 
 def curl_script(finding: Finding, flags: tuple[str, ...] = ()) -> str:
-    recipe = template_of(finding)
+    template = template_of(finding)
     lines = [
         "#!/bin/sh",
         inert(f"# {finding.title} ({finding.position}). An argument replaces the base URL."),
-        *(
-            f': "${{{secret.variable}:?}}"  # {inert(secret.meaning)}'
-            for secret in recipe.secrets()
-            if not secret.default
-        ),
-        f"base=${{1:-{word(recipe.base_url)}}}",
-        *(
-            line + "; echo" * (" -i " in line and not line.endswith("&"))
-            for line in curl_commands(recipe, flags, '"$base"')
-        ),
     ]
+    for secret in template.secrets():
+        if not secret.default:
+            lines.append(f': "${{{secret.variable}:?}}"  # {inert(secret.meaning)}')
+    lines.append(f"base=${{1:-{shell_word(template.base_url)}}}")
+    for command in curl_commands(template, flags, '"$base"'):
+        prints_a_body = " -i " in command and not command.endswith("&")
+        lines.append(f"{command}; echo" if prints_a_body else command)
     return "\n".join(lines) + "\n"
 
 
-def _needs(recipe: FindingTemplate) -> str:
-    needed = [f"{secret.variable} ({secret.meaning})" for secret in recipe.secrets() if not secret.default]
+def _needs(template: FindingTemplate) -> str:
+    needed = [f"{secret.variable} ({secret.meaning})" for secret in template.secrets() if not secret.default]
     return f", after exporting {' and '.join(needed)}" if needed else ""

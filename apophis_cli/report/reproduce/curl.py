@@ -1,4 +1,4 @@
-"""A recipe as commands for a POSIX shell. They are printable ASCII, so no byte changes when pasted."""
+"""A finding's requests as POSIX shell commands. They are printable ASCII, so pasting changes no byte."""
 
 import json
 import re
@@ -13,47 +13,57 @@ _JQ_EXACT = 2**53  # jq 1.6 rounds larger integers
 _NO_BYTE = re.compile("[\ud800-\udc7f\udd00-\udfff]")
 
 
-def curl_commands(recipe: FindingTemplate, flags: Sequence[str] = (), base: str | None = None) -> list[str]:
+def curl_commands(plan: FindingTemplate, flags: Sequence[str] = (), base: str | None = None) -> list[str]:
     """One command a line. `base` is shell text that stands in for the base URL."""
-    needed = {slot.step for slot in recipe.slots() if isinstance(slot, Key)}
-    steps, lines = recipe.steps, []
+    needed = {slot.step for slot in plan.slots() if isinstance(slot, Key)}
+    steps, lines = plan.steps, []
     for number, call in enumerate(steps, 1):
-        joined = number < len(steps) and steps[number].together
-        key = call.made if number in needed else None
-        showing = ["-i"] if number == len(steps) or joined or call.together else ["-o", "/dev/null"]
-        command = _curl(call, recipe, base, [*flags, *(_capture_flags(key) if key else showing)])
-        if key:  # a background job cannot set a variable
-            lines.append(f"key{number}=$({command} | {_extraction(key)})")
+        has_next_at_once = number < len(steps) and steps[number].together
+        is_concurrent = has_next_at_once or call.together
+        if number in needed and call.made:  # never in the background, where it could not set a variable
+            command = _curl(call, plan, base, [*flags, *_capture_flags(call.made)])
+            lines.append(f"key{number}=$({command} | {_extraction(call.made)})")
+        elif is_concurrent:
+            lines.append(_curl(call, plan, base, [*flags, "-i"]) + " &")
+        elif number == len(steps):
+            lines.append(_curl(call, plan, base, [*flags, "-i"]))
         else:
-            lines.append(command + " &" * (joined or call.together))
-        lines += ["wait"] * (call.together and not joined)
-    return lines + [_curl(call, recipe, base, [*flags, "-i"]) for call in recipe.reads]
+            lines.append(_curl(call, plan, base, [*flags, "-o", "/dev/null"]))
+        if call.together and not has_next_at_once:
+            lines.append("wait")
+    return lines + [_curl(call, plan, base, [*flags, "-i"]) for call in plan.reads]
 
 
-def word(template: TextTemplate) -> str:
+def shell_word(template: TextTemplate) -> str:
     """One shell word. Text is quoted so that the shell does nothing with it."""
     pieces = (_literal(one) if isinstance(one, str) else f'"{_expansion(one)}"' for one in _joined(template))
     return "".join(pieces) or "''"
 
 
-def _curl(call: RequestTemplate, recipe: FindingTemplate, base: str | None, flags: Sequence[str]) -> str:
+def _curl(call: RequestTemplate, plan: FindingTemplate, base: str | None, flags: Sequence[str]) -> str:
     target = tuple(_ascii(piece) if isinstance(piece, str) else piece for piece in call.target)
-    address = base + word(target) if base else word((*recipe.base_url, *target))
+    address = base + shell_word(target) if base else shell_word((*plan.base_url, *target))
     words = ["curl", "-sS", *map(shlex.quote, flags)]
-    words += ["--globoff"] * bool(re.search(r"[\[\]{}]", address.replace("${", "").replace('}"', "")))
-    words += ["--path-as-is"] * ("/." in address)
+    if re.search(r"[\[\]{}]", address.replace("${", "").replace('}"', "")):
+        words.append("--globoff")
+    if "/." in address:
+        words.append("--path-as-is")
     if call.method == "HEAD":
         words.append("--head")
     elif call.method != ("GET" if call.body is None else "POST"):
-        words += ["-X", word((call.method,))]
+        words += ["-X", shell_word((call.method,))]
     words.append(address)
     for name, value in call.headers.items():
-        words += ["-H", word((f"{name}: ", *value) if value else (f"{name};",))]  # `name;` sends it empty
+        words += [
+            "-H",
+            shell_word((f"{name}: ", *value) if value else (f"{name};",)),
+        ]  # `name;` sends it empty
     if call.body is None:
         return " ".join(words)
-    words += ["-H", "content-type:"] * ("content-type" not in call.headers)  # or curl would add one
+    if "content-type" not in call.headers:
+        words += ["-H", "content-type:"]  # or curl would add one
     if all(_is_plain(piece) for piece in call.body if isinstance(piece, str)):
-        return " ".join([*words, "--data-raw", word(call.body)])
+        return " ".join([*words, "--data-raw", shell_word(call.body)])
     return f"{_printf(call.body)} | {' '.join(words)} --data-binary @-"
 
 
@@ -65,13 +75,14 @@ def _extraction(made: CreatedResource) -> str:
     place, *path = made.source
     if place != "body":
         segment = r"tr -d '\r' | sed -n 's|[?#].*||; s|/*$||; s|^[Ll]ocation:.*[/ ]||p'"
-        decoding = " | python3 -c 'import urllib.parse as url; print(url.unquote(input()))'"
-        return segment + decoding * (quote(str(made.key), safe="", errors="replace") != str(made.key))
+        if quote(str(made.key), safe="", errors="replace") == str(made.key):
+            return segment
+        return f"{segment} | python3 -c 'import urllib.parse as url; print(url.unquote(input()))'"
     indexes = "".join(f"[{json.dumps(step)}]" for step in path)
     if isinstance(made.key, int) and abs(made.key) >= _JQ_EXACT:
-        return "python3 -c " + word((f"import json, sys; print(json.load(sys.stdin){indexes})",))
+        return "python3 -c " + shell_word((f"import json, sys; print(json.load(sys.stdin){indexes})",))
     simple = all(isinstance(step, str) and re.fullmatch("[A-Za-z_][A-Za-z0-9_]*", step) for step in path)
-    return "jq -r " + word(("." + (".".join(map(str, path)) if simple else indexes),))
+    return "jq -r " + shell_word(("." + (".".join(map(str, path)) if simple else indexes),))
 
 
 def _expansion(slot: Key | Secret) -> str:
@@ -101,7 +112,7 @@ def _printf(template: TextTemplate) -> str:
     pattern = "".join(_octal(piece) if isinstance(piece, str) else "%s" for piece in template)
     pattern = re.sub("^-", r"\\055", pattern)  # or it would be read as an option
     return " ".join(
-        ["printf", f"'{pattern}'", *(word((slot,)) for slot in template if not isinstance(slot, str))]
+        ["printf", f"'{pattern}'", *(shell_word((slot,)) for slot in template if not isinstance(slot, str))]
     )
 
 

@@ -88,9 +88,8 @@ class Server:
         """A call that used to fail may now create something. It is ours if it reads back as answered."""
         if step.method != "POST" or step.status != 201 or not isinstance(step.answer, dict):
             return
-        key = step.response.headers.get("location", "").rstrip("/").rpartition("/")[2] or step.answer.get(
-            "id"
-        )
+        location = step.response.headers.get("location", "")
+        key = location.rstrip("/").rpartition("/")[2] or step.answer.get("id")
         target = f"{step.target.partition('?')[0].rstrip('/')}/{key}"
         if key and target not in self._created and self.get(target, step.headers).answer == step.answer:
             self.created(target, step.headers)
@@ -108,13 +107,21 @@ def objects(value: Any) -> list[dict[str, Any]]:
     """Every object in a body, outermost first."""
     waiting = [value]
     for item in waiting:
-        waiting += item.values() if isinstance(item, dict) else item if isinstance(item, list) else []
+        if isinstance(item, dict):
+            waiting += item.values()
+        elif isinstance(item, list):
+            waiting += item
     return [item for item in waiting if isinstance(item, dict)]
 
 
 def stored(body: Any, name: str) -> Any:
     """The member of that name, through any envelope."""
     return next((one[name] for one in objects(body) if name in one), None)
+
+
+def echoes(body: Any, sent: list[tuple[str, Any]]) -> list[tuple[str, Any]]:
+    """Those of the members that were sent which a body shows, in its order. No key or time is among them."""
+    return [member for one in objects(body) for member in one.items() if member in sent]
 
 
 def rows_with(body: Any, name: str | None, key: Any) -> list[Any]:

@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 from urllib.parse import quote, unquote, unquote_plus
 
 from apophis_cli.engine.core.results import CreatedResource, Finding, ShownExchange, ShownStep
-from apophis_cli.report.wording import later_reads, telling_headers
+from apophis_cli.report.wording import later_reads, notable_headers
 from apophis_cli.values import ABSENT, Json, Pointer, leaves, value_at, with_value
 from apophis_cli.wire.auth.masking import MASK
 from apophis_cli.wire.codec.jsontext import parse_json
@@ -98,7 +98,7 @@ class _Writer:
                 message = self._use(message, step.operation, tuple(pointer), maker)
         call = replace(self._call(message, step.actor), together=step.together, made=step.made)
         if step.made:
-            self._learn(number, step, step.made)
+            self._note_key(number, step, step.made)
             call = replace(call, undo=self._cut(self._guess(step.made.undo)) if step.made.undo else None)
         return call
 
@@ -112,7 +112,7 @@ class _Writer:
         base = address.removesuffix(path) if address.endswith(path) else "/".join(address.split("/")[:3])
         return self._cut(self._unmask(base, "user info", "USER:PASSWORD of the URL", None))
 
-    def _learn(self, number: int, step: ShownStep, made: CreatedResource) -> None:
+    def _note_key(self, number: int, step: ShownStep, made: CreatedResource) -> None:
         text = str(made.key)
         # A key that the client chose stays as it is, unless it was itself the key of an earlier step.
         uses = sorted(step.uses, key=lambda use: use[0][0] != "path")  # a parent may have the same key
@@ -210,11 +210,14 @@ class _Writer:
     def _call(self, message: ShownExchange, actor: str | None) -> RequestTemplate:
         path, mark, query = message.target.partition("?")
         pairs = [pair.partition("=") for pair in query.replace(quote(MASK), MASK).split("&")]
-        query = "&".join(n + e + self._unmask(v, n, f"the query parameter {n}", actor) for n, e, v in pairs)
+        query = "&".join(
+            name + equals + self._unmask(value, name, f"the query parameter {name}", actor)
+            for name, equals, value in pairs
+        )
         target = self._unmask(path, "path secret", "the secret in the path", actor) + mark + query
         headers = {
             name: self._cut(self._unmask(value, name, f"the {name} header", actor))
-            for name, value in telling_headers(message).items()
+            for name, value in notable_headers(message).items()
         }
         body = None if message.body is None else self._cut(self._unmask_body(message.body))
         return RequestTemplate(method=message.method, target=self._cut(target), headers=headers, body=body)
@@ -242,10 +245,11 @@ class _Writer:
             )
         owner = actor if actor != "anonymous" else None
         variable = "_".join(re.findall("[A-Z0-9]+", f"apophis {name} {owner or ''}".upper()))
-        meaning = meaning if text == MASK or default or name.count(" ") else f"the secret in {meaning}"
-        return text.replace(
-            MASK, self._mark(Secret(variable, meaning + f" of scope {owner}" * bool(owner), default))
-        )
+        if not (text == MASK or default or " " in name):
+            meaning = f"the secret in {meaning}"
+        if owner:
+            meaning += f" of scope {owner}"
+        return text.replace(MASK, self._mark(Secret(variable, meaning, default)))
 
     def _key(self, maker: int, form: SlotEncoding) -> str:
         step, text = self._keys[maker]

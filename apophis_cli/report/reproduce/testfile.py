@@ -35,7 +35,7 @@ def write_tests(folder: Path, report: Report) -> list[Path]:
     return export_findings(report.result.findings, folder)
 
 
-def chosen(findings: Sequence[Finding], prefixes: Sequence[str]) -> list[Finding]:
+def chosen_findings(findings: Sequence[Finding], prefixes: Sequence[str]) -> list[Finding]:
     for prefix in prefixes:
         if not any(finding.id.startswith(prefix) for finding in findings):
             known = ", ".join(finding.id for finding in findings) or "none"
@@ -53,17 +53,18 @@ def export_findings(findings: Sequence[Finding], folder: Path) -> list[Path]:
 
 
 def pytest_source(finding: Finding) -> str:
-    recipe = template_of(finding)
-    racing = any(step.together for step in finding.steps)
-    head = f"def test_{_identifier(finding.title)}(server{', attempt' * racing}):"
-    marks = [f"@pytest.mark.parametrize('attempt', range({_RACE_TRIES}))"] * racing
-    test = "\n".join([*marks, head, *(f"    {line}".rstrip() for line in _body(finding, recipe))])
-    code = f"{test}\n\n\n{_FIXTURE.format(base_url=_text(recipe.base_url))}"
+    plan = template_of(finding)
+    name = f"test_{_identifier(finding.title)}"
+    head = [f"def {name}(server):"]
+    if any(step.together for step in finding.steps):
+        head = [f"@pytest.mark.parametrize('attempt', range({_RACE_TRIES}))", f"def {name}(server, attempt):"]
+    test = "\n".join([*head, *(f"    {line}".rstrip() for line in _body(finding, plan))])
+    code = f"{test}\n\n\n{_FIXTURE.format(base_url=_text(plan.base_url))}"
     imports, helpers = bundle(code)
-    return f"{_preface(finding, recipe)}\n\n{imports}\n\n\n{code}\n\n\n{helpers}\n"
+    return f"{_preface(finding, plan)}\n\n{imports}\n\n\n{code}\n\n\n{helpers}\n"
 
 
-def _preface(finding: Finding, recipe: FindingTemplate) -> str:
+def _preface(finding: Finding, plan: FindingTemplate) -> str:
     lines = [
         # Python looks for an encoding in the first two comments, so no outside text may stand there.
         f"Exported by Apophis, format {VERSION}.",
@@ -73,34 +74,36 @@ def _preface(finding: Finding, recipe: FindingTemplate) -> str:
         "",
         "Environment:",
         "  APOPHIS_BASE_URL: another server to test, with its base path",
-        *(f"  {secret.variable}: {secret.meaning}" for secret in recipe.secrets()),
-        *([f"The mock must play the scenario {finding.scenario}."] if finding.scenario else []),
+        *(f"  {secret.variable}: {secret.meaning}" for secret in plan.secrets()),
     ]
+    if finding.scenario:
+        lines.append(f"The mock must play the scenario {finding.scenario}.")
     return "\n".join(f"# {inert(line)}".rstrip() for line in lines)
 
 
-def _body(finding: Finding, recipe: FindingTemplate) -> Iterator[str]:
+def _body(finding: Finding, plan: FindingTemplate) -> Iterator[str]:
     assertion, steps = assertion_of(finding), finding.steps
-    uses, callers = "\n".join((*assertion.before, *assertion.after)), _callers(finding, recipe)
+    uses, callers = "\n".join((*assertion.before, *assertion.after)), _callers(finding, plan)
     yield from (f"{name} = {identity}" for identity, name in callers.items())
     if "reader" in uses or "read()" in uses:
-        yield f"reader = {_with_caller(_reader(finding, recipe), callers)}"
+        yield f"reader = {_with_caller(_reader(finding, plan), callers)}"
     if "read()" in uses:
-        yield from ("", "def read():", f"    return server.get({_text(recipe.reads[-1].target)}, reader)")
+        yield from ("", "def read():", f"    return server.get({_text(plan.reads[-1].target)}, reader)")
     yield ""
     starts = [number for number, step in enumerate(steps, 1) if number == 1 or not step.together]
     for start, end in zip(starts, [*starts[1:], len(steps) + 1], strict=False):
         numbers, is_last = range(start, end), end > len(steps)
         for number in numbers:
-            alias = "this = " * (number == len(steps))
-            yield f"{alias}step{number} = {_step(recipe.steps[number - 1], callers)}"
-        yield from assertion.before if is_last else ()
+            alias = "this = " if number == len(steps) else ""
+            yield f"{alias}step{number} = {_step(plan.steps[number - 1], callers)}"
+        if is_last:
+            yield from assertion.before
         names = ", ".join(f"step{number}" for number in numbers)
         yield f"server.send_together({names})" if len(numbers) > 1 else f"server.send({names})"
         for number in numbers:
-            yield from _keep(number, recipe.steps[number - 1], callers)
+            yield from _keep(number, plan.steps[number - 1], callers)
         for number in numbers:
-            yield _expect(number, steps[number - 1], free=is_last or len(numbers) > 1)
+            yield _expect(number, steps[number - 1], is_under_test=is_last or len(numbers) > 1)
         yield ""
     yield from assertion.after
 
@@ -120,10 +123,10 @@ def _keep(number: int, call: RequestTemplate, callers: dict[str, str]) -> Iterat
         yield f"    server.created({_text(call.undo)}, {_with_caller(_identity(call.headers), callers)})"
 
 
-def _expect(number: int, step: ShownStep, *, free: bool) -> str:
-    """The set-up must go as it did. The failing step may get any answer that shows it was heard."""
+def _expect(number: int, step: ShownStep, *, is_under_test: bool) -> str:
+    """The set-up must go as it did. The failing step may get any answer but a 5xx or a new 401."""
     name, status = f"step{number}", step.message.status
-    if not free:
+    if not is_under_test:
         return f"assert {name}.status // 100 == {status // 100}, {name}"
     admitted = "" if status == 401 or step.actor else f" and {name}.status != 401"
     return f"assert {name}.status < 500{admitted}, {name}"
@@ -134,13 +137,15 @@ def _step(call: RequestTemplate, callers: dict[str, str]) -> str:
     return f"Step({call.method!a}, {_text(call.target)}, {_with_caller(call.headers, callers)}{body})"
 
 
-def _callers(finding: Finding, recipe: FindingTemplate) -> dict[str, str]:
+def _callers(finding: Finding, plan: FindingTemplate) -> dict[str, str]:
     """A variable's name, by the source of each set of headers that says who calls."""
     callers: dict[str, str] = {}
-    for call, step in zip(recipe.steps, finding.steps, strict=True):
+    for call, step in zip(plan.steps, finding.steps, strict=True):
         name = f"as_{_identifier(step.actor or 'caller')}"
+        if name in callers.values():
+            name += f"_{len(callers)}"
         if identity := _identity(call.headers):
-            callers.setdefault(_headers(identity), name + f"_{len(callers)}" * (name in callers.values()))
+            callers.setdefault(_headers(identity), name)
     return callers
 
 
@@ -151,9 +156,12 @@ def _with_caller(headers: dict[str, TextTemplate], callers: dict[str, str]) -> s
     return " | ".join(filter(None, (caller, _headers(rest) if rest or not caller else None)))
 
 
-def _reader(finding: Finding, recipe: FindingTemplate) -> dict[str, TextTemplate]:
-    own = [call for call, step in zip(recipe.steps, finding.steps, strict=True) if not step.actor]
-    return recipe.reads[-1].headers if recipe.reads else _identity(own[0].headers) if own else {}
+def _reader(finding: Finding, plan: FindingTemplate) -> dict[str, TextTemplate]:
+    """The headers with which the test reads."""
+    if plan.reads:
+        return plan.reads[-1].headers
+    own = [call for call, step in zip(plan.steps, finding.steps, strict=True) if not step.actor]
+    return _identity(own[0].headers) if own else {}
 
 
 def _identity(headers: dict[str, TextTemplate]) -> dict[str, TextTemplate]:

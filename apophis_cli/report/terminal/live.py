@@ -10,87 +10,95 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.text import Text
 
-from apophis_cli.engine.core.events import Event, Found, Progressed, Started
+from apophis_cli.engine.core.events import Event, Found, Progressed, Started, Stepped
 from apophis_cli.engine.core.options import IN_PROCESS_URL
-from apophis_cli.engine.core.results import CleanupResult, Finding, Notice, ReplayResult, RunResult
-from apophis_cli.report.reproduce.commands import Reproduction, command_lines
-from apophis_cli.report.terminal import summary
+from apophis_cli.engine.core.results import CleanupResult, Finding, Notice, Replayed, ReplayResult, RunResult
+from apophis_cli.report import wording
+from apophis_cli.report.reproduce.commands import Reproduction, curl_lines, replay_lines
 from apophis_cli.report.terminal.console import wrapped
-from apophis_cli.report.terminal.finding import finding_lines
+from apophis_cli.report.terminal.finding import brief_lines, finding_lines, step_lines
+from apophis_cli.report.terminal.ranking import ranking_lines
+from apophis_cli.report.terminal.summary import Summary
 from apophis_cli.report.text import count
 
 if TYPE_CHECKING:
-    from rich.progress import Progress
+    from apophis_cli.report.terminal.progress import LiveProgress
 
 
 class TerminalReport:
-    """Give `show` to the engine as `emit`, then `summarise` its result."""
+    """Give `show` to the engine as `emit`, then `summarise` its result.
 
-    def __init__(self, console: Console, reproduction: Reproduction | None = None) -> None:
+    A high or medium finding is printed in full as soon as it is confirmed. Low ones gather causes all through
+    the run, and matter less, so they wait for its end.
+    """
+
+    def __init__(
+        self, console: Console, reproduction: Reproduction | None = None, *, verbose: bool = False
+    ) -> None:
         self._console = console
         self._width = console.width
         self._reproduction = reproduction or Reproduction()
-        self._live = console.is_terminal and console.file.isatty() and console.color_system is not None
-        self._progress: Progress | None = None
-        self._seed = 0
-        self._shown: set[str] = set()
-        self._said: tuple[Notice, ...] = ()
+        self._is_verbose = verbose
+        self._summary = Summary(console.width, verbose)
+        self._is_live = console.is_terminal and console.file.isatty() and console.color_system is not None
+        self._progress: LiveProgress | None = None
+        self._shown: dict[str, Finding] = {}
+        self._opening_notices: tuple[Notice, ...] = ()
+        self._is_among_steps = False
 
     def show(self, event: Event) -> None:
         if isinstance(event, Started):
             self._start(event)
         elif isinstance(event, Found):
-            self._show_finding(event.finding)
+            if event.finding.severity != "low":
+                self._show_finding(event.finding)
         else:
             self.show_progress(event)
 
     def show_progress(self, event: Event) -> None:
-        if self._live and isinstance(event, Progressed):
-            self._progress = self._progress or self._start_progress()
-            work = f"{count(event.steps, 'step')}, {count(event.requests, 'request')}"
-            task = self._progress.task_ids[0]
-            self._progress.update(task, description=event.activity, completed=event.done, work=work)
+        if isinstance(event, Stepped):
+            self._console.print(Text("\n").join(step_lines(event, self._width)), soft_wrap=True)
+            self._is_among_steps = True
+        elif isinstance(event, Progressed) and self._progress:
+            self._progress.latest = event
+        elif isinstance(event, Progressed) and self._is_live:
+            from apophis_cli.report.terminal.progress import LiveProgress
+
+            self._progress = LiveProgress(self._console, event)
 
     def summarise(self, result: RunResult, *, strict: bool = False, written: Sequence[Path] = ()) -> None:
         self.close()
-        self._seed = result.seed
         for finding in result.findings:
-            self._show_finding(finding)
+            self._complete(finding)
         # A note is said once. A warning is said again, beside the verdict that it may decide.
-        notices = tuple(one for one in result.notices if one.kind != "note" or one not in self._said)
-        for section in summary.summary_sections(replace(result, notices=notices), self._width):
+        notices = [one for one in result.notices if one.kind != "note" or one not in self._opening_notices]
+        for section in self._summary.sections(replace(result, notices=tuple(notices))):
             self._print(section)
-        self._print(wrapped(", ".join(map(str, written)), self._width, "Written: ", lead_style="bold"))
-        self._print(summary.verdict_lines(result, self._width, strict=strict, timed=self._live), last=True)
+        self._print(ranking_lines(result.findings, self._width, whole=self._is_verbose))
+        if not all(finding.accepted for finding in result.findings):
+            self._print(replay_lines(result.seed, self._reproduction, self._width))
+        files = wrapped(", ".join(map(str, written)), self._width, "Written: ", lead_style="bold")
+        self._print(files + self._summary.verdict(result, strict=strict, timed=self._is_live), last=True)
 
     def start_replay(self, base_url: str, seed: int) -> None:
         self._print(wrapped(f"Replaying seed {seed} {_place('against', base_url)}", self._width, "", "bold"))
 
     def summarise_replay(self, result: ReplayResult) -> None:
         self.close()
-        self._seed = result.seed
         for item in result.replayed:
-            finding = item.finding
-            name = ", ".join(filter(None, (finding.title, finding.operation, str(finding.position))))
-            if item.outcome == "failing":
-                self._show_finding(replace(finding, accepted=False))
-            elif item.outcome == "fixed":
-                self._print(wrapped(name, self._width, "✓ fixed: ", lead_style="bold green"))
-            else:
-                heading = wrapped(name, self._width, "? inconclusive: ", lead_style="bold yellow")
-                self._print(heading + wrapped(item.reason or "", self._width))
+            self._show_replayed(item)
         if any((item.reason or "").endswith(" 401") for item in result.replayed):
             advice = "A record holds no credentials: give the run's -H, --auth or scopes again."
             self._print(wrapped(advice, self._width, "→ "))
         if result.replayed:
-            self._print(summary.cleanup_lines(result.cleanup, self._width))
-        self._print(summary.replay_verdict_lines(result, self._width), last=True)
+            self._print(self._summary.cleanup(result.cleanup))
+        self._print(self._summary.replay_verdict(result), last=True)
 
     def summarise_cleanup(self, result: CleanupResult) -> None:
-        idle = result == CleanupResult()
-        self._print(
-            [Text("Nothing to clean up.")] if idle else summary.cleanup_lines(result, self._width), last=True
-        )
+        if result == CleanupResult():
+            self._print([Text("Nothing to clean up.")], last=True)
+        else:
+            self._print(self._summary.cleanup(result), last=True)
 
     def close(self) -> None:
         if self._progress:
@@ -98,41 +106,54 @@ class TerminalReport:
             self._progress = None
 
     def _start(self, event: Started) -> None:
-        self._seed, self._said = event.seed, event.notices
+        self._opening_notices = event.notices
         size = f"{count(event.operations, 'operation')}, {count(event.clauses, 'clause')}"
         facts = f"{event.source}: {size}; mode {event.mode}, depth {event.depth}, seed {event.seed}"
         lines = wrapped(f"Testing {event.title} {_place('at', event.base_url)}", self._width, "", "bold")
         self._print(lines + wrapped(facts, self._width, "", "dim"))
-        self._print(summary.notice_lines(event.notices, self._width))
+        self._print(self._summary.notices(event.notices))
 
     def _show_finding(self, finding: Finding) -> None:
         if finding.accepted or finding.id in self._shown:
             return
-        self._shown.add(finding.id)
-        self._print(finding_lines(finding, self._width))
-        self._print(command_lines(finding, self._seed, self._reproduction, self._width))
+        self._shown[finding.id] = finding
+        self._print(finding_lines(finding, self._width, every_cause=self._is_verbose))
+        self._print(curl_lines(finding, self._reproduction, self._width))
 
-    def _start_progress(self) -> Progress:
-        from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    def _complete(self, finding: Finding) -> None:
+        """Prints what has not been said of a finding by the end of the run."""
+        if finding.accepted:
+            return
+        if earlier := self._shown.get(finding.id):
+            if len(finding.causes) > len(earlier.causes):
+                self._print(brief_lines(finding, self._width, every_cause=self._is_verbose))
+        elif finding.severity == "low" and not (self._is_verbose or self._reproduction.always_curl):
+            self._print(brief_lines(finding, self._width))
+        else:
+            self._show_finding(finding)
 
-        progress = Progress(
-            TextColumn("{task.description:<11}", markup=False),
-            BarColumn(bar_width=20),
-            TaskProgressColumn(),
-            TextColumn("{task.fields[work]}", markup=False),
-            TimeElapsedColumn(),
-            console=self._console,
-            transient=True,
-            refresh_per_second=5,
-        )
-        progress.add_task("", total=1.0, work="")
-        progress.start()
-        return progress
+    def _show_replayed(self, item: Replayed) -> None:
+        finding = item.finding
+        name = ", ".join(filter(None, (finding.title, finding.operation, wording.short_id(finding))))
+        if item.outcome == "failing":
+            self._show_finding(replace(finding, accepted=False))
+        elif item.outcome == "fixed":
+            self._print(wrapped(name, self._width, "✓ fixed: ", lead_style="bold green"))
+        else:
+            heading = wrapped(name, self._width, "? inconclusive: ", lead_style="bold yellow")
+            self._print(heading + wrapped(item.reason or "", self._width))
 
     def _print(self, lines: Iterable[Text], *, last: bool = False) -> None:
         """One paragraph. Its lines are already fitted, and a command must never be broken."""
-        if lines := list(lines):
-            self._console.print(Text("\n").join(lines if last else [*lines, Text()]), soft_wrap=True)
+        lines = list(lines)
+        if not lines:
+            return
+        if self._is_among_steps:
+            lines.insert(0, Text())
+            self._is_among_steps = False
+        if not last:
+            lines.append(Text())
+        self._console.print(Text("\n").join(lines), soft_wrap=True)
 
 
 def _place(preposition: str, base_url: str) -> str:

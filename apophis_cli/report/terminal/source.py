@@ -8,11 +8,11 @@ from rich.text import Text
 
 from apophis_cli.engine.core.results import Finding, ShownPart
 from apophis_cli.report.text import brief, clipped, inert, value_text
+from apophis_cli.report.wording import LONG_LINE
 
 _BRANCH = "└─ "
 _BREAK = re.compile("(?<![A-Z]{3}) ")  # a space, but not the one after a method
 _VALUE_ROOM = 24  # the least that a long value is given
-_LONG_LINE = 400  # past this, as in minified JSON, only the stretch that matters is shown
 
 
 def source_lines(finding: Finding, width: int) -> list[Text]:
@@ -39,10 +39,11 @@ def source_lines(finding: Finding, width: int) -> list[Text]:
 
 
 def _stretch(finding: Finding, number: int, line: str, indent: int) -> tuple[int, int]:
-    if len(line) - indent <= _LONG_LINE:
+    """The part of a line to show: of a very long one, only where the finding is."""
+    if len(line) - indent <= LONG_LINE:
         return indent, len(line)
     start = finding.position.column - 1 if number == finding.position.line else indent
-    length = len(value_text(finding.formula)) - 2 if finding.formula else _LONG_LINE // 4
+    length = len(value_text(finding.formula)) - 2 if finding.formula else LONG_LINE // 4
     return start, start + length
 
 

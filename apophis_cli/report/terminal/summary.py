@@ -1,148 +1,205 @@
-"""What a run or a replay comes to."""
+"""The end of a run or a replay: coverage, notices, cleanup and the verdict."""
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
 
 from rich.text import Text
 
 from apophis_cli.engine.core.results import (
     ClauseCoverage,
     CleanupResult,
+    Leftover,
     Notice,
     OperationCoverage,
     ReplayResult,
     RunResult,
 )
 from apophis_cli.report import wording
-from apophis_cli.report.terminal.console import wrapped
+from apophis_cli.report.terminal.console import packed, spread, wrapped
 from apophis_cli.report.text import clipped, count, inert
-from apophis_cli.spec.position import Position
 
-_MOST_LISTED = 20  # of one kind; the JSON and HTML reports hold them all
+_Item = TypeVar("_Item")
+
+# How many items a list shows without --verbose. The JSON and HTML reports hold them all.
+_MOST_TO_ACT_ON, _MOST_TO_KNOW = 20, 5
+_LONGEST_REASON = 400
+_INDENT = " " * 6
 _NOTICE_STYLES = {"warning": "yellow", "unknown": "yellow", "note": "dim"}
+_GOOD, _OPEN, _BAD = ("✓ ", "bold green"), ("? ", "bold yellow"), ("✗ ", "bold red")
+# After any other ending there are gaps everywhere, and listing them would bury the findings.
+_ENDINGS_WITH_GAPS = ("finished", "max-time", "max-requests")
 
 
-def summary_sections(result: RunResult, width: int) -> list[list[Text]]:
-    # A run that was cut short has gaps everywhere, and listing them would bury its findings.
-    gaps = result.ending in ("finished", "max-time")
-    sections = [
-        _clauses(result.clauses, width, gaps),
-        _operations(result.operations, width, gaps),
-        notice_lines(result.notices, width),
-        _findings(result, width),
-        cleanup_lines(result.cleanup, width),
-    ]
-    return [section for section in sections if section]
+@dataclass(frozen=True)
+class Summary:
+    """Each method gives the lines of one paragraph, or none."""
+
+    width: int
+    is_verbose: bool = False
+
+    def sections(self, result: RunResult) -> list[list[Text]]:
+        lists_gaps = result.ending in _ENDINGS_WITH_GAPS
+        return [
+            self._clauses(result.clauses, lists_gaps),
+            self._operations(result.operations, lists_gaps),
+            self._limits(result),
+            self.notices(result.notices),
+            self.cleanup(result.cleanup),
+        ]
+
+    def verdict(self, result: RunResult, *, strict: bool, timed: bool) -> list[Text]:
+        work = [count(result.steps, "step"), count(result.requests, "request")]
+        if timed:
+            work.append(f"{result.seconds:.1f} s")
+        if result.shard[1] > 1:
+            work.append(f"shard {result.shard[0]}/{result.shard[1]}")
+        judged = result.verdict(strict=strict)
+        mark = _GOOD if judged.conclusion == "passed" else _mark_of_failure(judged.exit_status)
+        lines = wrapped(f"{', '.join(work)}, seed {result.seed}", self.width, "", "dim")
+        lines += wrapped(wording.ending_text(result) or "", self.width, "", "yellow")
+        return lines + self._marked(mark, wording.verdict(result, strict=strict))
+
+    def replay_verdict(self, result: ReplayResult) -> list[Text]:
+        outcomes = Counter[str](item.outcome for item in result.replayed)
+        words = {"failing": "still failing", "fixed": "fixed", "inconclusive": "inconclusive"}
+        said = ", ".join(
+            f"{outcomes[outcome]} {word}" for outcome, word in words.items() if outcomes[outcome]
+        )
+        if result.interrupted:
+            said = f"interrupted, with {said}" if said else "interrupted"
+        mark = _mark_of_failure(result.exit_status()) if result.exit_status() else _GOOD
+        return self._marked(mark, f"Replay of seed {result.seed}: {said or 'that run had no findings'}")
+
+    def notices(self, notices: Sequence[Notice]) -> list[Text]:
+        lines = []
+        for kind, style in _NOTICE_STYLES.items():
+            texts = list(dict.fromkeys(wording.notice_text(one) for one in notices if one.kind == kind))
+            shown, more = self._first(texts, _MOST_TO_ACT_ON)
+            for text in shown:
+                lines += wrapped(text, self.width, f"{kind}: ", lead_style=style)
+            lines += more
+        return lines
+
+    def cleanup(self, cleanup: CleanupResult) -> list[Text]:
+        return [
+            *self._heading("Cleanup", wording.cleanup_text(cleanup)),
+            *self._leftovers("! left", cleanup.left, _MOST_TO_ACT_ON),
+            *self._leftovers("? differs", cleanup.differences, _MOST_TO_KNOW),
+            *self._leftovers("? not checked", cleanup.unchecked, _MOST_TO_KNOW),
+        ]
+
+    def _leftovers(self, label: str, leftovers: Sequence[Leftover], most: int) -> list[Text]:
+        shown, more = self._first(leftovers, most)
+        by_reason: dict[str, list[str]] = {}
+        for leftover in shown:
+            by_reason.setdefault(leftover.reason, []).append(leftover.target)
+        lines = []
+        for reason, targets in by_reason.items():
+            lines += wrapped(reason, self.width, f"  {label}: ", lead_style="yellow")
+            lines += packed(targets, self.width, _INDENT)
+        return lines + more
+
+    def _clauses(self, clauses: Sequence[ClauseCoverage], lists_gaps: bool) -> list[Text]:
+        if not clauses:
+            return []
+        states = Counter(map(wording.clause_state, clauses))
+        tally = ", ".join(f"{states[state]} {state}" for state in wording.CLAUSE_STATES if states[state])
+        lines = self._heading("Contract coverage", f"{count(len(clauses), 'clause')}; {tally}")
+        listed = [clause for clause in clauses if wording.is_broken(clause)]
+        if lists_gaps:
+            listed += [clause for clause in clauses if not clause.is_tested]
+        shown, more = self._first(listed, _MOST_TO_ACT_ON)
+        for clause in shown:
+            lines += self._clause(clause)
+        return lines + more
+
+    def _clause(self, clause: ClauseCoverage) -> list[Text]:
+        mark = (f"? {wording.clause_state(clause)}", "yellow")
+        if wording.is_broken(clause):
+            mark = ("✗ seen false", "red")
+        row = Text.assemble("  ", mark, ": ", inert(f"{clause.owner} {clause.kind}".strip()))
+        place = inert(str(clause.position).rpartition("/")[2])
+        formula = clipped(inert(" ".join(clause.text.split())), self.width - len(f"{_INDENT}  {place}"))
+        return [row, *spread(Text(_INDENT + formula, "dim"), place, self.width)]
+
+    def _operations(self, operations: Sequence[OperationCoverage], lists_gaps: bool) -> list[Text]:
+        if not operations:
+            return []
+        skipped = [one for one in operations if one.skipped and not one.succeeded]
+        failed = [one for one in operations if not one.skipped and not one.succeeded]
+        succeeded = len(operations) - len(skipped) - len(failed)
+        lines = self._heading("Operations", f"{succeeded} of {len(operations)} succeeded")
+        if lists_gaps:
+            lines += self._untested("never succeeded", failed)
+        return lines + self._untested("skipped", skipped)
+
+    def _untested(self, label: str, operations: Iterable[OperationCoverage]) -> list[Text]:
+        """Those with the same reason and advice are listed together."""
+        by_reason: dict[tuple[str | None, str | None], list[OperationCoverage]] = {}
+        for operation in operations:
+            by_reason.setdefault((operation.why, operation.advice), []).append(operation)
+        groups, more_groups = self._first(list(by_reason.items()), _MOST_TO_ACT_ON)
+        lines = []
+        for (why, advice), alike in groups:
+            reason = f"{label}: {clipped(why, _LONGEST_REASON)}" if why else label
+            lines += wrapped(reason, self.width, "  ? ", lead_style="yellow")
+            shown, more = self._first(alike, _MOST_TO_ACT_ON, _INDENT)
+            lines += packed(map(_with_statuses, shown), self.width, _INDENT) + more
+            lines += self._advice(advice or "")
+        return lines + more_groups
+
+    def _advice(self, advice: str) -> list[Text]:
+        """Lines after the first are meant to be copied, so they are not wrapped."""
+        first, *verbatim = advice.split("\n")
+        lines = wrapped(first, self.width, "    → ")
+        return lines + [Text(f"{_INDENT}  {inert(line)}", "cyan") for line in verbatim]
+
+    def _limits(self, result: RunResult) -> list[Text]:
+        """What the run did differently than a reader might assume."""
+        members: dict[str, list[str]] = {}
+        for member in result.unchecked_members:
+            members.setdefault(member.reason, []).append(f"{member.resource}.{member.member}")
+        lists = {
+            "Members not compared": [f"{self._named(names)}: {reason}" for reason, names in members.items()],
+            "Redirects followed": [wording.redirect_text(redirect) for redirect in result.redirects],
+            "Borrowed, and not changed": [f"{one.kind} {one.target}" for one in result.borrowed],
+        }
+        lines = []
+        for title, texts in lists.items():
+            shown, more = self._first(texts, _MOST_TO_KNOW)
+            if shown:
+                lines.append(Text(f"{title}:", "bold"))
+            for text in shown:
+                lines += wrapped(text, self.width, "  - ")
+            lines += more
+        return lines
+
+    def _named(self, names: Sequence[str]) -> str:
+        shown, more = self._first(names, _MOST_TO_KNOW, " ")
+        return ", ".join(shown) + "".join(line.plain for line in more)
+
+    def _first(
+        self, items: Sequence[_Item], most: int, lead: str = "  "
+    ) -> tuple[Sequence[_Item], list[Text]]:
+        """The items to show, and the line that counts the others, if there are any."""
+        if self.is_verbose or len(items) <= most:
+            return items, []
+        return items[:most], [Text(f"{lead}and {len(items) - most} more", "dim")]
+
+    def _heading(self, title: str, text: str) -> list[Text]:
+        return wrapped(text, self.width, f"{title}: ", lead_style="bold")
+
+    def _marked(self, mark: tuple[str, str], text: str) -> list[Text]:
+        sign, style = mark
+        return wrapped(text, self.width, sign, style, style)
 
 
-def verdict_lines(result: RunResult, width: int, *, strict: bool, timed: bool) -> list[Text]:
-    work = [count(result.steps, "step"), count(result.requests, "request")]
-    work += [f"{result.seconds:.1f} s"] if timed else []
-    work += [f"shard {result.shard[0]}/{result.shard[1]}"] if result.shard[1] > 1 else []
-    line = f"{wording.verdict(result, strict=strict)} ({', '.join(work)}, seed {result.seed})"
-    ending = wrapped(wording.ending_text(result) or "", width, "", "yellow")
-    return ending + _verdict(line, result.exit_status(strict=strict), width)
+def _mark_of_failure(exit_status: int) -> tuple[str, str]:
+    return _BAD if exit_status == 1 else _OPEN
 
 
-def replay_verdict_lines(result: ReplayResult, width: int) -> list[Text]:
-    outcomes = Counter[str](item.outcome for item in result.replayed)
-    words = {"failing": "still failing", "fixed": "fixed", "inconclusive": "inconclusive"}
-    said = ", ".join(f"{outcomes[outcome]} {word}" for outcome, word in words.items() if outcomes[outcome])
-    if result.interrupted:
-        said = f"interrupted, with {said}" if said else "interrupted"
-    line = f"Replay of seed {result.seed}: {said or 'that run had no findings'}"
-    return _verdict(line, result.exit_status(), width)
-
-
-def notice_lines(notices: Iterable[Notice], width: int) -> list[Text]:
-    lines = []
-    for kind, style in _NOTICE_STYLES.items():
-        texts = list(dict.fromkeys(wording.notice_text(notice) for notice in notices if notice.kind == kind))
-        for text in texts[:_MOST_LISTED]:
-            lines += wrapped(text, width, f"{kind}: ", lead_style=style)
-        lines += _more(len(texts))
-    return lines
-
-
-def cleanup_lines(cleanup: CleanupResult, width: int) -> list[Text]:
-    lines = _heading("Cleanup", wording.cleanup_text(cleanup), width)
-    for leftover in cleanup.left[:_MOST_LISTED]:
-        lines += wrapped(f"{leftover.target}: {leftover.reason}", width, "  ! ", lead_style="yellow")
-    return lines + _more(len(cleanup.left))
-
-
-def _clauses(clauses: Sequence[ClauseCoverage], width: int, gaps: bool) -> list[Text]:
-    if not clauses:
-        return []
-    states = Counter(map(wording.clause_state, clauses))
-    tally = ", ".join(f"{states[state]} {state}" for state in wording.CLAUSE_STATES if states[state])
-    lines = _heading("Contract coverage", f"{count(len(clauses), 'clause')}; {tally}", width)
-    listed = [clause for clause in clauses if wording.is_broken(clause)]
-    listed += [clause for clause in clauses if gaps and not clause.true and not wording.is_broken(clause)]
-    for clause in listed[:_MOST_LISTED]:
-        broken = wording.is_broken(clause)
-        mark = ("✗ seen false", "red") if broken else (f"? {wording.clause_state(clause)}", "yellow")
-        lines.append(_row(mark, f"{clause.owner} {clause.kind}".strip(), clause.position, width))
-        lines.append(Text("      " + clipped(inert(" ".join(clause.text.split())), width - 6), "dim"))
-    return lines + _more(len(listed))
-
-
-def _operations(operations: Sequence[OperationCoverage], width: int, gaps: bool) -> list[Text]:
-    if not operations:
-        return []
-    skipped = [one for one in operations if one.skipped and not one.succeeded]
-    failed = [one for one in operations if not one.skipped and not one.succeeded]
-    tally = f"{len(operations) - len(skipped) - len(failed)} of {len(operations)} succeeded"
-    lines = _heading("Operations", tally, width)
-    for label, group in (("never succeeded", failed * gaps), ("skipped", skipped)):
-        by_cause: dict[tuple[str | None, str | None], list[OperationCoverage]] = {}
-        for operation in group:
-            by_cause.setdefault((operation.why, operation.advice), []).append(operation)
-        for (why, advice), alike in list(by_cause.items())[:_MOST_LISTED]:
-            names = ", ".join(map(_operation, alike[:_MOST_LISTED]))
-            names += f" and {len(alike) - _MOST_LISTED} more" if len(alike) > _MOST_LISTED else ""
-            lines += wrapped(names, width, f"  ? {label}: ", lead_style="yellow")
-            lines += wrapped(clipped(why or "", 400), width, "      ") + wrapped(
-                advice or "", width, "      → "
-            )
-        lines += _more(len(by_cause))
-    return lines
-
-
-def _operation(operation: OperationCoverage) -> str:
+def _with_statuses(operation: OperationCoverage) -> str:
     statuses = ", ".join("no answer" if status == "0" else status for status in sorted(operation.statuses))
     return f"{operation.name} ({statuses})" if statuses else operation.name
-
-
-def _findings(result: RunResult, width: int) -> list[Text]:
-    """A list to end on, where the blocks have scrolled away."""
-    if len(result.findings) < 2 and not any(finding.accepted for finding in result.findings):
-        return []
-    lines = [Text("Findings:", "bold")]
-    for finding in result.findings:
-        mark = ("· known", "dim") if finding.accepted else ("✗ new", "red")
-        name = ", ".join(filter(None, (finding.title, finding.operation)))
-        lines.append(_row(mark, name, finding.position, width))
-    return lines
-
-
-def _row(mark: tuple[str, str], text: str, position: Position, width: int) -> Text:
-    """Always one line, so the file goes without its folder."""
-    place = inert(str(position).rpartition("/")[2])
-    room = max(width - len(f"  {mark[0]}:   {place}"), 10)
-    return Text.assemble("  ", mark, ": ", clipped(inert(text), room).ljust(room), "  ", (place, "dim"))
-
-
-def _heading(title: str, text: str, width: int) -> list[Text]:
-    return wrapped(text, width, f"{title}: ", lead_style="bold")
-
-
-def _verdict(text: str, status: int, width: int) -> list[Text]:
-    style = {0: "bold green", 1: "bold red"}.get(status, "bold yellow")
-    return wrapped(text, width, "✗ " if status else "✓ ", style, style)
-
-
-def _more(total: int) -> list[Text]:
-    if total <= _MOST_LISTED:
-        return []
-    return [Text(f"  and {total - _MOST_LISTED} more", "dim")]
