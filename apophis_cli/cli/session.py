@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from apophis_cli.cli.signals import stop_on_signals
+from apophis_cli.cli.startup import keep_caches_in
 from apophis_cli.config import jobs
 from apophis_cli.config.catalog import DISPLAY
 from apophis_cli.config.documents import BrokenFormulas
 from apophis_cli.config.reproduction import reproduction
-from apophis_cli.config.settings import Settings, gather
+from apophis_cli.config.settings import Settings, gather, state_dir
 from apophis_cli.errors import UsageError
 from apophis_cli.report.formats import FORMATS
 from apophis_cli.report.terminal.console import make_console
@@ -23,6 +24,7 @@ def run_in_terminal(flags: Mapping[str, Any]) -> int:
 
 
 def _run(settings: Settings, flags: Mapping[str, Any]) -> int:
+    keep_caches_in(state_dir(settings))
     outputs = jobs.outputs_of(settings, reproduction(settings, flags))
     with _terminal(settings, flags) as terminal, jobs.prepared(settings) as job, stop_on_signals() as stop:
         result = job.run(outputs, emit=terminal.show, stop=stop)

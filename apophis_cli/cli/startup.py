@@ -1,8 +1,10 @@
-"""Tunes the garbage collector for the command line. As a library, Apophis leaves it alone."""
+"""Settings of the whole process, for the command line. As a library, Apophis changes none of them."""
 
 import contextlib
 import gc
+import os
 from collections.abc import Iterator
+from pathlib import Path
 
 # Imports and parsed responses make many objects and no cycles; by default every 700 start a collection.
 _OBJECTS_PER_COLLECTION = 20_000
@@ -15,3 +17,8 @@ def fewer_collections() -> Iterator[None]:
         yield
     finally:
         gc.freeze()  # or shutdown searches the whole heap for cycles, several times
+
+
+def keep_caches_in(state_dir: Path) -> None:
+    """A hook's strategies would otherwise make Hypothesis put a folder of its own into the user's project."""
+    os.environ.setdefault("HYPOTHESIS_STORAGE_DIRECTORY", str(state_dir.absolute() / "hypothesis"))

@@ -101,7 +101,7 @@ PLANNING = Section(
         "values",
         "--set NAME=VALUE",
         kinds.VALUES,
-        "Fix the value of a parameter or member. Repeatable.",
+        "Fix the value of a parameter or member; @FILE is a file's content. Repeatable.",
         is_recorded=False,
     ),
     _option("--max-failures N", whole(1), "Stop after this many findings."),

@@ -110,10 +110,13 @@ def named_document(
         return load_document(source, overlays=overlays)
     options = options or run_options(settings, RunOptions(base_url=origin_of(source)))
     # Credentials go to the server under test only, so a document elsewhere is fetched without them.
-    if not is_url(source) or _public_origin(source) != _public_origin(options.base_url):
-        return load_document(source, overlays=overlays, allow_remote_refs=remote)
-    headers = acting_scope(options.scopes, options.scope, options.headers).all_headers
-    return load_document(source, overlays=overlays, allow_remote_refs=remote, headers=headers)
+    headers, connection = None, options.client.elsewhere()
+    if is_url(source) and _public_origin(source) == _public_origin(options.base_url):
+        headers = acting_scope(options.scopes, options.scope, options.headers).all_headers
+        connection = options.client
+    return load_document(
+        source, overlays=overlays, allow_remote_refs=remote, headers=headers, connection=connection
+    )
 
 
 def recorded_document(

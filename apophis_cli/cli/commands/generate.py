@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from apophis_cli.cli.setting_flags import DOCUMENT_SETTINGS, takes
+from apophis_cli.cli.startup import keep_caches_in
 from apophis_cli.config.operation_names import normal_name, operation_named
+from apophis_cli.config.settings import state_dir
 from apophis_cli.errors import DocumentError, EncodingError, GenerationError
 from apophis_cli.report.text import inert
 
@@ -31,6 +33,7 @@ def generate(
     from apophis_cli.config.documents import api_of, open_document
     from apophis_cli.generate.requests.listing import request_lines
 
+    keep_caches_in(state_dir({}))
     document, hooks = open_document(given)
     api = api_of(document, hooks)
     served = set()
