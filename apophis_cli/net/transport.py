@@ -23,20 +23,10 @@ _LIMITS = httpx.Limits(max_connections=None, max_keepalive_connections=None, kee
 _DEFAULT_SECONDS = 3600.0
 
 
-def is_event_stream(content_type: str) -> bool:
-    return content_type.lstrip().lower().startswith("text/event-stream")
-
-
 def deadline_of(request: httpx.Request) -> float:
     """When the whole exchange must be over, by the monotonic clock."""
     seconds: float | None = request.extensions.get("timeout", {}).get("read")
     return time.monotonic() + (seconds or _DEFAULT_SECONDS)
-
-
-def async_transport(url: str, settings: ConnectionSettings, limits: httpx.Limits) -> httpx.AsyncHTTPTransport:
-    """For relaying traffic to `url` as it is. No proxy of the environment is used."""
-    verify = tls_context(settings) if url.lower().startswith("https:") else False
-    return httpx.AsyncHTTPTransport(verify=verify, limits=limits, uds=settings.unix_socket)
 
 
 class NetworkTransport(httpx.HTTPTransport):
@@ -102,7 +92,7 @@ class NetworkTransport(httpx.HTTPTransport):
         if self.proxy and response.status_code == httpx.codes.PROXY_AUTHENTICATION_REQUIRED:
             response.close()
             raise httpx.ProxyError("the proxy refuses its credentials, or wants some (407)")
-        if is_event_stream(response.headers.get("content-type", "")):
+        if response.headers.get("content-type", "").lower().startswith("text/event-stream"):
             attempt.deadline = min(attempt.deadline, time.monotonic() + EVENT_STREAM_SECONDS)
         response.stream = _Body(response, attempt)
         return response

@@ -1,41 +1,49 @@
-"""Sends requests to the one server under test."""
+"""Sends requests to the one server under test, as any scope."""
 
 from __future__ import annotations
 
 import contextlib
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
-from apophis_cli.errors import UsageError
-from apophis_cli.wire.address import Address, parse_base_url, resolve, sendable
-from apophis_cli.wire.auth.authenticator import Authenticator, Whose
+import httpx
+
+from apophis_cli.errors import ServerError, UsageError
+from apophis_cli.net.transport import SAFE_METHODS
+from apophis_cli.wire.address import parse_base_url, resolve, sendable
+from apophis_cli.wire.auth.authenticator import Authenticator
+from apophis_cli.wire.auth.flows import signed_requests
 from apophis_cli.wire.auth.masking import Masker
+from apophis_cli.wire.auth.recovery import Recovery
 from apophis_cli.wire.auth.scopes import Scope
-from apophis_cli.wire.messages import Exchange, Request, Response, TransportFailure
-from apophis_cli.wire.pacing import LONGEST_WAIT, MOST_RETRIES, Pacer, retry_delay
+from apophis_cli.wire.dispatcher import Dispatcher, LoginUnanswered
+from apophis_cli.wire.httpx_messages import from_httpx, httpx_response
+from apophis_cli.wire.login_pages import LoginPages
+from apophis_cli.wire.messages import (
+    Exchange,
+    Outgoing,
+    Redirect,
+    Request,
+    Response,
+    TransportFailure,
+    Whose,
+)
+from apophis_cli.wire.negotiation import accept_header
+from apophis_cli.wire.redirects import is_redirect, next_request
 from apophis_cli.wire.settings import ClientSettings
-from apophis_cli.wire.transport.reachability import check_reachable
-from apophis_cli.wire.transport.sender import Sender
 
 if TYPE_CHECKING:
-    import httpx
-
     from apophis_cli.spec.api import Operation, SecurityScheme
 
-_REDIRECTS = frozenset((301, 302, 303, 307, 308))
-# Seconds before an operation that refused a new token too may cause another login.
-_RENEWAL_PAUSE = 30.0
-
-
-class _LoginUnanswered(ConnectionError):
-    pass
+_LONGEST_TIMEOUT = 1_000_000
 
 
 class Client:
-    """Safe to use from several threads. Setting `stop` ends its waits for a rate limit or a 429.
+    """Safe to use from several threads. Setting `stop` ends its waits.
 
     `on_exchange` hears of every request that goes out, retries and redirects included, but not of logins.
     """
@@ -50,19 +58,24 @@ class Client:
         on_exchange: Callable[[Exchange], None] | None = None,
         stop: threading.Event | None = None,
     ) -> None:
-        if not 0 < settings.timeout < 1e6:
-            raise UsageError("the request time-out must be above 0 and under 1000000 seconds")
-        self.count = 0
+        if not 0 < settings.timeout < _LONGEST_TIMEOUT:
+            raise UsageError(f"the request time-out must be above 0 and under {_LONGEST_TIMEOUT} seconds")
         self.masker = Masker(scheme.parameter for scheme in schemes)
         self.masker.learn_url(base_url)
-        self._base, self._settings, self._on_exchange = parse_base_url(base_url), settings, on_exchange
-        self._keyring = Authenticator(self._base, schemes, self.masker, self._post_login)
-        self._stop = stop or threading.Event()
-        self._pacer = Pacer(settings.rate_limit, self._stop)
-        self._sender = Sender(self._base.origin, settings, transport)
-        self._lock = threading.Lock()
-        self._always_limited: set[Operation | None] = set()
-        self._renewed_in_vain: dict[tuple[str, Operation | None], float] = {}
+        self.masker.learn_url(settings.proxy or "")
+        self._base, self._settings = parse_base_url(base_url), settings
+        self._dispatcher = Dispatcher(
+            self._base, settings, self.masker, transport, on_exchange, stop or threading.Event()
+        )
+        self._authenticator = Authenticator(self._base, schemes, self.masker, self._dispatcher.send_login)
+        self._recovery = Recovery(self._authenticator, self._send_authenticated)
+        self._login_pages = LoginPages()
+        self._refuses_accept: set[Operation] = set()
+
+    @property
+    def count(self) -> int:
+        """The requests sent so far, without logins."""
+        return self._dispatcher.count
 
     def send(
         self,
@@ -73,158 +86,172 @@ class Client:
         credentials: Whose = "own",
         retry_on_429: bool = True,
     ) -> Exchange:
+        return self.perform(Outgoing(request, scope, operation, credentials, retry_on_429=retry_on_429))
+
+    def perform(self, call: Outgoing) -> Exchange:
         """The request as first sent, with the last answer. Network trouble is a TransportFailure.
 
-        ServerError only where the scope's first login is refused.
+        Raises ServerError where the scope's first login is refused, and CredentialsLost.
         """
         try:
-            authenticated = self._dress(request, scope, operation, credentials)
-        except _LoginUnanswered as error:
-            return Exchange(
-                request, self.url_of(request), TransportFailure("unreachable", str(error)), time.time()
-            )
-        grant = self._keyring.grant_of(scope)
-        exchange = self._fetch(authenticated, operation, retry_on_429)
-        if grant is None or exchange.status != 401 or credentials != "own":
+            call = replace(call, request=self._authenticated(call))
+            version = self._authenticator.session_of(call.scope).version
+            exchange = self._send_negotiated(call)
+            if call.credentials == "own" and (call.scope.has_credentials or self._base.user_info):
+                return self._recovery.settled(call, exchange, version)
             return exchange
-        key = (scope.name, operation)
-        if time.monotonic() < self._renewed_in_vain.get(key, 0.0):
-            return exchange
-        if self._keyring.renew(scope, grant, request.base_path):
-            exchange = self._fetch(
-                self.authenticate(request, scope, operation=operation), operation, retry_on_429
-            )
-        if exchange.status == 401:
-            self._renewed_in_vain[key] = time.monotonic() + _RENEWAL_PAUSE
-        return exchange
+        except LoginUnanswered as error:
+            return self.unsent(call.request, str(error))
 
-    def authenticate(
-        self,
-        request: Request,
-        scope: Scope,
-        *,
-        operation: Operation | None = None,
-        credentials: Whose = "own",
-    ) -> Request:
-        """The request with the scope's headers and credentials. The first use of a scope may log in."""
-        with contextlib.suppress(_LoginUnanswered):  # `send` reports it
-            return self._dress(request, scope, operation, credentials)
-        return request
-
-    def send_together(self, calls: Sequence[tuple[Request, Scope, Operation]]) -> list[Exchange]:
+    def perform_together(self, calls: Sequence[Outgoing]) -> list[Exchange]:
         """All at the same moment, as far as a client can. Nothing is retried or followed."""
-        authenticated = [
-            self.authenticate(request, scope, operation=operation) for request, scope, operation in calls
-        ]
-        self._pacer.wait_turn(len(authenticated))
-        started = time.time()
-        answers = self._sender.send_together([self._located(request) for request in authenticated])
-        return [
-            self._noted(Exchange(request, self.url_of(request), answer, started))
-            for request, answer in zip(authenticated, answers, strict=True)
-        ]
+        try:
+            requests = [self._ready_for_burst(call) for call in calls]
+        except LoginUnanswered as error:
+            return [self.unsent(call.request, str(error)) for call in calls]
+        timeout = max((call.timeout or self._settings.timeout for call in calls), default=None)
+        return self._dispatcher.send_together(requests, timeout)
+
+    def authenticated(self, call: Outgoing) -> Request:
+        """The request with the scope's headers and credentials. The first use of a scope may log in."""
+        with contextlib.suppress(LoginUnanswered):  # `perform` reports it
+            return self._authenticated(call)
+        return call.request
 
     def has_credentials(self, request: Request, operation: Operation) -> bool:
-        """Whether a dressed request has what the operation asks for, which may be nothing."""
-        return self._keyring.satisfies(request, operation, self._settings.cert is not None)
+        """Whether an authenticated request has what the operation asks for, which may be nothing."""
+        return self._authenticator.satisfies(request, operation, self._settings.cert is not None)
+
+    def httpx_client(self, scope: Scope, base_path: str = "") -> httpx.Client:
+        """For the user's hooks: it has the base URL, and sends as `scope`. `base_path` is the document's."""
+        transport = httpx.MockTransport(partial(self._send_for_hook, scope, base_path))
+        client = httpx.Client(
+            base_url=self._base.origin.url + (self._base.path or base_path),
+            transport=transport,
+            trust_env=False,
+        )
+        client.headers.clear()
+        return client
+
+    def unsent(self, request: Request, reason: str) -> Exchange:
+        return Exchange(request, self.url_of(request), TransportFailure("unreachable", reason), time.time())
 
     def url_of(self, request: Request) -> str:
-        return self._base.origin.url + self._path_of(request)
+        return self._base.origin.url + self._located(request).target
 
     def target_of(self, location: str, base_path: str) -> str | None:
         """A Location as a request's target; None where it leaves the origin or the base path."""
         prefix = self._base.path or sendable(base_path)
         path = resolve(self._base.origin, prefix + "/", location)
-        return path.removeprefix(prefix) if path and path.startswith(prefix + "/") else None
+        if path is None or not path.startswith(prefix + "/"):
+            return None
+        return path.removeprefix(prefix)
 
     def probe(self) -> None:
         """ServerError if nothing listens. A request is sent only to wait for a server that is starting."""
-        check_reachable(self._sender, self._settings, self._base.path or "/", self._stop)
+        self._dispatcher.probe()
+
+    def connection_fault(self) -> ServerError | None:
+        """Why the server has given no real answer yet, such as that it speaks only TLS. None once it has."""
+        return self._dispatcher.connection_fault()
 
     def close(self) -> None:
-        self._sender.close()
+        self._dispatcher.close()
 
-    def _dress(self, request: Request, scope: Scope, operation: Operation | None, whose: Whose) -> Request:
-        return self._keyring.authenticate(request, scope, operation, whose)
-
-    def _path_of(self, request: Request) -> str:
-        path = sendable((self._base.path or request.base_path) + request.target)
-        return path if path.startswith("/") else "/" + path
-
-    def _located(self, request: Request) -> Request:
-        return Request(request.method, self._path_of(request), request.headers, request.body)
-
-    def _fetch(self, request: Request, operation: Operation | None, retry_on_429: bool) -> Exchange:
-        hop = self._located(request)
-        first = last = self._wait_out(request, hop, operation, retry_on_429)
-        for _ in range(self._settings.max_redirects):
-            following = self._redirected(hop, last.answer, operation) if last.status in _REDIRECTS else None
-            if following is None:
-                break
-            hop = following
-            last = self._wait_out(hop, hop, operation, retry_on_429)
-        return first if last is first else first._replace(answer=last.answer)
-
-    def _redirected(
-        self, hop: Request, answer: Response | TransportFailure, operation: Operation | None
-    ) -> Request | None:
-        if isinstance(answer, TransportFailure) or "location" not in answer.headers:
-            return None
-        if operation and (str(answer.status) in operation.replies or "3XX" in operation.replies):
-            return None
-        target = resolve(self._base.origin, hop.target, answer.headers["location"])
-        if target is None:
-            return None
-        # As browsers do (RFC 9110, section 15.4).
-        if hop.method != "HEAD" and answer.status == 303 or hop.method == "POST" and answer.status < 303:
-            headers = {name: value for name, value in hop.headers.items() if not name.startswith("content-")}
-            return Request("GET", target, headers)
-        return replace(hop, target=target)
-
-    def _wait_out(
-        self, shown: Request, hop: Request, operation: Operation | None, retry_on_429: bool
-    ) -> Exchange:
-        exchange = self._once(shown, hop)
-        if exchange.status != 429:
-            self._always_limited.discard(operation)
-            return exchange
-        waited = 0.0
-        for attempt in range(MOST_RETRIES if retry_on_429 and operation not in self._always_limited else 0):
-            assert exchange.response is not None
-            delay = retry_delay(exchange.response.headers.get("retry-after", ""), attempt)
-            waited += delay
-            if waited > LONGEST_WAIT or not self._pacer.pause(delay):
-                break
-            exchange = self._once(shown, hop)
-            if exchange.status != 429:
-                return exchange
-        if retry_on_429:
-            self._always_limited.add(operation)
-        return exchange
-
-    def _once(self, shown: Request, hop: Request) -> Exchange:
-        self._pacer.wait_turn()
-        started = time.time()
-        return self._noted(
-            Exchange(shown, self._base.origin.url + hop.target, self._sender.send(hop), started)
+    def _authenticated(self, call: Outgoing) -> Request:
+        if call.credentials == "own":
+            return self._authenticator.authenticate(call.request, call.scope, call.operation)
+        return self._authenticator.deauthenticate(
+            call.request, call.scope, call.operation, call.credentials, call.kept_schemes
         )
 
-    def _noted(self, exchange: Exchange) -> Exchange:
-        with self._lock:
-            self.count += 1
-        if self._on_exchange:
-            self._on_exchange(exchange)
+    def _send_authenticated(self, call: Outgoing) -> Exchange:
+        return self._send_negotiated(replace(call, request=self._authenticated(call)))
+
+    def _with_accept(self, call: Outgoing) -> Request:
+        request, operation = call.request, call.operation
+        if operation is None or "accept" in request.headers or operation in self._refuses_accept:
+            return request
+        accept = accept_header(operation)
+        return replace(request, headers=request.headers | {"accept": accept}) if accept else request
+
+    def _send_negotiated(self, call: Outgoing) -> Exchange:
+        request = self._with_accept(call)
+        exchange = self._follow(call, request)
+        if exchange.status == 406 and call.operation and request is not call.request:
+            self._refuses_accept.add(call.operation)
+            if request.method in SAFE_METHODS:  # a server may do a write first and negotiate afterwards
+                return self._follow(call, call.request)
         return exchange
 
-    def _post_login(self, address: Address, request: Request) -> Response:
-        request = replace(request, target=address.target)
-        if address.origin == self._base.origin:
-            self._pacer.wait_turn()
-            answer = self._sender.send(request)
+    def _located(self, request: Request) -> Request:
+        """With the whole path as its target."""
+        path = sendable((self._base.path or request.base_path) + request.target)
+        if not path.startswith("/"):
+            path = "/" + path
+        return Request(request.method, path, request.headers, request.body)
+
+    def _follow(self, call: Outgoing, request: Request) -> Exchange:
+        hop = self._located(request)
+        exchange = self._send_signed(call, request, hop)
+        while (response := exchange.response) and is_redirect(response):
+            if _documents_redirect(call.operation, response.status):
+                break
+            if self._login_pages.is_sent_to_login(call, exchange):
+                return exchange._replace(answer=replace(response, sent_to_login=True))
+            following = next_request(hop, response, self._base.origin)
+            if following is None or len(exchange.redirects) >= self._settings.max_redirects:
+                break
+            hop = following
+            redirect = Redirect(response.status, hop.method, self._base.origin.url + hop.target)
+            answer = self._send_signed(call, hop, hop).answer
+            exchange = exchange._replace(answer=answer, redirects=(*exchange.redirects, redirect))
+        return exchange
+
+    def _send_signed(self, call: Outgoing, shown: Request, hop: Request) -> Exchange:
+        flow = self._signed(call, hop)
+        with contextlib.closing(flow):
+            exchange = self._dispatcher.send(call, shown, _first(flow))
+            with contextlib.suppress(StopIteration):
+                while exchange.response:
+                    exchange = self._dispatcher.send(call, shown, flow.send(exchange.response))
+        return exchange
+
+    def _signed(self, call: Outgoing, hop: Request) -> Generator[Request, Response, None]:
+        """The request each time that it is to be sent: once and unchanged, unless an httpx.Auth applies."""
+        auth = call.scope.httpx_auth or self._authenticator.session_of(call.scope).digest
+        if auth is None or call.credentials != "own":
+            yield hop
         else:
-            settings = replace(self._settings, unix_socket=None)
-            with contextlib.closing(Sender(address.origin, settings)) as elsewhere:
-                answer = elsewhere.send(request)
-        if isinstance(answer, TransportFailure):
-            raise _LoginUnanswered(f"the login at {address.origin.url}{address.path} failed: {answer.reason}")
-        return answer
+            yield from signed_requests(auth, hop, self._base.origin, self._dispatcher.send_login, self.masker)
+
+    def _ready_for_burst(self, call: Outgoing) -> tuple[Request, Request]:
+        request = self._with_accept(replace(call, request=self._authenticated(call)))
+        with contextlib.closing(self._signed(call, self._located(request))) as flow:
+            return request, _first(flow)
+
+    def _send_for_hook(self, scope: Scope, base_path: str, sent: httpx.Request) -> httpx.Response:
+        address, request = from_httpx(sent)
+        target = self.target_of(str(sent.url), base_path)
+        if target is not None:
+            exchange = self.send(replace(request, target=target, base_path=base_path), scope)
+        elif address.origin == self._base.origin:
+            call = Outgoing(request, scope)
+            request = self._authenticated(call)
+            exchange = self._send_signed(call, request, request)
+        else:
+            return httpx_response(self._dispatcher.send_login(address, request), sent)
+        if isinstance(exchange.answer, TransportFailure):
+            raise httpx.TransportError(exchange.answer.reason, request=sent)
+        return httpx_response(exchange.answer, sent)
+
+
+def _documents_redirect(operation: Operation | None, status: int) -> bool:
+    return operation is not None and (str(status) in operation.replies or "3XX" in operation.replies)
+
+
+def _first(flow: Generator[Request, Response, None]) -> Request:
+    request = next(flow, None)
+    if request is None:
+        raise ServerError("the httpx.Auth of apophis_auth ended without sending the request")
+    return request

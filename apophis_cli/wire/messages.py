@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from apophis_cli.spec.lazy import lazy
 from apophis_cli.values import Json
-from apophis_cli.wire.codec.json_cache import parse_sharing_rows
+from apophis_cli.wire.codec.jsontext import parse_json
+
+if TYPE_CHECKING:
+    from apophis_cli.spec.api import Operation
+    from apophis_cli.wire.auth.scopes import Scope
+
+Whose: TypeAlias = Literal["own", "none", "forged"]
 
 
 @dataclass(frozen=True)
@@ -17,6 +24,19 @@ class Request:
     headers: dict[str, str] = field(default_factory=dict)  # by lower-case name
     body: bytes | None = None
     base_path: str = ""  # the document's; used only where the base URL has no path
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """A request, who sends it, and how."""
+
+    request: Request
+    scope: Scope
+    operation: Operation | None = None
+    credentials: Whose = "own"
+    kept_schemes: tuple[str, ...] = ()  # with "none": the security schemes whose credentials still go
+    retry_on_429: bool = True
+    timeout: float | None = None  # in place of that of the settings
 
 
 def headers_as_sent(request: Request, authority: str) -> dict[str, str]:
@@ -46,7 +66,14 @@ class Response:
     @lazy
     def json(self) -> Json:
         """The body as JSON, whatever its label; ABSENT where it is none. Never change it."""
-        return parse_sharing_rows(self.body)
+        return parse_json(self.body)
+
+
+def set_cookie_lines(response: Response) -> list[str]:
+    """Repeats of the header were joined by commas, and an expiry date holds one too."""
+    if "set-cookie" not in response.headers:
+        return []
+    return re.split(r",\s*(?=[^\s;,=]+=)", response.headers["set-cookie"])
 
 
 @dataclass(frozen=True)

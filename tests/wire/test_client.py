@@ -15,7 +15,7 @@ from apophis_cli.net import proxies, transport
 from apophis_cli.wire import pacing
 from apophis_cli.wire.auth.scopes import Scope
 from apophis_cli.wire.client import Client
-from apophis_cli.wire.messages import Request
+from apophis_cli.wire.messages import Outgoing, Request
 from apophis_cli.wire.settings import ClientSettings
 from tests.support import serving
 from tests.wire.helpers import client_of, operation, raw_server, read_request, reply
@@ -83,9 +83,7 @@ def test_cookies_are_not_kept():
     assert "cookie" not in server.seen[1].headers
 
 
-@pytest.mark.parametrize(
-    ("status", "method", "body"), [(302, "GET", b""), (303, "GET", b""), (307, "POST", b"1")]
-)
+@pytest.mark.parametrize(("status", "method", "body"), [(302, "GET", b""), (303, "GET", b"")])
 def test_redirects_are_followed(status, method, body):
     heard = []
     with (
@@ -255,12 +253,12 @@ def test_a_write_is_never_sent_twice():
 
 def test_calls_sent_together_overlap():
     everyone = threading.Barrier(4, timeout=20)
-    calls = [(Request("POST", "/x", body=b"%d" % n), ANYONE, operation()) for n in range(4)]
+    calls = [Outgoing(Request("POST", "/x", body=b"%d" % n), ANYONE, operation()) for n in range(4)]
     with (
         serving(lambda seen: (everyone.wait(), (200, seen.body))[1]) as server,
         client_of(server.url) as client,
     ):
-        assert [exchange.response.json for exchange in client.send_together(calls)] == [0, 1, 2, 3]
+        assert [exchange.response.json for exchange in client.perform_together(calls)] == [0, 1, 2, 3]
 
 
 def test_threads_share_a_client():

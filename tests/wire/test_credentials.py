@@ -15,7 +15,7 @@ from apophis_cli.wire.auth.scopes import (
     scopes_from_environment,
 )
 from apophis_cli.wire.client import Client
-from apophis_cli.wire.messages import Request
+from apophis_cli.wire.messages import Outgoing, Request
 from apophis_cli.wire.settings import ClientSettings
 from tests.support import serving
 from tests.wire.helpers import api, client_of
@@ -102,24 +102,29 @@ def test_credentials_are_placed_stripped_and_forged(schemes, given, target, head
     operation, listed = secured(*schemes)
     client = Client("http://api.example", ClientSettings(), schemes=listed)
     scope, tenant = parse_scope("a", given | {"tenantId": "t"}), {"x-tenant-id": "t"}
-    own = client.authenticate(GET, scope, operation=operation)
+    own = client.authenticated(Outgoing(GET, scope, operation=operation))
     assert (own.target, own.headers) == (target, tenant | headers)
-    assert client.authenticate(own, scope, operation=operation) == own == client.authenticate(GET, scope)
+    assert (
+        client.authenticated(Outgoing(own, scope, operation=operation))
+        == own
+        == client.authenticated(Outgoing(GET, scope))
+    )
     bare, forged = (
-        client.authenticate(own, scope, operation=operation, credentials=kind) for kind in ("none", "forged")
+        client.authenticated(Outgoing(own, scope, operation=operation, credentials=kind))
+        for kind in ("none", "forged")
     )
     assert bare == Request("GET", "/x", tenant)
     assert (client.has_credentials(own, operation), client.has_credentials(bare, operation)) == (True, False)
     assert forged not in (own, bare) and forged.headers.keys() == own.headers.keys()
-    assert forged == client.authenticate(forged, scope, operation=operation, credentials="forged")
+    assert forged == client.authenticated(Outgoing(forged, scope, operation=operation, credentials="forged"))
 
 
 def test_a_requests_own_values_win_and_stay():
     client = Client("http://api.example", ClientSettings())
     scope = Scope("a", "t", headers={"Cookie": "sid=abc", "X-Api-Key": "abc", "X-Lang": "en"})
     request = Request("GET", "/x?a=1", {"x-tenant-id": "u", "cookie": "desk=1"})
-    assert client.authenticate(request, scope).headers["cookie"] == "desk=1; sid=abc"
-    assert client.authenticate(request, scope, credentials="none").headers == request.headers | {
+    assert client.authenticated(Outgoing(request, scope)).headers["cookie"] == "desk=1; sid=abc"
+    assert client.authenticated(Outgoing(request, scope, credentials="none")).headers == request.headers | {
         "x-lang": "en"
     }
 
@@ -165,7 +170,7 @@ def test_a_login_is_renewed_once_on_401(where, grant):
     door = Door(grant)
     scope = parse_scope("a", {"auth": {"login": {"path": "/in", "body": {"password": "hunter2"}, **where}}})
     with serving(door) as server, client_of(server.url) as client:
-        authenticated = client.authenticate(GET, scope)
+        authenticated = client.authenticated(Outgoing(GET, scope))
         assert [client.send(GET, scope).status, client.send(GET, scope, credentials="none").status] == [
             200,
             401,

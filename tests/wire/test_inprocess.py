@@ -12,7 +12,7 @@ from fastapi.responses import StreamingResponse
 
 from apophis_cli.errors import DocumentError, ServerError, UsageError
 from apophis_cli.wire.auth.scopes import Scope
-from apophis_cli.wire.messages import Request
+from apophis_cli.wire.messages import Outgoing, Request
 from apophis_cli.wire.transport.inprocess import APP_URL, app_transport, import_app, own_document
 from tests.wire.helpers import client_of, operation
 
@@ -66,9 +66,9 @@ def wsgi_app(environ, start_response):
 
 def test_a_lifespan_surrounds_calls_that_overlap():
     events = []
-    calls = [(Request("POST", "/meet", body=b"%d" % n), Scope(), operation()) for n in range(3)]
+    calls = [Outgoing(Request("POST", "/meet", body=b"%d" % n), Scope(), operation()) for n in range(3)]
     with calling(asgi_app(events)) as client:
-        assert [exchange.response.json for exchange in client.send_together(calls)] == [0, 1, 2]
+        assert [exchange.response.json for exchange in client.perform_together(calls)] == [0, 1, 2]
         assert events == ["up"]
     assert events == ["up", "down"]
 

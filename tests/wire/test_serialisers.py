@@ -1,5 +1,6 @@
 import email
 import email.policy
+import json
 import random
 from urllib.parse import parse_qsl
 from xml.etree import ElementTree
@@ -12,7 +13,7 @@ from apophis_cli.spec.schemas.schema import schema_of
 from apophis_cli.values import ABSENT, same
 from apophis_cli.wire.codec.decode import body_value, decode
 from apophis_cli.wire.codec.encode import encode, fill_path
-from apophis_cli.wire.codec.jsontext import parse_json
+from apophis_cli.wire.codec.jsontext import MAX_DEPTH, parse_json, too_deep
 from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.messages import Request, Response
 from tests.wire.helpers import (
@@ -365,3 +366,10 @@ def test_xml_is_read_in_the_encoding_that_it_or_its_label_names(encoding):
     labelled = Response(200, {"content-type": f"{XML}; charset={encoding}"}, "<r>日</r>".encode(encoding))
     schema = schema_of(record(text=STRING | {"xml": {"nodeType": "text"}}))
     assert body_value(declared, schema) == body_value(labelled, schema) == {"text": "日"}
+
+
+def test_only_brackets_outside_strings_count_as_depth():
+    for text in ("[" * 200, '"' + "[" * 200, "\\", '\\"]]]', ""):
+        for depth in (MAX_DEPTH, MAX_DEPTH + 1):
+            data = (f"[{json.dumps(text)}," * depth + '"{{"' + "]" * depth).encode()
+            assert too_deep(data) == (parse_json(data) is ABSENT) == (depth > MAX_DEPTH)

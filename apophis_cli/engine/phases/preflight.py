@@ -3,6 +3,7 @@
 from apophis_cli.engine.context import RunContext
 from apophis_cli.errors import ServerError
 from apophis_cli.model.graph.nodes import OperationModel
+from apophis_cli.wire.auth.scopes import Scope
 from apophis_cli.wire.messages import Request
 
 _ENOUGH = 3  # fewer operations that answer 403 or 404 may simply be out of this caller's reach
@@ -21,19 +22,34 @@ def _statuses(run: RunContext, ops: list[OperationModel]) -> set[int]:
 def _check_credentials(run: RunContext) -> None:
     tested = list(run.selection.tested)
     guarded = [op for op in tested if op.operation.secured] or tested
-    statuses = _statuses(run, guarded)
-    if not statuses or not statuses <= {401, 403} or (401 not in statuses and len(guarded) < _ENOUGH):
+    refusal = _common_refusal(run, guarded)
+    if refusal is None:
         return
-    scope = run.gateway.acting
-    whose = f"the credentials of scope {scope.name!r}" if scope.name != "default" else "the credentials"
-    whose = whose if scope.all_headers or scope.auth else "calls without credentials"
-    header = next(
-        (scheme.parameter for scheme in run.api.schemes if scheme.place == "header"), "Authorization"
-    )
+    headers = (scheme.parameter for scheme in run.api.schemes if scheme.place == "header")
     raise ServerError(
-        f"every operation refuses {whose} with {min(statuses)}",
-        f"Give credentials that work, with -H '{header}: ...', --auth, or a scope.",
+        f"every operation refuses {_whose_credentials(run.gateway.acting)} with {refusal}",
+        f"Give credentials that work, with -H '{next(headers, 'Authorization')}: ...', --auth, or a scope.",
     )
+
+
+def _common_refusal(run: RunContext, ops: list[OperationModel]) -> str | None:
+    """How the operations refused the caller. None if any of them let it in."""
+    statuses = _statuses(run, ops)
+    if run.gateway.sent_to_login and all(status in (401, 403) or 300 <= status < 400 for status in statuses):
+        return "a redirect to a login page"
+    if not statuses or not statuses <= {401, 403}:
+        return None
+    if 401 not in statuses and len(ops) < _ENOUGH:
+        return None
+    return str(min(statuses))
+
+
+def _whose_credentials(scope: Scope) -> str:
+    if not scope.has_credentials and not scope.all_headers:
+        return "calls without credentials"
+    if scope.name == "default":
+        return "the credentials"
+    return f"the credentials of scope {scope.name!r}"
 
 
 def _check_base_path(run: RunContext) -> None:

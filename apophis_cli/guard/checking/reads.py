@@ -12,10 +12,11 @@ from apophis_cli.check.world import ReadCache
 from apophis_cli.errors import ServerError
 from apophis_cli.guard.routes import RouteMatch, Routes, may_carry
 from apophis_cli.guard.settings import GuardSettings
+from apophis_cli.net.compression import decompressed
 from apophis_cli.wire.asgi import App, Message, joined_headers
 from apophis_cli.wire.auth.scopes import scope_from_headers
+from apophis_cli.wire.codec.media import is_event_stream
 from apophis_cli.wire.messages import Exchange, Request, Response, TransportFailure
-from apophis_cli.wire.transport.carrier import finished, is_event_stream
 
 # Marks a read in its ASGI scope, where no client can put anything.
 OWN_READ = "apophis.read"
@@ -187,5 +188,8 @@ class _ResponseCollector:
                 self._finish(cut=len(self._body) > self._limit)
 
     def _finish(self, cut: bool) -> None:
-        self.answer = finished(self._status, self._headers, self._body, self._started, self._limit, cut)
+        body = decompressed(bytes(self._body), self._headers.get("content-encoding", ""), self._limit)
+        milliseconds = (time.monotonic() - self._started) * 1000
+        is_cut = cut or len(body) > self._limit
+        self.answer = Response(self._status, self._headers, body[: self._limit], milliseconds, is_cut)
         self._over.set()

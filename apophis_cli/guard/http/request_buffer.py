@@ -8,6 +8,7 @@ from apophis_cli.check.world import Call
 from apophis_cli.formula.evaluation.world import Unknown
 from apophis_cli.guard.http.headers import READABLE_CODINGS, SAFE_METHODS, declared_length, request_headers
 from apophis_cli.guard.routes import RouteMatch
+from apophis_cli.net.compression import decompressed
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT
 from apophis_cli.wire.asgi import Message, Receive
@@ -15,7 +16,6 @@ from apophis_cli.wire.codec.decode import decode
 from apophis_cli.wire.codec.jsontext import MAX_DEPTH, parse_json, too_deep
 from apophis_cli.wire.codec.media import content_for, kind_of
 from apophis_cli.wire.messages import Request
-from apophis_cli.wire.transport.carrier import decompressed
 
 WHOLE_KINDS = frozenset({"json", "xml", "form"})  # of no use until they end, so never a stream
 

@@ -10,10 +10,10 @@ from apophis_cli.errors import ServerError
 from apophis_cli.guard.checking.guarded_call import GuardedCall
 from apophis_cli.guard.http.headers import declared_length
 from apophis_cli.guard.http.request_buffer import WHOLE_KINDS, is_readable, is_too_deep
+from apophis_cli.net.compression import decompressed
 from apophis_cli.wire.asgi import Message, Send, joined_headers
-from apophis_cli.wire.codec.media import kind_of
+from apophis_cli.wire.codec.media import is_event_stream, kind_of
 from apophis_cli.wire.messages import Response
-from apophis_cli.wire.transport.carrier import decompressed, is_event_stream
 
 # A body that takes longer to end is a stream.
 BODY_SECONDS = 0.5

@@ -10,10 +10,10 @@ import httpx
 
 from apophis_cli.errors import ServerError, UsageError
 from apophis_cli.guard.http.headers import SAFE_METHODS
+from apophis_cli.net.tls import tls_context
 from apophis_cli.wire.address import Address, parse_base_url
 from apophis_cli.wire.asgi import HeaderLines, Message, Receive, Send
 from apophis_cli.wire.settings import ClientSettings
-from apophis_cli.wire.transport.dialer import tls_context
 
 # RFC 9110, section 7.6.1
 _HOP_BY_HOP = frozenset(

@@ -101,6 +101,7 @@ def read_parameter(reading: Reading, site: Located, name: str, place: Place) -> 
         examples,
         description,
         extensions=extensions,
+        allow_reserved=reading.flag(site.at("allowReserved")),
     )
 
 

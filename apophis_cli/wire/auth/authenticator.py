@@ -1,13 +1,14 @@
-"""Puts a scope's headers and credentials on requests, and keeps the tokens that logins gave."""
+"""Puts a scope's headers and credentials on requests."""
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
-from apophis_cli.errors import ServerError, UsageError
+from apophis_cli.errors import UsageError
+from apophis_cli.heuristics.credentials import OPEN_HEADERS, is_secret_name
 from apophis_cli.wire.address import Address
 from apophis_cli.wire.auth.credentials import (
     AUTHORIZATION,
@@ -15,6 +16,7 @@ from apophis_cli.wire.auth.credentials import (
     Credentials,
     Slot,
     basic,
+    basic_pair,
     carried,
     cookies_in,
     forged,
@@ -25,37 +27,29 @@ from apophis_cli.wire.auth.credentials import (
     with_values,
     without,
 )
-from apophis_cli.wire.auth.login import Grant, client_credentials, log_in
-from apophis_cli.wire.auth.masking import Masker, is_secret_name
+from apophis_cli.wire.auth.csrf import csrf_headers
+from apophis_cli.wire.auth.grant import LoginServer
+from apophis_cli.wire.auth.masking import Masker, looks_like_secret
 from apophis_cli.wire.auth.scopes import Scope
-from apophis_cli.wire.messages import Request, Response
+from apophis_cli.wire.auth.session import Session
+from apophis_cli.wire.auth.settings import Auth
+from apophis_cli.wire.messages import Request, Response, Whose
 
 if TYPE_CHECKING:
     from apophis_cli.spec.api import Operation, SecurityScheme
 
-Whose: TypeAlias = Literal["own", "none", "forged"]
-
-# A proxy meets a new scope for every caller.
-_MOST_SCOPES = 256
+_MOST_SCOPES = 256  # a run makes a copy of a scope for each header that it varies
 
 
 @dataclass
-class _Session:
-    """One login. Copies of a scope with other headers share it, since a second login may end the first."""
-
-    grant: Grant | None = None
-    expired: set[str] = field(default_factory=set)  # values that a renewal replaced
-
-
-@dataclass
-class _Holder:
-    """What is known of one scope."""
-
-    scope: Scope
-    plain: Credentials  # its headers that are no secrets
-    secret: Credentials
-    session: _Session
+class _ScopeState:
+    session: Session
+    plain: Credentials  # the scope's headers that are no credentials
+    secret: Credentials  # and those that are
+    basic_header: str | None  # as the user gave it; the session may trade it for something better
     placed: dict[Operation | None, Credentials] = field(default_factory=dict)
+    placed_version: int = 0  # of the session
+    outdated: set[str] = field(default_factory=set)  # values that were placed before the session changed
 
 
 class Authenticator:
@@ -64,135 +58,176 @@ class Authenticator:
         base: Address,
         schemes: Sequence[SecurityScheme],
         masker: Masker,
-        post: Callable[[Address, Request], Response],
+        send_login: Callable[[Address, Request], Response],
     ) -> None:
-        self._base, self._schemes, self._masker, self._post = base, tuple(schemes), masker, post
+        self._base, self._schemes, self._masker = base, tuple(schemes), masker
+        self._send_login = send_login
         self._slots = {AUTHORIZATION, *(slot_of(one) for one in schemes if one.kind != "mutualTLS")}
-        self._holders: dict[Scope, _Holder] = {}
+        self._states: dict[Scope, _ScopeState] = {}
+        self._sessions: dict[object, Session] = {}
         self._lock = threading.RLock()
 
-    def authenticate(
-        self, request: Request, scope: Scope, operation: Operation | None, whose: Whose
+    def authenticate(self, request: Request, scope: Scope, operation: Operation | None) -> Request:
+        """With the scope's headers and credentials. The request's own values win, but for a CSRF token."""
+        state = self._state(scope)
+        own = self._own(state, operation, request.base_path)
+        if state.outdated:
+            outdated = [slot for slot, value in carried(request).items() if value in state.outdated]
+            request = without(request, outdated)
+        if csrf := self._csrf(state, operation):
+            # Over HTTPS, Django also wants to see where the request comes from.
+            request = with_values(
+                without(request, csrf), {("header", "referer"): self._base.origin.url + "/"}
+            )
+        if not own and not state.plain:
+            return request
+        return with_values(request, state.plain | own)
+
+    def deauthenticate(
+        self, request: Request, scope: Scope, operation: Operation | None, whose: Whose, kept: Collection[str]
     ) -> Request:
-        """The request's own values win, but for credentials where those are to be missing or forged."""
-        holder = self._holder(scope)
-        own = self._own(holder, operation, request.base_path)
-        if whose == "own":
-            if holder.session.expired:
-                stale = [slot for slot, value in carried(request).items() if value in holder.session.expired]
-                request = without(request, stale)
-            return with_values(request, holder.plain | own) if own or holder.plain else request
+        """With no credentials but those of the `kept` schemes, or with forged ones."""
+        state = self._state(scope)
+        own = self._own(state, operation, request.base_path) or _unnamed_credentials(state.plain)
+        plain = {slot: value for slot, value in state.plain.items() if slot not in own}
         schemes = [one for group in _security(operation) for one in group if one.kind != "mutualTLS"]
         bare = without(request, {*self._slots, *own, *map(slot_of, schemes)})
-        if whose == "none":
-            return with_values(bare, holder.plain)
-        model = own or {slot_of(scheme): made_up(scheme) for scheme in reversed(schemes)}
-        return with_values(bare, holder.plain | {slot: forged(value) for slot, value in model.items()})
+        if whose == "forged":
+            model = own or {slot_of(scheme): made_up(scheme) for scheme in reversed(schemes)}
+            return with_values(bare, plain | {slot: forged(value) for slot, value in model.items()})
+        kept_slots = {slot_of(scheme) for scheme in schemes if scheme.name in kept}
+        return with_values(bare, plain | {slot: own[slot] for slot in own if slot in kept_slots})
 
     def satisfies(self, request: Request, operation: Operation, has_certificate: bool) -> bool:
+        """Whether the request has what the operation asks for, or else all that some scope has."""
         if not operation.secured:
             return True
         present = {slot: value for slot, value in carried(request).items() if value}
-        for schemes in operation.security:
-            if all(
-                has_certificate if one.kind == "mutualTLS" else slot_of(one) in present for one in schemes
-            ):
-                return True
+
+        def has(scheme: SecurityScheme) -> bool:
+            return has_certificate if scheme.kind == "mutualTLS" else slot_of(scheme) in present
+
+        if any(all(map(has, schemes)) for schemes in operation.security):
+            return True
         # The user may know a way in that the document does not.
         with self._lock:
-            given = [own for holder in self._holders.values() for own in holder.placed.values()]
+            if any(scope.httpx_auth or state.session.digest for scope, state in self._states.items()):
+                return True
+            given = [own for state in self._states.values() for own in state.placed.values()]
         return any(own and own.items() <= present.items() for own in given)
 
-    def grant_of(self, scope: Scope) -> Grant | None:
-        return self._holder(scope).session.grant if scope.auth else None
+    def session_of(self, scope: Scope) -> Session:
+        return self._state(scope).session
 
-    def renew(self, scope: Scope, refused: Grant, base_path: str) -> bool:
-        """Whether there is a newer grant than `refused`, which another thread may have got already."""
-        holder = self._holder(scope)
-        with self._lock:
-            if holder.session.grant is refused:
-                try:
-                    holder.session.grant = self._obtain(holder, base_path)
-                except (ServerError, ConnectionError):
-                    return False
-                for one in self._holders.values():
-                    if one.session is holder.session:
-                        old = {value for own in one.placed.values() for value in own.values()}
-                        one.session.expired |= old - set(one.secret.values())
-                        one.placed = {}
-        return True
+    def renew(self, scope: Scope, refused_version: int, base_path: str) -> bool:
+        """Whether the scope now has newer credentials than those of that version of its session."""
+        state = self._state(scope)
+        return state.session.renew(refused_version, self._login_server(state, base_path))
 
-    def _holder(self, scope: Scope) -> _Holder:
-        holder = self._holders.get(scope)
-        if holder is None:
+    def _state(self, scope: Scope) -> _ScopeState:
+        state = self._states.get(scope)
+        if state is None:
             with self._lock:
-                holder = self._holders.get(scope) or self._meet(scope)
-        return holder
+                if len(self._states) >= _MOST_SCOPES:
+                    self._states = dict(list(self._states.items())[: _MOST_SCOPES // 2])
+                state = self._states.setdefault(scope, self._new_state(scope))
+        return state
 
-    def _meet(self, scope: Scope) -> _Holder:
-        unknown = set(scope.auth.schemes if scope.auth else ()) - {scheme.name for scheme in self._schemes}
-        if unknown and self._schemes:
-            hint = f"It has: {', '.join(scheme.name for scheme in self._schemes)}."
-            raise UsageError(
-                f"scope {scope.name!r}: the document has no security scheme {min(unknown)!r}", hint
-            )
-        if len(self._holders) >= _MOST_SCOPES:
-            self._holders = {known: holder for known, holder in self._holders.items() if holder.session.grant}
+    def _new_state(self, scope: Scope) -> _ScopeState:
+        self._check_scheme_names(scope)
         self._masker.learn_scope(scope)
         headers: Credentials = {("header", name): value for name, value in scope.all_headers.items()}
         secret = cookies_in(headers.pop(("header", "cookie"), ""))
         secret |= {slot: value for slot, value in headers.items() if self._is_secret(slot)}
         plain = {slot: value for slot, value in headers.items() if slot not in secret}
-        kin = (one for one in self._holders.values() if scope.auth and one.scope.auth is scope.auth)
-        session = next((one.session for one in kin), _Session())
-        holder = self._holders[scope] = _Holder(scope, plain, secret, session)
-        return holder
+        auth, basic_header = scope.auth, None
+        if auth is None:
+            given = secret.get(AUTHORIZATION) or (self._base.user_info and basic(self._base.user_info))
+            if given and (pair := basic_pair(given)):
+                auth, basic_header = Auth(username=pair[0], password=pair[1]), given
+                secret.pop(AUTHORIZATION, None)
+        key = scope.name, basic_header or id(auth)
+        if key not in self._sessions:
+            self._sessions[key] = Session(scope.name, auth or Auth(), self._schemes, self._masker)
+        return _ScopeState(self._sessions[key], plain, secret, basic_header)
+
+    def _check_scheme_names(self, scope: Scope) -> None:
+        names = [scheme.name for scheme in self._schemes]
+        if scope.auth and names and (unknown := set(scope.auth.schemes) - set(names)):
+            message = f"scope {scope.name!r}: the document has no security scheme {min(unknown)!r}"
+            raise UsageError(message, f"It has: {', '.join(names)}.")
 
     def _is_secret(self, slot: Slot) -> bool:
         return slot in self._slots or is_secret_name(slot[1])
 
-    def _own(self, holder: _Holder, operation: Operation | None, base_path: str) -> Credentials:
-        auth = holder.scope.auth
-        key = operation if auth else None
-        own = holder.placed.get(key)
-        if own is not None:
-            return own
+    def _own(self, state: _ScopeState, operation: Operation | None, base_path: str) -> Credentials:
+        session = state.session
+        oauth_scopes = self._oauth_scopes(operation) if session.can_log_in else ()
+        if not session.is_ready(oauth_scopes):
+            session.get_ready(oauth_scopes, self._login_server(state, base_path))
         with self._lock:
-            own = {AUTHORIZATION: basic(self._base.user_info)} if self._base.user_info else {}
-            if auth:
-                if holder.session.grant is None and (auth.login or auth.client_id):
-                    holder.session.grant = self._obtain(holder, base_path)
-                grant = holder.session.grant or Grant(auth.token)
-                # Documents often leave `security` out, so credentials go with every request.
-                if alternatives := _security(operation):
-                    own |= place_auth(auth, alternatives, grant.token) | grant.cookies
-                else:
-                    own |= place_anywhere(auth, self._schemes, grant.token) | grant.cookies
-            own = holder.placed[key] = own | holder.secret
-        return own
+            if state.placed_version != session.version:
+                placed = {value for own in state.placed.values() for value in own.values()}
+                state.outdated |= placed - set(state.secret.values())
+                state.placed, state.placed_version = {}, session.version
+            if operation not in state.placed:
+                state.placed[operation] = self._placed(state, operation)
+            return state.placed[operation]
 
-    def _obtain(self, holder: _Holder, base_path: str) -> Grant:
-        auth, prefix = holder.scope.auth, self._base.path or base_path
-        assert auth is not None
-
-        def post(address: Address, request: Request) -> Response:
-            if address.origin == self._base.origin:
-                request = with_values(request, holder.plain | holder.secret)
-            return self._post(address, request)
-
-        try:
-            if auth.login:
-                grant = log_in(auth.login, self._base, prefix, post)
+    def _placed(self, state: _ScopeState, operation: Operation | None) -> Credentials:
+        """Documents often leave `security` out, so credentials go with every request."""
+        session, own = state.session, {}
+        token = session.grant.token
+        if state.basic_header and not token and not session.digest:
+            own[AUTHORIZATION] = state.basic_header
+        else:
+            if self._base.user_info and not state.basic_header:
+                own[AUTHORIZATION] = basic(self._base.user_info)
+            auth = replace(session.auth, token=token, prefix=session.prefix)
+            if alternatives := _security(operation):
+                own |= place_auth(auth, alternatives)
             else:
-                grant = client_credentials(auth, self._schemes, self._base, prefix, post)
-        except (ServerError, UsageError) as error:
-            raise type(error)(
-                self._masker.text(f"scope {holder.scope.name!r}: {error}"), error.hint
-            ) from None
-        self._masker.learn_headers({"authorization": grant.token or ""})
-        self._masker.learn_headers({"cookie": "; ".join(f"{n}={v}" for (_, n), v in grant.cookies.items())})
-        return grant
+                own |= place_anywhere(auth, self._schemes)
+        cookies = {("cookie", name): value for name, value in session.grant.cookies.items()}
+        return own | cookies | self._csrf(state, operation) | state.secret
+
+    def _csrf(self, state: _ScopeState, operation: Operation | None) -> Credentials:
+        grant = state.session.grant
+        cookies = {
+            **grant.cookies,
+            **{name: v for (place, name), v in state.secret.items() if place == "cookie"},
+        }
+        if not cookies:
+            return {}
+        headers = csrf_headers(state.session.auth.csrf, cookies, grant.csrf_token, operation, self._schemes)
+        return {slot: value for slot, value in headers.items() if slot not in state.secret | state.plain}
+
+    def _oauth_scopes(self, operation: Operation | None) -> Sequence[str]:
+        """Those of the operation's first OAuth2 requirement. With no operation, all that the document has."""
+        for schemes in _security(operation) if operation else [self._schemes]:
+            if any(scheme.kind == "oauth2" for scheme in schemes):
+                return list(dict.fromkeys(name for scheme in schemes for name in scheme.scopes))
+        return ()
+
+    def _login_server(self, state: _ScopeState, base_path: str) -> LoginServer:
+        def send(address: Address, request: Request) -> Response:
+            if address.origin == self._base.origin:
+                request = with_values(request, state.plain | state.secret)
+            return self._send_login(address, request)
+
+        return LoginServer(self._base, self._base.path or base_path, send, self._masker.text)
 
 
 def _security(operation: Operation | None) -> Alternatives:
-    return [schemes for schemes in operation.security if schemes] if operation else []
+    if operation is None:
+        return []
+    return [schemes for schemes in operation.security if schemes]
+
+
+def _unnamed_credentials(headers: Credentials) -> Credentials:
+    """Where a scope has no header that is known to be a credential, any that looks like one may be."""
+    return {
+        slot: value
+        for slot, value in headers.items()
+        if slot[1] not in OPEN_HEADERS and looks_like_secret(value)
+    }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import re
 import string
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -12,7 +13,7 @@ from urllib.parse import unquote_plus
 
 from apophis_cli.wire.auth.settings import Auth
 from apophis_cli.wire.codec.styles import percent
-from apophis_cli.wire.messages import Request
+from apophis_cli.wire.messages import Request, Response, set_cookie_lines
 
 if TYPE_CHECKING:
     from apophis_cli.spec.api import SecurityScheme
@@ -36,56 +37,101 @@ def basic(pair: str) -> str:
     return "Basic " + base64.b64encode(pair.encode("utf-8", "replace")).decode()
 
 
-def _bearer(token: str) -> str:
-    """A token that names its own scheme, as `Token abc` does, keeps it."""
-    return token if " " in token else f"Bearer {token}"
+def basic_pair(header: str) -> tuple[str, str] | None:
+    """The user and the password in a Basic header."""
+    kind, _, encoded = header.partition(" ")
+    try:
+        user, colon, password = base64.b64decode(encoded).decode().partition(":")
+    except ValueError:
+        return None
+    return (user, password) if kind.lower() == "basic" and colon else None
 
 
-def place_auth(auth: Auth, alternatives: Alternatives, token: str | None) -> Credentials:
+def _prefixed(token: str, *prefixes: str | None) -> str:
+    """With the first prefix that is not None. A token that has its own, as `Token abc` does, keeps it."""
+    if " " in token:
+        return token
+    prefix = next((one for one in prefixes if one is not None), "Bearer")
+    return f"{prefix} {token}".lstrip()
+
+
+def place_auth(auth: Auth, alternatives: Alternatives) -> Credentials:
     """`auth` by the first alternative that it satisfies, else where such a credential usually goes."""
-    if auth.name and (secret := auth.api_key or token):
-        return {slot_at(auth.place or "header", auth.name): secret}
+    if auth.name and (secret := auth.api_key or auth.token):
+        return {slot_at(auth.place or "header", auth.name): _prefixed(secret, auth.prefix, "")}
     # A token stands in for an API key, or the reverse, only where nothing fits better.
-    for stand_in in (False, True):
-        for schemes in filter(None, alternatives):
+    for may_substitute in (False, True):
+        for schemes in alternatives:
             sent = [scheme for scheme in schemes if scheme.kind != "mutualTLS"]
-            values = {slot_of(scheme): _value(auth, scheme, token, stand_in) for scheme in sent}
+            values = {slot_of(scheme): _value(auth, scheme, may_substitute) for scheme in sent}
             if values and all(values.values()):
                 return {slot: value for slot, value in values.items() if value}
-    return _fitting(auth, [one for schemes in alternatives for one in schemes], token) or _usual(auth, token)
+    return _fitting(auth, [one for schemes in alternatives for one in schemes]) or _usual(auth)
 
 
-def place_anywhere(auth: Auth, schemes: Sequence[SecurityScheme], token: str | None) -> Credentials:
+def place_anywhere(auth: Auth, schemes: Sequence[SecurityScheme]) -> Credentials:
     """Under every scheme that `auth` fits, for a request of which the document asks nothing."""
-    fitting = {} if auth.name else _fitting(auth, schemes, token)
-    return fitting or place_auth(auth, [(scheme,) for scheme in schemes], token)
+    if not auth.name and (fitting := _fitting(auth, schemes)):
+        return fitting
+    return place_auth(auth, [(scheme,) for scheme in schemes])
 
 
-def _fitting(auth: Auth, schemes: Sequence[SecurityScheme], token: str | None) -> Credentials:
-    return {slot_of(one): value for one in reversed(schemes) if (value := _value(auth, one, token, False))}
+def _fitting(auth: Auth, schemes: Sequence[SecurityScheme]) -> Credentials:
+    return {slot_of(one): value for one in reversed(schemes) if (value := _value(auth, one, False))}
 
 
-def _usual(auth: Auth, token: str | None) -> Credentials:
-    found = {("header", "x-api-key"): auth.api_key} if auth.api_key else {}
-    if token:
-        found[AUTHORIZATION] = _bearer(token)
-    elif auth.username is not None:
-        found[AUTHORIZATION] = basic(f"{auth.username}:{auth.password or ''}")
+def _usual(auth: Auth) -> Credentials:
+    found = {}
+    if auth.api_key:
+        found["header", "x-api-key"] = auth.api_key
+    if auth.token:
+        found[AUTHORIZATION] = _prefixed(auth.token, auth.prefix)
+    elif pair := _pair(auth):
+        found[AUTHORIZATION] = basic(pair)
     return found
 
 
-def _value(auth: Auth, scheme: SecurityScheme, token: str | None, stand_in: bool) -> str | None:
+def _pair(auth: Auth) -> str | None:
+    return None if auth.username is None else f"{auth.username}:{auth.password or ''}"
+
+
+def _value(auth: Auth, scheme: SecurityScheme, may_substitute: bool) -> str | None:
     own = auth.schemes.get(scheme.name)
+    if scheme.kind == "mutualTLS":
+        return None
     if scheme.kind == "basic":
-        pair = own or (None if auth.username is None else f"{auth.username}:{auth.password or ''}")
+        pair = own or _pair(auth)
         return pair and basic(pair)
     if scheme.kind == "apiKey":
-        if own or auth.api_key or not (stand_in and token):
-            return own or auth.api_key
-        # Swagger 2.0 has no bearer scheme, so documents call it a key in Authorization.
-        return _bearer(token) if slot_of(scheme) == AUTHORIZATION else token
-    secret = own or token or (auth.api_key if stand_in else None)
-    return _bearer(secret) if secret and scheme.kind != "mutualTLS" else None
+        return _key_value(auth, scheme, may_substitute)
+    token = own or auth.token
+    if not token and may_substitute:
+        token = auth.api_key
+    return token and _prefixed(token, auth.prefix, scheme.token_prefix)
+
+
+def _key_value(auth: Auth, scheme: SecurityScheme, may_substitute: bool) -> str | None:
+    key = auth.schemes.get(scheme.name) or auth.api_key
+    is_authorization = slot_of(scheme) == AUTHORIZATION
+    if key:
+        return _prefixed(key, auth.prefix, scheme.token_prefix, "") if is_authorization else key
+    if not (may_substitute and auth.token):
+        return None
+    # Swagger 2.0 has no bearer scheme, so documents call it a key in Authorization.
+    if is_authorization:
+        return _prefixed(auth.token, auth.prefix, scheme.token_prefix)
+    return auth.token
+
+
+def cookies_set_by(response: Response) -> dict[str, str]:
+    """By name. One that the response deletes is empty."""
+    cookies = {}
+    for line in set_cookie_lines(response):
+        name, _, value = line.partition(";")[0].strip().partition("=")
+        is_deleted = value == '""' or re.search(r"(?i);\s*max-age=(0|-\d+)\s*(;|$)", line)
+        if name:
+            cookies[name] = "" if is_deleted else value
+    return cookies
 
 
 def cookies_in(header: str) -> Credentials:
@@ -132,7 +178,11 @@ def without(request: Request, slots: Iterable[Slot]) -> Request:
 def made_up(scheme: SecurityScheme) -> str:
     """A credential in the scheme's form, for a scope that has none to imitate."""
     key = "0123456789abcdef" * 2
-    return basic("a:b") if scheme.kind == "basic" else key if scheme.kind == "apiKey" else _bearer(key)
+    if scheme.kind == "basic":
+        return basic("a:b")
+    if scheme.kind == "apiKey":
+        return _prefixed(key, scheme.token_prefix, "")
+    return _prefixed(key, scheme.token_prefix)
 
 
 def forged(value: str) -> str:

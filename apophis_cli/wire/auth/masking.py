@@ -7,41 +7,38 @@ import json
 import re
 import threading
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 from typing import TYPE_CHECKING
 from urllib.parse import quote, quote_plus, unquote
 
+from apophis_cli.heuristics.credentials import LOGIN_SECRETS, OPEN_HEADERS, is_secret_name
 from apophis_cli.values import Json, leaves
+from apophis_cli.wire.auth.issued_tokens import IssuedTokens
 
 if TYPE_CHECKING:
     from apophis_cli.wire.auth.scopes import Scope
-    from apophis_cli.wire.auth.settings import Auth
+    from apophis_cli.wire.auth.settings import Auth, Login
+    from apophis_cli.wire.messages import Request, Response
+
+__all__ = ["MASK", "Masker", "is_secret_name", "looks_like_secret"]
 
 MASK = "***"
 
 # A shorter secret cannot be told from other text. One under _WHOLE_WORD is masked only as a whole word.
 _SHORTEST, _WHOLE_WORD = 4, 12
-# A proxy meets new secrets without end, so it keeps this many of the first and of the latest.
+# Logins give new secrets without end, so this many of the first and of the latest are kept.
 _KEPT = 1000
 
-_SECRET = re.compile(
-    r"authorization|cookie|passw(or)?d|passphrase|secret|credential|token\b|apikey|session(id|\b)|signature"
-    r"|\b(auth|authentication|jwt|pwd|pass|bearer|sid|otp)\b"
-    r"|\b(api|access|private|subscription|functions|license|app|application|master|client|signing) key\b"
-    r"|^x (\w+ )*key$"
-)
-_INNOCENT = re.compile(
-    r"\b(page|next|continuation|cursor|sync|idempotency|public|partition) ?(token|key)\b"
-    r"| (type|url|uri|name|count|at|in|method|enabled|required)$|^access control "
-)
+_SHORTEST_UNNAMED = 6
+_PLAIN_VALUE = re.compile(r"[A-Za-z][a-z]{0,10}|[A-Z]{1,11}|\d{1,7}|v?\d+(\.\d+)+|\d{4}-\d\d-\d\d")
+_SCANNED_BYTES = 128 * 1024  # of a body; no more of it is ever shown
 _USER_INFO = re.compile(r"(?<=://)[^/?#\s@\"'<>]+@")
 
 
-@lru_cache(maxsize=2048)
-def is_secret_name(name: str) -> bool:
-    """Whether a header, parameter or member of this name is likely to hold a credential."""
-    words = " ".join(re.findall("[a-z0-9]+", re.sub("(?<=[a-z0-9])(?=[A-Z])", " ", name[:200]).lower()))
-    return bool(_SECRET.search(words)) and not _INNOCENT.search(words)
+def looks_like_secret(value: str) -> bool:
+    """False for a short word, a small number, a date or a version, which other text is full of."""
+    if _PLAIN_VALUE.fullmatch(value):
+        return False
+    return len(value) >= _SHORTEST_UNNAMED
 
 
 class Masker:
@@ -52,6 +49,9 @@ class Masker:
         self._names = {name.lower() for name in names}
         self._secrets: dict[str, set[str]] = {}  # with their forms, the oldest first
         self._forms: list[str] | None = []
+        self._given: set[tuple[str, str]] = set()  # headers that the user gave, with their values
+        self._last_signature: Mapping[str, str] = {}
+        self._issued = IssuedTokens()
         self._lock = threading.Lock()
 
     def learn(self, secret: str | None) -> None:
@@ -65,6 +65,35 @@ class Masker:
         self.learn_headers(scope.all_headers)
         if scope.auth:
             self._learn_auth(scope.auth)
+
+    def learn_given_headers(self, headers: Mapping[str, str]) -> None:
+        """Any header of the user's may be a credential. A plain value is masked only in that header."""
+        for name, value in headers.items():
+            if name.lower() in OPEN_HEADERS:
+                continue
+            self._given.add((name.lower(), value))
+            if name.lower() != "cookie" and looks_like_secret(value):
+                self._learn_credential(value)
+
+    def learn_signature(self, headers: Mapping[str, str]) -> None:
+        """The headers that an httpx.Auth set. A value that comes twice is a token, not a signature."""
+        added = {name: value for name, value in headers.items() if name not in OPEN_HEADERS}
+        self._names.update(added)
+        for name, value in added.items():
+            if self._last_signature.get(name) == value and not value.isdecimal() and looks_like_secret(value):
+                self._learn_credential(value)
+        self._last_signature = added
+
+    def learn_answer(self, request: Request, response: Response) -> None:
+        """Learns the tokens that the server issues, by their names or their form."""
+        sent = f"{request.target} {(request.body or b'')[:_SCANNED_BYTES].decode('latin-1')}"
+        named = " ".join(
+            f"{name}={value}" for name, value in response.headers.items() if is_secret_name(name)
+        )
+        body = response.body[:_SCANNED_BYTES].decode("latin-1")
+        text = f"{body} {response.headers.get('location', '')} {named}"
+        with self._lock:
+            self._issued.learn(text.replace("\\/", "/"), sent)
 
     def learn_url(self, url: str) -> None:
         if found := _USER_INFO.search(url):
@@ -105,11 +134,15 @@ class Masker:
                 self._learn_pair(f"{user}:{password or ''}")
         self.learn_url(auth.token_url or "")
         if auth.login:
-            self.learn_url(auth.login.path)
-            self.learn_headers(auth.login.headers)
-            for pointer, value in leaves(dict(auth.login.form) if auth.login.form else auth.login.body):
-                if not pointer or is_secret_name(str(pointer[-1])) or pointer[-1] in ("key", "pin", "code"):
-                    self.learn(None if value is None or isinstance(value, bool) else str(value))
+            self._learn_login(auth.login)
+
+    def _learn_login(self, login: Login) -> None:
+        self.learn_url(login.path)
+        self.learn_headers(login.headers)
+        for pointer, value in leaves(dict(login.form) if login.form else login.body):
+            is_secret = not pointer or is_secret_name(str(pointer[-1])) or pointer[-1] in LOGIN_SECRETS
+            if is_secret and value is not None and not isinstance(value, bool):
+                self.learn(str(value))
 
     def _is_secret(self, name: str) -> bool:
         return name.lower() in self._names or is_secret_name(name)
@@ -118,10 +151,17 @@ class Masker:
         for form in self._longest_first():
             if form in text:
                 text = re.sub(_form_pattern(form), MASK, text)
+        with self._lock:
+            text = self._issued.masked(text, MASK)
         return _USER_INFO.sub(MASK + "@", text) if "@" in text else text
 
     def headers(self, headers: Mapping[str, str]) -> dict[str, str]:
-        return {name: MASK if self._is_secret(name) else self.text(value) for name, value in headers.items()}
+        return {name: self._header(name, value) for name, value in headers.items()}
+
+    def _header(self, name: str, value: str) -> str:
+        if self._is_secret(name) or (name.lower(), value) in self._given:
+            return MASK
+        return self.text(value)
 
     def value(self, value: Json, *, by_name: bool = True) -> Json:
         """With `by_name`, the text of members such as `password` is masked too."""
@@ -131,12 +171,13 @@ class Masker:
             return [self.value(item, by_name=by_name) for item in value]
         if not isinstance(value, dict):
             return value
-        return {
-            self.value(name): MASK
-            if by_name and isinstance(member, str) and self._is_secret(str(name))
-            else self.value(member, by_name=by_name)
-            for name, member in value.items()
-        }
+        masked = {}
+        for name, member in value.items():
+            if by_name and isinstance(member, str) and self._is_secret(str(name)):
+                masked[self.value(name)] = MASK
+            else:
+                masked[self.value(name)] = self.value(member, by_name=by_name)
+        return masked
 
     def _longest_first(self) -> list[str]:
         with self._lock:

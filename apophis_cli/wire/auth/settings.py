@@ -13,9 +13,9 @@ from apophis_cli.wire.codec.styles import is_token
 
 _AUTH_KEYS = (
     *("type", "username", "password", "token", "apiKey", "in", "name", "schemes"),
-    *("login", "clientId", "clientSecret", "tokenUrl", "scopes", "audience"),
+    *("login", "clientId", "clientSecret", "tokenUrl", "scopes", "audience", "prefix", "csrf"),
 )
-_LOGIN_KEYS = ("method", "path", "body", "form", "headers", "token", "tokenHeader", "cookie")
+_LOGIN_KEYS = ("method", "path", "body", "form", "headers", "token", "tokenHeader", "cookie", "page")
 _ALIASES = {"bearer": "token", "user": "username", "key": "apiKey", "scope": "scopes"}
 
 
@@ -31,6 +31,15 @@ class Login:
     token: str | None = None  # where in the body: "data.token" or "/data/token"
     token_header: str | None = None
     cookie: str | None = None
+    page: str | None = None  # read first, for the CSRF token and the hidden fields of a form
+
+
+@dataclass(frozen=True, kw_only=True)
+class Csrf:
+    """Which cookie is repeated in which header, where their names do not tell."""
+
+    cookie: str | None = None
+    header: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -48,27 +57,21 @@ class Auth:
     token_url: str | None = None
     oauth_scopes: str | None = None
     audience: str | None = None
+    prefix: str | None = None  # before the token, in place of "Bearer"
+    csrf: Csrf = Csrf()
 
 
 def parse_auth(given: Json) -> Auth:
     """No error repeats a value, since any may be a secret."""
-    given = {"token": given} if isinstance(given, str) else given
+    if isinstance(given, str):
+        given = {"token": given}
     found = known_keys(given, _AUTH_KEYS, "auth", _ALIASES)
     if isinstance(found.get("scopes"), list):
         found["scopes"] = " ".join(map(str, found["scopes"]))
     login, schemes = found.pop("login", None), table(found.pop("schemes", {}), "auth.schemes")
+    csrf = _csrf(found.pop("csrf", {}))
     texts = {key: one_line(value, f"auth.{key}") for key, value in found.items()}
-    for key, partner in (
-        ("password", "username"),
-        ("clientId", "clientSecret"),
-        ("clientSecret", "clientId"),
-    ):
-        if key in texts and partner not in texts:
-            raise UsageError(f"auth.{key} needs auth.{partner}")
-    if texts.get("in", "header") not in ("header", "query", "cookie"):
-        raise UsageError("auth.in must be header, query or cookie")
-    if "in" in texts and "name" not in texts:
-        raise UsageError("auth.in needs auth.name")
+    _check_combination(texts)
     if not (login or schemes or any(map(texts.get, ("username", "password", "token", "apiKey", "clientId")))):
         raise UsageError(
             "auth holds no credential", "Give token, apiKey, username, clientId, login or schemes."
@@ -87,7 +90,29 @@ def parse_auth(given: Json) -> Auth:
         token_url=texts.get("tokenUrl"),
         oauth_scopes=texts.get("scopes"),
         audience=texts.get("audience"),
+        prefix=texts.get("prefix"),
+        csrf=csrf,
     )
+
+
+def _check_combination(texts: Mapping[str, str]) -> None:
+    needs = [("password", "username"), ("clientSecret", "clientId"), ("in", "name")]
+    if "username" not in texts:  # the client of a password flow may have no secret
+        needs.append(("clientId", "clientSecret"))
+    if texts.get("in", "header") not in ("header", "query", "cookie"):
+        raise UsageError("auth.in must be header, query or cookie")
+    for key, partner in needs:
+        if key in texts and partner not in texts:
+            raise UsageError(f"auth.{key} needs auth.{partner}")
+
+
+def _csrf(given: Json) -> Csrf:
+    found = known_keys(given, ("cookie", "header"), "auth.csrf", {})
+    names = {key: one_line(value, f"auth.csrf.{key}") for key, value in found.items()}
+    for key, name in names.items():
+        if not is_token(name):
+            raise UsageError(f"auth.csrf.{key} cannot name a {key}")
+    return Csrf(**names)
 
 
 def _login(given: Json) -> Login:
@@ -95,8 +120,9 @@ def _login(given: Json) -> Login:
     body, form = found.pop("body", None), found.pop("form", None)
     headers = parse_headers(found.pop("headers", {}), "auth.login.headers")
     texts = {key: one_line(value, f"auth.login.{key}") for key, value in found.items()}
-    if not texts.get("path", "").startswith(("/", "http://", "https://")):
-        raise UsageError("auth.login.path must start with / or be a full URL")
+    for key, url in (("path", texts.get("path", "")), ("page", texts.get("page", "/"))):
+        if not url.startswith(("/", "http://", "https://")):
+            raise UsageError(f"auth.login.{key} must start with / or be a full URL")
     if body is not None and form is not None:
         raise UsageError("auth.login takes a body or a form, not both")
     return Login(
@@ -108,6 +134,7 @@ def _login(given: Json) -> Login:
         token=texts.get("token"),
         token_header=texts.get("tokenHeader"),
         cookie=texts.get("cookie"),
+        page=texts.get("page"),
     )
 
 

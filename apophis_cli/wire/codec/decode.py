@@ -15,6 +15,7 @@ from apophis_cli.wire.codec.forms import read_form
 from apophis_cli.wire.codec.layout import Layout, PathTemplate, layout_of
 from apophis_cli.wire.codec.media import concrete, content_for, essence, kind_of, text_of
 from apophis_cli.wire.codec.parse_styles import Fields, StyleReader, split_fields
+from apophis_cli.wire.codec.styles import spans_segments
 from apophis_cli.wire.codec.typed import best, types_of
 from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.messages import Request, Response
@@ -88,8 +89,19 @@ def _path(layout: Layout, path: str, loose: bool) -> dict[str, Json]:
     reader = StyleReader(unquote, loose)
     return {
         name: reader.text(layout.path[name], raw) if name in layout.path else unquote(raw)
-        for name, raw in _holes(layout.template, path).items()
+        for name, raw in _holes(layout.template, _rejoined(layout, path)).items()
     }
+
+
+def _rejoined(layout: Layout, path: str) -> str:
+    """The path with the slashes inside a value escaped, so that it has as many segments as its template."""
+    patterns, segments = _segments(layout.template), path.split("/")
+    extra = len(segments) - len(patterns)
+    for index, (names, _) in enumerate(patterns):
+        if extra > 0 and any(name in layout.path and spans_segments(layout.path[name]) for name in names):
+            segments[index : index + extra + 1] = ["%2F".join(segments[index : index + extra + 1])]
+            break
+    return "/".join(segments)
 
 
 def _holes(template: PathTemplate, path: str) -> dict[str, str]:

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-from collections.abc import Callable
 from itertools import accumulate
 
 from apophis_cli.errors import EncodingError
@@ -27,12 +26,7 @@ def _finite(text: str) -> float:
     return math.copysign(1.7976931348623157e308, number) if math.isinf(number) else number
 
 
-def decoder(constant: Callable[[str], Json]) -> json.JSONDecoder:
-    """`constant` gives the value of NaN and Infinity."""
-    return json.JSONDecoder(parse_constant=constant, parse_float=_finite)
-
-
-_scan = decoder(_no_constant).raw_decode
+_scan = json.JSONDecoder(parse_constant=_no_constant, parse_float=_finite).raw_decode
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -43,6 +43,10 @@ def kind_of(label: str) -> MediaFamily:
     if name.endswith(("/xml", "+xml")):
         return "xml"
     return "text" if name.startswith("text/") else "other"
+
+
+def is_event_stream(headers: Mapping[str, str]) -> bool:
+    return essence(headers.get("content-type", "")) == "text/event-stream"
 
 
 def label_parameter(label: str, name: str) -> str | None:

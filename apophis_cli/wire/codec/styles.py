@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import TYPE_CHECKING, TypeAlias
 from urllib.parse import quote
 
@@ -22,7 +23,10 @@ DELIMITERS = {"spaceDelimited": " ", "pipeDelimited": "|", "tabDelimited": "\t"}
 
 # RFC 6265's cookie-octet, less the percent sign.
 _COOKIE_SAFE = "!#$&'()*+-./:<=>?@[]^_`{|}~"
-_HEADER_VALUE = re.compile(r"(?:[!-~](?:[ -~\t]*[!-~])?)?")
+# What `allowReserved` leaves as it is: the reserved characters that cannot change how the URL is split.
+_RESERVED_IN_PATH = "/:@!$&'()*+,="
+_RESERVED_IN_QUERY = "/:@!$'()*,=?"
+is_header_value = re.compile(r"(?:[!-~](?:[ -~\t]*[!-~])?)?").fullmatch
 _is_plain = re.compile(r"[A-Za-z0-9_.~-]*").fullmatch
 is_token = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+").fullmatch
 
@@ -82,7 +86,20 @@ def path_text(parameter: Parameter, value: Json) -> str:
     if style == "matrix":
         pairs = form_pairs(parameter.name, value, "form", explode)
         return "".join(f";{name}={text}" if text else f";{name}" for name, text in pairs)
-    return simple_text(value, percent, explode=explode, delimiter=DELIMITERS.get(style, ","))
+    escape = _percent_segments if spans_segments(parameter) else percent
+    return simple_text(value, escape, explode=explode, delimiter=DELIMITERS.get(style, ","))
+
+
+def spans_segments(parameter: Parameter) -> bool:
+    """Whether a path value keeps its slashes: `allowReserved`, `{+name}`, `{name*}` or `{name=**}`."""
+    return parameter.allow_reserved or parameter.name.startswith("+") or parameter.name.endswith("*")
+
+
+def _percent_segments(text: str) -> str:
+    """A server may drop an empty segment and so reach another resource, so such a value stays escaped."""
+    if not all(text.split("/")):
+        return percent(text)
+    return percent(text, _RESERVED_IN_PATH)
 
 
 def _percent_dots(text: str) -> str:
@@ -120,7 +137,9 @@ def _deep_pairs(name: str, value: Json) -> Iterator[Pair]:
         yield name, plain_text(value)
 
 
-def query_pairs(parameter: Parameter, value: Json, escape: Escape = percent) -> list[Pair]:
+def query_pairs(parameter: Parameter, value: Json, escape: Escape | None = None) -> list[Pair]:
+    if escape is None:
+        escape = partial(percent, safe=_RESERVED_IN_QUERY if parameter.allow_reserved else "")
     if parameter.media_type and value is not None:
         value = content_text(parameter.media_type, value)
     return form_pairs(parameter.name, value, parameter.style, parameter.explode, escape)
@@ -171,6 +190,6 @@ def _json_escape(found: re.Match[str]) -> str:
 
 def checked_header(text: str) -> str:
     # Servers trim the ends, and disagree on what bytes past ASCII mean (RFC 9110, section 5.5).
-    if not _HEADER_VALUE.fullmatch(text):
+    if not is_header_value(text):
         raise EncodingError("a header holds only printable ASCII, with no space at either end")
     return text

@@ -19,8 +19,10 @@ from urllib.parse import unquote, unquote_to_bytes
 import httpx
 
 from apophis_cli.errors import ServerError
-from apophis_cli.net.transport import EVENT_STREAM_SECONDS, deadline_of, is_event_stream
+from apophis_cli.net.transport import EVENT_STREAM_SECONDS, deadline_of
 from apophis_cli.wire.asgi import joined_headers
+from apophis_cli.wire.codec.media import is_event_stream
+from apophis_cli.wire.transport.app_errors import described, logged_exceptions
 
 Message: TypeAlias = dict[str, Any]
 Headers: TypeAlias = list[tuple[bytes, bytes]]
@@ -40,6 +42,7 @@ class _Pipe(httpx.SyncByteStream):
         self._items: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._started = self.complete = self.closed = False
         self._returned = threading.Event()
+        self.raised: list[str] = []  # exceptions that the application raised or logged
         self.on_abandon: Callable[[], object] = lambda: None
 
     @property
@@ -49,6 +52,8 @@ class _Pipe(httpx.SyncByteStream):
     def start(self, status: int, headers: Headers) -> None:
         if not self._started:
             self._started = True
+            if not self.raised and (handled := sys.exception()):  # an error handler is answering
+                self.raised.append(described(handled))
             self._items.put((status, headers))
 
     def write(self, chunk: bytes, last: bool) -> None:
@@ -62,7 +67,10 @@ class _Pipe(httpx.SyncByteStream):
 
     def end(self, error: BaseException | None) -> None:
         """As a server would: a 500 if nothing was sent yet, else a broken connection."""
-        reason = f"{type(error).__name__}: {error}" if error else "the application returned too early"
+        reason = "the application returned too early"
+        if error:
+            reason = f"{type(error).__name__}: {error}"
+            self.raised.append(described(error))
         if not self._started:
             self.start(500, [(b"content-type", b"text/plain; charset=utf-8")])
             self.write(reason.encode("utf-8", "replace"), True)
@@ -72,9 +80,9 @@ class _Pipe(httpx.SyncByteStream):
 
     def response(self) -> httpx.Response:
         status, headers = self._next()
-        if is_event_stream(joined_headers(headers).get("content-type", "")):
+        if is_event_stream(joined_headers(headers)):
             self._deadline = min(self._deadline, time.monotonic() + EVENT_STREAM_SECONDS)
-        return httpx.Response(status, headers=headers, stream=self)
+        return httpx.Response(status, headers=headers, stream=self, extensions={"raised": self.raised})
 
     def __iter__(self) -> Iterator[bytes]:
         return iter(self._next, None)
@@ -156,6 +164,7 @@ class AsgiTransport(httpx.BaseTransport):
     async def _serve(self, request: httpx.Request, body: bytes, pipe: _Pipe) -> None:
         waiting: list[Message] = [{"type": "http.request", "body": body, "more_body": False}]
         answered = asyncio.Event()
+        logged_exceptions.set(pipe.raised)
 
         async def receive() -> Message:
             if waiting:
@@ -231,6 +240,7 @@ class WsgiTransport(httpx.BaseTransport):
 
     def _serve(self, environ: Message, pipe: _Pipe) -> None:
         head: list[Any] = []  # PEP 3333 lets an application replace it until the first chunk
+        logged_exceptions.set(pipe.raised)
 
         def write(chunk: bytes, last: bool = False) -> None:
             if head and (chunk or last):

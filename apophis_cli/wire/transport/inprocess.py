@@ -22,6 +22,7 @@ from apophis_cli.wire.client import Client
 from apophis_cli.wire.codec.media import text_of
 from apophis_cli.wire.messages import Request
 from apophis_cli.wire.settings import ClientSettings
+from apophis_cli.wire.transport.app_errors import described, watching_logs
 from apophis_cli.wire.transport.apps import AsgiTransport, WsgiTransport
 
 # A host that frameworks allow by default. Nothing connects to it.
@@ -36,15 +37,13 @@ _DOCUMENT_PATHS = (
 @contextlib.contextmanager
 def app_transport(app: Any) -> Iterator[httpx.BaseTransport]:
     """A transport to an ASGI or WSGI application. ServerError where its lifespan fails to start."""
-    if not _is_asgi(app):
-        yield WsgiTransport(app)
-        return
-    transport = AsgiTransport(app)
-    try:
-        transport.start()
-        yield transport
-    finally:
-        transport.close()
+    with watching_logs():
+        if not _is_asgi(app):
+            yield WsgiTransport(app)
+            return
+        with contextlib.closing(AsgiTransport(app)) as transport:
+            transport.start()
+            yield transport
 
 
 def _is_asgi(app: Any) -> bool:
@@ -90,7 +89,7 @@ def import_app(reference: str) -> Any:
         try:
             found = found()
         except (Exception, SystemExit) as error:
-            raise UsageError(f"{reference} raised {_described(error)}") from None
+            raise UsageError(f"{reference} raised {described(error)}") from None
     _is_asgi(found)
     return found
 
@@ -107,19 +106,9 @@ def _import(name: str) -> Any:
                 f"there is no module {name!r}", "Run Apophis in the folder that holds it."
             ) from None
         hint = "Install Apophis in the application's own environment."
-        raise UsageError(f"importing {name} raised {_described(error)}", hint) from None
+        raise UsageError(f"importing {name} raised {described(error)}", hint) from None
     except (Exception, SystemExit) as error:
-        raise UsageError(f"importing {name} raised {_described(error)}") from None
-
-
-def _described(error: BaseException) -> str:
-    import traceback
-
-    frames = [
-        frame for frame in traceback.extract_tb(error.__traceback__)[1:] if "importlib" not in frame.filename
-    ]
-    where = f" ({os.path.basename(frames[-1].filename)}:{frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {error}{where}"
+        raise UsageError(f"importing {name} raised {described(error)}") from None
 
 
 def own_document(app: Any, transport: httpx.BaseTransport) -> dict[str, Json]:
@@ -128,7 +117,7 @@ def own_document(app: Any, transport: httpx.BaseTransport) -> dict[str, Json]:
         try:
             document = json.loads(json.dumps(app.openapi(), default=str))
         except Exception as error:
-            raise DocumentError(f"the application's openapi() raised {_described(error)}") from None
+            raise DocumentError(f"the application's openapi() raised {described(error)}") from None
         if _is_document(document):
             return dict(document)
     client = Client(APP_URL, ClientSettings(timeout=60), transport=transport)

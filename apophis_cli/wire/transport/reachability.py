@@ -46,6 +46,11 @@ def connection_fault(sender: Sender, settings: ClientSettings, path: str) -> Ser
     return _silence(sender, settings, sender.send(Request("GET", path)))
 
 
+def is_real_answer(answer: Answer) -> bool:
+    """False for what a gateway with nothing behind it says, or a TLS port that gets plain HTTP (400)."""
+    return isinstance(answer, Response) and answer.status != 400 and answer.status not in NOT_READY_STATUSES
+
+
 def _connection_error(sender: Sender, settings: ClientSettings) -> ServerError | None:
     if sender.network is None:
         return None
@@ -62,10 +67,9 @@ def _connection_error(sender: Sender, settings: ClientSettings) -> ServerError |
 
 
 def _silence(sender: Sender, settings: ClientSettings, answer: Answer) -> ServerError | None:
-    if isinstance(answer, Response) and answer.status not in (*NOT_READY_STATUSES, 400):
+    if is_real_answer(answer):
         return None
     origin = sender.origin
-    # A port that speaks TLS drops a plain request, or answers it with 400.
     if origin.scheme == "http" and _speaks_tls(f"https://{origin.authority_with_port}", settings):
         hint = f"Write the base URL as https://{origin.authority_with_port}."
         return _Final(f"{origin.url} gives no answer in plain HTTP: that port speaks TLS", hint)

@@ -54,6 +54,7 @@ class Sender:
             body.data,
             milliseconds=(time.monotonic() - started) * 1000,
             cut=body.is_too_long or body.is_too_slow,
+            exception=_exception_behind(response),
         )
 
     def send_together(self, requests: Sequence[Request], timeout: float | None = None) -> list[Answer]:
@@ -87,18 +88,32 @@ class Sender:
             "target": request.target.encode(),
             "burst": burst,
         }
-        try:
-            url = httpx.URL(self.origin.url + request.target)
-        except httpx.InvalidURL:  # too long for httpx, which is for the server to say
-            url = httpx.URL(self.origin.url)
-        headers = headers_as_sent(request, self.origin.authority)
-        return httpx.Request(
-            request.method,
-            url,
-            headers=[(header_bytes(name), header_bytes(value)) for name, value in headers.items()],
-            stream=httpx.ByteStream(request.body or b""),
-            extensions=extensions,
-        )
+        return httpx_request(self.origin, request, extensions)
+
+
+def httpx_request(
+    origin: Origin, request: Request, extensions: dict[str, Any] | None = None
+) -> httpx.Request:
+    try:
+        url = httpx.URL(origin.url + request.target)
+    except httpx.InvalidURL:  # too long for httpx, which is for the server to say
+        if extensions is None:
+            raise
+        url = httpx.URL(origin.url)
+    headers = headers_as_sent(request, origin.authority)
+    return httpx.Request(
+        request.method,
+        url,
+        headers=[(header_bytes(name), header_bytes(value)) for name, value in headers.items()],
+        stream=httpx.ByteStream(request.body or b""),
+        extensions=extensions,
+    )
+
+
+def _exception_behind(response: httpx.Response) -> str | None:
+    """An application in this process may raise after its answer, so this is known only at the end."""
+    raised: list[str] = response.extensions.get("raised", [])
+    return raised[-1] if raised and response.is_server_error else None
 
 
 def header_bytes(text: str) -> bytes:
