@@ -5,20 +5,31 @@ from __future__ import annotations
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-from apophis_cli.formula.analysis import about_status, is_trivial, named_statuses, uses_response
-from apophis_cli.formula.syntax.tree import Previous, walk
+from apophis_cli.formula.analysis import (
+    about_status,
+    is_trivial,
+    named_statuses,
+    uses_mock,
+    uses_previous,
+    uses_response,
+    waits,
+)
 from apophis_cli.spec.api import Clause, Operation
 
 
 @dataclass(frozen=True)
 class Contract:
-    requires: tuple[Clause, ...]  # with the invariants that speak only of the request
+    # Judged before the call: `x-requires`, `x-refuses` negated, and the invariants about the request alone.
+    requires: tuple[Clause, ...]
     ensures: tuple[Clause, ...]
     always: tuple[Clause, ...]  # the invariants that hold for every answer
-    about_status: tuple[Clause, ...]  # of `ensures`
-    named_statuses: frozenset[int]
+    about_status: tuple[Clause, ...]  # those of `ensures` that mention the status, so refusals meet them too
+    named_statuses: frozenset[int]  # the statuses that `ensures` allows by name
     looking_back: tuple[Clause, ...]  # those with a `previous`
-    says_when_it_refuses: bool  # it has an `x-requires` that is more than `T`
+    # It has an `x-requires` that is more than `T`, and so claims to list every reason to refuse.
+    says_when_it_refuses: bool
+    waits: bool  # a clause has an `eventually`, so judging the answer may take seconds
+    uses_mock: bool  # a clause has a `received`
 
 
 _contracts: WeakKeyDictionary[Operation, Contract] = WeakKeyDictionary()
@@ -33,13 +44,18 @@ def contract_of(operation: Operation) -> Contract:
 
 def _sorted(operation: Operation) -> Contract:
     always = tuple(clause for clause in operation.invariants if uses_response(clause.tree))
+    requires = (*operation.requires, *(clause for clause in operation.invariants if clause not in always))
     later = (*operation.ensures, *always)
     return Contract(
-        requires=(*operation.requires, *(clause for clause in operation.invariants if clause not in always)),
+        requires=requires,
         ensures=operation.ensures,
         always=always,
         about_status=tuple(clause for clause in operation.ensures if about_status(clause.tree)),
         named_statuses=frozenset().union(*(named_statuses(clause.tree) for clause in operation.ensures)),
-        looking_back=tuple(c for c in later if any(isinstance(node, Previous) for node in walk(c.tree))),
-        says_when_it_refuses=not all(is_trivial(clause.tree) for clause in operation.requires),
+        looking_back=tuple(clause for clause in later if uses_previous(clause.tree)),
+        says_when_it_refuses=any(
+            clause.kind == "requires" and not is_trivial(clause.tree) for clause in operation.requires
+        ),
+        waits=any(waits(clause.tree) for clause in later),
+        uses_mock=any(uses_mock(clause.tree) for clause in later),
     )

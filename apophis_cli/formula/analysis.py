@@ -1,25 +1,35 @@
 """What can be told from a formula's tree alone."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from datetime import timedelta
 from typing import TypeVar
 
+from apophis_cli.formula.operators import COMPARISONS as COMPARISONS
 from apophis_cli.formula.syntax.tree import (
     Access,
     Accessor,
     Binary,
+    Binder,
     Call,
+    Comprehension,
     Constant,
+    Duration,
     Each,
+    Eventually,
+    Function,
     If,
     Index,
     ListOf,
     Member,
     Name,
     Node,
+    Now,
     Previous,
     Quantifier,
     Unary,
     children,
+    map_children,
+    scope_of,
     walk,
 )
 from apophis_cli.values import Pointer, is_number
@@ -32,9 +42,6 @@ PLACES: Mapping[Accessor, str] = {
     "cookies": "cookie",
 }
 PLACE_ACCESSORS: Mapping[str | int, Accessor] = {place: accessor for accessor, place in PLACES.items()}
-COMPARISONS = frozenset(("==", "!=", "<", "<=", ">", ">=", "matches", "in"))
-CONNECTIVES = frozenset(("&&", "||", "=>"))
-ARITHMETIC = frozenset("+-*/%")
 
 _Result = TypeVar("_Result")
 _MAX_REMEMBERED = 50_000
@@ -57,8 +64,9 @@ def per_node(function: Callable[[Node], _Result]) -> Callable[[Node], _Result]:
 
 @per_node
 def own_accessors(node: Node) -> frozenset[str]:
-    """The accessors that are applied to `this`."""
-    return frozenset(part.accessor for part in walk(node) if isinstance(part, Access) and part.call is None)
+    """The accessors that speak of the call under test: those applied to `this`, and `received`."""
+    accesses = (part for part in walk(node) if isinstance(part, Access))
+    return frozenset(one.accessor for one in accesses if one.call is None or one.accessor == "received")
 
 
 def uses_this(node: Node) -> bool:
@@ -66,7 +74,55 @@ def uses_this(node: Node) -> bool:
 
 
 def uses_response(node: Node) -> bool:
-    return not own_accessors(node) <= PLACES.keys()
+    """Whether it needs something that exists only once the call was made."""
+    return not own_accessors(node) <= {*PLACES, "scope"}
+
+
+def about_request_only(node: Node) -> bool:
+    """Whether the request alone decides it: no server, no scope and no clock."""
+    return own_accessors(node) <= PLACES.keys() and not (reads(node) or uses_clock(node))
+
+
+def uses_mock(node: Node) -> bool:
+    return "received" in own_accessors(node)
+
+
+@per_node
+def uses_clock(node: Node) -> bool:
+    return any(isinstance(part, Now) for part in walk(node))
+
+
+@per_node
+def waits(node: Node) -> bool:
+    """Whether it has an `eventually`, so that judging it may take seconds."""
+    return any(isinstance(part, Eventually) for part in walk(node))
+
+
+def about_caller(node: Node, scope_headers: Collection[str] = ()) -> bool:
+    """Whether its truth may depend on who makes the call.
+
+    That is so with `scope(this)`, with one of the headers that scopes set (by lower-case name), and with
+    a read that is the same for every request, such as `response_body(GET /me).role`. A list that is only
+    ranged over does not count.
+    """
+    match node:
+        case Access("scope", None):
+            return True
+        case Member(Access("request_headers", None), name):
+            return name.lower() in scope_headers
+        case Access("response_body" | "response_code" | "response_headers", Call("GET", (str(),))):
+            return True
+        case Quantifier() | Comprehension() if isinstance(root_of(node.source), Access):
+            parts = [*scope_of(node), *(part for part in walk(node.source) if part == Access("scope", None))]
+            return any(about_caller(part, scope_headers) for part in parts)
+    return any(about_caller(child, scope_headers) for child in children(node))
+
+
+def with_clock_moved(node: Node, by: timedelta) -> Node:
+    """The formula with `now() + by` in place of each `now()`."""
+    if isinstance(node, Now):
+        return Binary("+", node, Duration(by), start=node.start, end=node.end)
+    return map_children(node, lambda child: with_clock_moved(child, by))
 
 
 def about_status(node: Node) -> bool:
@@ -75,7 +131,9 @@ def about_status(node: Node) -> bool:
 
 @per_node
 def reads(node: Node) -> bool:
-    return any(isinstance(part, Call) for part in walk(node))
+    """Whether it speaks of another call to the server."""
+    accesses = (part for part in walk(node) if isinstance(part, Access))
+    return any(one.call is not None and one.accessor != "received" for one in accesses)
 
 
 @per_node
@@ -106,11 +164,12 @@ def _statuses(node: Node, positive: bool) -> Iterator[int]:
 
 @per_node
 def free_names(node: Node) -> frozenset[str]:
-    """The names that no quantifier of the formula binds."""
+    """The names that no quantifier or comprehension of the formula binds."""
     if isinstance(node, Name):
         return frozenset((node.name,))
-    if isinstance(node, Quantifier):
-        return free_names(node.source) | (free_names(node.body) - set(node.names))
+    if isinstance(node, Binder):
+        inside = frozenset().union(*map(free_names, scope_of(node)))
+        return free_names(node.source) | (inside - set(node.names))
     return frozenset().union(*map(free_names, children(node)))
 
 
@@ -137,11 +196,11 @@ def _pointers(node: Node, names: Mapping[str, Pointer]) -> Iterator[Pointer]:
     if pointer := pointer_of(node, names):
         measured = pointer[-1] == "length" and isinstance(node, Member) and len(pointer) > 2
         yield pointer[:-1] if measured else pointer
-    elif isinstance(node, Quantifier):
+    elif isinstance(node, Binder):
         yield from _pointers(node.source, names)
-        yield from _pointers(
-            node.body, {name: pointer for name, pointer in names.items() if name not in node.names}
-        )
+        unshadowed = {name: pointer for name, pointer in names.items() if name not in node.names}
+        for part in scope_of(node):
+            yield from _pointers(part, unshadowed)
     elif not isinstance(node, Call):
         for child in children(node):
             yield from _pointers(child, names)
@@ -158,16 +217,33 @@ def conditions(node: Node) -> tuple[Node, ...]:
             return (left, *conditions(left), *conditions(right))
         case Binary("&&", left, right):
             return conditions(left) + conditions(right)
-        case Unary("!", operand):
+        case Unary("!", operand) | Eventually(_, operand):
             return conditions(operand)
     return ()
 
 
 @per_node
 def conjuncts(node: Node) -> tuple[Node, ...]:
-    if isinstance(node, Binary) and node.operator == "&&":
-        return conjuncts(node.left) + conjuncts(node.right)
+    """The parts that must all hold: the sides of `a && b`, and `!a` and `!b` of `!(a || b)`."""
+    match node:
+        case Binary("&&", left, right):
+            return conjuncts(left) + conjuncts(right)
+        case Unary("!", Binary("||", left, right)):
+            return conjuncts(negated(left)) + conjuncts(negated(right))
     return (node,)
+
+
+def negated(node: Node) -> Node:
+    """`!node`, at the node's own place in the text."""
+    return Unary("!", node, start=node.start, end=node.end)
+
+
+def distinct_count_of(node: Node) -> Node | None:
+    """The list of `unique(list).length`, which counts its different items. None for any other node."""
+    match node:
+        case Member(Function("unique", (items,)), "length"):
+            return items
+    return None
 
 
 def call_shape(call: Call) -> str:
@@ -183,4 +259,6 @@ def root_of(node: Node) -> Node:
 
 
 def is_literal(node: Node) -> bool:
-    return isinstance(node, Constant) or (isinstance(node, ListOf) and all(map(is_literal, node.items)))
+    if isinstance(node, ListOf):
+        return all(map(is_literal, node.items))
+    return isinstance(node, Constant)

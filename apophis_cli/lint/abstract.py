@@ -1,12 +1,15 @@
-"""Formulas over unknowns: each value that they read is a variable. What is impossible here really is."""
+"""Translates formulas for z3 with no server: each value that they read is a variable.
+
+The model allows more than can really happen, so whatever is impossible in it is truly impossible.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from apophis_cli.formula.analysis import PLACES, root_of
-from apophis_cli.formula.evaluation import operators
 from apophis_cli.formula.evaluation.comparison import flavour_of, is_headers
+from apophis_cli.formula.evaluation.numbers import plain
 from apophis_cli.formula.solver.domain import Domain
 from apophis_cli.formula.solver.prover import Prover
 from apophis_cli.formula.solver.script import Script, Term, negation
@@ -17,13 +20,14 @@ from apophis_cli.formula.syntax import tree
 from apophis_cli.formula.syntax.printer import literal, show
 from apophis_cli.formula.syntax.tree import Node
 from apophis_cli.lint.formulas import ClauseUse
-from apophis_cli.values import Json
 
 _OPEN = Domain(optional=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Leaf:
+    """A value that a formula reads, as a variable."""
+
     text: str
     domain: Domain
     variable: Variable
@@ -61,21 +65,19 @@ class Abstract(Translator):
         return self._prover.allows(*terms)
 
     def witness(self, leaves: tuple[Leaf, ...], *terms: Term) -> str:
+        """Values of the leaves under which the terms hold, in words."""
         return ", ".join(self._values(leaves)) if self._allows(*terms) else ""
 
     def _values(self, leaves: tuple[Leaf, ...]) -> Iterator[str]:
         strings = {identity: text for text, identity in self.script.strings.items()}
         for leaf in dict.fromkeys(leaves):
             form = leaf.variable.forms[int(self._prover.value(leaf.variable.selector))]
-            value: Json = ...
-            if isinstance(form, Fixed | Number):
-                value = (
-                    form.value if isinstance(form, Fixed) else operators.plain(self._prover.value(form.term))
-                )
-            elif isinstance(form, Text):
-                value = strings.get(int(self._prover.value(form.identity)), ...)
-            if value is not ...:
-                yield f"{leaf.text} = {literal(value)}"
+            if isinstance(form, Fixed):
+                yield f"{leaf.text} = {literal(form.value)}"
+            elif isinstance(form, Number):
+                yield f"{leaf.text} = {literal(plain(self._prover.value(form.term)))}"
+            elif isinstance(form, Text) and (identity := int(self._prover.value(form.identity))) in strings:
+                yield f"{leaf.text} = {literal(strings[identity])}"
 
     def leaf(self, node: Node) -> Value:
         if isinstance(node, tree.Previous):
@@ -90,7 +92,7 @@ class Abstract(Translator):
         key = self._key(node)
         if key not in self._leaves:
             domain = self._narrow(self._domain(node), node)
-            variable = declare(self.script, key, self._forms(domain, flavour_of(node) != "json"))
+            variable = declare(self.script, key, self._forms(domain, flavour_of(node) in ("text", "media")))
             self._leaves[key] = Leaf(show(node), domain, variable, key[0] != "after")
         self._touched[self._leaves[key]] = None
         return self._leaves[key].variable.value
@@ -109,13 +111,13 @@ class Abstract(Translator):
     def _key(self, node: Node) -> tuple[str, str]:
         """The same for two ways to write one value, as far as that is easy to see."""
         match node:
-            case tree.Name(name) if pointer := self._use.surroundings.pointer(name):
+            case tree.Name(name) if pointer := self._use.environment.pointer(name):
                 optional = self._use.checked.shapes[id(node)].domain.optional
                 if self._phase == "before" or not optional:  # else the response may supply it
                     return "request", f"{pointer[0]}[{literal(name)}]"
             case tree.Access(accessor, None) if accessor in PLACES:
                 return "request", PLACES[accessor]
-            case tree.Member(owner, name) if not isinstance(root_of(owner), tree.Unary):
+            case tree.Member(owner, name) if not isinstance(root_of(owner), tree.Unary | tree.Function):
                 phase, text = self._key(owner)
                 return phase, f"{text}[{literal(name.lower() if is_headers(owner) else name)}]"
             case tree.Previous(term):
@@ -146,12 +148,17 @@ class Abstract(Translator):
         if node.operator == "==" and self._key(node.left) == self._key(node.right):
             return settled(True)
         guess, script = self._guess(node), self.script
-        if node.operator == "matches":
+        if node.operator == "matches" or self._involves_durations(node):
             return Truth(guess, negation(guess))
         # What the model leaves open gets one answer wherever the same comparison stands.
         known = super().comparison(node)
         yes = script.any(known.yes, script.all(negation(known.no), guess))
         return Truth(yes, negation(yes))
+
+    def _involves_durations(self, node: tree.Binary) -> bool:
+        """A variable is a JSON value and never a duration, so the model would rule such a test out."""
+        shapes = (self._use.checked.shapes.get(id(part)) for part in tree.walk(node))
+        return any(shape and shape.kinds == {"duration"} for shape in shapes)
 
     def _guess(self, node: Node) -> Term:
         key = (self._phase, show(node))

@@ -7,77 +7,112 @@ from apophis_cli.formula.analysis import about_status, named_statuses
 from apophis_cli.formula.solver.domain import Domain
 from apophis_cli.formula.syntax.spelling import slip_of, subtraction_hint, suggestion
 from apophis_cli.formula.syntax.tree import Accessor, Call
-from apophis_cli.formula.typecheck.shape import ANY, NUMBER, Complaint, ResolvedCall, Shape
+from apophis_cli.formula.typecheck.shape import (
+    ANY,
+    NUMBER,
+    STRING,
+    Complaint,
+    PlainShape,
+    Resolved,
+    Shape,
+    of_kind,
+)
 from apophis_cli.lint.calls import Calls
 from apophis_cli.lint.shapes import SchemaShape, body_schemas, parameter_shape, parameters_shape, texts_shape
+from apophis_cli.model.envelopes import rows_schema, success_schema
 from apophis_cli.spec.api import Clause, Operation, Reply
 from apophis_cli.spec.schemas.schema import ANYTHING
 from apophis_cli.values import Pointer
 
 _STATUS = replace(NUMBER, domain=Domain("integer", minimum=100, maximum=599))
 _TIME = replace(NUMBER, domain=Domain("number", minimum=0))
+_OBJECT = of_kind("object")
+_SCOPE = PlainShape(
+    _OBJECT.kinds,
+    members={"name": STRING, "tenantId": STRING, "applicationId": STRING, "attributes": _OBJECT},
+    openness="closed",
+)
+_RECEIVED = of_kind(
+    "array",
+    item=PlainShape(
+        _OBJECT.kinds, members={"body": ANY, "headers": _OBJECT, "query": _OBJECT}, openness="closed"
+    ),
+)
+# What is known of a read that the document does not describe.
+_UNDOCUMENTED = {"response_code": _STATUS, "response_time": _TIME, "all_rows": of_kind("array")}
 
 
 class OperationEnvironment:
-    """Without an operation, those of an invariant that holds for the whole API."""
+    """The shapes for one clause on one operation. An invariant of the whole API has no operation."""
 
     def __init__(self, calls: Calls, operation: Operation | None, clause: Clause) -> None:
         self._calls, self._operation, self._clause = calls, operation, clause
 
-    def this(self, accessor: Accessor) -> ResolvedCall:
+    def this(self, accessor: Accessor) -> Resolved:
         operation = self._operation
+        if accessor == "scope":
+            return Resolved(_SCOPE)
         if operation is None:
-            return ResolvedCall()
+            return Resolved()
         complaint = None
         if accessor == "request_body" and operation.body is None:
             complaint = Complaint("no-body", f"{operation.name} has no request body", severity="warning")
         shape = _shape(accessor, operation, self._replies(operation), own=True)
-        return ResolvedCall(shape, complaint, after_call=accessor.startswith("response"))
+        return Resolved(shape, complaint, after_call=accessor.startswith("response"))
 
     def _replies(self, operation: Operation) -> list[Reply | None]:
-        """Those that the formula may meet. None is one that the document leaves out."""
+        """The responses that the formula may meet. None stands for one that the document leaves out."""
         tree = self._clause.tree
         if self._clause.kind != "invariant" and not about_status(tree):
             return _successes(operation)
         named = [operation.reply(status) for status in sorted(named_statuses(tree))]
         return [*operation.replies.values(), *named] or [None]
 
-    def other(self, accessor: Accessor, call: Call) -> ResolvedCall:
+    def other(self, accessor: Accessor, call: Call) -> Resolved:
+        if accessor == "received":  # a request to another service, which this document does not describe
+            return Resolved(_RECEIVED, after_call=True)
+        if not isinstance(call.url[0], str):
+            return Resolved(_UNDOCUMENTED.get(accessor, ANY))
         operation, complaint = self._calls.find(call)
         if call.method != "GET" and accessor.startswith("response"):
             message = f"formulas only send GET, so this is the latest {call.method} of the sequence, if any"
             complaint = complaint or Complaint("not-sent", message, severity="warning")
         if operation is None:
-            return ResolvedCall(
-                {"response_code": _STATUS, "response_time": _TIME}.get(accessor, ANY), complaint
-            )
-        return ResolvedCall(_shape(accessor, operation, _successes(operation), own=False), complaint)
+            return Resolved(_UNDOCUMENTED.get(accessor, ANY), complaint)
+        if accessor == "all_rows":
+            return Resolved(_rows_shape(operation), complaint)
+        return Resolved(_shape(accessor, operation, _successes(operation), own=False), complaint)
 
     def pointer(self, name: str) -> Pointer | None:
         """Where in the request a name is sure to be found."""
         operation = self._operation
-        for place in ("path", "query") if operation else ():
-            if operation and any((p.name, p.place) == (name, place) for p in operation.parameters):
+        if operation is None:
+            return None
+        for place in ("path", "query"):
+            if any((one.name, one.place) == (name, place) for one in operation.parameters):
                 return (place, name)
-        return ("body", name) if operation and name in _sent_names(operation) else None
+        return ("body", name) if name in _sent_names(operation) else None
 
-    def name(self, name: str) -> ResolvedCall:
+    def name(self, name: str) -> Resolved:
         operation = self._operation
         if operation is None:
             hint = "An invariant without `this` holds for the whole API, so only a quantifier binds a name."
-            return ResolvedCall(complaint=Complaint("unbound-name", f"nothing binds `{name}`", hint))
+            return Resolved(complaint=Complaint("unbound-name", f"nothing binds `{name}`", hint))
         parameters = {p.name: p for at in ("query", "path") for p in operation.parameters if p.place == at}
         if name in parameters:
-            return ResolvedCall(parameter_shape(parameters[name]))
+            return Resolved(parameter_shape(parameters[name]))
         sent, body = _sent_names(operation), _request_body(operation, own=True)
         if name in sent:
-            return ResolvedCall(body.member(name) or ANY)
+            return Resolved(body.member(name) or ANY)
         response = _shape("response_body", operation, self._replies(operation), own=True)
         if name in response.names or name in body.names:
-            return ResolvedCall(response.member(name) or ANY, after_call=True)
-        holders = [body] if operation.body else []
-        holders += [response] if self._clause.kind != "requires" and _answers(operation) else []
-        return ResolvedCall(complaint=_unbound(name, [*parameters, *sent, *response.names], holders))
+            return Resolved(response.member(name) or ANY, after_call=True)
+        holders = []
+        if operation.body:
+            holders.append(body)
+        if self._clause.kind in ("ensures", "invariant") and _answers(operation):
+            holders.append(response)
+        return Resolved(complaint=_unbound(name, [*parameters, *sent, *response.names], holders))
 
 
 def _unbound(name: str, known: Collection[str], holders: Collection[Shape]) -> Complaint:
@@ -92,6 +127,7 @@ def _unbound(name: str, known: Collection[str], holders: Collection[Shape]) -> C
 
 
 def _answers(operation: Operation) -> bool:
+    """Whether a success may have a body."""
     return any(reply is None or reply.status != "204" for reply in _successes(operation))
 
 
@@ -113,6 +149,12 @@ def _request_body(operation: Operation, own: bool) -> Shape:
 def _successes(operation: Operation) -> list[Reply | None]:
     replies: list[Reply | None] = [reply for key, reply in operation.replies.items() if key[0] in "23"]
     return replies or [operation.replies.get("default")]
+
+
+def _rows_shape(operation: Operation) -> Shape:
+    schema = success_schema(operation)
+    rows = rows_schema(schema) if schema else None
+    return of_kind("array", item=SchemaShape((rows[1],), "response") if rows else None)
 
 
 def _shape(accessor: Accessor, operation: Operation, replies: list[Reply | None], *, own: bool) -> Shape:

@@ -1,4 +1,4 @@
-"""Each formula against the schemas. Quick enough to run before every run."""
+"""Type-checks each formula against the schemas. It is quick, so every run starts with it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ class ClauseUse:
 
     clause: Clause
     operation: Operation | None
-    surroundings: OperationEnvironment
+    environment: OperationEnvironment
     checked: Checked
 
     @property
@@ -39,15 +39,15 @@ def clause_uses(api: Api) -> Iterator[ClauseUse]:
         return
     calls = Calls(api)
     for clause, owner in placed:
-        around = OperationEnvironment(calls, owner, clause)
-        checked = check_types(clause.tree, around, precondition=_is_precondition(clause, owner))
-        yield ClauseUse(clause, owner, around, checked)
+        environment = OperationEnvironment(calls, owner, clause)
+        checked = check_types(clause.tree, environment, precondition=_is_precondition(clause, owner))
+        yield ClauseUse(clause, owner, environment, checked)
 
 
 def _is_precondition(clause: Clause, operation: Operation | None) -> bool:
     if clause.kind == "invariant":
         return operation is not None and not uses_response(clause.tree)
-    return clause.kind == "requires"
+    return clause.kind != "ensures"
 
 
 def type_flaws(uses: list[ClauseUse]) -> tuple[Flaw, ...]:

@@ -11,14 +11,15 @@ from apophis_cli.lint.structure import structure_flaws
 from apophis_cli.spec.api import Flaw
 from apophis_cli.spec.files.document import Document
 from apophis_cli.spec.load import build_api
+from apophis_cli.spec.openapi.definitions import UserFunctions
 
 # The official schemas accept these, and the loader repairs them.
 _REPAIRED = ("path-parameter", "unknown-scheme")
 
 
-def lint_document(document: Document) -> tuple[Flaw, ...]:
+def lint_document(document: Document, *, functions: UserFunctions | None = None) -> tuple[Flaw, ...]:
     """All flaws, in the order of the files."""
-    api = build_api(document)
+    api = build_api(document, functions=functions)
     uses = list(clause_uses(api))
     flaws = [*api.flaws, *type_flaws(uses), *logic_flaws(uses)]
     entries = outline(document)

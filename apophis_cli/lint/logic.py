@@ -15,20 +15,32 @@ from apophis_cli.formula.syntax.tree import Node
 from apophis_cli.formula.typecheck.shape import Complaint
 from apophis_cli.lint.abstract import Abstract, Leaf
 from apophis_cli.lint.formulas import ClauseUse, flaw_in
+from apophis_cli.naming import with_article
 from apophis_cli.spec.api import Clause, Flaw
 
-_MAX_GUARDS = 12  # whose pairs are tried
+_MAX_GUARDS = 12  # branches whose pairs are tried for a conflict
+_SHOWN_CHOICES = 8
+_CLAUSE_WORDS = {
+    "requires": "precondition",
+    "refuses": "reason to refuse",
+    "ensures": "postcondition",
+    "invariant": "invariant",
+}
 
 
 @dataclass(frozen=True)
 class _Fact:
+    """A clause as an assumption for z3."""
+
     use: ClauseUse
-    holds: Term  # is not false, that is
+    holds: Term  # that it is not false
     leaves: tuple[Leaf, ...]
 
 
 @dataclass(frozen=True)
 class _Branch:
+    """One side of an `if`, or the right side of a `=>`, with the way to it."""
+
     node: Node
     guards: tuple[Term, ...]
     leaves: tuple[Leaf, ...]
@@ -37,6 +49,7 @@ class _Branch:
 
 
 def logic_flaws(uses: Sequence[ClauseUse]) -> tuple[Flaw, ...]:
+    """Contradictions, conflicts, formulas that test nothing and branches that are never taken."""
     sound = [use for use in uses if _is_worth_proving(use)]
     if not sound:
         return ()
@@ -45,7 +58,7 @@ def logic_flaws(uses: Sequence[ClauseUse]) -> tuple[Flaw, ...]:
     warnings: dict[Clause, list[Flaw]] = {}
     for _, group in groupby(sound, key=lambda use: use.operation):
         together = list(group)
-        found = list(_Prover(context, together).flaws())
+        found = list(_ClauseProver(context, together).flaws())
         for use in together:
             own = [flaw for clause, flaw in found if clause is use.clause]
             errors = {
@@ -60,11 +73,11 @@ def logic_flaws(uses: Sequence[ClauseUse]) -> tuple[Flaw, ...]:
 def _is_worth_proving(use: ClauseUse) -> bool:
     """A bare `F` is meant, and a formula that fails the type check has been reported."""
     broken = any(remark.complaint.severity == "error" for remark in use.checked.remarks)
-    return not broken and not isinstance(use.clause.tree, tree.Constant)
+    return not broken and not isinstance(use.clause.written, tree.Constant)
 
 
 def _loosened(domain: Domain, node: Node) -> Domain:
-    """For "always true". A formula may restate its schema, so bounds count only with room to spare."""
+    """The domain assumed for "always true". A formula may restate its schema, so bounds are widened."""
     root = root_of(node)
     if isinstance(root, tree.Access) and root.accessor in ("response_code", "response_time"):
         return domain
@@ -78,8 +91,8 @@ def _loosened(domain: Domain, node: Node) -> Domain:
     )
 
 
-class _Prover:
-    """For the clauses of one operation, or those of the whole API."""
+class _ClauseProver:
+    """Finds the flaws among the clauses of one operation, or those of the whole API."""
 
     def __init__(self, context: Any, uses: Sequence[ClauseUse]) -> None:
         self._uses = uses
@@ -112,13 +125,19 @@ class _Prover:
         *others, last = core
         bare = [negation(self._bare.state(fact.use.clause.tree, fact.use)[0].no) for fact in core]
         by_schema = self._bare.possible(*bare)
-        what = _op(last.use)
+        what = _clause_word(last.use)
+        hint = "No values make it true."
         if others:
             message = f"this {what} contradicts {_others(others, last.use)}"
+            hint = "No values make them all true."
+        elif last.use.clause.kind == "refuses":
+            message, hint = f"this {what} holds for every valid call", "No values make it false."
+        elif by_schema:
+            message = f"this {what} contradicts the schema"
         else:
-            message = f"this {what} contradicts the schema" if by_schema else f"this {what} can never hold"
-        reason = _schema_reason([leaf for fact in core for leaf in fact.leaves]) if by_schema else ""
-        hint = reason or f"No values make {'them all' if others else 'it'} true."
+            message = f"this {what} can never hold"
+        if by_schema:
+            hint = _schema_reason([leaf for fact in core for leaf in fact.leaves]) or hint
         return _flaw(last.use, last.use.clause.tree, Complaint("contradiction", message, hint))
 
     def _always_true(self, use: ClauseUse) -> list[tuple[Clause, Flaw]]:
@@ -130,15 +149,16 @@ class _Prover:
         for model in (self._bare,) if restates else (self._bare, self._loose):
             truth, leaves = model.state(node, use)
             if not model.possible(negation(truth.yes)):
-                reason = "No values make it false."
+                always, never = ("false", "true") if use.clause.kind == "refuses" else ("true", "false")
+                reason = f"No values make it {never}."
                 if model is self._loose:
                     reason = _schema_reason(self._exact.state(node, use)[1]) or reason
-                message = "this formula is always true, so it tests nothing"
+                message = f"this formula is always {always}, so it tests nothing"
                 return [_flaw(use, node, Complaint("always-true", message, reason, "warning"))]
         return []
 
     def _branches(self, node: Node, use: ClauseUse, way: _Branch) -> Iterator[_Branch]:
-        """Outermost first."""
+        """The branches within a node, the outermost first. `way` is the branch that leads to it."""
         parts: list[tuple[Node | None, bool]] = []
         match node:
             case tree.If(test, then, otherwise):
@@ -200,7 +220,7 @@ class _Prover:
         hint = f"No answer satisfies them all when `{' && '.join(dict.fromkeys(tests))}`"
         witness = self._exact.witness(leaves, *terms)
         hint += f", as with {witness}." if witness else "."
-        message = f"this {_op(last.use)} conflicts with {_others(others, last.use)}"
+        message = f"this {_clause_word(last.use)} conflicts with {_others(others, last.use)}"
         # A case that depends on the response is one that the server can avoid.
         sure = bool(leaves) and all(leaf.is_input for leaf in leaves)
         return _flaw(
@@ -222,8 +242,8 @@ def _flaw(use: ClauseUse, node: Node, complaint: Complaint) -> tuple[Clause, Fla
     return use.clause, flaw_in(use.clause, node.start, node.end, complaint)
 
 
-def _op(use: ClauseUse) -> str:
-    return {"requires": "precondition", "ensures": "postcondition"}.get(use.clause.kind, "invariant")
+def _clause_word(use: ClauseUse) -> str:
+    return _CLAUSE_WORDS[use.clause.kind]
 
 
 def _others(facts: Collection[_Fact], use: ClauseUse) -> str:
@@ -231,7 +251,7 @@ def _others(facts: Collection[_Fact], use: ClauseUse) -> str:
         here = clause.position.file == use.clause.position.file
         return f"on line {clause.position.line}" if here else f"at {clause.position}"
 
-    return " and ".join(f"the {_op(fact.use)} {where(fact.use.clause)}" for fact in facts)
+    return " and ".join(f"the {_clause_word(fact.use)} {where(fact.use.clause)}" for fact in facts)
 
 
 def _schema_reason(leaves: Sequence[Leaf]) -> str:
@@ -243,7 +263,8 @@ def _schema_reason(leaves: Sequence[Leaf]) -> str:
 
 def _described(domain: Domain) -> str:
     if domain.choices:
-        return f"one of {', '.join(map(literal, domain.choices[:8]))}{', …' * (len(domain.choices) > 8)}"
+        more = ", …" if len(domain.choices) > _SHOWN_CHOICES else ""
+        return f"one of {', '.join(map(literal, domain.choices[:_SHOWN_CHOICES]))}{more}"
     rules = {
         "above" if domain.exclusive_minimum else "at least": domain.minimum,
         "below" if domain.exclusive_maximum else "at most": domain.maximum,
@@ -252,5 +273,8 @@ def _described(domain: Domain) -> str:
         "of length at most": domain.max_length,
     }
     words = [f"{rule} {literal(bound)}" for rule, bound in rules.items() if bound is not None]
-    kind = [f"{'an' if domain.type[0] in 'aio' else 'a'} {domain.type}"] if domain.type else []
-    return ", ".join([*kind, *words, *([] if domain.optional else ["never null"])])
+    if domain.type:
+        words.insert(0, with_article(domain.type))
+    if not domain.optional:
+        words.append("never null")
+    return ", ".join(words)

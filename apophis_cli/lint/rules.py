@@ -7,12 +7,19 @@ from apophis_cli.spec.api import Flaw
 from apophis_cli.spec.files.document import Document
 from apophis_cli.spec.files.located import Located, shown
 from apophis_cli.spec.flaw import Unusable
-from apophis_cli.spec.openapi.spelling import CONTRACT_KEYS, VALUE_KEYS, misspelt_keys
+from apophis_cli.spec.openapi.spelling import (
+    CONTRACT_KEYS,
+    FORMULA_KEYS,
+    ROOT_KEYS,
+    VALUE_KEYS,
+    misspelt_keys,
+)
 from apophis_cli.spec.schemas.nodes import NodeReader
 from apophis_cli.spec.schemas.schema import schema_for
 
 _OWN_KEYS = {
-    **dict.fromkeys(("root", "path", "operation"), CONTRACT_KEYS),
+    "root": ROOT_KEYS,
+    **dict.fromkeys(("path", "operation"), CONTRACT_KEYS),
     **dict.fromkeys(("schema", "parameter", "header"), VALUE_KEYS),
 }
 
@@ -71,9 +78,13 @@ def _own_keys(entry: Entry, version: str) -> Iterator[Flaw]:
         if not key.lower().startswith(("x-", "x_")):
             continue
         site = entry.site.at(key)
-        if key in CONTRACT_KEYS[:3] and key not in expected:
+        if key in FORMULA_KEYS and key not in expected:
             hint = "It belongs on an operation, on a path or at the root."
             yield site.flaw("misplaced-key", f"{key} has no effect here", hint, "warning")
+        elif key == "x-definitions" and entry.kind in ("path", "operation"):
+            yield site.flaw(
+                "misplaced-key", f"{key} has no effect here", "It belongs at the root.", "warning"
+            )
         elif key == "x-regex" and entry.kind in ("parameter", "header") and version != "2.0":
             yield site.flaw(
                 "misplaced-key", "x-regex has no effect here", "Move it into the schema.", "warning"

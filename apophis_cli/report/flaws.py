@@ -117,12 +117,14 @@ def flaws_sarif(flaws: Sequence[Flaw]) -> Json:
 
 def _as_result(flaw: Flaw, rule: int) -> Json:
     at = flaw.position
+    # SARIF 2.1.0, section 3.11.5: a single brace would start a placeholder.
+    text = f"{flaw.message}. {flaw.hint}" if flaw.hint else flaw.message
     region = {"startLine": at.line, "startColumn": at.column, "endColumn": at.column + flaw.width}
     return {
         "ruleId": flaw.code,
         "ruleIndex": rule,
         "level": flaw.severity,
-        "message": {"text": f"{flaw.message}. {flaw.hint}" if flaw.hint else flaw.message},
+        "message": {"text": text.replace("{", "{{").replace("}", "}}")},
         "locations": [{"physicalLocation": {"artifactLocation": {"uri": _uri(at.file)}, "region": region}}],
     }
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
 
-from apophis_cli.formula.syntax.tree import Node
+from apophis_cli.formula.syntax.tree import Node, Unary
 from apophis_cli.spec.flaw import Flaw as Flaw
 from apophis_cli.spec.position import Position
 from apophis_cli.spec.schemas.schema import Schema
@@ -15,7 +15,7 @@ from apophis_cli.values import Json
 
 Place: TypeAlias = Literal["path", "query", "header", "cookie"]
 Category: TypeAlias = Literal["constructor", "mutator", "observer", "utility"]
-ClauseKind: TypeAlias = Literal["requires", "ensures", "invariant"]
+ClauseKind: TypeAlias = Literal["requires", "refuses", "ensures", "invariant"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +24,20 @@ class Clause:
 
     kind: ClauseKind
     text: str
-    tree: Node
+    tree: Node  # what must hold. For a reason to refuse, that is its negation.
     places: tuple[Position, ...]  # of each character of `text`, also inside folded and quoted scalars
     owner: str  # "POST /books", "/books", or "" at the root
 
     @property
     def position(self) -> Position:
         return self.places[0]
+
+    @property
+    def written(self) -> Node:
+        """The tree of `text`."""
+        if self.kind == "refuses" and isinstance(self.tree, Unary):
+            return self.tree.operand
+        return self.tree
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +130,7 @@ class Operation:
     replies: Mapping[str, Reply] = field(default_factory=dict)
     # Alternatives, each a set of schemes that go together. An empty one allows anonymous calls.
     security: tuple[tuple[SecurityScheme, ...], ...] = ()
-    requires: tuple[Clause, ...] = ()
+    requires: tuple[Clause, ...] = ()  # of `x-requires` and `x-refuses`
     ensures: tuple[Clause, ...] = ()
     invariants: tuple[Clause, ...] = ()  # those with `this`, from the root, the path and the operation
     category: Category | None = None  # `x-category`

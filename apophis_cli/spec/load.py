@@ -15,12 +15,13 @@ from apophis_cli.spec.flaw import Unusable
 from apophis_cli.spec.openapi.clauses import ClauseReader, Contracts
 from apophis_cli.spec.openapi.contents import read_body
 from apophis_cli.spec.openapi.context import Reading
+from apophis_cli.spec.openapi.definitions import UserFunctions
 from apophis_cli.spec.openapi.parameters import declared_parameters, read_parameters
 from apophis_cli.spec.openapi.paths import WrittenOperation, WrittenPath, written_paths
 from apophis_cli.spec.openapi.replies import ReplyReader
 from apophis_cli.spec.openapi.security import read_schemes, read_security
 from apophis_cli.spec.openapi.servers import base_path
-from apophis_cli.spec.openapi.spelling import CONTRACT_KEYS, misspelt_keys
+from apophis_cli.spec.openapi.spelling import CONTRACT_KEYS, ROOT_KEYS, misspelt_keys
 from apophis_cli.spec.openapi.swagger import media_types, parameter_body
 from apophis_cli.spec.schemas.keywords import ignored
 from apophis_cli.values import Json
@@ -34,40 +35,47 @@ def load_api(
     files: Mapping[str, str] | None = None,
     headers: Mapping[str, str] | None = None,
     connection: ConnectionSettings | None = None,
+    functions: UserFunctions | None = None,
 ) -> Api:
-    """`files` is a snapshot of `Api.files`, to read in place of the disk and the network."""
-    return build_api(
-        load_document(
-            source,
-            overlays=overlays,
-            allow_remote_refs=allow_remote_refs,
-            files=files,
-            headers=headers,
-            connection=connection,
-        )
+    """Reads a document and its overlays.
+
+    `files` is a copy of `Api.files`, to read in place of the disk and the network. `functions` are those
+    that formulas may call besides the built-in ones.
+    """
+    document = load_document(
+        source,
+        overlays=overlays,
+        allow_remote_refs=allow_remote_refs,
+        files=files,
+        headers=headers,
+        connection=connection,
     )
+    return build_api(document, functions=functions)
 
 
-def api_from_mapping(document: Mapping[str, Json], name: str = "openapi.json") -> Api:
-    """Positions point into the document as indented JSON, which `Api.files` holds under `name`."""
+def api_from_mapping(
+    document: Mapping[str, Json], name: str = "openapi.json", *, functions: UserFunctions | None = None
+) -> Api:
+    """Reads a document that is given as data. Positions point into `Api.files[name]`, its indented JSON."""
     try:
         text = json.dumps(dict(document), indent=2, ensure_ascii=False, default=str)
     except (TypeError, ValueError, RecursionError) as error:
         raise DocumentError(f"{name} is not JSON data: {error}") from None
     sources = Sources(name)
-    return build_api(document_of(sources.adopt(whole_characters(text), name), sources))
+    return build_api(document_of(sources.adopt(whole_characters(text), name), sources), functions=functions)
 
 
-def build_api(document: Document) -> Api:
-    return _ApiReader(document).read()
+def build_api(document: Document, *, functions: UserFunctions | None = None) -> Api:
+    """The operations and contracts of a document, with the flaws found in reading them."""
+    return _ApiReader(document, functions or {}).read()
 
 
 class _ApiReader:
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: Document, functions: UserFunctions) -> None:
         self._reading = reading = Reading(document)
         self._paths = list(written_paths(reading))
         self._schemes = read_schemes(reading)
-        self._clauses = ClauseReader(reading)
+        self._clauses = ClauseReader(reading, functions)
         written = [operation for path in self._paths for operation in path.operations]
         by_id = {o.at("operationId").text: o.name for o in reversed(written) if o.at("operationId").text}
         self._replies = ReplyReader(reading, by_id, {id(o.site.value): o.name for o in written})
@@ -103,7 +111,7 @@ class _ApiReader:
         return operations
 
     def _contracts(self, fields: Mapping[str, Located], owner: str) -> Contracts:
-        for flaw in misspelt_keys(fields.items(), CONTRACT_KEYS):
+        for flaw in misspelt_keys(fields.items(), CONTRACT_KEYS if owner else ROOT_KEYS):
             self._reading.report(flaw)
         return self._clauses.read(fields, owner)
 

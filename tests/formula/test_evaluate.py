@@ -45,6 +45,21 @@ def parsed(text):
         "exists a, b in rows :- a.id > b.id",
         "!(F && lost) && !(lost && F) && (T || lost) && (lost || T) && (lost => T)",
         "exists r in [1, 2] :- r == 2 || lost",
+        "[r.id * 10 for r in rows] == [10, 20] && [r for r in rows if 'b' in r.tags].length == 1",
+        "sum([r.id * r.price for r in rows]) == 0.5 && [a + b for a, b in [1, 2]] == [3, 3]",
+        "ascending([1, 1, 2]) && !ascending(2, 1) && descending(['b', 'a']) && ascending(rows[*].price)",
+        "ascending(['2030-01-01T12:00:00+02:00', '2030-01-01T11:00:00Z'])",
+        "lower('Ab') == 'ab' && upper('Ab') == 'AB' && trim(' a ') == 'a' && lower(1) == null",
+        "number('19.90') == 19.9 && number(3) == 3 && number('1e3') == 1000 && number('x') == null",
+        "round(1.005, 2) == 1.01 && round(-2.5) == -3 && round(1250, -2) == 1300 && abs(-0.5) == 0.5",
+        "keys(box) == ['length', 'odd key'] && keys(without(box, 'length', 'other')) == ['odd key']",
+        "now() + 7d == '2030-01-08' && now() - 90m == '2030-01-01T00:30:00+02:00' && now() > '2029-12-31'",
+        "'2030-01-02' - now() == 24h && abs(now() - '2030-01-02') / 1h == 24 && 3 * 20s == 1m && -1s < 0s",
+        "'2030-01-01' + 1 == '2030-01-011' && 'a' + 1d == null && !(1s < 2) && sum([1m, 30s]) == 90s",
+        "'2030-01-01T00:00:00Z' != '2030-01-01T00:00:00+00:00'",
+        "'2030-01-01T00:00:00.9Z' <= 'Tue, 01 Jan 2030 00:00:00 GMT'",
+        "now() == 'Tue, 01 Jan 2030 00:00:00 GMT'",
+        "'Tue, 31 Dec 2030 00:00:00 GMT' > 'Wed, 02 Jan 2030 00:00:00 GMT'",
         "(if none == null then 1 else 2) == 1",
     ],
 )
@@ -63,6 +78,10 @@ def test_true(text):
         ("for r in box :- T", "needs a list"),
         ("for r in none :- T", "needs a list"),
         ("1 / 0 == 1", "zero"),
+        ("1 % 0 == 1", "zero"),
+        ("[r for r in rows if lost].length == 0", "no lost"),
+        ("ascending([1, null])", "no order"),
+        ("now() + 999999999d > now()", "out of range"),
         ("rows", "true or false"),
         ("'a' matches '('", "broken"),
     ],
@@ -80,6 +99,15 @@ def test_unknown(text, reason):
         ("for r in rows :- r.id > 5 => F", True),
         ("for r in rows :- r.id > 1 => r.id == 2", False),
         ("if F then F", True),
+        ("box.a == box.b", True),
+        ("!(box.a != box.b)", True),
+        ("box.a == null", False),
+        ("box.a == null || box.a > 0", True),
+        ("!(exists r in [] :- T)", True),
+        ("!(exists r in rows :- r.id == 3)", False),
+        ("for r in rows :- r.a == r.b", True),
+        ("unique([1]) && ascending([])", True),
+        ("unique([1, 2])", False),
         ("if F then F else 1 == 1", False),
         ("(F => F) && 1 == 1", False),
     ],
@@ -135,6 +163,12 @@ def test_skip_drops_rows_of_the_outermost_for_only():
             {"response_body(GET /rows/{r.id})": 1, "r.id": 2},
             (("r.id", 2),),
         ),
+        (
+            "abs(now() - '2029-12-30') < 1h",
+            {"abs(now() - '2029-12-30')": "2d", "now()": "2030-01-01T00:00:00Z"},
+            (),
+        ),
+        ("descending(rows[*].id)", {"rows[*].id": [1, 2]}, ()),
         ("for n in [1, 2] :- n < 2", {"n": 2}, (("n", 2),)),
         ("exists n in rows[*].id :- n == box.length", {"rows[*].id": [1, 2], "box.length": "long"}, ()),
         ("if rows.length > 1 then none != null else box == 1", {"rows.length": 2, "none": None}, ()),
@@ -158,7 +192,7 @@ def test_json_too_deep_to_compare_is_unknown():
     a, b = [], []
     for _ in range(50_000):
         a, b = [a], [b]
-    for text in ("a == b", "unique([a])", "response_code(GET /{a})"):
+    for text in ("a == b", "unique([a, b])", "response_code(GET /{a})"):
         assert isinstance(evaluate(parse(text), Plain(names={"a": a, "b": b})), Unknown)
 
 

@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -5,6 +7,8 @@ from hypothesis import strategies as st
 from apophis_cli.errors import FormulaError
 from apophis_cli.formula import analysis
 from apophis_cli.formula.evaluation.evaluate import evaluate, judge, look_back, trace
+from apophis_cli.formula.functions import FUNCTIONS
+from apophis_cli.formula.operators import INFIXES
 from apophis_cli.formula.syntax import tree
 from apophis_cli.formula.syntax.parser import MAX_LENGTH, parse
 from apophis_cli.formula.syntax.printer import show
@@ -30,6 +34,12 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=1
         ('a["x-id"].in.then', '{a}.x-id["in"]["then"]'),
         ("min(a, b)", "min([a, b])"),
         (r'a matches "\d\.\u00e9"', r'a matches "\\d\\.é"'),
+        ("90m == 1.5h && now()-7d < a", "5400s == 5400000ms && (now() - 168h) < a"),
+        ("[x + 1 for x in l if x > 0 && b]", "[(x + 1) for x in (l) if (x > 0 && b)]"),
+        ("a && eventually 5s :- b || c", "a && (eventually 5s: (b || c))"),
+        # The words of later releases are still names.
+        ("eventually == scope.received + now + lower", "{eventually} == {scope}.received + {now} + {lower}"),
+        ("for 2d in l :- 2d.x == {5m}", "for 2d in l :- {2d}.x == { 5m}"),
         ("a\n  ==\u00a0b", "a == b"),
     ],
 )
@@ -65,6 +75,16 @@ def test_urls_hold_terms_and_positions_cover_the_text():
         ("for a, a in l :- T", "a, a", "name of its own"),
         ("1e999 > 1", "1e999", "too large"),
         ("  ", "  ", "empty"),
+        ("all(x > 1 for x in l)", "all", "`for x in list"),
+        ("sum(x.n for x in l) > 1", "for", "square brackets"),
+        ("l[?(@.n > 1)].length > 0", "?", "comprehension"),
+        ('a.startsWith("x")', "(", "matches"),
+        ("lower(a, b)", "lower(a, b)", "`lower(text)`"),
+        ("is_isbn(a)", "is_isbn", "x-definitions"),
+        ("eventually a == 1", "a", "10s"),
+        ("eventually 2h :- T", "2h", "at most"),
+        ("all_rows(this)", "this", "GET /items"),
+        ("response_body(POST {a})", "POST", "whole URL"),
         pytest.param("!" * 500 + "T", "!" * 372 + "T", "deeper", id="deep"),
         pytest.param("T" + " " * MAX_LENGTH, "T", "longer", id="long"),
     ],
@@ -103,35 +123,56 @@ def test_analysis():
     assert not analysis.uses_response(parse("response_code(GET /a) == request_body(this).n"))
 
 
-names = st.sampled_from(["a", "b", "x-id", "in"])
+names = st.sampled_from(["a", "b", "x-id", "in", "7d", "scope"])
 scalars = st.none() | st.booleans() | st.integers() | st.floats(allow_nan=False, allow_infinity=False)
-SIGNS = sorted(analysis.COMPARISONS | analysis.CONNECTIVES | analysis.ARITHMETIC)
+SIGNS = sorted(INFIXES)
+ONE_ARGUMENT = sorted(FUNCTIONS.keys() - {"without"})
 
 
-def grown(inner):
-    owners = inner.filter(lambda node: not isinstance(node, tree.Constant))
-    calls = st.builds(tree.Call, st.just("GET"), st.tuples(st.just("/p/"), inner))
-    return st.one_of(
-        st.builds(tree.Binary, st.sampled_from(SIGNS), inner, inner),
-        st.builds(tree.Unary, st.sampled_from(["!", "-", "typeof", "sum", "min", "max", "unique"]), owners),
-        st.builds(tree.Member, inner, names | st.just("length") | st.just("odd key")),
-        st.builds(tree.Index, inner, owners),
-        st.builds(tree.Each, inner),
-        st.builds(tree.Previous, inner),
-        st.builds(tree.If, inner, inner, st.none() | inner),
-        st.builds(tree.Quantifier, st.sampled_from(["for", "exists"]), st.just(("a",)), inner, inner),
-        st.builds(tree.ListOf, st.lists(inner, max_size=2).map(tuple)),
-        st.builds(tree.Access, st.just("response_body"), calls),
-    )
-
-
-trees = st.recursive(
+leaves = (
     st.builds(tree.Constant, scalars | st.text(max_size=4))
     | st.builds(tree.Name, names)
-    | st.just(tree.Access("request_headers", None)),
-    grown,
-    max_leaves=8,
+    | st.builds(tree.Duration, st.timedeltas(timedelta(), timedelta(days=4_000_000)))
+    | st.sampled_from([tree.Now(), tree.Access("request_headers", None)])
 )
+
+
+@st.composite
+def any_tree(draw, depth=3):
+    if depth == 0 or draw(st.integers(0, 3)) == 0:
+        return draw(leaves)
+
+    def inner():
+        return draw(any_tree(depth - 1))
+
+    def owner():  # the parser folds a constant into a `-` or an index
+        node = inner()
+        return tree.Name("a") if isinstance(node, tree.Constant) else node
+
+    def one_of(choices):
+        return draw(st.sampled_from(choices))
+
+    return one_of(
+        [
+            lambda: tree.Binary(one_of(SIGNS), inner(), inner()),
+            lambda: tree.Unary(one_of(["!", "-", "typeof"]), owner()),
+            lambda: tree.Function(one_of(ONE_ARGUMENT), (inner(),)),
+            lambda: tree.Function(one_of(["round", "without"]), (inner(), inner())),
+            lambda: tree.Comprehension(("a",), inner(), inner(), one_of([None, inner()])),
+            lambda: tree.Eventually(timedelta(seconds=1), inner()),
+            lambda: tree.Member(inner(), one_of(["a", "x-id", "in", "length", "odd key"])),
+            lambda: tree.Index(inner(), owner()),
+            lambda: tree.Each(inner()),
+            lambda: tree.Previous(inner()),
+            lambda: tree.If(inner(), inner(), one_of([None, inner()])),
+            lambda: tree.Quantifier(one_of(["for", "exists"]), ("a",), inner(), inner()),
+            lambda: tree.ListOf(tuple(inner() for _ in range(one_of([0, 1, 2])))),
+            lambda: tree.Access("response_body", tree.Call("GET", one_of([("/p/",), ()]) + (inner(),))),
+        ]
+    )()
+
+
+trees = any_tree()
 values = st.recursive(
     scalars | st.floats() | st.text(st.characters(), max_size=4) | st.just(10**400),
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(names, inner, max_size=3),

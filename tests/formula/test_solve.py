@@ -48,6 +48,10 @@ def body_changes(body, free, *goals):
         ("B.x <= 1000000007", Domain("integer", maximum=50), 50, None),
         ("B.x <= 9007199254740993", INTEGER, 9007199254740993, 9007199254740994),
         ("if A.seats > 3 then B.x < 5 else B.x < 50", INTEGER, 4, 5),
+        ("abs(B.x - A.seats) <= 7", Domain("integer", minimum=1), 14, 15),
+        ("B.x - 1 <= abs(-12)", INTEGER, 13, 14),
+        ("sum([B.x * n for n in [1, 2, 3] if n > 1]) <= 52", INTEGER, 10, 11),
+        ("ascending(0, B.x, A.seats)", Domain("integer", minimum=1), 7, 8),
         ("B.x <= min(A.seats, 30)", INTEGER, 7, 8),
     ],
 )
@@ -190,3 +194,18 @@ def test_the_order_of_questions_does_not_matter():
 
     assert answers(goals) == answers(goals[::-1])
     assert all(answers(goals).values())
+
+
+@pytest.mark.parametrize(
+    ("formula", "just_true", "just_false"),
+    [
+        ("B.x <= A.closes + 2d", "2030-05-03T10:00:00Z", "2030-05-03T10:00:01Z"),
+        ("B.x - A.closes <= 90m", "2030-05-01T11:30:00Z", "2030-05-01T11:30:01Z"),
+        # A minute is kept from the clock, which moves on while the request is under way.
+        ("B.x <= now() + 1d", "2030-01-01T23:59:00Z", "2030-01-02T00:01:01Z"),
+    ],
+)
+def test_instants_and_durations(formula, just_true, just_false):
+    body, free = {"x": "2020-01-01T00:00:00Z"}, {"x": Domain("string", format="date-time")}
+    assert body_changes(body, free, (formula, True, True)) == {"x": just_true}
+    assert body_changes(body, free, (formula, False, True)) == {"x": just_false}

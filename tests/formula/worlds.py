@@ -14,9 +14,13 @@ class Plain:
     asked: list = field(default_factory=list)
 
     def this(self, accessor):
+        if accessor == "now":
+            return "2030-01-01T00:00:00Z"
         return self.own.get(accessor, None if accessor.endswith("body") else {})
 
     def other(self, accessor, method, target):
+        if accessor == "pages":
+            return None
         self.asked.append(target)
         if accessor == "response_code":
             return 200 if target in self.bodies else 404

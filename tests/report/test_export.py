@@ -9,6 +9,7 @@ import pytest
 from apophis_cli.check.response import response_problems
 from apophis_cli.engine.core.results import Finding, ShownStep
 from apophis_cli.formula.evaluation.evaluate import judge
+from apophis_cli.formula.functions import FUNCTIONS
 from apophis_cli.formula.syntax.parser import parse
 from apophis_cli.report.reproduce.bundle import bundle
 from apophis_cli.report.reproduce.formulas import PythonTranslator
@@ -69,6 +70,14 @@ def in_python(text, body=BODY):
         '"X-Total" in response_headers(this) && "n" in B && !(4 in [1, 2])',
         "B.rows.length <= {limit} && {id} == 7 && query_params(this).limit == 2",
         "status:404 => F",
+        "sum([r.id * B.price for r in B.rows if r.id > 1]) == 0.2",
+        "ascending(B.rows[*].id) && !descending(B.rows[*].id)",
+        'upper(B.name) == "AB" && lower(trim(" A ")) == "a" && number("1.50") == 1.5',
+        "abs(-B.n) == 3 && round(B.price * 1.05, 2) == 0.11 && round(-2.5) == -3",
+        'keys(without(B.rows[0], "tags")) == ["id"]',
+        'B.at + 1h == "2024-01-01" && abs(B.at - "2024-01-01") / 1m == 60 && 2 * 30s == 1m',
+        'B.at == "Sun, 31 Dec 2023 23:00:00 GMT" && B.at < "Sun, 31 Dec 2023 23:00:01 GMT"',
+        'max(B.at, "2023-12-31T23:30:00Z") == B.at',
     ],
 )
 def test_a_formula_means_the_same_in_python(text):
@@ -133,3 +142,15 @@ def test_hostile_text_stays_in_literals_and_comments():
     names = {node.id for node in ast.walk(ast.parse(source)) if isinstance(node, ast.Name)}
     assert "touch ran" in source and not names & {"touch", "document", "script"}
     assert source.replace("\n", "").isprintable()
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_every_function_can_be_exported(name):
+    code = PythonTranslator("/").code(parse(f"{name}([], [])" if name == "without" else f"{name}([])"))
+    eval(code, _helpers_of(code))
+
+
+def _helpers_of(code):
+    names = {}
+    exec("\n".join(bundle(code)), names)
+    return names

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from functools import partial
 
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.verdict import Verdict, invariant_verdict
-from apophis_cli.check.world import CallWorld, ReadCache
+from apophis_cli.check.world import CallWorld
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.formula.evaluation.evaluate import evaluate
 from apophis_cli.formula.syntax.tree import Binary, Quantifier
-from apophis_cli.model.state import USER, Resource
+from apophis_cli.model.state import Resource
 from apophis_cli.spec.api import Clause
 from apophis_cli.values import Json, is_number, leaves
 
@@ -30,7 +29,7 @@ def steady_verdict(
     problems = first.problems
     for _ in range(_SECOND_LOOKS if problems else 0):
         unconfirmed_problems = [problem.clause for problem in problems if problem.clause]
-        again = invariant_verdict(unconfirmed_problems, ReadCache(partial(client.fetch, USER)), skip).problems
+        again = invariant_verdict(unconfirmed_problems, client.reads().afresh(), skip).problems
         problems = tuple(
             problem for problem in problems if any(_alike(problem, other, client) for other in again)
         )

@@ -3,22 +3,26 @@
 import operator
 import re
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import timedelta
 from typing import Literal, TypeAlias
 
+from apophis_cli.formula.evaluation import patterns
+from apophis_cli.formula.evaluation.instants import Instant, comparable_instants, is_http_date
 from apophis_cli.formula.evaluation.world import Unknown
 from apophis_cli.formula.syntax.tree import Access, Index, Member, Node, Previous, Unary
 from apophis_cli.values import Json, is_number, same
 
-# Where a value comes from changes how it compares: "text" is a header or a cookie.
-Flavour: TypeAlias = Literal["json", "text", "media", "type"]
+# Where a value comes from changes how it compares: "text" is a header or a cookie, "media" the
+# Content-Type, "headers" the object of all headers, and "type" the result of `typeof`.
+Flavour: TypeAlias = Literal["json", "text", "media", "headers", "type"]
 Relation: TypeAlias = Callable[[Json, Json], bool | Unknown]
 
 ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 TOO_DEEP = Unknown("a value nests too deeply to compare")
+TOO_SLOW = Unknown("a pattern took too long to match")
 
 _NUMERAL = re.compile(r"[-+]?[0-9]{1,300}(\.[0-9]+)?")
-_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[Tt ][0-9]|$)")
+_PLAIN = ("json", "headers")
 
 
 def is_headers(node: Node) -> bool:
@@ -39,7 +43,7 @@ def flavour_of(node: Node) -> Flavour:
             return "text"
         case Member(Access("cookies", _), _):
             return "text"
-    return "json"
+    return "headers" if is_headers(node) else "json"
 
 
 def numeric(value: Json) -> Json:
@@ -49,29 +53,29 @@ def numeric(value: Json) -> Json:
     return value
 
 
-def instant(text: str) -> datetime | None:
-    """An ISO date or date-time. One without an offset is taken as UTC."""
-    if not _DATE.match(text):
-        return None
-    try:
-        moment = datetime.fromisoformat(text.upper())
-    except ValueError:
-        return None
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
 def equal(left: Json, right: Json) -> bool | Unknown:
-    if type(left) is str or right is None:
-        return bool(left == right)
+    if isinstance(left, str) and isinstance(right, str):
+        return left == right or _same_instant(left, right)
+    if right is None:
+        return left is None
     try:
         return same(left, right)
     except RecursionError:
         return TOO_DEEP
 
 
+def _same_instant(left: str, right: str) -> bool:
+    """Two ISO texts are equal only as texts. A computed instant or an HTTP date has no one spelling."""
+    if not any(type(text) is Instant or is_http_date(text) for text in (left, right)):
+        return False
+    moments = comparable_instants(left, right)
+    return moments is not None and moments[0] == moments[1]
+
+
 def equality(left: Flavour, right: Flavour) -> Relation:
-    if left == "json":
-        if right == "json":
+    """`==` for values of these flavours."""
+    if left in _PLAIN:
+        if right in _PLAIN:
             return equal
         flipped = equality(right, left)
         return lambda a, b: flipped(b, a)
@@ -82,35 +86,57 @@ def equality(left: Flavour, right: Flavour) -> Relation:
     return _spells
 
 
+def inequality(left: Flavour, right: Flavour) -> Relation:
+    equals = equality(left, right)
+
+    def differs(a: Json, b: Json) -> bool | Unknown:
+        truth = equals(a, b)
+        return truth if type(truth) is Unknown else not truth
+
+    return differs
+
+
 def ordering(sign: str, left: Flavour, right: Flavour) -> Relation:
+    """`<`, `<=`, `>` or `>=` for values of these flavours. Values of different types are in no order."""
     holds = ORDERS[sign]
 
     def ordered(a: Json, b: Json) -> bool:
         if isinstance(a, str) and isinstance(b, str):
-            first = instant(a)
-            second = first and instant(b)
-            return bool(holds(first, second) if first and second else holds(a, b))
+            return bool(holds(*(comparable_instants(a, b) or (a, b))))
+        if isinstance(a, timedelta) and isinstance(b, timedelta):
+            return bool(holds(a, b))
         return is_number(a) and is_number(b) and bool(holds(a, b))
 
     def ordered_as_numbers(a: Json, b: Json) -> bool:
-        x, y = numeric(a) if left == "text" else a, numeric(b) if right == "text" else b
+        x = numeric(a) if left == "text" else a
+        y = numeric(b) if right == "text" else b
         return ordered(x, y) if is_number(x) and is_number(y) else ordered(a, b)
 
     return ordered_as_numbers if "text" in (left, right) else ordered
 
 
-def membership(left: Flavour, *, any_case: bool = False) -> Relation:
-    """An item of a list, a member's name in an object, or a stretch of a string."""
+def membership(left: Flavour, right: Flavour) -> Relation:
+    """`in`: an item of a list, a member's name in an object, or a stretch of a string."""
     equals = equality(left, "json")
 
     def contained(item: Json, whole: Json) -> bool | Unknown:
         if isinstance(whole, list):
             return next((truth for other in whole if (truth := equals(item, other))), False)
         if isinstance(item, str) and isinstance(whole, str | dict):
-            return (item.lower() if any_case else item) in whole
+            return (item.lower() if right == "headers" else item) in whole
         return False
 
     return contained
+
+
+def matches(text: Json, pattern: Json) -> bool | Unknown:
+    if not isinstance(text, str) or not isinstance(pattern, str):
+        return False
+    found = patterns.search(pattern, text)
+    if found is not None:
+        return found
+    problem = patterns.pattern_problem(pattern)
+    return Unknown(f"the pattern is broken: {problem}") if problem else TOO_SLOW
 
 
 def _has_type(found: Json, wanted: Json) -> bool:

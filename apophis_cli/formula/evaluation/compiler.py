@@ -1,39 +1,46 @@
 """Turns each node, once, into a closure. Evaluation is on the path of every request."""
 
-from collections.abc import Callable, Iterable, Sequence
+import copy
+import json
+from collections.abc import Callable, Iterator
 from itertools import permutations
-from typing import Final, TypeAlias
+from typing import TypeAlias
 from urllib.parse import quote
 
-from apophis_cli.formula.analysis import (
-    ARITHMETIC,
-    COMPARISONS,
-    CONNECTIVES,
-    is_trivial,
-    per_node,
-)
-from apophis_cli.formula.evaluation import comparison as comparing
-from apophis_cli.formula.evaluation import operators, patterns
-from apophis_cli.formula.evaluation.comparison import flavour_of
+from apophis_cli.formula.analysis import distinct_count_of, is_literal, is_trivial, per_node
+from apophis_cli.formula.evaluation import access
+from apophis_cli.formula.evaluation.comparison import TOO_SLOW, Relation, flavour_of, is_headers, numeric
 from apophis_cli.formula.evaluation.frame import MAX_STEPS, Frame
-from apophis_cli.formula.evaluation.world import Unknown
+from apophis_cli.formula.evaluation.instants import Instant
+from apophis_cli.formula.evaluation.numbers import exact, plain
+from apophis_cli.formula.evaluation.truth import NOT_APPLICABLE, Truth, as_truth, is_true
+from apophis_cli.formula.evaluation.world import PagedList, PartialRows, Unknown, Vacuous, WholeUrl
+from apophis_cli.formula.functions import FUNCTIONS, count_distinct
+from apophis_cli.formula.operators import ARITHMETIC, COMPARISONS, CONNECTIVES, PREFIXES
 from apophis_cli.formula.syntax import tree
 from apophis_cli.formula.syntax.tree import Node
 from apophis_cli.values import Json
 
 Code: TypeAlias = Callable[[Frame], Json]
 
-VACUOUS: Final = "vacuous"  # true, with nothing tested
+_NO_ROWS = "the list had no rows to judge"
+_NULLS = "it compared null with null"
+_MORE_PAGES = Unknown("the list has more pages than a formula reads")
+_URL_SAFE = "/?%:@!$&'()*+,;="
 
 
 @per_node
 def value_code(node: Node) -> Code:
-    """Gives a JSON value or an Unknown."""
+    """The code that gives the node's value, or an Unknown."""
     match node:
-        case tree.Constant(value):
+        case tree.Constant(value) | tree.Duration(value):
             return lambda _: value
+        case tree.Now():
+            return _applied(Instant, lambda frame: frame.world.this("now"))
         case tree.ListOf():
             return _list(node)
+        case tree.Comprehension():
+            return _comprehension(node)
         case tree.Name(name):
             return lambda frame: frame.rows[name] if name in frame.rows else frame.world.name(name)
         case tree.Access(accessor, call):
@@ -43,61 +50,89 @@ def value_code(node: Node) -> Code:
         case tree.Previous(term):
             inner = value_code(term)
             return lambda frame: frame.earlier(inner)
+    return _operation(node)
+
+
+def _operation(node: Node) -> Code:
+    match node:
         case tree.If(condition, then, otherwise):
             return _choice(condition, value_code(then), value_code(otherwise or tree.Constant(True)))
-        case tree.Unary(sign, operand) if sign in operators.FUNCTIONS:
-            return _applied(operators.FUNCTIONS[sign], value_code(operand))
-        case tree.Unary("-", _) | tree.Binary("+" | "-" | "*" | "/" | "%", _, _):
-            return _applied(operators.plain, _exact(node))
-    test = truth_code(node)
-    return lambda frame: True if (truth := test(frame)) is VACUOUS else truth
+        case tree.Function() if not _is_test(node):
+            return _built_in(node)
+        case tree.UserFunction():
+            return _user_function(node)
+        case tree.Unary("()", operand):
+            return value_code(operand)
+        case tree.Unary(sign, operand) if sign not in ("!", "-"):
+            return _applied(PREFIXES[sign].evaluate, value_code(operand))
+        case tree.Unary(sign, _) | tree.Binary(sign, _, _) if sign in ARITHMETIC:
+            return _applied(plain, _exact(node))
+    return _applied(bool, truth_code(node))
 
 
 @per_node
 def truth_code(node: Node) -> Code:
-    """Gives True, False, VACUOUS or an Unknown."""
+    """The code that gives the node's Truth."""
     match node:
-        case tree.Binary(sign, left, right) if sign in CONNECTIVES:
-            return _CONNECTIVES[sign](truth_code(left), truth_code(right))
+        case tree.Binary(sign, _, _) if sign in CONNECTIVES:
+            return _connective(node)
         case tree.Binary(sign, _, _) if sign in COMPARISONS:
             return _comparison(node)
         case tree.Unary("!", operand):
-            return _applied(lambda truth: not truth, truth_code(operand))
+            return _applied(PREFIXES["!"].evaluate, truth_code(operand))
         case tree.If(condition, then, otherwise):
             return _choice(condition, _branch(then), _branch(otherwise))
         case tree.Quantifier():
             return _quantifier(node)
+        case tree.Eventually():
+            return _eventually(node)
+        case tree.Function() if _is_test(node):
+            return _built_in(node)
     return _applied(as_truth, value_code(node))
 
 
-def as_truth(value: Json) -> bool | Unknown:
-    if value is None or isinstance(value, bool):
-        return bool(value)
-    return Unknown(f"expected true or false, found a value of type {operators.type_name(value)}")
-
-
 def _applied(function: Callable[[Json], Json], operand: Code) -> Code:
+    """The code that applies the function to the operand's value. An Unknown passes through."""
     return lambda frame: value if type(value := operand(frame)) is Unknown else function(value)
 
 
 def _list(node: tree.ListOf) -> Code:
-    items = [value_code(item) for item in node.items]
     if all(isinstance(item, tree.Constant) for item in node.items):
         fixed = [item.value for item in node.items if isinstance(item, tree.Constant)]
         return lambda _: fixed
-    return lambda frame: _known([item(frame) for item in items])
+    items = [value_code(item) for item in node.items]
+
+    def evaluate_items(frame: Frame) -> Json:
+        values = [item(frame) for item in items]
+        return next((value for value in values if type(value) is Unknown), values)
+
+    return evaluate_items
 
 
-def _known(values: list[Json]) -> Json:
-    return next((value for value in values if type(value) is Unknown), values)
+def _is_test(node: tree.Function) -> bool:
+    return FUNCTIONS[node.name].result == ("boolean",)
+
+
+def _built_in(node: tree.Function) -> Code:
+    function = FUNCTIONS[node.name].evaluate
+    return _applied(lambda arguments: function(*arguments), _list(tree.ListOf(node.arguments)))
+
+
+def _user_function(node: tree.UserFunction) -> Code:
+    def call(arguments: list[Json]) -> Json:
+        # On copies, since a body is shared by everything that reads it.
+        result = node.implementation(*copy.deepcopy(arguments))
+        try:
+            return json.loads(json.dumps(result, allow_nan=False))
+        except (TypeError, ValueError, RecursionError):
+            return Unknown(f"`{node.name}` returned a {type(result).__name__} that is not JSON")
+
+    return _applied(call, _list(tree.ListOf(node.arguments)))
 
 
 def _read(accessor: tree.Accessor, call: tree.Call) -> Code:
-    parts: list[Code] = []
-    in_query = False
-    for part in call.url:
-        parts.append(_url_part(part, in_query))
-        in_query = in_query or (isinstance(part, str) and "?" in part)
+    parts = _url_parts(call)
+    as_target = WholeUrl if isinstance(call.url[0], Node) else str
 
     def read(frame: Frame) -> Json:
         texts = [part(frame) for part in parts]
@@ -106,33 +141,48 @@ def _read(accessor: tree.Accessor, call: tree.Call) -> Code:
         for text in texts:
             if type(text) is Unknown:
                 return text
-        return frame.read(accessor, call.method, "".join(texts))
+        return frame.read(accessor, call.method, as_target("".join(texts)))
 
     return read
 
 
-def _url_part(part: str | Node, in_query: bool) -> Code:
-    if isinstance(part, str):
-        text = quote(part, safe="/?%:@!$&'()*+,;=", errors="surrogatepass")
-        return lambda _: text
-    term = value_code(part)
-    return lambda frame: operators.url_text(term(frame), in_query=in_query)
+def _url_parts(call: tree.Call) -> list[Code]:
+    """For each part of the URL, the code that gives its text, None or an Unknown."""
+    parts: list[Code] = []
+    in_query = False
+    for part in call.url:
+        if isinstance(part, str):
+            parts.append(value_code(tree.Constant(quote(part, safe=_URL_SAFE, errors="surrogatepass"))))
+            in_query = in_query or "?" in part
+        elif parts:
+            parts.append(_url_term(part, in_query))
+        else:
+            parts.append(_applied(_whole_url, value_code(part)))
+    return parts
+
+
+def _url_term(term: Node, in_query: bool) -> Code:
+    value = value_code(term)
+    return lambda frame: access.url_text(value(frame), in_query=in_query)
+
+
+def _whole_url(value: Json) -> str | None:
+    return value if isinstance(value, str) and value else None
 
 
 def _step(node: tree.Member | tree.Index | tree.Each) -> Code:
+    if counted := distinct_count_of(node):
+        return _applied(count_distinct, value_code(counted))
     owner = value_code(node.owner)
-    any_case = comparing.is_headers(node.owner)
+    any_case = is_headers(node.owner)
     if isinstance(node, tree.Index):
         index = value_code(node.index)
         if any_case:
             index = _applied(lambda name: name.lower() if isinstance(name, str) else name, index)
-        return lambda frame: operators.item(owner(frame), index(frame))
+        return lambda frame: access.item(owner(frame), index(frame))
     assert isinstance(node, tree.Member)
     name = node.name.lower() if any_case else node.name
-    if name == "length" and isinstance(node.owner, tree.Unary) and node.owner.operator == "unique":
-        return _applied(operators.distinct, value_code(node.owner.operand))
-    member = operators.member
-    return lambda frame: value.get(name) if type(value := owner(frame)) is dict else member(value, name)
+    return lambda frame: access.member(owner(frame), name)
 
 
 def _projection(node: tree.Member | tree.Index | tree.Each) -> Code:
@@ -148,7 +198,7 @@ def _projection(node: tree.Member | tree.Index | tree.Each) -> Code:
         if not isinstance(items, list):
             return items
         frame.spend(len(items))
-        return index if type(index) is Unknown else [operators.item(item, index) for item in items]
+        return index if type(index) is Unknown else [access.item(item, index) for item in items]
 
     return project
 
@@ -160,97 +210,58 @@ def _flattened(lists: Json) -> Json:
 def _exact(node: Node, *, as_number: bool = True) -> Code:
     """Arithmetic keeps fractions until its outermost operator, so nothing is rounded on the way."""
     if isinstance(node, tree.Unary) and node.operator == "-":
-        operand = _exact(node.operand)
-        return lambda frame: operators.calculate("-", 0, operand(frame))
+        return _applied(PREFIXES["-"].evaluate, _exact(node.operand))
     if isinstance(node, tree.Binary) and node.operator in ARITHMETIC:
-        sign, sides = node.operator, (node.left, node.right)
+        calculate, sides = ARITHMETIC[node.operator].evaluate, (node.left, node.right)
         joins = any(isinstance(side, tree.Constant) and isinstance(side.value, str) for side in sides)
         left, right = (_exact(side, as_number=not joins) for side in sides)
-        return lambda frame: operators.calculate(sign, left(frame), right(frame))
+        return lambda frame: calculate(left(frame), right(frame))
     value = value_code(node)
     if as_number and flavour_of(node) == "text":
-        value = _applied(comparing.numeric, value)
-    return lambda frame: operators.exact(value(frame))
+        value = _applied(numeric, value)
+    return _applied(exact, value)
 
 
-def relation_of(node: tree.Binary) -> comparing.Relation:
+def relation_of(node: tree.Binary) -> Relation:
     """What a comparison makes of its two known values."""
-    sign, left, right = node.operator, flavour_of(node.left), flavour_of(node.right)
-    if sign == "matches":
-        return _matches
-    if sign == "in":
-        return comparing.membership(left, any_case=comparing.is_headers(node.right))
-    if sign in comparing.ORDERS:
-        return comparing.ordering(sign, left, right)
-    equals = comparing.equality(left, right)
-    return equals if sign == "==" else lambda a, b: r if type(r := equals(a, b)) is Unknown else not r
-
-
-def _matches(text: Json, pattern: Json) -> bool | Unknown:
-    if not isinstance(text, str) or not isinstance(pattern, str):
-        return False
-    found = patterns.search(pattern, text)
-    if found is None:
-        problem = patterns.pattern_problem(pattern)
-        return Unknown(f"the pattern is broken: {problem}") if problem else _TOO_SLOW
-    return found
-
-
-_TOO_SLOW = Unknown("a pattern took too long to match")
+    return COMPARISONS[node.operator].relation(flavour_of(node.left), flavour_of(node.right))
 
 
 def _comparison(node: tree.Binary) -> Code:
     left, right, holds = value_code(node.left), value_code(node.right), relation_of(node)
+    asks_for_null = is_literal(node.left) or is_literal(node.right)
 
-    def compare(frame: Frame) -> Json:
+    def compare(frame: Frame) -> Truth:
         if type(a := left(frame)) is Unknown:
             return a
         if type(b := right(frame)) is Unknown:
             return b
         truth = holds(a, b)
-        if truth is _TOO_SLOW:
-            frame.spend(MAX_STEPS // 4, _TOO_SLOW)  # or each row of a long list would take as long
+        if truth is TOO_SLOW:
+            frame.spend(MAX_STEPS // 4, TOO_SLOW)  # or each row of a long list would take as long
+        if a is None and b is None and not asks_for_null:
+            return Vacuous(bool(truth), _NULLS)
         return truth
 
     return compare
 
 
-def _both(left: Code, right: Code) -> Code:
-    def both(frame: Frame) -> Json:
-        if (a := left(frame)) is False or (b := right(frame)) is False:
-            return False
-        return b if a is VACUOUS or (a is True and b is not VACUOUS) else a
-
-    return both
-
-
-def _either(left: Code, right: Code) -> Code:
-    def either(frame: Frame) -> Json:
-        if (a := left(frame)) is True or a is VACUOUS:
-            return a
-        b = right(frame)
-        return a if b is False else b
-
-    return either
+def _connective(node: tree.Binary) -> Code:
+    connect, left, right = CONNECTIVES[node.operator].evaluate, truth_code(node.left), truth_code(node.right)
+    if node.operator == "||" and _tests_absence(node.left):
+        # `a == null || f` says the same as `a != null => f`, and tests as little where `a` is null.
+        left = _applied(lambda absent: NOT_APPLICABLE if absent else absent, left)
+    return lambda frame: connect(left(frame), lambda: right(frame))
 
 
-def _implies(left: Code, right: Code) -> Code:
-    def implies(frame: Frame) -> Json:
-        if (a := left(frame)) is False:
-            return VACUOUS
-        b = right(frame)
-        if type(a) is Unknown:
-            return VACUOUS if b is True or b is VACUOUS else a
-        return b
-
-    return implies
-
-
-_CONNECTIVES = {"&&": _both, "||": _either, "=>": _implies}
+def _tests_absence(node: Node) -> bool:
+    return isinstance(node, tree.Binary) and node.operator == "==" and node.right == tree.Constant(None)
 
 
 def _branch(node: Node | None) -> Code:
-    return (lambda _: VACUOUS) if node is None or is_trivial(node) else truth_code(node)
+    if node is None or is_trivial(node):
+        return lambda _: NOT_APPLICABLE
+    return truth_code(node)
 
 
 def _choice(condition: Node, then: Code, otherwise: Code) -> Code:
@@ -264,41 +275,115 @@ def _choice(condition: Node, then: Code, otherwise: Code) -> Code:
     return choose
 
 
-def bindings(node: tree.Quantifier, items: list[Json], frame: Frame) -> Iterable[Sequence[Json]]:
-    """The values that the variables take together: items at distinct positions, in every order."""
-    if frame.skip and id(node) in frame.skippable:
-        return ((row,) for row in items if not frame.skip(node, row))
-    return permutations(items, len(node.names))
+def _eventually(node: tree.Eventually) -> Code:
+    def eventually(frame: Frame) -> Truth:
+        start = frame.world
+        truth = wait_for(node, frame)
+        frame.world = start
+        return truth
+
+    return eventually
 
 
-def _quantifier(node: tree.Quantifier) -> Code:
-    source, body, names = value_code(node.source), truth_code(node.body), node.names
-    universal = node.kind == "for"
-    first, *others = names
+def wait_for(node: tree.Eventually, frame: Frame) -> Truth:
+    """Judges the body until it is true or the time is up. The frame is left in the last world tried."""
+    body = truth_code(node.body)
+    truth: Truth = body(frame)
+    while not is_true(truth) and frame.wait(node.limit.total_seconds()):
+        truth = body(frame)
+    return truth
 
-    def quantify(frame: Frame) -> Json:
+
+@per_node
+def rows_code(source: Node) -> Code:
+    """The code that gives what a quantifier or a comprehension ranges over.
+
+    That is the source's value, unless the source is the first page of a list. Then it is every page.
+    """
+    value, root = value_code(source), source
+    while isinstance(root, tree.Member):
+        root = root.owner
+    match root:
+        case tree.Access("response_body", tree.Call("GET", _) as call):
+            pages = _read("pages", call)
+        case _:
+            return value
+
+    def rows(frame: Frame) -> Json:
+        items = value(frame)
+        if items and isinstance(items, list):
+            paged = pages(frame)
+            if isinstance(paged, PagedList) and paged.first_page == items:
+                return paged.read_all()
+        return items
+
+    return rows
+
+
+def each_row(node: tree.Binder, items: list[Json], frame: Frame) -> Iterator[None]:
+    """Binds the variables in the frame to each row in turn. The caller restores `frame.rows`.
+
+    Several variables take items at distinct positions, in every order.
+    """
+    rows = frame.rows = dict(frame.rows)
+    skip = frame.skip if id(node) in frame.skippable else None
+    for values in permutations(items, len(node.names)):
+        if skip and isinstance(node, tree.Quantifier) and skip(node, values[0]):
+            continue
+        frame.spend(1)
+        rows.update(zip(node.names, values, strict=True))
+        yield
+
+
+def _over_rows(node: tree.Binder, word: str, evaluate: Callable[[list[Json], Frame], Json]) -> Code:
+    source = rows_code(node.source)
+
+    def over_rows(frame: Frame) -> Json:
         items = source(frame)
+        if type(items) is Unknown:
+            return items
         if not isinstance(items, list):
-            found = operators.type_name(items)
-            return items if type(items) is Unknown else Unknown(f"`{node.kind}` needs a list, found {found}")
+            return Unknown(f"`{word}` needs a list, found {access.type_name(items)}")
         outer = frame.rows
-        rows = frame.rows = dict(outer)
-        result: Json = VACUOUS if universal else False
-        for values in bindings(node, items, frame):
-            frame.spend(1)
-            if others:
-                rows.update(zip(names, values, strict=False))
-            else:
-                rows[first] = values[0]
-            truth = body(frame)
-            if type(truth) is Unknown:
-                result = result if type(result) is Unknown else truth
-            elif bool(truth) != universal:
-                result = truth
-                break
-            elif result is VACUOUS:
-                result = truth
+        result = evaluate(items, frame)
         frame.rows = outer
         return result
 
-    return quantify
+    return over_rows
+
+
+def _quantifier(node: tree.Quantifier) -> Code:
+    body, universal = truth_code(node.body), node.kind == "for"
+    over_no_rows = Vacuous(universal, _NO_ROWS)
+
+    def quantify(items: list[Json], frame: Frame) -> Truth:
+        result: Truth = _MORE_PAGES if isinstance(items, PartialRows) else over_no_rows
+        for _ in each_row(node, items, frame):
+            truth: Truth = body(frame)
+            if type(truth) is not Unknown and bool(truth) != universal:
+                return truth
+            if isinstance(result, Vacuous) or (type(truth) is Unknown and type(result) is not Unknown):
+                result = truth
+        return result
+
+    return _over_rows(node, node.kind, quantify)
+
+
+def _comprehension(node: tree.Comprehension) -> Code:
+    body, condition = value_code(node.body), truth_code(node.condition or tree.Constant(True))
+
+    def collect(items: list[Json], frame: Frame) -> Json:
+        if isinstance(items, PartialRows):
+            return _MORE_PAGES
+        values = []
+        for _ in each_row(node, items, frame):
+            wanted = condition(frame)
+            if not wanted:
+                continue
+            value = wanted if type(wanted) is Unknown else body(frame)
+            if type(value) is Unknown:
+                return value
+            values.append(value)
+        return values
+
+    return _over_rows(node, "for", collect)

@@ -3,18 +3,19 @@
 from contextlib import suppress
 
 from apophis_cli.formula.analysis import conjuncts, free_names, per_node, uses_previous, uses_response
-from apophis_cli.formula.evaluation.compiler import VACUOUS, bindings, truth_code, value_code
+from apophis_cli.formula.evaluation.compiler import each_row, rows_code, truth_code, value_code
 from apophis_cli.formula.evaluation.frame import Exhausted, Frame, Skip
 from apophis_cli.formula.evaluation.tracing import Tracer
-from apophis_cli.formula.evaluation.world import Judgement, Trace, Unknown, World
-from apophis_cli.formula.syntax.tree import Node, Previous, Quantifier, children
+from apophis_cli.formula.evaluation.world import Judgement, Trace, Unknown, Vacuous, World
+from apophis_cli.formula.syntax.tree import Binder, Node, Previous, Quantifier, children, scope_of
 from apophis_cli.values import Json
 
-_JUDGEMENTS = {True: Judgement(True), False: Judgement(False), VACUOUS: Judgement(True, vacuous=True)}
+_TRUE, _FALSE = Judgement(True), Judgement(False)
 _NOT_YET = Unknown("the row is not known before the call")
 
 
 def evaluate(node: Node, world: World) -> Json | Unknown:
+    """The value of a term or a formula."""
     try:
         return value_code(node)(Frame(world))
     except Exhausted as limit:
@@ -22,12 +23,16 @@ def evaluate(node: Node, world: World) -> Json | Unknown:
 
 
 def judge(node: Node, world: World, *, skip: Skip | None = None) -> Judgement:
-    """`skip(quantifier, row)` drops rows from the outermost `for`s of one variable."""
+    """Whether it holds. `skip(quantifier, row)` drops rows from the outermost `for`s of one variable."""
     try:
         truth = truth_code(node)(_frame(node, world, skip) if skip else Frame(world))
     except Exhausted as limit:
         truth = limit.unknown
-    return Judgement(None, reason=truth.reason) if type(truth) is Unknown else _JUDGEMENTS[truth]
+    if type(truth) is Unknown:
+        return Judgement(None, reason=truth.reason)
+    if not truth:
+        return _FALSE
+    return Judgement(True, vacuous=True, reason=truth.reason) if type(truth) is Vacuous else _TRUE
 
 
 def trace(node: Node, world: World, *, skip: Skip | None = None) -> Trace:
@@ -35,7 +40,7 @@ def trace(node: Node, world: World, *, skip: Skip | None = None) -> Trace:
     tracer = Tracer(_frame(node, world, skip))
     with suppress(Exhausted):
         tracer.explain(node)
-    return tracer.result()
+    return tracer.result(node)
 
 
 def look_back(node: Node, world: World) -> None:
@@ -60,7 +65,7 @@ def _look_back(node: Node, frame: Frame) -> None:
         return
     if isinstance(node, Previous):
         value_code(node)(frame)
-    elif isinstance(node, Quantifier):
+    elif isinstance(node, Binder):
         _look_back(node.source, frame)
         _look_back_rows(node, frame)
     else:
@@ -68,19 +73,20 @@ def _look_back(node: Node, frame: Frame) -> None:
             _look_back(child, frame)
 
 
-def _look_back_rows(node: Quantifier, frame: Frame) -> None:
+def _look_back_rows(node: Binder, frame: Frame) -> None:
     outer = frame.rows
     # The list may be empty or out of reach now and have rows later, so first read what needs no row.
     frame.rows = outer | dict.fromkeys(node.names, _NOT_YET)
-    _look_back(node.body, frame)
+    for part in scope_of(node):
+        _look_back(part, frame)
     frame.rows = outer
     if uses_response(node.source) or not _needs_rows(node):
         return
-    items = value_code(node.source)(frame)
-    for values in bindings(node, items, frame) if isinstance(items, list) else ():
-        frame.spend(1)
-        frame.rows = outer | dict(zip(node.names, values, strict=True))
-        _look_back(node.body, frame)
+    items = rows_code(node.source)(frame)
+    if isinstance(items, list):
+        for _ in each_row(node, items, frame):
+            for part in scope_of(node):
+                _look_back(part, frame)
     frame.rows = outer
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection
 from typing import TypeAlias
 
-from apophis_cli.formula.evaluation.world import Unknown, World
+from apophis_cli.formula.evaluation.world import ChangingWorld, Unknown, World
 from apophis_cli.formula.syntax.tree import Accessor, Quantifier
 from apophis_cli.values import Json
 
@@ -26,6 +26,8 @@ class Exhausted(Exception):
 
 
 class Frame:
+    """What compiled formulas are run with."""
+
     __slots__ = ("rows", "skip", "skippable", "steps", "targets", "world")
 
     def __init__(self, world: World, skip: Skip | None = None, skippable: Collection[int] = ()) -> None:
@@ -46,6 +48,14 @@ class Frame:
         if len(self.targets) > MAX_READS:
             raise Exhausted(_TOO_MANY_READS)
         return self.world.other(accessor, method, target)
+
+    def wait(self, limit: float) -> bool:
+        """Moves on to a later state of the world. False where there is none within `limit` seconds."""
+        later = self.world.later(limit) if isinstance(self.world, ChangingWorld) else None
+        if later is None:
+            return False
+        self.world = later
+        return True
 
     def earlier(self, code: Callable[[Frame], Json]) -> Json:
         """What `code` gives in the world before the call."""

@@ -1,12 +1,14 @@
 """The operators of the language, on symbolic values. What cannot be modelled comes out unknown."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import timedelta
 from functools import reduce
 
 from apophis_cli.formula.evaluation import comparison as comparing
-from apophis_cli.formula.evaluation import operators
+from apophis_cli.formula.evaluation.access import as_text, kind_of, type_name
 from apophis_cli.formula.evaluation.comparison import Flavour
+from apophis_cli.formula.evaluation.instants import instant
 from apophis_cli.formula.solver.script import FALSE, TRUE, ZERO, Script, Term, negation, real
 from apophis_cli.formula.solver.symbolic import (
     FAR,
@@ -16,6 +18,7 @@ from apophis_cli.formula.solver.symbolic import (
     Instant,
     Items,
     Number,
+    Span,
     Text,
     Truth,
     Value,
@@ -30,6 +33,7 @@ _Flavours = tuple[Flavour, Flavour]
 
 
 def number_in(form: Form, flavour: Flavour = "json") -> Term | None:
+    """The form as a number, if it is one."""
     if isinstance(form, Fixed):
         value = comparing.numeric(form.value) if flavour == "text" else form.value
         return real(value) if is_number(value) and abs(value) < math.inf else None
@@ -37,25 +41,35 @@ def number_in(form: Form, flavour: Flavour = "json") -> Term | None:
 
 
 def seconds_in(form: Form) -> Term | None:
+    """The form as seconds since the epoch, if it is an instant."""
     if isinstance(form, Fixed) and isinstance(form.value, str):
-        moment = comparing.instant(form.value)
+        moment = instant(form.value)
         return real(moment.timestamp()) if moment else None
     return form.seconds if isinstance(form, Instant) else None
+
+
+def span_in(form: Form) -> Term | None:
+    """The form as seconds, if it is a duration."""
+    if isinstance(form, Fixed) and isinstance(form.value, timedelta):
+        return real(form.value.total_seconds())
+    return form.seconds if isinstance(form, Span) else None
 
 
 def type_of(form: Form) -> str:
     match form:
         case Fixed(value):
-            return "number" if is_number(value) else operators.type_name(value)
+            return kind_of(value)
         case Whole(kind, _, _, _):
             return kind
-    return {Number: "number", Text: "string", Instant: "string", Items: "array"}[type(form)]
+    return {Number: "number", Text: "string", Instant: "string", Span: "duration", Items: "array"}[type(form)]
 
 
 class Algebra:
+    """Builds the terms of symbolic values and truths in one script."""
+
     def __init__(self, script: Script) -> None:
         self.script = script
-        self.measuring = False  # whether gaps are wanted
+        self.measuring = False  # whether truths get their gap, which tight goals need
         self.costs: list[Term] = []  # of choices that are better avoided
 
     def every(self, truths: Sequence[Truth]) -> Truth:
@@ -74,8 +88,9 @@ class Algebra:
         """The truth whose guard holds."""
         script, listed = self.script, [outcome for outcome in outcomes if outcome[0] != FALSE]
         gap = FAR
-        for guard, truth in listed if self.measuring else ():
-            gap = gap if truth.gap == FAR else script.choice(guard, truth.gap, gap)
+        for guard, truth in listed:
+            if self.measuring and truth.gap != FAR:
+                gap = script.choice(guard, truth.gap, gap)
         yes = script.any(*(script.all(guard, truth.yes) for guard, truth in listed))
         return Truth(yes, script.any(*(script.all(guard, truth.no) for guard, truth in listed)), gap)
 
@@ -110,6 +125,8 @@ class Algebra:
         x, y = number_in(a, spelt), number_in(b, spelt)
         if not (x and y):
             x, y = seconds_in(a), seconds_in(b)
+        if not (x and y):
+            x, y = span_in(a), span_in(b)
         gap = self.script.distance(x, y) if x and y and self.measuring else FAR
         if isinstance(a, Fixed) and isinstance(b, Fixed):
             holds = comparing.equality(*flavours) if sign == "==" else comparing.ordering(sign, *flavours)
@@ -128,8 +145,8 @@ class Algebra:
             return None
         if isinstance(b, Text):
             return f"(= {a.identity} {b.identity})"
-        if isinstance(b, Fixed) and type_of(b) in ("string", "boolean" if headers else "string"):
-            return f"(= {a.identity} {self.script.string(operators.as_text(b.value))})"
+        if isinstance(b, Fixed) and (type_of(b) == "string" or (headers and type_of(b) == "boolean")):
+            return f"(= {a.identity} {self.script.string(as_text(b.value))})"
         return None
 
     def _numbers(self, value: Value, flavour: Flavour) -> tuple[Term, Term, Term]:
@@ -151,8 +168,26 @@ class Algebra:
         defined = script.all(has_x, has_y, f"(not (= {y} 0.0))" if sign in ("/", "%") else TRUE)
         null = script.all(script.any(null_x, null_y), script.any(null_x, has_x), script.any(null_y, has_y))
         number = Number(script.shared(_arithmetic(sign, x, y), "Real"))
-        cases: tuple[tuple[Term, Form], ...] = ((defined, number), (null, Fixed(None)))
+        cases: list[tuple[Term, Form]] = [(defined, number), (null, Fixed(None))]
+        cases += self._time_cases(sign, left, right)
         return Value(tuple(case for case in cases if case[0] != FALSE), pointers_of(left, right))
+
+    def _time_cases(self, sign: str, left: Value, right: Value) -> Iterator[tuple[Term, Form]]:
+        for first, a in left.cases:
+            for second, b in right.cases:
+                if form := _time_arithmetic(sign, a, b):
+                    yield self.script.all(first, second), form
+
+    def absolute(self, value: Value) -> Value:
+        cases: list[tuple[Term, Form]] = []
+        for guard, form in value.cases:
+            if number := number_in(form):
+                cases.append((guard, Number(self.script.distance(number, ZERO))))
+            elif span := span_in(form):
+                cases.append((guard, Span(self.script.distance(span, ZERO))))
+            else:
+                cases.append((guard, Fixed(None)))
+        return Value(tuple(cases), value.pointers)
 
     def type_name(self, value: Value) -> Value:
         cases: list[tuple[Term, Form]] = []
@@ -162,7 +197,7 @@ class Algebra:
                 cases.append((self.script.all(guard, whole), Fixed("integer")))
                 cases.append((self.script.all(guard, negation(whole)), Fixed("number")))
             else:
-                name = operators.type_name(form.value) if isinstance(form, Fixed) else type_of(form)
+                name = type_name(form.value) if isinstance(form, Fixed) else type_of(form)
                 cases.append((guard, Fixed(name)))
         return Value(tuple(cases), value.pointers)
 
@@ -181,6 +216,22 @@ def _mismatch(sign: str, a: Form, b: Form, headers: bool) -> Truth:
         if isinstance(whole, Whole) and whole.size and other == Fixed([]):
             return Truth(f"(= {whole.size} 0.0)", f"(> {whole.size} 0.0)")
     return UNDECIDED
+
+
+def _time_arithmetic(sign: str, a: Form, b: Form) -> Form | None:
+    """The result where instants or durations take part."""
+    if sign == "*":
+        span, factor = span_in(a) or span_in(b), number_in(a) or number_in(b)
+        return Span(f"(* {span} {factor})") if span and factor else None
+    if sign not in ("+", "-"):
+        return None
+    if (x := seconds_in(a)) and (y := span_in(b)):
+        return Instant(f"({sign} {x} {y})")
+    if (x := span_in(a)) and (y := span_in(b)):
+        return Span(f"({sign} {x} {y})")
+    if sign == "-" and (x := seconds_in(a)) and (y := seconds_in(b)):
+        return Span(f"(- {x} {y})")
+    return None
 
 
 def _arithmetic(sign: str, x: Term, y: Term) -> Term:

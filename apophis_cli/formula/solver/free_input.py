@@ -1,4 +1,4 @@
-"""A request pointer that the solver may change: its forms, the cost of a change, and the new value."""
+"""A value of the request that the solver may change: its forms, the cost of a change, and the result."""
 
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -7,8 +7,9 @@ from fractions import Fraction
 from itertools import count, cycle, islice
 from string import ascii_lowercase, ascii_uppercase, digits
 
-from apophis_cli.formula.evaluation import operators
-from apophis_cli.formula.evaluation.comparison import instant
+from apophis_cli.formula.evaluation.access import as_text
+from apophis_cli.formula.evaluation.instants import instant
+from apophis_cli.formula.evaluation.numbers import plain
 from apophis_cli.formula.solver.algebra import number_in, seconds_in, type_of
 from apophis_cli.formula.solver.domain import Domain
 from apophis_cli.formula.solver.prover import Model
@@ -22,12 +23,13 @@ MAX_SIZE = 100_000  # of a string or a list that the solver makes
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-class FreeSpot:
-    """Form 0 is the current value."""
+class FreeInput:
+    """One such value. The first of its forms is the value that it has now."""
 
     def __init__(self, script: Script, pointer: Pointer, domain: Domain, now: Json) -> None:
         self.pointer, self.domain, self._script, self._now = pointer, domain, script, now
-        self._like = domain.sample if now is ABSENT or now is None else now
+        # What a new value should resemble.
+        self._example = domain.sample if now is ABSENT or now is None else now
         self._is_text = pointer[0] in ("header", "cookie")
         self.variable = declare(script, pointer, [self._current(), *self._others()])
         self.kept = self.variable.guard(0)
@@ -47,29 +49,29 @@ class FreeSpot:
         else:
             longest = MAX_SIZE if domain.max_length is None else min(domain.max_length, MAX_SIZE)
             forms = forms_of(self._script, replace(domain, max_length=longest), is_header=self._is_text)
-            likely = type_of(Fixed(self._like))
+            likely = type_of(Fixed(self._example))
             yield from map(self._placed, sorted(forms, key=lambda form: type_of(form) != likely))
         if domain.optional or domain.nullable:
             yield Fixed(None)
 
     def _dated(self) -> bool:
-        looks_like_it = isinstance(self._like, str) and instant(self._like) is not None
+        looks_like_it = isinstance(self._example, str) and instant(self._example) is not None
         return looks_like_it or self.domain.format in ("date", "date-time")
 
     def _whole_days(self) -> bool:
         if self.domain.format in ("date", "date-time"):
             return self.domain.format == "date"
-        return len(self._like) == len("2000-01-01")
+        return len(self._example) == len("2000-01-01")
 
     def _placed(self, form: Form) -> Form:
         if isinstance(form, Text):
-            return replace(form, now=self._like)
+            return replace(form, now=self._example)
         if isinstance(form, Whole):
             empty: Json = [] if form.type == "array" else {}
             return replace(
-                form, pointer=self.pointer, now=self._like if type(self._like) is type(empty) else empty
+                form, pointer=self.pointer, now=self._example if type(self._example) is type(empty) else empty
             )
-        return Fixed(operators.as_text(form.value)) if isinstance(form, Fixed) and self._is_text else form
+        return Fixed(as_text(form.value)) if isinstance(form, Fixed) and self._is_text else form
 
     def cost(self) -> Term:
         """1 for a change, and a little more for a less natural one: a drop, or another type."""
@@ -86,7 +88,7 @@ class FreeSpot:
         return self._script.total(*map(self._script.choice, guards, distances, cycle([ZERO])))
 
     def _distance(self, form: Form, index: int) -> Term:
-        script, like = self._script, self._like
+        script, like = self._script, self._example
         if isinstance(form, Number):
             return script.distance(form.term, number_in(Fixed(like), "text") or "1.0")
         if isinstance(form, Instant):
@@ -105,21 +107,27 @@ class FreeSpot:
             case Fixed(None):
                 return ABSENT if self.domain.optional else None
             case Fixed(value):
-                same = (c for c in self.domain.choices or () if operators.as_text(c) == value)
-                typed = self._is_text and self.domain.type == "boolean"
-                return value == "true" if typed else next(same, value) if self._is_text else value
+                return self._unspelt(value) if self._is_text else value
             case Number(term):
-                number = operators.plain(model[term])
-                return operators.as_text(number) if self.domain.type == "string" else number
+                number = plain(model[term])
+                return as_text(number) if self.domain.type == "string" else number
             case Instant(seconds):
                 return self._date(model[seconds])
             case Text(identity, size, _):
                 key = int(model[identity])
                 if key not in strings:
-                    strings[key] = _lookalike(self._like, int(model[size]), {*strings.values(), self._text()})
+                    strings[key] = _lookalike(
+                        self._example, int(model[size]), {*strings.values(), self._text()}
+                    )
                 return strings[key]
         assert isinstance(form, Whole)
         return _resized(form.now, int(model[form.size])) if form.size else form.now
+
+    def _unspelt(self, text: Json) -> Json:
+        """The boolean or the enum value that a header's text spells."""
+        if self.domain.type == "boolean":
+            return text == "true"
+        return next((choice for choice in self.domain.choices or () if as_text(choice) == text), text)
 
     def _text(self) -> str:
         return self._now if isinstance(self._now, str) else ""
@@ -129,7 +137,7 @@ class FreeSpot:
         if self._whole_days():
             return when.date().isoformat()
         try:
-            local = datetime.fromisoformat(self._like).tzinfo is None and not self.domain.format
+            local = datetime.fromisoformat(self._example).tzinfo is None and not self.domain.format
         except (TypeError, ValueError):
             local = False
         return when.isoformat().replace("+00:00", "" if local else "Z")

@@ -10,7 +10,7 @@ from apophis_cli.formula.solver.script import Term, real
 Model: TypeAlias = Mapping[str, Fraction]  # a boolean is 0 or 1
 SolverAnswer: TypeAlias = Model | Literal["impossible", "undecided"]
 
-# The resource limit is what ends a hard problem, at the same point on every machine. The clock is a net.
+# The resource limit is what ends a hard problem, at the same point on every machine. Time is a fallback.
 RESOURCE_LIMIT = 300_000
 TIME_LIMIT_MS = 10_000
 MAX_PROBES = 24  # for one objective

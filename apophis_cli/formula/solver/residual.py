@@ -1,16 +1,23 @@
 """What is left of a formula once everything but the free pointers is evaluated in the world."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import permutations
 
-from apophis_cli.formula.analysis import PLACE_ACCESSORS, PLACES, free_names, own_accessors, pointer_of
+from apophis_cli.formula.analysis import (
+    PLACE_ACCESSORS,
+    PLACES,
+    distinct_count_of,
+    free_names,
+    own_accessors,
+    pointer_of,
+)
+from apophis_cli.formula.evaluation import access
 from apophis_cli.formula.evaluation import comparison as comparing
-from apophis_cli.formula.evaluation import operators
-from apophis_cli.formula.evaluation.compiler import truth_code, value_code
+from apophis_cli.formula.evaluation.compiler import rows_code, truth_code, value_code
 from apophis_cli.formula.evaluation.frame import MAX_STEPS, Frame
 from apophis_cli.formula.evaluation.world import Unknown, World
 from apophis_cli.formula.solver.domain import Domain
-from apophis_cli.formula.solver.free_input import FreeSpot
+from apophis_cli.formula.solver.free_input import FreeInput
 from apophis_cli.formula.solver.script import TRUE, Script
 from apophis_cli.formula.solver.symbolic import (
     UNDECIDED,
@@ -28,17 +35,20 @@ from apophis_cli.formula.syntax.tree import Node
 from apophis_cli.values import ABSENT, Json, Pointer, value_at
 
 MAX_ROWS = 5_000  # unrolled for one question
-_LONG, _FEW = 32, 4  # rows
+_LONG = 32  # rows, past which a few may stand for a list
+_FEW = 4
 
 
 class Residual(Translator):
+    """Translates formulas in which only the `free` request values are unknown."""
+
     def __init__(
         self, world: World, free: Mapping[Pointer, Domain], names: Mapping[str, Pointer], *, may_sample: bool
     ) -> None:
         """With `may_sample`, a few rows stand for a long list, so an answer is only a guess."""
         super().__init__(Script())
         self._may_sample, self.sampled = may_sample, False
-        self.pointers: dict[Pointer, FreeSpot] = {}  # those that the formulas reached
+        self.pointers: dict[Pointer, FreeInput] = {}  # those that the formulas reached
         self.pinned: set[Pointer] = set()  # these, and all below them, must stay as they are
         self.constants: list[Json] = []  # the numbers and strings that free pointers may meet
         self._frame = Frame(world)
@@ -82,13 +92,18 @@ class Residual(Translator):
             case tree.Previous(term):
                 value: Value = self._frame.earlier(lambda _: self.value(term))
                 return value
-            case tree.Member(tree.Unary("unique", operand), _):
-                return self._as_it_is(node, [operand])
+            case tree.Comprehension():
+                return self._collect(node)
+            case tree.Function(_, arguments) | tree.UserFunction(_, arguments):
+                return self._as_it_is(node, arguments)
+        if counted := distinct_count_of(node):
+            return self._as_it_is(node, [counted])
         assert isinstance(node, tree.Member | tree.Index | tree.Each)
         owner = self.value(node.owner)
         return self.under(((guard, self._step(node, form)) for guard, form in owner.cases), _below(owner))
 
     def _as_it_is(self, node: Node, terms: Sequence[Node]) -> Value:
+        """The node's present value, which holds as long as the terms in it stay as they are."""
         for term in terms:
             self.pinned |= self.value(term).pointers
         return fixed(value_code(node)(self._frame))
@@ -121,7 +136,7 @@ class Residual(Translator):
 
     def _member(self, form: Form, key: Json) -> Value:
         if isinstance(form, Fixed):
-            return fixed(operators.item(form.value, key))
+            return fixed(access.item(form.value, key))
         if isinstance(form, Whole) and form.type == "object":
             return self._at((*form.pointer, key), form) if isinstance(key, str) else Value(())
         if key == "length":
@@ -146,7 +161,7 @@ class Residual(Translator):
         now = value_at(whole, pointer[-1:] if owner else pointer[1:])
         if pointer in self._free:
             if pointer not in self.pointers:
-                self.pointers[pointer] = FreeSpot(self.script, pointer, self._free[pointer], now)
+                self.pointers[pointer] = FreeInput(self.script, pointer, self._free[pointer], now)
             return self.pointers[pointer].variable.value
         if pointer in self._above:
             form = Whole("array" if isinstance(now, list) else "object", None, pointer, now)
@@ -160,22 +175,51 @@ class Residual(Translator):
         return self.truth_of(self._as_it_is(node, [node.left, node.right]))
 
     def quantify(self, node: tree.Quantifier) -> Truth:
-        source = self.value(node.source)
-        current = value_code(node.source)(self._frame)
+        unrolled = self._unrolled(node)
+        if unrolled is None:
+            return UNDECIDED
+        source, rows = unrolled
+        truths = [self.truth(node.body) for _ in rows]
+        combine = self.every if node.kind == "for" else self.some
+        return self.among([(source.cases[0][0], combine(truths))])
+
+    def _collect(self, node: tree.Comprehension) -> Value:
+        """The same rows pass the condition as do now, so the values that it looks at are pinned."""
+        unrolled = self._unrolled(node)
+        if unrolled is None:
+            return Value(())
+        source, rows = unrolled
+        values = []
+        for _ in rows:
+            if node.condition:
+                for term in _terms_of(node.condition):
+                    self.pinned |= self.value(term).pointers
+                if not truth_code(node.condition)(self._frame):
+                    continue
+            values.append(self.value(node.body))
+        return self.under([(source.cases[0][0], listed(values))], _below(source))
+
+    def _unrolled(self, node: tree.Binder) -> tuple[Value, Iterator[None]] | None:
+        """The node's list, and an iterator that binds its variables to each row. None if there is no list."""
+        current = rows_code(node.source)(self._frame)
+        source = self.value(node.source) if self._is_live(node.source) else fixed(current)
         items = self._present_items(source)
         if items is None or not isinstance(current, list) or len(items) != len(current):
-            return UNDECIDED
+            return None
+        chosen: Sequence[int] = range(len(items))
+        if isinstance(node, tree.Quantifier) and not source.pointers:
+            chosen = self._sample(node, current)
+        return source, self._bind(node.names, [(items[index], current[index]) for index in chosen])
+
+    def _bind(self, names: Sequence[str], rows: Sequence[tuple[Value, Json]]) -> Iterator[None]:
+        """Each row is its symbolic value and its present one."""
         outer, outer_now = self._rows, self._frame.rows
-        truths = []
-        chosen = range(len(items)) if source.pointers else self._sample(node, current)
-        for indexes in permutations(chosen, len(node.names)):
+        for chosen in permutations(rows, len(names)):
             self._frame.spend(MAX_STEPS // MAX_ROWS)
-            pairs = list(zip(node.names, indexes, strict=True))
-            self._rows = outer | {name: items[index] for name, index in pairs}
-            self._frame.rows = outer_now | {name: current[index] for name, index in pairs}
-            truths.append(self.truth(node.body))
+            self._rows = outer | {name: row[0] for name, row in zip(names, chosen, strict=True)}
+            self._frame.rows = outer_now | {name: row[1] for name, row in zip(names, chosen, strict=True)}
+            yield
         self._rows, self._frame.rows = outer, outer_now
-        return self.among([(source.cases[0][0], (self.every if node.kind == "for" else self.some)(truths))])
 
     def _sample(self, node: tree.Quantifier, rows: list[Json]) -> Sequence[int]:
         """Of a long list, the first and last rows and some of those that now decide the quantifier."""
@@ -187,10 +231,19 @@ class Residual(Translator):
         outer, body, deciding = self._frame.rows, truth_code(node.body), []
         for index, row in enumerate(rows):
             self._frame.rows = outer | {node.names[0]: row}
-            if (body(self._frame) is False) == (node.kind == "for"):
+            if (not body(self._frame)) == (node.kind == "for"):
                 deciding.append(index)
         self._frame.rows = outer
         return sorted({*range(_FEW), *deciding[-_FEW:], *range(len(rows) - _FEW, len(rows))})
+
+
+def _terms_of(test: Node) -> Iterator[Node]:
+    """The values that a condition is made of."""
+    if isinstance(test, tree.Binary | tree.Unary):
+        for child in tree.children(test):
+            yield from _terms_of(child)
+    else:
+        yield test
 
 
 def _has_bound(node: Node) -> bool:

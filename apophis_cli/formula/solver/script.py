@@ -3,7 +3,7 @@
 from fractions import Fraction
 from typing import Final, TypeAlias
 
-from apophis_cli.formula.evaluation.operators import exact
+from apophis_cli.formula.evaluation.numbers import exact
 
 Term: TypeAlias = str
 
@@ -28,6 +28,8 @@ def negation(term: Term) -> Term:
 
 
 class Script:
+    """The declarations and assertions of one problem."""
+
     def __init__(self) -> None:
         self.strings: dict[str, int] = {}  # a string is a number here, with a size
         self.variables: list[str] = []
@@ -75,7 +77,7 @@ class Script:
         return self.shared(f"({sign} {' '.join(kept)})", "Bool")
 
     def choice(self, test: Term, then: Term, otherwise: Term) -> Term:
-        """Between two numbers."""
+        """`then` if the test holds, else `otherwise`. Both are numbers."""
         if test == TRUE or then == otherwise:
             return then
         return otherwise if test == FALSE else self.shared(f"(ite {test} {then} {otherwise})", "Real")

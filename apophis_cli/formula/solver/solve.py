@@ -1,14 +1,23 @@
-"""Picks values for free request pointers, so that formulas come out as wanted."""
+"""Picks values of a request, so that formulas come out as wanted."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import timedelta
 from decimal import Decimal
 from fractions import Fraction
 from functools import lru_cache, partial
 
-from apophis_cli.formula.analysis import PLACE_ACCESSORS, PLACES, request_pointers
+from apophis_cli.formula.analysis import (
+    PLACE_ACCESSORS,
+    PLACES,
+    per_node,
+    request_pointers,
+    uses_clock,
+    with_clock_moved,
+)
+from apophis_cli.formula.evaluation.access import as_text
 from apophis_cli.formula.evaluation.evaluate import judge
 from apophis_cli.formula.evaluation.frame import Exhausted
-from apophis_cli.formula.evaluation.operators import as_text
 from apophis_cli.formula.evaluation.world import Goal, Unknown, World
 from apophis_cli.formula.solver.domain import Domain
 from apophis_cli.formula.solver.prover import Model, SolverAnswer, proved_answer
@@ -16,12 +25,13 @@ from apophis_cli.formula.solver.residual import Residual
 from apophis_cli.formula.solver.script import FALSE, Script, Term
 from apophis_cli.formula.solver.symbolic import FAR, Number
 from apophis_cli.formula.solver.variables import on_grid, step_of
-from apophis_cli.formula.syntax.tree import Accessor
+from apophis_cli.formula.syntax.tree import Accessor, Node
 from apophis_cli.values import ABSENT, Json, Pointer, value_at, with_value
 
 __all__ = ["Domain", "solve"]
 
 _MAX_DECIMALS = 8
+_CLOCK_MARGIN = timedelta(minutes=1)  # kept from a bound that moves with `now()`
 _LONG_SCRIPT = 20_000  # characters. A question about each row of a list is large, so fewer of those are kept.
 
 _short_answer = lru_cache(maxsize=512)(proved_answer)
@@ -35,6 +45,7 @@ def solve(
 
     ABSENT drops a pointer. Apply the changes in order: a list comes before its items.
     """
+    goals = [replace(goal, node=node) for goal in goals for node in _with_clock_margin(goal.node)]
     holds = _all_hold(goals, world)
     if (holds and not any(goal.tight for goal in goals)) or not _mentions(goals, free, names):
         return {} if holds else None
@@ -46,6 +57,14 @@ def solve(
         if not sampled or (holds and changes == {}):
             break
     return {} if holds else None
+
+
+@per_node
+def _with_clock_margin(node: Node) -> tuple[Node, ...]:
+    """The formula a little earlier and a little later, since the server's `now` is not quite ours."""
+    if not uses_clock(node):
+        return (node,)
+    return with_clock_moved(node, -_CLOCK_MARGIN), with_clock_moved(node, _CLOCK_MARGIN)
 
 
 def _all_hold(goals: Sequence[Goal], world: World) -> bool:
@@ -94,7 +113,10 @@ def _state_goals(problem: Residual, goals: Sequence[Goal]) -> list[Term] | None:
 
 
 def _state_pointers(problem: Residual, finer: bool) -> bool:
-    """Holds pinned pointers still, and plain numbers to cents or as fine as the constants. Were there any?"""
+    """Holds pinned values still, and rounds plain numbers to cents, or as finely as the constants are.
+
+    Returns whether it rounded any, so that a finer try could succeed.
+    """
     script, gridded = problem.script, False
     decimals = _MAX_DECIMALS if finer else max([2, *_decimals(problem.constants)])
     for pointer, free in problem.pointers.items():

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from apophis_cli.formula.evaluation.world import Unknown
+from apophis_cli.formula.evaluation.world import Unknown, Vacuous
 from apophis_cli.formula.solver.script import FALSE, TRUE, Term, real
 from apophis_cli.values import Json, Pointer
 
@@ -14,6 +14,8 @@ FAR = real(10**30)
 
 @dataclass(frozen=True)
 class Fixed:
+    """A value that is known."""
+
     value: Json
 
 
@@ -24,6 +26,8 @@ class Number:
 
 @dataclass(frozen=True)
 class Text:
+    """A string, of which only its size and which others it equals are modelled."""
+
     identity: Term
     size: Term
     now: Json = None  # what the request holds now
@@ -32,6 +36,13 @@ class Text:
 @dataclass(frozen=True)
 class Instant:
     """A date or a date-time."""
+
+    seconds: Term
+
+
+@dataclass(frozen=True)
+class Span:
+    """A duration."""
 
     seconds: Term
 
@@ -48,15 +59,17 @@ class Whole:
 
 @dataclass(frozen=True)
 class Items:
+    """A list of a known length."""
+
     values: tuple[Value, ...]
 
 
-Form: TypeAlias = Fixed | Number | Text | Instant | Whole | Items
+Form: TypeAlias = Fixed | Number | Text | Instant | Span | Whole | Items
 
 
 class Value(NamedTuple):
     cases: tuple[tuple[Term, Form], ...]
-    pointers: frozenset[Pointer] = frozenset()  # those that it depends on
+    pointers: frozenset[Pointer] = frozenset()  # the request values that it depends on
 
 
 class Truth(NamedTuple):
@@ -74,7 +87,8 @@ def fixed(value: Json) -> Value:
     return Value(() if type(value) is Unknown else ((TRUE, Fixed(value)),))
 
 
-def settled(truth: bool | Unknown) -> Truth:
+def settled(truth: bool | Vacuous | Unknown) -> Truth:
+    """The Truth of something that was evaluated."""
     if type(truth) is Unknown:
         return UNDECIDED
     return Truth(TRUE, FALSE) if truth else Truth(FALSE, TRUE)

@@ -1,14 +1,15 @@
 """From a tree to symbolic values. A subclass says what the leaves are."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, reduce
-from itertools import combinations
+from itertools import combinations, pairwise
 
-from apophis_cli.formula.analysis import ARITHMETIC, COMPARISONS, CONNECTIVES
-from apophis_cli.formula.evaluation import operators
+from apophis_cli.formula.evaluation.access import member
 from apophis_cli.formula.evaluation.comparison import flavour_of
 from apophis_cli.formula.evaluation.compiler import relation_of
+from apophis_cli.formula.functions import FUNCTIONS
+from apophis_cli.formula.operators import ARITHMETIC, COMPARISONS, CONNECTIVES
 from apophis_cli.formula.solver.algebra import Algebra, type_of
 from apophis_cli.formula.solver.script import FALSE, TRUE, Term
 from apophis_cli.formula.solver.symbolic import (
@@ -31,12 +32,19 @@ from apophis_cli.formula.syntax.tree import Node
 from apophis_cli.values import Pointer
 
 _ANYWHERE: frozenset[Pointer] = frozenset({()})  # the pointer above every other
+_FOLDS = ("sum", "min", "max")
+# The tests on a list: the pairs of items that each compares, and how.
+_LIST_TESTS: dict[str, tuple[Callable[[Sequence[Value]], Iterable[tuple[Value, Value]]], str]] = {
+    "unique": (lambda items: combinations(items, 2), "!="),
+    "ascending": (pairwise, "<="),
+    "descending": (pairwise, ">="),
+}
 
 
 class Translator(Algebra, ABC):
     @abstractmethod
     def leaf(self, node: Node) -> Value:
-        """The value of a name, an accessor, a member or `previous`."""
+        """The value of a name, an accessor, a member, `previous`, or whatever is not modelled here."""
 
     @abstractmethod
     def quantify(self, node: tree.Quantifier) -> Truth: ...
@@ -49,8 +57,10 @@ class Translator(Algebra, ABC):
                 return self.comparison(node)
             case tree.Unary("!", operand):
                 return opposite(self.truth(operand))
-            case tree.Unary("unique", operand):
-                return self._unique(self.value(operand))
+            case tree.Function(name, (items,)) if name in _LIST_TESTS:
+                return self._test_list(name, self.value(items))
+            case tree.Eventually():
+                return UNDECIDED
             case tree.If(condition, then, otherwise):
                 test = self.truth(condition)
                 branches = ((test.yes, then), (test.no, otherwise or tree.Constant(True)))
@@ -67,22 +77,29 @@ class Translator(Algebra, ABC):
 
     def value(self, node: Node) -> Value:
         match node:
-            case tree.Constant(value):
+            case tree.Constant(value) | tree.Duration(value):
                 return fixed(value)
             case tree.ListOf(items):
                 return listed([self.value(item) for item in items])
             case tree.Binary(sign, left, right) if sign in ARITHMETIC:
                 flavours = (flavour_of(left), flavour_of(right))
                 return self.calculate(sign, self.value(left), self.value(right), flavours)
-            case tree.Unary(sign, operand) if sign not in ("!", "unique"):
+            case tree.Unary(sign, operand) if sign != "!":
                 return self._apply(sign, operand)
+            case tree.Function("abs", (operand,)):
+                return self.absolute(self.value(operand))
+            case tree.Function(name, (items,)) if name in _FOLDS:
+                whole = self.value(items)
+                return self.under(((guard, self._fold(name, form)) for guard, form in whole.cases), whole)
+            case tree.Function(name, _) if name not in _LIST_TESTS:
+                return self.leaf(node)
             case tree.If(condition, then, otherwise):
                 test = self.truth(condition)
                 branches = ((test.yes, then), (test.no, otherwise or tree.Constant(True)))
                 return self.under(
                     ((guard, self.value(part)) for guard, part in branches), Value((), _ANYWHERE)
                 )
-            case tree.Binary() | tree.Unary() | tree.Quantifier():
+            case tree.Binary() | tree.Unary() | tree.Quantifier() | tree.Function() | tree.Eventually():
                 test = self.truth(node)
                 return Value(((test.yes, Fixed(True)), (test.no, Fixed(False))), _ANYWHERE)
         return self.leaf(node)
@@ -91,13 +108,11 @@ class Translator(Algebra, ABC):
         value = self.value(operand)
         if sign == "-":
             return self.calculate("-", fixed(0), value, ("json", flavour_of(operand)))
-        if sign in ("typeof", "()"):
-            return self.type_name(value) if sign == "typeof" else value
-        return self.under(((guard, self._fold(sign, form)) for guard, form in value.cases), value)
+        return self.type_name(value) if sign == "typeof" else value
 
     def _fold(self, sign: str, form: Form) -> Value:
         if isinstance(form, Fixed):
-            return fixed(operators.FUNCTIONS[sign](form.value))
+            return fixed(FUNCTIONS[sign].evaluate(form.value))
         items = self.items(form)
         if items is None:
             return Value(())
@@ -114,7 +129,7 @@ class Translator(Algebra, ABC):
     def length(self, form: Form) -> Value:
         match form:
             case Fixed(value):
-                return fixed(operators.member(value, "length"))
+                return fixed(member(value, "length"))
             case Text(_, size, _) | Whole("array", str(size), _, _):
                 return Value(((TRUE, Number(size)),))
         items = self.items(form)
@@ -122,9 +137,10 @@ class Translator(Algebra, ABC):
             return fixed(len(items))
         return fixed(None) if isinstance(form, Number) else Value(())
 
-    def _unique(self, value: Value) -> Truth:
+    def _test_list(self, name: str, value: Value) -> Truth:
+        pairs, sign = _LIST_TESTS[name]
         return self.among(
-            (guard, self.every([self.compare("!=", a, b) for a, b in combinations(items, 2)]))
+            (guard, self.every([self.compare(sign, a, b) for a, b in pairs(items)]))
             for guard, form in value.cases
             if (items := self.items(form)) is not None
         )
@@ -168,6 +184,7 @@ class Translator(Algebra, ABC):
 
 
 def listed(values: Sequence[Value]) -> Value:
+    """The list of these values."""
     forms = [value.cases[0][1] for value in values if len(value.cases) == 1 and value.cases[0][0] == TRUE]
     known = [form.value for form in forms if isinstance(form, Fixed)]
     if len(known) == len(values):

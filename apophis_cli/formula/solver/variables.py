@@ -1,5 +1,6 @@
 """One unknown value: a selector picks its form, and each form keeps within the domain."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
@@ -72,10 +73,10 @@ def _numbers(script: Script, domain: Domain) -> list[Form]:
     step = step_of(domain)
     low, high = (None if bound is None else _exact(bound) for bound in (domain.minimum, domain.maximum))
     if step:  # move the bounds onto the grid, which shows whether any value lies between them
-        low = None if low is None else (low // step + bool(domain.exclusive_minimum or low % step)) * step
-        high = (
-            None if high is None else (high // step - (domain.exclusive_maximum and not high % step)) * step
-        )
+        if low is not None:
+            low = step * (low // step + 1 if domain.exclusive_minimum else math.ceil(low / step))
+        if high is not None:
+            high = step * (math.ceil(high / step) - 1 if domain.exclusive_maximum else high // step)
         domain = replace(domain, exclusive_minimum=False, exclusive_maximum=False)
     open_ended = domain.exclusive_minimum or domain.exclusive_maximum
     if low is not None and high is not None and (low > high or (low == high and open_ended)):

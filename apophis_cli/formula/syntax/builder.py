@@ -3,16 +3,21 @@
 import math
 import re
 from dataclasses import replace
+from datetime import timedelta
+from fractions import Fraction
 from typing import Any, Literal, cast
 
 from apophis_cli.errors import FormulaError
+from apophis_cli.formula.evaluation.instants import UNITS, scaled
 from apophis_cli.formula.syntax import tree
-from apophis_cli.formula.syntax.lexer import CONSTANTS, Lexeme
+from apophis_cli.formula.syntax.lexer import CONSTANTS, DURATION, Lexeme
 from apophis_cli.formula.syntax.tree import Node
 from apophis_cli.values import is_number
 
 _MAX_DIGITS = 400
+_LONGEST_WAIT = timedelta(minutes=10)
 _ESCAPE = re.compile(r"""\\(u[0-9a-fA-F]{4}|["'\\/nrt“”‘’])""")
+_NEEDS_REQUEST = {"all_rows": "all_rows(GET /items)", "received": "received(POST /charges)"}
 _CONTROLS = {"n": "\n", "r": "\r", "t": "\t"}
 
 
@@ -23,6 +28,21 @@ def _unescape(match: re.Match[str]) -> str:
 
 def _span(first: Lexeme | Node, last: Lexeme | Node) -> dict[str, Any]:
     return {"start": first.start, "end": last.end}
+
+
+def _variables(names: list[Lexeme]) -> tuple[str, ...]:
+    texts = tuple(name.text for name in names)
+    if len(set(texts)) < len(texts):
+        raise FormulaError("each variable needs a name of its own", names[0].start, names[-1].end)
+    return texts
+
+
+def _duration(word: Lexeme) -> timedelta:
+    amount, unit = DURATION.findall(word.text)[0]
+    try:
+        return scaled(UNITS[unit], Fraction(amount))
+    except (OverflowError, ValueError):
+        raise FormulaError("this duration is too long", word.start, word.end) from None
 
 
 class Builder:
@@ -44,11 +64,22 @@ class Builder:
     def quantifier(
         self, word: Lexeme, names: list[Lexeme], _in: Lexeme, source: Node, _colon: Lexeme, body: Node
     ) -> Node:
-        texts = tuple(name.text for name in names)
-        if len(set(texts)) < len(texts):
-            raise FormulaError("each variable needs a name of its own", names[0].start, names[-1].end)
         kind = cast(Literal["for", "exists"], word.text)
-        return tree.Quantifier(kind, texts, source, body, **_span(word, body))
+        return tree.Quantifier(kind, _variables(names), source, body, **_span(word, body))
+
+    def comprehension(
+        self, opening: Lexeme, body: Node, word: Lexeme, names: list[Lexeme], _in: Lexeme, *rest: Any
+    ) -> Node:
+        if word.text != "for":
+            raise FormulaError(f"expected `for`, found `{word.text}`", word.start, word.end)
+        source, *filtered, close = rest
+        condition = filtered[1] if filtered else None
+        return tree.Comprehension(_variables(names), source, body, condition, **_span(opening, close))
+
+    def eventually(self, word: Lexeme, limit: Lexeme, _colon: Lexeme, body: Node) -> Node:
+        if _duration(limit) > _LONGEST_WAIT:
+            raise FormulaError("`eventually` waits for at most 10m", limit.start, limit.end)
+        return tree.Eventually(_duration(limit), body, **_span(word, body))
 
     def conditional(self, word: Lexeme, test: Node, _then: Lexeme, then: Node, *rest: Any) -> Node:
         otherwise = rest[1] if rest else None
@@ -61,6 +92,9 @@ class Builder:
         if len(word.text) > _MAX_DIGITS or math.isinf(float(word.text)):
             raise FormulaError("this number is too large", word.start, word.end)
         return tree.Constant(int(word.text) if word.text.isdigit() else float(word.text), **_span(word, word))
+
+    def duration(self, word: Lexeme) -> Node:
+        return tree.Duration(_duration(word), **_span(word, word))
 
     def string(self, word: Lexeme) -> Node:
         # Other backslashes stay, so that a pattern can say "\d" as well as "\\d".
@@ -93,14 +127,18 @@ class Builder:
     def previous(self, word: Lexeme, _open: Lexeme, term: Node, close: Lexeme) -> Node:
         return tree.Previous(term, **_span(word, close))
 
-    def function(self, word: Lexeme, _open: Lexeme, items: list[Node], close: Lexeme) -> Node:
-        operand = items[0] if len(items) == 1 else tree.ListOf(tuple(items), **_span(items[0], items[-1]))
-        return tree.Unary(word.text, operand, **_span(word, close))
+    def function(self, word: Lexeme, _open: Lexeme, *rest: Any) -> Node:
+        """Any name may stand here. `linking` works out what it means."""
+        arguments = tuple(rest[0]) if len(rest) > 1 else ()
+        return tree.Function(word.text, arguments, **_span(word, rest[-1]))
 
-    def this(self, word: Lexeme, _open: Lexeme, _this: Lexeme, close: Lexeme) -> Node:
+    def this(self, word: Lexeme, _open: Lexeme, this: Lexeme, close: Lexeme) -> Node:
+        if usage := _NEEDS_REQUEST.get(word.text):
+            raise FormulaError(f"`{word.text}` needs a request", this.start, this.end, f"Write `{usage}`.")
         return tree.Access(cast(tree.Accessor, word.text), None, **_span(word, close))
 
     def call(self, word: Lexeme, _open: Lexeme, method: Lexeme, url: list[Any], close: Lexeme) -> Node:
+        _check_request(word, method, is_whole_url=isinstance(url[0], Node))
         parts: list[str | Node] = []
         for part in url:
             if isinstance(part, Node):
@@ -118,5 +156,17 @@ class Builder:
     def more(self, items: list[Any], *rest: Any) -> list[Any]:
         return [*items, rest[-1]]
 
-    def url_term(self, parts: list[Any], _open: Lexeme, term: Node, _close: Lexeme) -> list[Any]:
-        return [*parts, term]
+    def url_term(self, _open: Lexeme, term: Node, _close: Lexeme) -> Node:
+        return term
+
+
+def _check_request(accessor: Lexeme, method: Lexeme, *, is_whole_url: bool) -> None:
+    """Raises FormulaError where the accessor cannot take such a request."""
+    is_get = method.text.upper() == "GET"
+    if accessor.text == "scope":
+        raise FormulaError("`scope` takes only `this`", method.start, method.end, "Write `scope(this)`.")
+    if accessor.text == "all_rows" and not is_get:
+        raise FormulaError("`all_rows` only sends GET", method.start, method.end)
+    if is_whole_url and (accessor.text == "received" or not is_get):
+        hint = "Write a path that starts with `/`."
+        raise FormulaError("only a GET that is sent takes a whole URL", method.start, method.end, hint)

@@ -23,13 +23,15 @@ _GRAMMAR = """
     | NOT clause -> unary
     | STATUS -> status
     | QUANTIFIER names IN sum COLON formula -> quantifier
+    | EVENTUALLY DURATION COLON formula -> eventually
     | IF formula THEN formula -> conditional
     | IF formula THEN formula ELSE formula -> conditional
-?sum: product | sum PLUS product -> binary | sum MINUS product -> binary
-?product: signed | product TIMES signed -> binary
-?signed: term | MINUS signed -> unary | TYPEOF signed -> unary
+?sum: product | sum SUM product -> binary | sum MINUS product -> binary
+?product: signed | product PRODUCT signed -> binary
+?signed: term | MINUS signed -> unary | PREFIX signed -> unary
 ?term: CONSTANT -> constant
     | NUMBER -> number
+    | DURATION -> duration
     | STRING -> string
     | NAME -> name
     | term MEMBER -> member
@@ -39,16 +41,20 @@ _GRAMMAR = """
     | LBRACE formula RBRACE -> group
     | LSQB RSQB -> list_of
     | LSQB items RSQB -> list_of
+    | LSQB formula QUANTIFIER names IN sum RSQB -> comprehension
+    | LSQB formula QUANTIFIER names IN sum IF formula RSQB -> comprehension
     | PREVIOUS LPAR formula RPAR -> previous
+    | FUNCTION LPAR RPAR -> function
     | FUNCTION LPAR items RPAR -> function
     | ACCESSOR LPAR THIS RPAR -> this
     | ACCESSOR LPAR METHOD url RPAR -> call
 names: NAME -> first | names COMMA NAME -> more
 items: formula -> first | items COMMA formula -> more
-url: URL -> first | url URL -> more | url LBRACE formula RBRACE -> url_term
-%declare IMPLIES OR AND COMPARE IN NOT STATUS QUANTIFIER COLON IF THEN ELSE PLUS MINUS TIMES TYPEOF
-%declare CONSTANT NUMBER STRING NAME MEMBER EACH LSQB RSQB LPAR RPAR LBRACE RBRACE PREVIOUS FUNCTION
-%declare ACCESSOR THIS METHOD URL COMMA
+url: url_part -> first | url url_part -> more
+?url_part: URL | LBRACE formula RBRACE -> url_term
+%declare IMPLIES OR AND COMPARE IN NOT STATUS QUANTIFIER EVENTUALLY COLON IF THEN ELSE SUM MINUS PRODUCT
+%declare CONSTANT NUMBER DURATION STRING NAME MEMBER EACH LSQB RSQB LPAR RPAR LBRACE RBRACE PREVIOUS FUNCTION
+%declare PREFIX ACCESSOR THIS METHOD URL COMMA
 """
 
 

@@ -5,42 +5,52 @@ from collections.abc import Iterator
 from typing import NamedTuple, get_args
 
 from apophis_cli.errors import FormulaError
+from apophis_cli.formula.evaluation.instants import UNITS
+from apophis_cli.formula.operators import INFIXES, PREFIXES
 from apophis_cli.formula.syntax.tree import Accessor
 
-ACCESSORS: tuple[str, ...] = get_args(Accessor)
-FUNCTIONS = ("sum", "min", "max", "unique")
+ACCESSORS = tuple(name for name in get_args(Accessor) if name not in ("now", "pages"))
 CONSTANTS = {"T": True, "F": False, "true": True, "false": False, "null": None, "nil": None}
-KEYWORDS = {word: word.upper() for word in ("if", "then", "else", "in", "typeof", "previous", "this")} | {
-    "for": "QUANTIFIER",
-    "exists": "QUANTIFIER",
-    "matches": "COMPARE",
-}
 METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS", "TRACE", "QUERY")
 END = "$END"  # the kind of the lexeme after the last, as Lark names it
 WORD = r"[\w$@]+(?:-[\w$@]+)*"
+DURATION = re.compile(rf"([0-9]+(?:\.[0-9]+)?)({'|'.join(UNITS)})(?![\w$@])")
 
-_SIGNS = {
-    **dict.fromkeys(("==", "!=", "<=", ">=", "<", ">"), "COMPARE"),
-    **dict.fromkeys(("*", "/", "%"), "TIMES"),
-    **{"=>": "IMPLIES", "||": "OR", "&&": "AND", "!": "NOT", "+": "PLUS", "-": "MINUS", ",": "COMMA"},
-    **{":-": "COLON", ":": "COLON", "(": "LPAR", ")": "RPAR", "[": "LSQB", "]": "RSQB"},
-    **{"{": "LBRACE", "}": "RBRACE"},
+# An operator's kind is its precedence. `-` and `in` have kinds of their own, since each has a second use.
+_OPERATORS = {sign: one.precedence.name for table in (PREFIXES, INFIXES) for sign, one in table.items()}
+_OPERATORS |= {"-": "MINUS", "in": "IN"}
+# These are accessors only before a `(`, so a parameter or a variable can still be called `scope`.
+_UNRESERVED_ACCESSORS = ("scope", "received", "all_rows")
+
+KEYWORDS = {
+    **{word: word.upper() for word in ("if", "then", "else", "previous", "this")},
+    **dict.fromkeys(("for", "exists"), "QUANTIFIER"),
+    **{word: kind for word, kind in _OPERATORS.items() if word.isalpha()},
+    **{word: "ACCESSOR" for word in ACCESSORS if word not in _UNRESERVED_ACCESSORS},
 }
+_SIGNS = {
+    **{sign: kind for sign, kind in _OPERATORS.items() if not sign.isalpha()},
+    **{":-": "COLON", ":": "COLON", ",": "COMMA", "(": "LPAR", ")": "RPAR"},
+    **{"[": "LSQB", "]": "RSQB", "{": "LBRACE", "}": "RBRACE"},
+}
+_SIGN = "|".join(map(re.escape, sorted(_SIGNS, key=len, reverse=True)))
 _TOKEN = re.compile(
     rf"""(?P<SPACE>[\s\u200b\ufeff]+)
     |(?P<STATUS>status:\s*[0-9]{{3}}\b)
+    |(?P<DURATION>{DURATION.pattern}(?!-[\w$@]))
     |(?P<NUMBER>[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?(?!\w))
     |(?P<WORD>{WORD})
     |(?P<MEMBER>\.{WORD})
     |(?P<STRING>"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'
         |[“”„](?:[^“”"\\]|\\.)*[“”"]|[‘’](?:[^‘’'\\]|\\.)*[‘’'])
     |(?P<EACH>\[\s*\*\s*\])
-    |(?P<SIGN>[=!]=(?!=)|[<>]=|=>|\|\||&&|:-|!(?!=)|[-+*/%<>,:()\[\]{{}}])""",
+    |(?P<SIGN>(?![=!]==)(?:{_SIGN}))""",
     re.VERBOSE | re.DOTALL,
 )
-_METHOD = re.compile(r"\s*([A-Za-z]+)\s*(?=/)")
+_METHOD = re.compile(r"\s*([A-Za-z]+)\s*(?=[/{])")
 _URL_TEXT = re.compile(r"[^\s{}()]+")
 _OPENS_CALL = re.compile(r"\s*\(")
+_BEFORE_DURATION = re.compile(rf"\s+{DURATION.pattern}")
 _STRAY = re.compile(r"[=!]==|.", re.DOTALL)
 _SLIPS = {
     "=": "Compare with `==`.",
@@ -68,7 +78,19 @@ class Lexeme(NamedTuple):
 
 
 def tokenize(text: str) -> Iterator[Lexeme]:
-    """Lazy, so that the first mistake in the text is the one reported."""
+    """The lexemes of a formula. It is lazy, so that the first mistake in the text is the one reported."""
+    variables: set[str] = set()
+    in_binder = False
+    for lexeme in _scan(text):
+        # A variable may be called `2d`, although that is also a duration.
+        if lexeme.kind == "DURATION" and (in_binder or lexeme.text in variables):
+            variables.add(lexeme.text)
+            lexeme = lexeme._replace(kind="NAME")
+        in_binder = lexeme.kind == "QUANTIFIER" or (in_binder and lexeme.kind in ("NAME", "COMMA"))
+        yield lexeme
+
+
+def _scan(text: str) -> Iterator[Lexeme]:
     at = 0
     last = before_last = ""
     braces: list[int | None] = []  # for each open brace: the parentheses open in its URL, if it is in one
@@ -118,22 +140,31 @@ def _token(text: str, at: int, last: str) -> Lexeme:
     kind = str(match.lastgroup)
     if kind == "SIGN":
         kind = _SIGNS[match[0]]
+    elif kind in ("WORD", "DURATION") and _is_braced_name(match, last):
+        kind = "NAME"
     elif kind == "WORD":
-        kind = _word_kind(match, last)
+        kind = _word_kind(match)
     return Lexeme(kind, match[0], at)
 
 
-def _word_kind(match: re.Match[str], last: str) -> str:
+def _is_braced_name(match: re.Match[str], last: str) -> bool:
+    """Alone in braces, a keyword is a name, since a parameter may be called `in` or `cookies`."""
+    if match[0] in CONSTANTS or match[0] == "this":
+        return False
+    return last == "LBRACE" and match.string.startswith("}", match.end())
+
+
+def _word_kind(match: re.Match[str]) -> str:
     word, text = match[0], match.string
     if word in CONSTANTS:
         return "CONSTANT"
-    if last == "LBRACE" and text.startswith("}", match.end()) and word != "this":
-        return "NAME"  # a parameter may be called `in` or `cookies`
-    if word in ACCESSORS:
-        return "ACCESSOR"
-    if word in FUNCTIONS and _OPENS_CALL.match(text, match.end()):
-        return "FUNCTION"
-    return KEYWORDS.get(word, "NAME")
+    if word in KEYWORDS:
+        return KEYWORDS[word]
+    if _OPENS_CALL.match(text, match.end()):
+        return "ACCESSOR" if word in ACCESSORS else "FUNCTION"
+    if word == "eventually" and _BEFORE_DURATION.match(text, match.end()):
+        return "EVENTUALLY"
+    return "NAME"
 
 
 def _stray(text: str, at: int) -> FormulaError:
@@ -142,5 +173,8 @@ def _stray(text: str, at: int) -> FormulaError:
         curly = any(quote in text[at + 1 :] for quote in "“”‘’")
         hint = "It opens with a straight quote and closes with a curly one." if curly else None
         return FormulaError("this string is never closed", at, len(text), hint)
+    if found == "?" and text[:at].rstrip().endswith("["):
+        hint = 'Write a comprehension: `[x for x in list if x.status == "open"]`.'
+        return FormulaError("a JSONPath filter does not work here", at, at + 1, hint)
     shown = f"`{found}`" if found.isprintable() else f"character U+{ord(found):04X}"
     return FormulaError(f"unexpected {shown}", at, at + len(found), _SLIPS.get(found))

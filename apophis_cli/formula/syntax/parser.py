@@ -6,39 +6,56 @@ from functools import lru_cache
 from itertools import chain
 
 from apophis_cli.errors import FormulaError
-from apophis_cli.formula.syntax.lexer import ACCESSORS, END, FUNCTIONS, Lexeme, tokenize
+from apophis_cli.formula.syntax.lexer import ACCESSORS, END, Lexeme, tokenize
+from apophis_cli.formula.syntax.linking import Library, link
 from apophis_cli.formula.syntax.tree import Node, children
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 128
 
+BUILT_INS_ONLY = Library()
+
+_NO_LEXEME = Lexeme("", "", 0)
+_SHOWN = 40  # characters of an unexpected lexeme
 _CLOSERS = {"RPAR": "`)`", "RSQB": "`]`", "RBRACE": "`}`", "THEN": "`then`", "COLON": "`:-`"}
-_WORDS = {
+_FOR = "Write `for x in list :- …`."
+_LENGTH = "Write `list.length`, or `[x for x in list if …].length` to count some."
+# How to say what other languages say with these words.
+_HINTS = {
     "and": "Write `&&`.",
     "or": "Write `||`.",
     "not": "Write `!`, as in `!(a in b)`.",
     "implies": "Write `=>`.",
     "is": "Compare with `==` or `!=`.",
-    "contains": "Write `item in list`.",
-    "forall": "Write `for x in list :- …`.",
-    **dict.fromkeys(("len", "length", "size", "count"), "Write `list.length`."),
+    "eventually": "Write `eventually 10s :- …`.",
+    **dict.fromkeys(("contains", "includes"), "Write `item in list`."),
+    **dict.fromkeys(("all", "every", "forall"), _FOR),
+    **dict.fromkeys(("any", "some"), "Write `exists x in list :- …`."),
+    **dict.fromkeys(("len", "length", "size", "count"), _LENGTH),
+    **dict.fromkeys(("filter", "map"), "Write `[x.id for x in list if …]`."),
+    **dict.fromkeys(("sorted", "sort"), "To check an order, write `ascending(list)`."),
+    **dict.fromkeys(("startswith", "endswith"), 'Write `text matches "^prefix"`.'),
+    **dict.fromkeys(("int", "float", "parseint", "parsefloat"), "Write `number(text)`."),
+    **dict.fromkeys(("tolowercase", "touppercase"), "Write `lower(text)` or `upper(text)`."),
+    **dict.fromkeys(("old", "before"), "Write `previous(…)`."),
 }
 
 
 @lru_cache(maxsize=4096)
-def parse(text: str) -> Node:
+def parse(text: str, library: Library = BUILT_INS_ONLY) -> Node:
     """The tree of a formula. Raises FormulaError."""
+    node = link(parse_unlinked(text, library.names), library)
+    _check_depth(node)
+    return node
+
+
+def parse_unlinked(text: str, callable_names: Collection[str]) -> Node:
+    """The tree with each call as it is written, for `link`. Raises FormulaError."""
     if len(text) > MAX_LENGTH:
         message = f"the formula is longer than {MAX_LENGTH:,} characters"
         raise FormulaError(message, 0, 1, "Split it into several formulas.")
     if not text.strip():
         raise FormulaError("the formula is empty", 0, len(text), "Write `T` for one that always holds.")
-    node = _parse(text)
-    _check_depth(node)
-    return node
-
-
-def _parse(text: str) -> Node:
     # Loading Lark takes about 50 ms, which a document with no formula does not pay.
     from apophis_cli.formula.syntax.grammar import acceptable_after, build_tree
 
@@ -46,39 +63,52 @@ def _parse(text: str) -> Node:
 
     def lexemes() -> Iterator[Lexeme]:
         for lexeme in chain(tokenize(text), [Lexeme(END, "", len(text.rstrip()))]):
+            if lexeme.kind == "FUNCTION" and lexeme.text not in callable_names:
+                raise _unknown_function(lexeme, callable_names)
             seen.append(lexeme)
             yield lexeme
 
     node = build_tree(lexemes())
     if node is None:
         raise _unexpected(seen, acceptable_after(seen[:-1]))
+    _check_depth(node)
     return node
+
+
+def _unknown_function(word: Lexeme, callable_names: Collection[str]) -> FormulaError:
+    near = get_close_matches(word.text.lower(), (*ACCESSORS, *callable_names, "previous"), n=1, cutoff=0.7)
+    hint = "Define it under x-definitions, or in apophis_functions of the file that --hooks names."
+    if word.text.lower() in _HINTS:
+        hint = _HINTS[word.text.lower()]
+    elif near:
+        hint = f"Did you mean `{near[0]}`?"
+    return FormulaError(f"unknown function `{word.text}`", word.start, word.end, hint)
 
 
 def _unexpected(seen: Sequence[Lexeme], acceptable: Collection[str]) -> FormulaError:
     found = seen[-1]
-    last = seen[-2] if len(seen) > 1 else Lexeme("", "", 0)
-    if found.kind == "LPAR" and last.kind == "NAME":
-        near = get_close_matches(last.text.lower(), (*ACCESSORS, *FUNCTIONS, "previous"), n=1)
-        hint = _WORDS.get(last.text) or (f"Did you mean `{near[0]}`?" if near else None)
-        return FormulaError(f"unknown function `{last.text}`", last.start, last.end, hint)
+    last = seen[-2] if len(seen) > 1 else _NO_LEXEME
     wanted = _wanted(acceptable)
     if found.kind == END:
         return FormulaError(f"the formula ends where {wanted} is expected", found.start - 1, found.start)
-    message = f"expected {wanted}, found `{found.text[:40]}`"
+    message = f"expected {wanted}, found `{found.text[:_SHOWN]}`"
     return FormulaError(message, found.start, found.end, _hint(found, last, acceptable))
 
 
 def _wanted(acceptable: Collection[str]) -> str:
+    """What could have come, in words."""
     if "THIS" in acceptable:
         return "`this` or a request such as `GET /path`"
     if "NUMBER" in acceptable:
         return "a value"
-    if closer := next((text for kind, text in _CLOSERS.items() if kind in acceptable), None):
-        return closer
+    for kind, text in _CLOSERS.items():
+        if kind in acceptable:
+            return text
     if END in acceptable:
         return "an operator or the end of the formula"
-    return "a variable's name" if "NAME" in acceptable else "`(`" if "LPAR" in acceptable else "`in`"
+    if "NAME" in acceptable:
+        return "a variable's name"
+    return "`(`" if "LPAR" in acceptable else "`in`"
 
 
 def _hint(found: Lexeme, last: Lexeme, acceptable: Collection[str]) -> str | None:
@@ -90,9 +120,15 @@ def _hint(found: Lexeme, last: Lexeme, acceptable: Collection[str]) -> str | Non
         return 'A pattern is a string: `matches "^a+$"`.'
     if "THIS" in acceptable:
         return "A request is a method and a path that starts with `/`."
-    if last.kind == "URL" and found.kind in ("NAME", "NUMBER", "TIMES"):
+    if last.kind == "URL" and found.kind in ("NAME", "NUMBER", "PRODUCT"):
         return "A URL holds no spaces: write `%20`."
-    return _WORDS.get(found.text.lower()) or (_WORDS.get(last.text) if last.kind == "NAME" else None)
+    if found.text == "for" and "RPAR" in acceptable:
+        return "A comprehension stands in square brackets: `sum([x.price for x in list])`."
+    if found.kind == "LPAR" and last.kind == "MEMBER":
+        return _HINTS.get(last.text[1:].lower(), "A value has no methods. Write `lower(a)`, not `a.lower()`.")
+    if last.kind == "NAME" and last.text in _HINTS:
+        return _HINTS.get(found.text.lower(), _HINTS[last.text])
+    return _HINTS.get(found.text.lower())
 
 
 def _check_depth(root: Node) -> None:

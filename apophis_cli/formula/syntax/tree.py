@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields, replace
+from datetime import timedelta
 from typing import Literal, TypeAlias
 
 from apophis_cli.values import Json
@@ -18,6 +19,12 @@ Accessor: TypeAlias = Literal[
     "response_code",
     "response_headers",
     "response_time",
+    "scope",
+    "received",
+    "all_rows",
+    # A world is also asked for these two, which no formula spells as an accessor.
+    "now",
+    "pages",
 ]
 
 
@@ -25,6 +32,8 @@ Accessor: TypeAlias = Literal[
 class Node:
     start: int = field(default=0, compare=False)
     end: int = field(default=0, compare=False)
+    # The named formula that this node was copied from. Its offsets are then those of the name's use.
+    definition: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -32,6 +41,18 @@ class Constant(Node):
     """`T`, `F`, null, a number or a string."""
 
     value: Json
+
+
+@dataclass(frozen=True)
+class Duration(Node):
+    """`30s`, `5m`, `2h` or `7d`."""
+
+    value: timedelta
+
+
+@dataclass(frozen=True)
+class Now(Node):
+    """`now()`."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +69,7 @@ class Name(Node):
 
 @dataclass(frozen=True)
 class Call(Node):
-    """`GET /books/{id}?full=true`: literal text and terms, in order."""
+    """`GET /books/{id}?full=true`: text and terms, in order. A term that comes first is a whole URL."""
 
     method: str
     url: tuple[str | Node, ...]
@@ -90,7 +111,7 @@ class Previous(Node):
 
 @dataclass(frozen=True)
 class Unary(Node):
-    """`!`, `-`, `typeof`, `sum`, `min`, `max` or `unique`; `()` ends the reach of a `[*]`."""
+    """`!`, `-` or `typeof`. The operator `()` is the parentheses that end the reach of a `[*]`."""
 
     operator: str
     operand: Node
@@ -106,6 +127,23 @@ class Binary(Node):
 
 
 @dataclass(frozen=True)
+class Function(Node):
+    """A call of a built-in function, such as `sum(prices)`."""
+
+    name: str
+    arguments: tuple[Node, ...]
+
+
+@dataclass(frozen=True)
+class UserFunction(Node):
+    """A call of a Python function that the user supplied."""
+
+    name: str
+    arguments: tuple[Node, ...]
+    implementation: Callable[..., Json] = field(compare=False)
+
+
+@dataclass(frozen=True)
 class If(Node):
     condition: Node
     then: Node
@@ -114,18 +152,62 @@ class If(Node):
 
 @dataclass(frozen=True)
 class Quantifier(Node):
+    """`for names in source :- body`, or the same with `exists`."""
+
     kind: Literal["for", "exists"]
     names: tuple[str, ...]
     source: Node
     body: Node
 
 
+@dataclass(frozen=True)
+class Comprehension(Node):
+    """`[body for names in source if condition]`."""
+
+    names: tuple[str, ...]
+    source: Node
+    body: Node
+    condition: Node | None = None
+
+
+@dataclass(frozen=True)
+class Eventually(Node):
+    """`eventually limit :- body`."""
+
+    limit: timedelta
+    body: Node
+
+
+# The nodes that bind variables to the items of a list.
+Binder: TypeAlias = Quantifier | Comprehension
+
+
+def scope_of(node: Binder) -> tuple[Node, ...]:
+    """The children in which the node's variables are bound."""
+    if isinstance(node, Comprehension) and node.condition:
+        return (node.condition, node.body)
+    return (node.body,)
+
+
 def children(node: Node) -> Iterator[Node]:
     for part in fields(node):
         value = getattr(node, part.name)
-        yield from (
-            item for item in (value if isinstance(value, tuple) else (value,)) if isinstance(item, Node)
-        )
+        if isinstance(value, Node):
+            yield value
+        elif isinstance(value, tuple):
+            yield from (item for item in value if isinstance(item, Node))
+
+
+def map_children(node: Node, change: Callable[[Node], Node]) -> Node:
+    """A copy of the node with `change` applied to each child."""
+    changed: dict[str, Json] = {}
+    for part in fields(node):
+        value = getattr(node, part.name)
+        if isinstance(value, Node):
+            changed[part.name] = change(value)
+        elif isinstance(value, tuple):
+            changed[part.name] = tuple(change(item) if isinstance(item, Node) else item for item in value)
+    return replace(node, **changed)
 
 
 def walk(node: Node) -> Iterator[Node]:

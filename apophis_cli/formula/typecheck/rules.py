@@ -1,9 +1,11 @@
 """What the type check objects to, and in which words."""
 
 from collections.abc import Collection, Iterator
+from dataclasses import replace
 
-from apophis_cli.formula.evaluation.comparison import ORDERS, flavour_of
+from apophis_cli.formula.evaluation.comparison import flavour_of
 from apophis_cli.formula.evaluation.patterns import pattern_problem
+from apophis_cli.formula.operators import ARITHMETIC, COMPARISONS
 from apophis_cli.formula.syntax.printer import literal
 from apophis_cli.formula.syntax.spelling import slip_of, subtraction_hint, suggestion
 from apophis_cli.formula.syntax.tree import Binary, Constant, ListOf, Node
@@ -15,8 +17,9 @@ _WORDS = {
     "boolean": "true or false",
     "array": "a list",
     "object": "an object",
+    "duration": "a duration",
 }
-_TYPE_NAMES = ("string", "integer", "number", "boolean", "array", "object", "null")
+_TYPE_NAMES = ("string", "integer", "number", "boolean", "array", "object", "null", "duration")
 _MEANT_LENGTH = ("size", "count", "len")
 
 
@@ -25,7 +28,8 @@ def _words(kinds: Collection[str]) -> str:
 
 
 def kind_complaint(shape: Shape, who: str, kinds: Collection[str]) -> Complaint | None:
-    if not shape.kinds or not shape.kinds.isdisjoint(kinds):
+    """About a value that has none of the kinds that `who` takes. No kinds stands for any."""
+    if not shape.kinds or not kinds or not shape.kinds.isdisjoint(kinds):
         return None
     hint = _list_inside(shape) if "array" in kinds else None
     if "number" in kinds and "array" in shape.kinds:
@@ -49,9 +53,8 @@ def member_complaint(owner: Shape, name: str, *, shown_absent: bool) -> Complain
     slip = slip_of(name, owner.names)
     if not slip and (shown_absent or owner.openness == "loose"):
         return None
-    hint = (_list_inside(owner) if name == "length" else _nested(owner, name)) or suggestion(
-        name, owner.names
-    )
+    hint = _list_inside(owner) if name == "length" else _nested(owner, name)
+    hint = hint or suggestion(name, owner.names)
     if owner.openness == "closed" or (owner.openness == "open" and (slip or name == "length")):
         return Complaint("unknown-member", f"there is no member `{name}`", hint)
     return Complaint("unknown-member", f"the document declares no member `{name}` here", hint, "warning")
@@ -78,16 +81,13 @@ def comparison_complaint(node: Binary, left: Shape, right: Shape) -> tuple[Node,
 
 def _complaints(node: Binary, left: Shape, right: Shape) -> Iterator[tuple[Node, Complaint | None]]:
     sign = node.operator
+    yield node.left, kind_complaint(left, f"`{sign}`", COMPARISONS[sign].left)
+    yield node.right, kind_complaint(right, f"`{sign}`", COMPARISONS[sign].right)
     if sign == "matches":
-        yield node.left, kind_complaint(left, "`matches`", ["string"])
-        yield node.right, kind_complaint(right, "`matches`", ["string"]) or _pattern(node.right)
+        yield node.right, _pattern(node.right)
         return
     if sign == "in":
-        yield node.right, kind_complaint(right, "`in`", ["array", "string", "object"])
         right = (right.item if right.kinds == {"array"} else None) or ANY
-    if sign in ORDERS:
-        yield node.left, kind_complaint(left, f"`{sign}`", ["number", "string"])
-        yield node.right, kind_complaint(right, f"`{sign}`", ["number", "string"])
     if left.kinds and right.kinds and left.kinds.isdisjoint(right.kinds):
         message = f"`{sign}` compares {_words(left.kinds)} with {_words(right.kinds)}"
         yield node, Complaint("type-mismatch", message, _hint_for_mismatch(left.kinds | right.kinds))
@@ -101,9 +101,45 @@ def _complaints(node: Binary, left: Shape, right: Shape) -> Iterator[tuple[Node,
 def _hint_for_mismatch(kinds: frozenset[str]) -> str | None:
     if kinds == {"array", "number"}:
         return "Write `.length` for the size of the list."
-    return (
-        'A quoted value is a string: "1" is not 1.' if kinds - {"number", "boolean"} == {"string"} else None
-    )
+    if {"duration", "number"} <= kinds:
+        return "A number has no unit. Multiply it by one, as in `seconds * 1s`."
+    if kinds == {"duration", "string"}:
+        return "Compare a date with another, as in `now() + 7d`."
+    if kinds - {"number", "boolean"} == {"string"}:
+        return 'A quoted value is a string: "1" is not 1. `number(text)` converts it.'
+    return None
+
+
+def arithmetic_kinds(sign: str, left: Shape, right: Shape) -> frozenset[str]:
+    """The kinds that the result may have. Empty where the operator takes no such pair."""
+    cases = ARITHMETIC[sign].cases.items()
+    fitting = {pair: kind for pair, (kind, _) in cases if _may_be(left, pair[0]) and _may_be(right, pair[1])}
+    # A value of unknown shape is JSON, and so no duration, unless nothing else fits.
+    likely = {
+        kind
+        for (first, second), kind in fitting.items()
+        if (left.kinds or first != "duration") and (right.kinds or second != "duration")
+    }
+    return frozenset(likely or fitting.values())
+
+
+def _may_be(shape: Shape, kind: str) -> bool:
+    return not shape.kinds or kind in shape.kinds
+
+
+def arithmetic_complaint(node: Binary, left: Shape, right: Shape) -> tuple[Node, Complaint]:
+    """For operands that fit no case of the operator: the one to blame, and why."""
+    sign, pairs = node.operator, ARITHMETIC[node.operator].cases
+    for_left = {first for first, second in pairs if _may_be(right, second)} or {first for first, _ in pairs}
+    for_right = {second for first, second in pairs if _may_be(left, first)} or {second for _, second in pairs}
+    sides = [(node.left, left, for_left), (node.right, right, for_right)]
+    sides.sort(key=lambda side: _may_be(side[1], "number"))  # a number is rarely the mistake
+    for part, shape, kinds in sides:
+        if complaint := kind_complaint(shape, f"`{sign}`", kinds):
+            if shape.domain.format in ("date", "date-time"):
+                complaint = replace(complaint, hint="To move a date, give the amount a unit, as in `7d`.")
+            return part, complaint
+    return node, Complaint("type-mismatch", f"`{sign}` cannot combine these two")
 
 
 def _pattern(node: Node) -> Complaint | None:

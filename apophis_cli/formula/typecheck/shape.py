@@ -1,4 +1,4 @@
-"""What the type check knows of a value and of a formula's surroundings. Whoever has the schemas fills it."""
+"""What the type check knows of a value, and of the names in a formula. Lint fills both from schemas."""
 
 from __future__ import annotations
 
@@ -14,13 +14,15 @@ Openness: TypeAlias = Literal["closed", "open", "loose"]
 
 
 class Shape(Protocol):
+    """What is known of a value."""
+
     @property
     def kinds(self) -> frozenset[str]:
-        """Among object, array, string, number and boolean. Empty for any."""
+        """Which of object, array, string, number, boolean and duration it may be. Empty for any."""
 
     @property
     def names(self) -> Collection[str]:
-        """Of the declared members."""
+        """The names of its declared members."""
 
     @property
     def openness(self) -> Openness: ...
@@ -59,6 +61,8 @@ ANY, BOOLEAN, NUMBER, STRING = of_kind(), of_kind("boolean"), of_kind("number"),
 
 @dataclass(frozen=True)
 class Complaint:
+    """Something wrong with a formula, before it is given a place in the document."""
+
     code: str
     message: str
     hint: str | None = None
@@ -66,15 +70,19 @@ class Complaint:
 
 
 @dataclass(frozen=True)
-class ResolvedCall:
+class Resolved:
+    """What an accessor or a name stands for."""
+
     shape: Shape = ANY
     complaint: Complaint | None = None
     after_call: bool = False  # it exists only once the response is there
 
 
 class Environment(Protocol):
-    def this(self, accessor: Accessor) -> ResolvedCall: ...
+    """The static counterpart of a World: shapes in place of values."""
 
-    def other(self, accessor: Accessor, call: Call) -> ResolvedCall: ...
+    def this(self, accessor: Accessor) -> Resolved: ...
 
-    def name(self, name: str) -> ResolvedCall: ...
+    def other(self, accessor: Accessor, call: Call) -> Resolved: ...
+
+    def name(self, name: str) -> Resolved: ...

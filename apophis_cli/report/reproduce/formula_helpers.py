@@ -4,32 +4,139 @@ There are two results here, not three: what cannot be read is null, and a list t
 """
 
 import json
+import math
 import operator
+import os
 import re
-from datetime import UTC, datetime
+import runpy
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime, timedelta
+from email.utils import parsedate_to_datetime
 from fractions import Fraction
 from http.cookies import SimpleCookie
+from itertools import pairwise
 from typing import Any
-from urllib.parse import parse_qsl, quote, unquote
+from urllib.parse import parse_qsl, quote, unquote, urlencode, urljoin, urlsplit
 
-from apophis_cli.report.reproduce.harness import Server, Step, parsed
+import httpx
+
+from apophis_cli.report.reproduce.harness import Server, Step, objects, parsed
 
 
 class Reads:
     """The server at one moment. Once closed, what was not read was not there."""
 
     def __init__(self, server: Server, headers: dict[str, str]) -> None:
-        self._server, self._headers = server, headers
+        self.server, self.headers = server, headers
         self._seen: dict[str, Step] = {}
         self.closed = False
+        self.time = datetime.now(UTC)
+        self.mock_requests: list[Any] = []
 
     def __call__(self, method: str, target: str | None) -> Step:
         if method != "GET":
-            sent = [step for step in self._server.history if (step.method, step.target) == (method, target)]
+            # The history has the failing step by now, which the state before it must not see.
+            history = self.server.history[:-1] if self.closed else self.server.history
+            sent = [step for step in history if (step.method, step.target) == (method, target)]
             return sent[-1] if sent else Step(method, "", {})
         if target and target not in self._seen and not self.closed:
-            self._seen[target] = self._server.get(target, self._headers)
+            self._seen[target] = self.server.get(target, self.headers)
         return self._seen.get(target or "") or Step(method, "", {})
+
+    def target_of(self, link: Any, rest: str | None) -> str | None:
+        """The target for a URL that the last step's answer gave, if it lies within the API."""
+        if not isinstance(link, str) or rest is None or not self.server.history:
+            return None
+        last = self.server.history[-1]
+        own = str(last.response.request.url)
+        base = own[: own.rfind(last.target.partition("?")[0], 0, len(own.partition("?")[0]))]
+        whole = urljoin(own, link + rest)
+        return whole.removeprefix(base) if whole.startswith(base + "/") else None
+
+
+def eventually(seconds: float, reads: Reads, holds: Callable[[Reads], Any]) -> bool:
+    deadline = time.monotonic() + seconds
+    while not holds(reads):
+        if time.monotonic() > deadline:
+            return False
+        time.sleep(0.1)
+        reads = Reads(reads.server, reads.headers)
+    return True
+
+
+def page_rows(read: Step) -> list[Any]:
+    """The rows of one page: the body itself, or the longest list in it."""
+    body = body_of(read)
+    if isinstance(body, list):
+        return body
+    lists = (value for holder in objects(body)[:3] for value in holder.values() if isinstance(value, list))
+    return max(lists, key=len, default=[])
+
+
+def next_pages(read: Step, seen: int, pages: int) -> list[str]:
+    """The targets that may give the page after this one: where it points, else the usual ways to ask."""
+    path, _, query = read.target.partition("?")
+    body = body_of(read)
+    holders = objects(body)[:3] if isinstance(body, dict) else []
+    signs = [
+        value for holder in holders for name, value in holder.items() if re.search("(?i)next|cursor", name)
+    ]
+    texts = [
+        sign for sign in (read.response.links.get("next", {}).get("url"), *signs) if isinstance(sign, str)
+    ]
+    links = [f"{path}?{urlsplit(text).query}" for text in texts if "?" in text]
+    cursors = [(name, text) for text in texts for name in ("cursor", "after", "pageToken", "page_token")]
+    guesses = [*cursors, ("offset", seen), ("page", pages + 1), ("page", pages), ("skip", seen)]
+    return links or [
+        f"{path}?{urlencode({**dict(parse_qsl(query)), name: value})}" for name, value in guesses
+    ]
+
+
+def all_rows(reads: Reads, target: str | None) -> list[Any]:
+    """The rows of up to 100 pages. A way to the next page counts if it gives rows that no page had."""
+    read = reads("GET", target)
+    pages = [page_rows(read)]
+    while pages[-1] and len(pages) < 100:
+        candidates = (reads("GET", one) for one in next_pages(read, sum(map(len, pages)), len(pages)))
+        following = next((one for one in candidates if one.succeeded and page_rows(one) not in pages), None)
+        if following is None:
+            break
+        read = following
+        pages.append(page_rows(read))
+    return [row for page in pages for row in page]
+
+
+def every_page(reads: Reads, target: str | None, items: Any) -> Any:
+    """All rows of the list, if `items` is its first page."""
+    return all_rows(reads, target) if items and items == page_rows(reads("GET", target)) else items
+
+
+def mock_journal() -> list[Any]:
+    assert "APOPHIS_MOCK_URL" in os.environ, "Set APOPHIS_MOCK_URL to the mock that the server calls."
+    journal = httpx.get(os.environ["APOPHIS_MOCK_URL"].rstrip("/") + "/__scenarist__/requests").json()
+    return [None] * journal["dropped"] + list(journal["requests"])
+
+
+def received(before: Reads, method: str, target: str) -> list[Any]:
+    path, _, query = target.partition("?")
+    return [
+        entry
+        for entry in mock_journal()[len(before.mock_requests) :]
+        if entry["method"] == method
+        and entry["path"].endswith(path)
+        and dict(parse_qsl(query)).items() <= entry["query"].items()
+    ]
+
+
+def call_hook(name: str, arguments: list[Any]) -> Any:
+    assert "APOPHIS_HOOKS" in os.environ, f"Set APOPHIS_HOOKS to the hooks file that defines {name}."
+    function = runpy.run_path(os.environ["APOPHIS_HOOKS"])["apophis_functions"]()[name]
+    return function(*json.loads(json.dumps(arguments, default=as_json)))
+
+
+def as_json(value: Any) -> Any:
+    return float(value) if isinstance(value, Fraction) else str(value)
 
 
 class Spelt(str):
@@ -45,6 +152,10 @@ def url(*pieces: Any) -> str | None:
 
 
 def as_text(value: Any) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat()
+    if isinstance(value, Fraction):
+        value = int(value) if value.denominator == 1 else float(value)
     return value if isinstance(value, str) else json.dumps(value)
 
 
@@ -105,6 +216,10 @@ def number(value: Any) -> Fraction | None:
 
 
 def equal(left: Any, right: Any) -> bool:
+    if any(isinstance(side, datetime) or is_http_date(side) for side in (left, right)):
+        return ordered(left, "<=", right) and ordered(left, ">=", right)
+    if isinstance(left, list) and isinstance(right, list):
+        return len(left) == len(right) and all(map(equal, left, right))
     if isinstance(left, Spelt) and isinstance(right, str):
         return right in (left, left.partition(";")[0])  # a media type, whatever its charset
     if isinstance(right, Spelt):
@@ -117,32 +232,59 @@ def equal(left: Any, right: Any) -> bool:
 
 def ordered(left: Any, sign: str, right: Any) -> bool:
     holds = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}[sign]
-    for convert in (number, instant, lambda value: value if isinstance(value, str) else None):
-        first, second = convert(left), convert(right)
-        if first is not None and second is not None:
-            return bool(holds(first, second))
-    return False
+    moments = instants(left, right)
+    if moments:
+        return bool(holds(*moments))
+    first, second = number(left), number(right)
+    if first is not None and second is not None:
+        return bool(holds(first, second))
+    alike = any(isinstance(left, kind) and isinstance(right, kind) for kind in (str, timedelta))
+    return alike and bool(holds(left, right))
+
+
+def is_http_date(value: Any) -> bool:
+    return isinstance(value, str) and re.match(r"[A-Z][a-z]{2}, \d", value) is not None
 
 
 def instant(value: Any) -> datetime | None:
+    if isinstance(value, datetime):
+        return value
     try:
-        moment = datetime.fromisoformat(value)
+        moment = parsedate_to_datetime(value) if is_http_date(value) else datetime.fromisoformat(value)
     except (TypeError, ValueError):
         return None
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
 
+def instants(left: Any, right: Any) -> tuple[datetime, datetime] | None:
+    """An HTTP date has whole seconds, so the other is cut to the same."""
+    first, second = instant(left), instant(right)
+    if first is None or second is None:
+        return None
+    if is_http_date(left) or is_http_date(right):
+        return first.replace(microsecond=0), second.replace(microsecond=0)
+    return first, second
+
+
 def calculate(left: Any, sign: str, right: Any) -> Any:
     first, second = number(left), number(right)
-    if first is None or second is None:
-        if sign != "+" or left is None or right is None:
-            return None
-        return left + right if isinstance(left, list) else as_text(left) + as_text(right)
-    if sign == "%":
-        return first - second * int(first / second)
-    return {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}[sign](
-        first, second
-    )
+    apply = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}.get(sign)
+    if first is not None and second is not None:
+        return apply(first, second) if apply else first - second * int(first / second)
+    if left is None or right is None or apply is None:
+        return None
+    if isinstance(left, timedelta) or isinstance(right, timedelta):
+        return apply(*(time_operand(side) for side in (left, right)))
+    if sign == "-" and (moments := instants(left, right)):
+        return moments[0] - moments[1]
+    if sign != "+":
+        return None
+    return left + right if isinstance(left, list) else as_text(left) + as_text(right)
+
+
+def time_operand(value: Any) -> Any:
+    exact = number(value)
+    return float(exact) if exact is not None else instant(value) or value
 
 
 def contains(whole: Any, item: Any) -> bool:
@@ -166,12 +308,61 @@ def type_names(value: Any) -> list[str]:
 
 
 def total(items: Any) -> Any:
-    numbers = [number(item) for item in items] if isinstance(items, list) else [None]
+    if not isinstance(items, list):
+        return None
+    if items and all(isinstance(item, timedelta) for item in items):
+        return sum(items, timedelta())
+    numbers = [number(item) for item in items]
     return None if None in numbers else sum(filter(None, numbers))
 
 
+def extreme(items: Any, sign: str) -> Any:
+    best = items[0] if isinstance(items, list) and items else None
+    for item in items or ():
+        if ordered(item, sign, best):
+            best = item
+    return best
+
+
+def in_order(items: Any, sign: str) -> bool:
+    return all(ordered(first, sign, second) for first, second in pairwise(rows(items)))
+
+
+def on_text(change: Callable[[str], str], value: Any) -> str | None:
+    return change(value) if isinstance(value, str) else None
+
+
+def to_number(value: Any) -> Fraction | None:
+    try:
+        return Fraction(value.strip()) if isinstance(value, str) and "/" not in value else number(value)
+    except ValueError:
+        return None
+
+
+def absolute(value: Any) -> Any:
+    amount = value if isinstance(value, timedelta) else number(value)
+    return None if amount is None else abs(amount)
+
+
+def rounded(value: Any, places: Any = 0) -> Fraction | None:
+    """Halves go away from zero."""
+    exact, scale = number(value), Fraction(10) ** int(places)
+    if exact is None:
+        return None
+    size = math.floor(abs(exact) * scale + Fraction(1, 2)) / scale
+    return -size if exact < 0 else size
+
+
+def keys(value: Any) -> list[str] | None:
+    return sorted(value) if isinstance(value, dict) else None
+
+
+def without(value: Any, *names: str) -> Any:
+    return {name: value[name] for name in value if name not in names} if isinstance(value, dict) else None
+
+
 def distinct(items: Any) -> int:
-    return len({json.dumps(item, sort_keys=True) for item in rows(items)})
+    return len({json.dumps(item, sort_keys=True, default=as_json) for item in rows(items)})
 
 
 def unique(items: Any) -> bool:

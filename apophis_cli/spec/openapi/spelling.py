@@ -6,12 +6,15 @@ from functools import lru_cache
 from apophis_cli.spec.files.located import Located, shown
 from apophis_cli.spec.flaw import Flaw
 
-CONTRACT_KEYS = ("x-requires", "x-ensures", "x-invariants", "x-category", "x-validate-runtime")
+FORMULA_KEYS = ("x-requires", "x-refuses", "x-ensures", "x-invariants")
+CONTRACT_KEYS = (*FORMULA_KEYS, "x-category", "x-validate-runtime")  # on an operation, a path or the root
+ROOT_KEYS = (*CONTRACT_KEYS, "x-definitions")
 VALUE_KEYS = ("x-regex", "x-refers-to", "x-volatile")  # on a schema, a parameter or a header
 _SYNONYMS = {"x-precondition": "x-requires", "x-postcondition": "x-ensures", "x-regexp": "x-regex"}
 
 
 def misspelt_keys(members: Iterable[tuple[str, Located]], expected: tuple[str, ...]) -> Iterator[Flaw]:
+    """A warning for each key that is nearly one of those expected."""
     for key, site in members:
         if key.lower().startswith(("x-", "x_")) and key not in expected and (meant := _meant(key, expected)):
             message = f"{shown(key)} is not a key that Apophis reads"
