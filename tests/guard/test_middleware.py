@@ -126,9 +126,9 @@ def test_compressed_bodies_are_judged_and_pass_as_they_are():
 
 def test_only_enforcing_narrows_the_codings_to_those_that_can_be_read():
     app = answering(lambda scope, body: (200, dict(scope["headers"])[b"accept-encoding"]))
-    for enforce, asked in ((False, "br, gzip;q=0.5"), (True, "gzip;q=0.5")):
+    for enforce, asked in ((False, "compress, gzip;q=0.5"), (True, "gzip;q=0.5")):
         guard, _ = guarded(app, document({"GET /a": {}}), enforce=enforce)
-        assert call(guard, "GET", "/a", headers={"accept-encoding": "br, gzip;q=0.5"}).text == asked
+        assert call(guard, "GET", "/a", headers={"accept-encoding": "compress, gzip;q=0.5"}).text == asked
 
 
 @pytest.mark.parametrize("status", [206, 304, 307, 404, 412])

@@ -10,6 +10,7 @@ from urllib.parse import unquote, unquote_plus
 
 from apophis_cli.check.world import ReadCache
 from apophis_cli.errors import ServerError
+from apophis_cli.guard.http.headers import is_event_stream
 from apophis_cli.guard.routes import RouteMatch, Routes, may_carry
 from apophis_cli.guard.settings import GuardSettings
 from apophis_cli.net.compression import decompressed
@@ -188,8 +189,11 @@ class _ResponseCollector:
                 self._finish(cut=len(self._body) > self._limit)
 
     def _finish(self, cut: bool) -> None:
-        body = decompressed(bytes(self._body), self._headers.get("content-encoding", ""), self._limit)
+        body, limit = bytes(self._body), self._limit
+        if coding := self._headers.get("content-encoding"):
+            body = decompressed(body, coding, limit)
         milliseconds = (time.monotonic() - self._started) * 1000
-        is_cut = cut or len(body) > self._limit
-        self.answer = Response(self._status, self._headers, body[: self._limit], milliseconds, is_cut)
+        self.answer = Response(
+            self._status, self._headers, body[:limit], milliseconds, cut or len(body) > limit
+        )
         self._over.set()
