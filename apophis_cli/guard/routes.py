@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from urllib.parse import quote, unquote
 
 from apophis_cli.check.contract import contract_of
@@ -16,8 +15,6 @@ from apophis_cli.wire.auth.credentials import Slot, slot_of
 
 _MOST_SHAPES = 10_000
 _PATH_SAFE = "/:@!$&'()*+,;="
-# On a read these would change the answer, or where the read goes.
-_NOT_CARRIED = ("if-", "range", "prefer", "accept", "content-", "x-original-ur", "x-rewrite-url")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +33,12 @@ class RouteMatch:
     root: str  # where the application is mounted
     base_path: str
     path: str  # encoded, without the other two
+    stripped: str = ""  # the start of the base path that a gateway took off, as `root_path` says
+
+    def app_path(self, base_path: str | None, path: str) -> str:
+        """Where the application serves another path of the document. None is this call's base path."""
+        base_path = self.base_path if base_path is None else base_path
+        return self.root + base_path.removeprefix(self.stripped) + path
 
 
 class Routes:
@@ -52,26 +55,27 @@ class Routes:
         self._literals = _literals([*groups, *(operation.path for operation in api.operations)])
         self._by_shape: dict[tuple[str | None, ...] | None, tuple[GuardedRoute, str]] = {}
         self.credentials: frozenset[Slot] = frozenset(map(slot_of, api.schemes))
+        self.has_reads = any(route.reads for route in self._routes.values())
 
-    def match(self, scope: Message) -> RouteMatch | None:
-        method, root = scope["method"], scope.get("root_path")
+    def match(self, scope: Message, own_root: str = "") -> RouteMatch | None:
+        """Servers differ on whether the path includes `root_path`, and documents on whether `servers` does.
+
+        `own_root` is the `root_path` that the application will put into the scope itself.
+        """
+        method, root = scope["method"], own_root or scope.get("root_path")
         root = quote(root.rstrip("/"), _PATH_SAFE) if root else ""
         for path in self._spellings(scope):
             if root and _is_under(path, root) and (found := self._find(method, root, path[len(root) :])):
                 return found
             if found := self._find(method, "", path):
                 return found
+            if root and (found := self._find(method, "", root + path)) and _is_under(found.base_path, root):
+                found.stripped = root
+                return found
         return None
 
     def base_path_of_read(self, target: str) -> str | None:
         return next((base for base, router in self._routers if router.match("GET", target)), None)
-
-    @cached_property
-    def carried_headers(self) -> frozenset[str]:
-        """Those that the document names as credentials, or as parameters of a GET."""
-        gets = (operation for operation in self.api.operations if operation.method == "GET")
-        names = {one.name.lower() for get in gets for one in get.parameters if one.place == "header"}
-        return frozenset(names | {name for place, name in self.credentials if place == "header"})
 
     def _spellings(self, scope: Message) -> tuple[str, ...]:
         raw = (scope.get("raw_path") or b"").decode("latin-1")
@@ -107,10 +111,6 @@ def _literals(paths: list[str]) -> dict[str, str]:
     if any("{}" in one for one in segments):
         return {}
     return {one: one for one in (*segments, *map(unquote, segments))}
-
-
-def may_carry(header: str) -> bool:
-    return not header.startswith(_NOT_CARRIED)
 
 
 def _is_under(path: str, prefix: str) -> bool:

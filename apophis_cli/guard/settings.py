@@ -15,6 +15,9 @@ class GuardSettings:
     max_body: int
     max_reads: int
     read_timeout: float
+    forward_headers: tuple[str, ...]
+    withhold_headers: tuple[str, ...]
+    overlap: str
 
     def __post_init__(self) -> None:
         if not 0 <= self.sample <= 1:
@@ -22,3 +25,7 @@ class GuardSettings:
         for name in ("max_body", "max_reads", "read_timeout"):
             if not getattr(self, name) >= 0:
                 raise UsageError(f"{name} must be 0 or more, not {getattr(self, name)}")
+        if self.overlap not in ("related", "any"):
+            raise UsageError(f"overlap is 'related' or 'any', not {self.overlap!r}")
+        if both := set(map(str.lower, self.forward_headers)) & set(map(str.lower, self.withhold_headers)):
+            raise UsageError(f"the header {min(both)} cannot be both forwarded and withheld")

@@ -14,6 +14,10 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, Field
 
 from apophis_cli.guard.middleware import ContractGuard
+from apophis_cli.guard.proxy.app import Proxy
+from apophis_cli.guard.proxy.client_connection import ClientConnection
+from apophis_cli.guard.proxy.upstream import Upstream
+from apophis_cli.wire.hosting import serving_in_thread
 from tests.support import APOPHIS, environment
 
 TOKEN = "a-good-token"
@@ -177,3 +181,13 @@ def proxying(spec, upstream, *flags, log="json"):
         proxied.output = output.read()
     assert process.returncode == 0 and "Traceback" not in proxied.errors, proxied.errors
     proxied.events = [json.loads(line) for line in proxied.output.splitlines() if log == "json"]
+
+
+@contextlib.contextmanager
+def proxy_thread(spec, upstream, *, rewrite_host=False, **options):
+    """The proxy without its command, which takes a second to start."""
+    events = []
+    server = Upstream(upstream, timeout=60, tls_verify=True, rewrite_host=rewrite_host)
+    proxy = Proxy(server, spec, log=lambda event: events.append(event.as_json()), **options)
+    with serving_in_thread(proxy, http=ClientConnection) as url:
+        yield Proxied(url, events=events)

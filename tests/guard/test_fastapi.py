@@ -33,9 +33,10 @@ def test_enforcing_keeps_a_false_precondition_from_the_handler():
     lend(state), lend(state)
     answers = [lend(state), lend(state, book=9), lend(state, book=2, days=31), lend(state, book=2, days=0)]
     assert [answer.status_code for answer in answers] == [409, 404, 400, 400]
+    assert answers.pop(1).json() == {"detail": "Not Found"}  # the application's own
     assert {answer.headers["content-type"] for answer in answers} == {"application/problem+json"}
-    assert answers[2].json()["clause"] == "request_body(this).days <= 30"
-    assert answers[3].json()["errors"][0]["at"] == "body.days"
+    assert answers[1].json()["clause"] == "request_body(this).days <= 30"
+    assert answers[2].json()["errors"][0]["at"] == "body.days"
     assert state.lent == 2
     assert [event.enforced for event in state.events] == [409, 404, 400, 400]
 
@@ -241,3 +242,25 @@ def test_the_whole_application_can_be_wrapped():
     guard, events = guarded(library("wrong-book", sample=0).app, None)
     call(guard, "GET", "/books/1", token=TOKEN)
     assert titles(events) == ["postcondition broken"]
+
+
+@pytest.mark.parametrize("prefix", ["", "/api"])
+@pytest.mark.parametrize("given", [False, True])
+def test_an_application_behind_a_root_path_is_checked(prefix, given):
+    """A gateway may take the prefix off or leave it on, and the document's `servers` may have it."""
+    state = library("over-lending", sample=0)
+    state.app.root_path = "/api"
+    spec = state.app.openapi() | {"servers": [{"url": "/api"}]} if given else None
+    guard, _ = guarded(state.app, spec, enforce=True)
+    answers = [call(guard, "POST", f"{prefix}/books/1/loans", json={"days": 1}) for _ in range(3)]
+    assert [answer.status_code for answer in answers] == [201, 201, 409]
+
+
+def test_a_guard_in_front_of_mounted_applications_goes_by_their_documents():
+    outer, middle, events = FastAPI(), FastAPI(), []
+    middle.mount("/library", library("over-lending", sample=0).app)
+    outer.mount("/v1", middle)
+    outer.add_middleware(ContractGuard, log=events.append, enforce=True)
+    answers = [call(outer, "POST", "/v1/library/books/1/loans", json={"days": 1}) for _ in range(3)]
+    assert [answer.status_code for answer in answers] == [201, 201, 409]
+    assert [event.target for event in events] == ["/v1/library/books/1/loans"]

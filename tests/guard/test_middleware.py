@@ -235,3 +235,44 @@ def test_the_text_log_is_inert_and_folds_what_repeats():
         "✗ postcondition broken",
         "? clause unknown",
     ]
+
+
+def error_schema(**members):
+    schema = {
+        "type": "object",
+        "required": list(members),
+        "properties": members,
+        "additionalProperties": False,
+    }
+    return {"description": "", "content": {"application/json": {"schema": schema}}}
+
+
+def test_a_refusal_has_the_shape_that_the_operation_documents():
+    fault = {"type": "object", "required": ["message"], "properties": {"message": {"type": "string"}}}
+    replies = {"400": error_schema(code={"type": "integer"}, errors={"type": "array", "items": fault})}
+    spec = document({"POST /a": {"x-requires": ["1 > 2"], "responses": replies}})
+    answer = call(guarded(FINE, spec, enforce=True)[0], "POST", "/a")
+    assert (answer.status_code, answer.headers["content-type"]) == (400, "application/json")
+    assert answer.json() == {
+        "code": 400,
+        "errors": [{"message": "A precondition of POST /a is false. 1 > 2"}],
+    }
+
+
+@pytest.mark.parametrize(
+    ("reply", "body"), [({"description": ""}, "gone"), (error_schema(code={"type": "integer"}), "code")]
+)
+def test_a_missing_resource_gets_the_applications_404_whatever_the_clause_read(reply, body):
+    seen = []
+
+    def respond(scope, _):
+        seen.append(scope["method"])
+        return (404, {"gone": True}) if scope["path"] == "/a/7" else (200, {"open": False})
+
+    key = {"parameters": [{"name": "id", "in": "path", "required": True, "schema": {"type": "integer"}}]}
+    action = {"x-requires": ["response_body(GET /shop).open"], "responses": {"404": reply}}
+    spec = document({"GET /a/{id}": key, "POST /a/{id}/pay": key | action, "GET /shop": {}})
+    guard, _ = guarded(answering(respond), spec, enforce=True)
+    missing, closed = call(guard, "POST", "/a/7/pay"), call(guard, "POST", "/a/8/pay")
+    assert (missing.status_code, list(missing.json()), closed.status_code) == (404, [body], 409)
+    assert "POST" not in seen

@@ -8,7 +8,7 @@ import httpx
 import pytest
 
 from apophis_cli.demo import server as demo
-from tests.guard.helpers import document, json_body, proxying
+from tests.guard.helpers import document, json_body, proxy_thread, proxying
 from tests.support import apophis, serving
 
 CALLER = demo.SCOPES["a"]["headers"]
@@ -119,10 +119,8 @@ def test_traffic_passes_as_it_came_but_for_the_hop_by_hop_headers(spec):
         seen.append(until(link, b"}"))
         link.sendall(b"HTTP/1.1 200 OK\r\nConnection: close, x-hop\r\nX-Hop: 1\r\n" + kept + b"\r\n" + body)
 
-    with scripted(upstream) as url, proxying(spec, url) as proxy, connect(proxy.url) as link:
-        link.sendall(
-            head + b"connection: x-hop\r\nx-hop: 1\r\nte: trailers\r\nproxy-authorization: x\r\n" + rest
-        )
+    with scripted(upstream) as url, proxy_thread(spec, url) as proxy, connect(proxy.url) as link:
+        link.sendall(head + b"connection: x-hop\r\nx-hop: 1\r\nte: gzip\r\nproxy-authorization: x\r\n" + rest)
         assert until(link, body) == b"HTTP/1.1 200 OK\r\n" + kept + b"\r\n" + body
     assert seen == [head + rest]
     assert [event["title"] for event in proxy.events] == ["postcondition broken"]
@@ -144,7 +142,7 @@ def test_streams_pass_both_ways_and_end_when_a_side_leaves(spec):
         until(link, b"\r\n\r\n")
         link.sendall(chunked + b"4\r\ntick\r\n")
 
-    with scripted(endless, cut) as url, proxying(spec, url) as proxy:
+    with scripted(endless, cut) as url, proxy_thread(spec, url) as proxy:
         with connect(proxy.url) as link:
             link.sendall(
                 b"POST /upload HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: chunked\r\n\r\n3\r\none\r\n"
@@ -161,7 +159,7 @@ def test_streams_pass_both_ways_and_end_when_a_side_leaves(spec):
 def test_an_upstream_that_is_down_gives_a_502_that_says_so(spec):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        with proxying(spec, f"http://127.0.0.1:{unused.getsockname()[1]}", "--enforce") as proxy:
+        with proxy_thread(spec, f"http://127.0.0.1:{unused.getsockname()[1]}", enforce=True) as proxy:
             answer = httpx.get(f"{proxy.url}/a")
     assert (answer.status_code, answer.headers["content-type"]) == (502, "application/problem+json")
     assert answer.json()["detail"] == "The upstream is down: connection refused."
@@ -196,3 +194,73 @@ def test_a_broken_formula_stops_the_proxy_before_it_listens(spec):
     spec.write_text(json.dumps(document({"GET /a": {"x-ensures": ["1 +"]}})))
     done = apophis("proxy", spec, "--upstream", "http://127.0.0.1:1")
     assert done.returncode == 2 and "broken formula" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("target", "is_ok"), [(b"/a/1", b"true"), (b"/elsewhere", b"true"), (b"/a/1", b"false")]
+)
+def test_trailers_pass_both_ways(spec, target, is_ok):
+    head = b"Content-Type: application/json\r\nTransfer-Encoding: chunked\r\nTrailer: X-Sum\r\n\r\n"
+    body, seen = b'{"ok": %b}' % is_ok, []
+
+    def upstream(link):
+        seen.append(until(link, b"X-Sum: up\r\n\r\n"))
+        link.sendall(b"HTTP/1.1 200 OK\r\n" + head + b"%x\r\n%b\r\n" % (len(body), body))
+        link.sendall(b"0;a=b:c\r\nX-Sum: down\r\nHost: no\r\nX-Sum: 0\r\n\r\n")
+
+    with (
+        scripted(upstream) as url,
+        proxy_thread(spec, url, enforce_writes=True) as proxy,
+        connect(proxy.url) as link,
+    ):
+        link.sendall(b"POST %b HTTP/1.1\r\nHost: a\r\nTE: trailers\r\n" % target + head)
+        link.sendall(b"2\r\n{}\r\n0\r\nX-Sum: up\r\n\r\n")
+        if is_ok == b"true":
+            answer = until(link, b"0\r\n\r\n")
+            assert (
+                answer.endswith(body + b"\r\n0\r\nX-Sum: down\r\nX-Sum: 0\r\n\r\n")
+                and b"Trailer: X-Sum" in answer
+            )
+        else:
+            assert until(link, b"}").startswith(b"HTTP/1.1 500")
+    assert seen[0].endswith(b"{}\r\n0\r\nX-Sum: up\r\n\r\n") and b"te: trailers" in seen[0]
+
+
+HANDSHAKE = (
+    b"GET %b HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Key: k\r\n\r\n"
+)
+
+
+@pytest.mark.parametrize("target", [b"/a", b"/live"])
+@pytest.mark.parametrize("closer", ["client", "upstream"])
+def test_a_websocket_passes_until_either_side_closes(spec, target, closer):
+    accepted = (
+        b"HTTP/1.1 101 Switching Protocols\r\nUpgrade: websocket\r\nConnection: Upgrade\r\n\r\n\x81\x02hi"
+    )
+    frames, seen = bytes(range(255)) * 2000 + b"\xff", []
+
+    def upstream(link):
+        seen.append(until(link, b"\r\n\r\n"))
+        link.sendall(accepted)
+        link.sendall(until(link, b"\xff"))
+        if closer == "client":
+            seen.append(link.recv(1))
+
+    with scripted(upstream) as url, proxy_thread(spec, url) as proxy, connect(proxy.url) as link:
+        link.sendall(HANDSHAKE % target)
+        assert until(link, b"hi") == accepted
+        link.sendall(frames)
+        assert until(link, b"\xff") == frames
+        assert closer == "client" or link.recv(1) == b""
+    assert b"upgrade: websocket" in seen[0] and b"sec-websocket-key: k" in seen[0]
+    assert seen[1:] == ([b""] if closer == "client" else [])
+    assert [event for event in proxy.events if event["kind"] != "unchecked"] == []
+
+
+def test_a_handshake_is_checked_like_any_request_and_may_be_declined(spec):
+    spec.write_text(json.dumps(document({"GET /a": {"x-requires": ["F"]}})))
+    with serving(lambda seen: (403, {})) as upstream, proxy_thread(spec, upstream.url, enforce=True) as proxy:
+        for target, status in ((b"/a", b"400"), (b"/live", b"403")):
+            with connect(proxy.url) as link:
+                link.sendall(HANDSHAKE % target)
+                assert until(link, b"}").split()[1] == status

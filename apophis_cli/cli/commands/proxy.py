@@ -62,6 +62,17 @@ def proxy(
     rewrite_host: Annotated[
         bool, typer.Option("--rewrite-host", help="Send the upstream's own name as the Host header.")
     ] = False,
+    forward_headers: Annotated[
+        list[str] | None,
+        typer.Option("--forward-header", metavar="NAME", help="Always repeat it on reads. Repeatable."),
+    ] = None,
+    withhold_headers: Annotated[
+        list[str] | None,
+        typer.Option("--withhold-header", metavar="NAME", help="Never repeat it on reads. Repeatable."),
+    ] = None,
+    overlap: Annotated[
+        Literal["related", "any"], typer.Option(help="Which overlapping writes make a read unknown.")
+    ] = "related",
     overlays: Overlays = None,
     allow_remote_refs: AllowRemoteRefs = False,
 ) -> None:
@@ -90,6 +101,9 @@ def proxy(
         max_body=max_body,
         max_reads=max_reads,
         read_timeout=read_timeout,
+        forward_headers=forward_headers or (),
+        withhold_headers=withhold_headers or (),
+        overlap=overlap,
     )
     doing = "Enforcing" if enforce or enforce_writes else "Observing"
     destination = server.address.origin.url + server.address.path
@@ -109,19 +123,14 @@ def _refuse_broken(api: Api) -> None:
 
 def _serve(guard: Proxy, log: Log, host: str, port: int, heading: str) -> None:
     """Standard output holds the log and nothing else."""
-    from apophis_cli.report.text import count
+    from apophis_cli.guard.proxy.client_connection import ClientConnection
     from apophis_cli.wire.hosting import listen, serve, url_of
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with listen(host, port) as listener:
         typer.echo(f"{heading}\nListening on {url_of(listener)}", err=True)
         try:
-            serve(guard, listener)
+            serve(guard, listener, http=ClientConnection)
         finally:
             log.flush()
-            counts = guard.counts
-            typer.echo(
-                f"Checked {counts['checked']:,} of {count(counts['requests'], 'request')}: "
-                f"{count(counts['violation'], 'violation')}, {counts['unchecked']:,} marked unchecked",
-                err=True,
-            )
+            typer.echo(guard.summary(), err=True)

@@ -21,9 +21,9 @@ async def is_unauthenticated(api: Api, call: Call, reader: AppReader) -> bool:
     present = carried(call.request)
     is_missing = not any(all(slot_of(one) in present for one in schemes) for schemes in operation.security)
     probe = _probe(api, call)
-    status = await reader.status_of(probe) if probe else 0
-    if status == 401 or 200 <= status < 300:
-        return status == 401
+    response = await reader.response_to(probe) if probe else None
+    if response and (response.status == 401 or response.ok):
+        return response.status == 401
     return is_missing or (reader.denied and operation.secured)
 
 

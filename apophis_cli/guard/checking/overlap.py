@@ -1,36 +1,61 @@
-"""Notices when other writes overlap a call, which makes its reads unreliable."""
+"""Notices when another write overlaps a call and may have changed what the call's reads show."""
 
 from __future__ import annotations
 
 import asyncio
 import time
+from collections import deque
+
+from apophis_cli.guard.checking.footprints import Footprint, FootprintModel
+from apophis_cli.wire.messages import Response
+
+_REMEMBERED = 2048  # a call that outlasts so many writes counts as overlapped by them all
+_POLL_SECONDS = 0.005
 
 
-class WriteCounter:
-    """Counts the writes that reach the application, checked or not."""
+class WriteLog:
+    """The writes that reach the application, checked or not."""
 
     def __init__(self) -> None:
-        self.started = 0
-        self.active = 0
+        self.active: set[Footprint] = set()
+        self.count = 0
+        self._recent: deque[Footprint] = deque(maxlen=_REMEMBERED)
 
-    async def wait_until_idle(self, seconds: float) -> None:
-        """Waits at most so long for a moment with no write. It polls, so it is tied to no event loop."""
-        deadline = time.monotonic() + seconds
-        while self.active and time.monotonic() < deadline:
-            await asyncio.sleep(0.005)
+    def start(self, write: Footprint) -> None:
+        self.active.add(write)
+        self._recent.append(write)
+        self.count += 1
+
+    def end(self, write: Footprint) -> None:
+        self.active.discard(write)
+
+    def since(self, count: int) -> list[Footprint]:
+        """Those that started after the first `count`."""
+        if self.count - count > _REMEMBERED:
+            return [Footprint()]
+        return [self._recent[-back] for back in range(1, self.count - count + 1)]
 
 
 class ReadWindow:
     """The time since a call's first read."""
 
-    def __init__(self, writes: WriteCounter) -> None:
-        self._writes = writes
-        self._expected = -1 if writes.active else writes.started
+    def __init__(self, log: WriteLog, model: FootprintModel | None) -> None:
+        """With no `model`, any write disturbs any read."""
+        self._log, self._model = log, model
+        self._active_at_first, self._count_at_first = list(log.active), log.count
+        self.own_write: Footprint | None = None
 
-    def allow_own_write(self) -> None:
-        if self.quiet:
-            self._expected += 1
+    def disturbing(self, target: str, response: Response | None = None) -> list[Footprint]:
+        """The other writes of this time that may have changed what the target shows."""
+        writes = [*self._active_at_first, *self._log.since(self._count_at_first)]
+        others = [write for write in writes if write is not self.own_write]
+        if not others or self._model is None:
+            return others
+        extent = self._model.of_read(target, response)
+        return [write for write in others if write.touches(self._model, extent)]
 
-    @property
-    def quiet(self) -> bool:
-        return self._writes.started == self._expected
+    async def wait_for(self, writes: list[Footprint], seconds: float) -> None:
+        """Waits at most so long until they have ended. It polls, so it is tied to no event loop."""
+        deadline = time.monotonic() + seconds
+        while not self._log.active.isdisjoint(writes) and time.monotonic() < deadline:
+            await asyncio.sleep(_POLL_SECONDS)

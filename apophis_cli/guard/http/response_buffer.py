@@ -93,7 +93,7 @@ class ResponseBuffer:
         self._size += len(message.get("body", b""))
         if not message.get("more_body"):
             self._is_whole, self._ended = True, time.monotonic()
-            if not self._guarded.route.reads_after:
+            if not self._guarded.reads_afterwards:
                 return True
             self._release_within(HANDLER_SECONDS)
             return False

@@ -10,16 +10,14 @@ import httpx
 
 from apophis_cli.errors import ServerError, UsageError
 from apophis_cli.guard.http.headers import SAFE_METHODS
-from apophis_cli.net.tls import tls_context
+from apophis_cli.guard.http.internal_get import OWN_READ
+from apophis_cli.guard.proxy.client_connection import UPGRADE
+from apophis_cli.guard.proxy.trailers import enable_trailers, end_request_with, trailers_of
+from apophis_cli.net.settings import ConnectionSettings
+from apophis_cli.net.transport import async_transport
 from apophis_cli.wire.address import Address, parse_base_url
-from apophis_cli.wire.asgi import HeaderLines, Message, Receive, Send
-from apophis_cli.wire.settings import ClientSettings
+from apophis_cli.wire.asgi import HeaderLines, Message, Receive, Send, end_to_end
 
-# RFC 9110, section 7.6.1
-_HOP_BY_HOP = frozenset(
-    b"connection keep-alive proxy-connection proxy-authenticate proxy-authorization te trailer "
-    b"transfer-encoding upgrade".split()
-)
 _CONNECT_SECONDS = 10.0
 _IDLE_SECONDS = 1.0  # less than servers keep an idle connection, so that none is closed under a write
 
@@ -34,16 +32,6 @@ class _ClientLeft(Exception):
     pass
 
 
-def end_to_end(lines: HeaderLines) -> list[tuple[bytes, bytes]]:
-    """The headers that are not for one connection only, in their order and with their repeats."""
-    named = [(name.lower(), name, value) for name, value in lines]
-    listed = b",".join(value for key, _, value in named if key == b"connection").lower().split(b",")
-    dropped = {*_HOP_BY_HOP, *map(bytes.strip, listed)} - {b"content-length", b"host"}
-    if any(key == b"transfer-encoding" for key, _, _ in named):
-        dropped.add(b"content-length")  # RFC 9112, section 6.3
-    return [(name, value) for key, name, value in named if key not in dropped]
-
-
 class Upstream:
     """Redirects, cookies and compressed bodies pass as they are. Trouble is an UpstreamError."""
 
@@ -51,13 +39,11 @@ class Upstream:
         self.address = _address(url)
         self._url = httpx.URL(self.address.origin.url)
         self._timeout, self._rewrite_host = timeout, rewrite_host
-        is_tls = self.address.origin.scheme == "https"
-        self._transport = httpx.AsyncHTTPTransport(
-            verify=tls_context(ClientSettings(tls_verify=tls_verify)) if is_tls else False,
-            limits=httpx.Limits(
-                max_connections=None, max_keepalive_connections=32, keepalive_expiry=_IDLE_SECONDS
-            ),
+        limits = httpx.Limits(
+            max_connections=None, max_keepalive_connections=32, keepalive_expiry=_IDLE_SECONDS
         )
+        self._transport = async_transport(str(self._url), ConnectionSettings(tls_verify=tls_verify), limits)
+        enable_trailers(self._transport)
 
     async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
         try:
@@ -65,15 +51,15 @@ class Upstream:
         except _ClientLeft:
             return
         try:
-            headers = end_to_end(response.headers.raw)
-            await send({"type": "http.response.start", "status": response.status_code, "headers": headers})
-            is_whole = await _relay(response, receive, send)
+            if response.status_code == httpx.codes.SWITCHING_PROTOCOLS:
+                stream = response.extensions["network_stream"]
+                await send({"type": UPGRADE, "headers": response.headers.raw, "stream": stream})
+            else:
+                await _relay(response, scope, receive, send)
         except httpx.HTTPError:
             raise UpstreamError("The upstream broke off its answer.") from None
         finally:
             await response.aclose()
-        if is_whole:
-            await send({"type": "http.response.body", "body": b""})
 
     async def _answer(self, scope: Message, receive: Receive) -> httpx.Response:
         try:
@@ -130,13 +116,36 @@ class _Upload(httpx.AsyncByteStream):
             self._limit.reschedule(asyncio.get_running_loop().time() + self._seconds)
             more = message.get("more_body", False)
             yield message.get("body", b"")
+        end_request_with(_allowed_trailers(message.get("trailers", ())))
 
 
-async def _relay(response: httpx.Response, receive: Receive, send: Send) -> bool:
+async def _relay(response: httpx.Response, scope: Message, receive: Receive, send: Send) -> None:
+    status, headers = response.status_code, end_to_end(response.headers.raw)
+    has_body = scope["method"] != "HEAD" and status not in (204, 304)
+    has_trailers = has_body and "transfer-encoding" in response.headers and OWN_READ not in scope
+    await send(
+        {"type": "http.response.start", "status": status, "headers": headers, "trailers": has_trailers}
+    )
+    if not await _relay_body(response, receive, send):
+        return
+    trailers = _allowed_trailers(trailers_of(response)) if has_trailers else []
+    await response.aclose()  # frees the connection for the guard's reads
+    await send({"type": "http.response.body", "body": b""})
+    if has_trailers:
+        await send({"type": "http.response.trailers", "headers": trailers})
+
+
+def _allowed_trailers(lines: HeaderLines) -> list[tuple[bytes, bytes]]:
+    """RFC 9110, 6.5.1: none that frames or routes a message."""
+    return [line for line in end_to_end(lines) if line[0].lower() not in (b"content-length", b"host")]
+
+
+async def _relay_body(response: httpx.Response, receive: Receive, send: Send) -> bool:
     """False if the client left first, which is the only end that an endless stream has."""
 
     async def copy() -> None:
-        async for chunk in response.aiter_raw():
+        assert isinstance(response.stream, httpx.AsyncByteStream)
+        async for chunk in response.stream:  # not `aiter_raw`, which hands the connection on at its end
             await send({"type": "http.response.body", "body": chunk, "more_body": True})
 
     async def listen() -> None:

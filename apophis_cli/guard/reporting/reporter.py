@@ -11,12 +11,18 @@ from apophis_cli.check.precondition import Precondition
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.world import Call
 from apophis_cli.formula.analysis import reads
-from apophis_cli.guard.http.problem_response import ProblemResponse
+from apophis_cli.guard.http.own_response import (
+    OwnResponse,
+    documented_response,
+    relayed_response,
+)
 from apophis_cli.guard.reporting.events import GuardEvent
 from apophis_cli.guard.reporting.secrets import Secrets
+from apophis_cli.spec.api import Operation
 from apophis_cli.values import Json, pointer_text
 from apophis_cli.wire.auth.credentials import Slot
 from apophis_cli.wire.auth.scopes import scope_from_headers
+from apophis_cli.wire.codec.decode import body_value
 from apophis_cli.wire.messages import Response
 
 _LONGEST = 1000
@@ -49,9 +55,12 @@ class Reporter:
     def unchecked(self, title: str, message: str) -> GuardEvent:
         return replace(self._event, title=title, message=self._masked(message))
 
-    def refusal(self, before: Precondition, problem: Problem) -> ProblemResponse:
-        """For a false precondition."""
-        members: dict[str, Json] = {"check": "precondition", "operation": self._call.operation.name}
+    def refusal(self, before: Precondition, problem: Problem, not_found: Response | None) -> OwnResponse:
+        """For a false precondition. `not_found` is the application's answer to a read of the resource."""
+        operation = self._call.operation
+        if not_found and _fits(operation, not_found):
+            return relayed_response(not_found)
+        members: dict[str, Json] = {"check": "precondition", "operation": operation.name}
         if before.mismatches:
             members["errors"] = [
                 {"at": self._masked(pointer_text(mismatch.pointer)), "detail": self._masked(mismatch.message)}
@@ -59,9 +68,10 @@ class Reporter:
             ]
         else:
             members["clause"] = self._formula(problem)
-        return ProblemResponse(_status(before), self._masked(problem.message), members)
+        status = not_found.status if not_found else _status(before)
+        return documented_response(operation, status, self._masked(problem.message), members)
 
-    def failure(self, problem: Problem, *, written: bool) -> ProblemResponse:
+    def failure(self, problem: Problem, *, written: bool) -> OwnResponse:
         """For a false postcondition or invariant."""
         name = self._call.operation.name
         members: dict[str, Json] = {
@@ -72,7 +82,7 @@ class Reporter:
         detail = f"The answer to {name} broke its contract, and was withheld."
         if written:
             detail += " The write was not undone: check before sending it again."
-        return ProblemResponse(500, detail, members)
+        return documented_response(self._call.operation, 500, detail, members)
 
     @cached_property
     def _event(self) -> GuardEvent:
@@ -116,10 +126,17 @@ def _status(before: Precondition) -> int:
         return 415
     if before.mismatches or clause is None or not reads(clause.tree):
         return 422 if "422" in call.operation.replies and "400" not in call.operation.replies else 400
-    path = call.request.target.partition("?")[0] + "/"
-    addressed = (read for target, read in before.world.reads.seen.items() if path.startswith(target + "/"))
-    may_create = call.operation.method == "PUT" and "201" in call.operation.replies
-    return 404 if not may_create and any(read.status in (404, 410) for read in addressed) else 409
+    return 400 if "400" in call.operation.replies and not call.operation.reply(409) else 409
+
+
+def _fits(operation: Operation, response: Response) -> bool:
+    """Whether the operation could have given this response itself."""
+    reply = operation.reply(response.status)
+    if response.cut:
+        return False
+    return not (reply and reply.contents) or reply.contents[0].schema.is_valid(
+        body_value(response), "response"
+    )
 
 
 def _one_line(text: str) -> str:

@@ -8,6 +8,8 @@ from functools import cached_property
 
 from apophis_cli.check.world import Call, CallWorld, ReadCache
 from apophis_cli.formula.evaluation.evaluate import judge
+from apophis_cli.generate.error_bodies import error_body
+from apophis_cli.generate.schema_fitting import SchemaFitter, allows
 from apophis_cli.mock.standin.contracts.enforcer import Enforcer, SettableValue
 from apophis_cli.mock.standin.data.addressing import ResolvedCall
 from apophis_cli.mock.standin.data.keys import key_member
@@ -16,8 +18,7 @@ from apophis_cli.mock.standin.data.writes import WriteResult, remove_row
 from apophis_cli.mock.standin.document_index import DocumentIndex
 from apophis_cli.mock.standin.refusal import MISSING
 from apophis_cli.mock.standin.responses.bodies import ResponseBody, batch_body, location_of, success_body
-from apophis_cli.mock.standin.responses.encoding import content_of, error_body, headers_of, response_of
-from apophis_cli.mock.standin.schema_fitting import SchemaFitter, allows
+from apophis_cli.mock.standin.responses.encoding import content_of, headers_of, response_of
 from apophis_cli.model.envelopes import success_schema
 from apophis_cli.spec.api import Clause, Operation
 from apophis_cli.spec.routes import shape_of

@@ -25,7 +25,7 @@ from apophis_cli.formula.syntax.tree import (
     Unary,
     walk,
 )
-from apophis_cli.mock.standin.schema_fitting import sample
+from apophis_cli.generate.schema_fitting import sample
 from apophis_cli.spec.schemas.schema import Schema, schema_of
 from apophis_cli.values import ABSENT, Json, Pointer, is_number
 

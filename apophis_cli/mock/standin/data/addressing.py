@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from apophis_cli.check.world import Call
+from apophis_cli.generate.schema_fitting import SchemaFitter
 from apophis_cli.mock.standin.data.keys import key_member
 from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, ancestor_tags, id_of
 from apophis_cli.mock.standin.document_index import DocumentIndex
 from apophis_cli.mock.standin.refusal import MISSING, Refusal
-from apophis_cli.mock.standin.schema_fitting import SchemaFitter
 from apophis_cli.model.graph.nodes import OperationModel, PathLevel, ResourceKind
 from apophis_cli.values import Json, value_at
 from apophis_cli.wire.codec.styles import plain_text

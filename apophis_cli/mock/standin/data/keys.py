@@ -3,8 +3,8 @@
 import uuid
 from collections.abc import Iterator, Sequence
 
+from apophis_cli.generate.schema_fitting import sample
 from apophis_cli.generate.values.plausible import nearest, vary
-from apophis_cli.mock.standin.schema_fitting import sample
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.spec.schemas.schema import ANYTHING, Schema, types_of
 from apophis_cli.values import Json

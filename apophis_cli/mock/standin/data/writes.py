@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 
 from apophis_cli.formula.syntax.tree import Access, Binary, Constant, Member, Node, Previous, children
+from apophis_cli.generate.schema_fitting import SchemaFitter, folded, storable, timestamp_for
 from apophis_cli.heuristics.mocking import CHANGE_TIME
 from apophis_cli.mock.standin.data.addressing import ResolvedCall, describe
 from apophis_cli.mock.standin.data.keys import fits_path, key_member, new_keys
@@ -15,7 +16,6 @@ from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, id_of, ke
 from apophis_cli.mock.standin.refusal import CONFLICT, INVALID, MISSING, Refusal
 from apophis_cli.mock.standin.responses.bodies import storage_of_part
 from apophis_cli.mock.standin.responses.lists import listed_rows
-from apophis_cli.mock.standin.schema_fitting import SchemaFitter, folded, storable, timestamp_for
 from apophis_cli.model.envelopes import body_schema, unwrapped_schema
 from apophis_cli.model.graph.infer import prefixes
 from apophis_cli.model.graph.nodes import ResourceKind

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
+from apophis_cli.generate.schema_fitting import SchemaFitter, allows, folded, storable
 from apophis_cli.mock.standin.data.addressing import ResolvedCall
 from apophis_cli.mock.standin.data.tenant_data import SINGLETON, Row, RowPointer, TenantData
 from apophis_cli.mock.standin.responses.lists import listed_rows
 from apophis_cli.mock.standin.responses.paging import RowPage, page_of
-from apophis_cli.mock.standin.schema_fitting import SchemaFitter, allows, folded, storable
 from apophis_cli.model.categories import last_segment
 from apophis_cli.model.envelopes import body_schema, rows_schema, success_schema, unwrapped_schema
 from apophis_cli.model.graph.nodes import ResourceKind

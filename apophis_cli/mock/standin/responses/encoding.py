@@ -1,16 +1,15 @@
-"""Puts a response in the form that the document gives it: status, headers, media type and error body."""
+"""Puts a response in the form that the document gives it: its status, headers and media type."""
 
 from collections.abc import Mapping
 from contextlib import suppress
 
 from apophis_cli.check.world import Call
 from apophis_cli.errors import EncodingError
-from apophis_cli.heuristics.mocking import ERROR_STATUS, ERROR_TEXT, SUCCESS_FLAG
+from apophis_cli.generate.schema_fitting import sample
 from apophis_cli.mock.messages import BODILESS
 from apophis_cli.mock.standin.responses.bodies import ResponseBody
-from apophis_cli.mock.standin.schema_fitting import SchemaFitter, folded, sample
 from apophis_cli.spec.api import Content, Operation, Parameter
-from apophis_cli.spec.schemas.schema import ANYTHING, Schema, members_of, types_of
+from apophis_cli.spec.schemas.schema import ANYTHING
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.codec.bodies import write_body
 from apophis_cli.wire.codec.layout import FRAMING_HEADERS
@@ -19,7 +18,6 @@ from apophis_cli.wire.codec.styles import header_text, plain_text
 from apophis_cli.wire.messages import Response
 
 _ANY_JSON = Content("application/json", ANYTHING)
-_DEEPEST_REASON = 3  # levels of an error's schema in which to look for the member that takes the reason
 
 
 def success_status(operation: Operation, *, created: bool) -> int:
@@ -38,30 +36,6 @@ def content_of(call: Call, status: int, wanted: str | None = None) -> Content | 
     accepted = [essence(label) for label in (wanted or call.request.headers.get("accept", "")).split(",")]
     named = (each for label in accepted for each in reply.contents if essence(each.media_type) == label)
     return next(named, reply.contents[0])
-
-
-def error_body(content: Content | None, status: int, reason: str) -> Json:
-    schema = content.schema if content else ANYTHING
-    return SchemaFitter().fit(schema, _error_members(schema, status, reason, _DEEPEST_REASON))
-
-
-def _error_members(schema: Schema, status: int, reason: str, depth: int) -> Json:
-    types = types_of(schema)
-    if "string" in types or not depth:
-        return reason
-    if "array" in types:
-        return [_error_members(schema.non_null.items or ANYTHING, status, reason, depth - 1)]
-    if not members_of(schema):
-        return {"error": reason}
-    members = {}
-    for name, member in members_of(schema).items():
-        if folded(name) in ERROR_TEXT:
-            members[name] = _error_members(member, status, reason, depth - 1)
-        elif folded(name) in ERROR_STATUS:
-            members[name] = status
-        elif folded(name) in SUCCESS_FLAG:
-            members[name] = False
-    return members
 
 
 def headers_of(operation: Operation, status: int, body: ResponseBody, location: str | None) -> dict[str, str]:

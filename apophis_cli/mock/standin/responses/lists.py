@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from apophis_cli.generate.schema_fitting import folded
 from apophis_cli.heuristics.mocking import (
     CURSOR,
     OFFSET,
@@ -16,7 +17,6 @@ from apophis_cli.heuristics.mocking import (
 from apophis_cli.mock.standin.data.addressing import ResolvedCall, made_up_row
 from apophis_cli.mock.standin.data.keys import new_keys
 from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, id_of, key_tag
-from apophis_cli.mock.standin.schema_fitting import folded
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.naming import noun, words
 from apophis_cli.spec.schemas.schema import members_of

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 from urllib.parse import parse_qsl, urlencode
 
+from apophis_cli.generate.schema_fitting import folded
 from apophis_cli.heuristics.mocking import (
     CURSOR,
     HAS_MORE,
@@ -21,7 +22,6 @@ from apophis_cli.heuristics.vocabulary import Vocabulary
 from apophis_cli.mock.standin.data.addressing import ResolvedCall
 from apophis_cli.mock.standin.data.tenant_data import Row
 from apophis_cli.mock.standin.responses.lists import list_arguments
-from apophis_cli.mock.standin.schema_fitting import folded
 from apophis_cli.spec.schemas.schema import Schema, members_of, types_of
 from apophis_cli.values import ABSENT, Json, is_number
 from apophis_cli.wire.codec.styles import plain_text

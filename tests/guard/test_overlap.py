@@ -1,0 +1,143 @@
+"""Which overlapping writes leave a clause unchecked."""
+
+import asyncio
+import json
+import random
+
+import pytest
+
+from apophis_cli.check.world import Call
+from apophis_cli.guard.checking.footprints import FootprintModel
+from apophis_cli.spec.load import api_from_mapping
+from apophis_cli.spec.routes import Router, parameter_names
+from apophis_cli.wire.codec.decode import decode
+from apophis_cli.wire.messages import Request, Response
+from tests.guard.helpers import answering, client, document, guarded, json_body, titles
+
+BALANCE = "response_body(GET /accounts/{id}).balance"
+
+
+def row(*names):
+    return {"type": "object", "properties": {name: {"type": "integer"} for name in names}}
+
+
+def operation(name, body=None, shows=None, **more):
+    keys = [{"name": key, "in": "path", "required": True, "schema": {}} for key in parameter_names(name)]
+    reply = {"description": "", "content": {"application/json": {"schema": shows or {}}}}
+    return {
+        name: {"parameters": keys, "responses": {"200": reply}} | (json_body(body) if body else {}) | more
+    }
+
+
+def resource(plural, *members):
+    shape = row("id", *members)
+    return (
+        operation(f"POST /{plural}", row(*members), shape)
+        | operation(f"GET /{plural}", shows={"type": "array", "items": shape})
+        | operation(f"GET /{plural}/{{id}}", shows=shape)
+        | operation(f"PUT /{plural}/{{id}}", row(*members), shape)
+        | operation(f"DELETE /{plural}/{{id}}")
+    )
+
+
+DEPOSIT = {"x-ensures": [f"{BALANCE} == previous({BALANCE}) + {{points}}"]}
+SPEC = document(
+    resource("accounts", "balance")
+    | resource("books", "copies")
+    | resource("loans", "bookId")
+    | operation("POST /accounts/{id}/deposit", row("points"), **DEPOSIT)
+    | operation("POST /accounts/{id}/send", row("to"))
+    | operation("POST /reset")
+    | operation("GET /stats")
+)
+
+
+@pytest.mark.parametrize(
+    ("write", "body", "touched", "spared"),
+    [
+        ("POST /accounts/1/deposit", {"points": 2}, "/accounts/1 /accounts /stats", "/accounts/2 /books/2"),
+        ("POST /accounts/01/deposit", {}, "/accounts/1 /accounts/me /accounts/a-slug", "/accounts/10"),
+        ("POST /accounts/1/send", {"to": 2}, "/accounts/1 /accounts/2", "/accounts/3"),
+        ("POST /accounts", {"balance": 3}, "/accounts /accounts/404", "/accounts/3 /books"),
+        ("POST /loans", {"bookId": 5}, "/books/5 /books /loans", "/books/6 /loans/1 /accounts/1"),
+        ("DELETE /loans/1", None, "/loans/1 /books/5 /books/6", "/loans/2 /accounts/2"),
+        ("DELETE /books/5", None, "/books/5 /loans/1 /loans", "/books/6 /accounts"),
+        ("POST /reset", None, "/books/5 /accounts/1 /loans", ""),
+    ],
+)
+def test_a_write_touches_what_the_graph_and_its_request_connect_it_with(write, body, touched, spared):
+    api = api_from_mapping(SPEC)
+    model, (method, target) = FootprintModel(api), write.split()
+    found, _ = Router(api.operations).match(method, target)
+    data = None if body is None else json.dumps(body).encode()
+    request = Request(method, target, {"content-type": "application/json"}, data)
+    footprint = model.of_write(Call(found, request, decode(found, request)), ())
+
+    def touches(read):
+        return footprint.touches(model, model.of_read(read, Response(404 if "404" in read else 200)))
+
+    assert [read for read in f"{touched} {spared}".split() if touches(read)] == touched.split()
+
+
+def bank(miscounted=None):
+    """Each request gives way to the others a few times, before its effect and after."""
+    balances, chance = dict.fromkeys(range(1, 9), 0), random.Random(1)
+
+    def respond(scope, body):
+        key = int(scope["path"].split("/")[2])
+        if scope["method"] == "POST":
+            balances[key] += json.loads(body)["points"] + (1 if key == miscounted else 0)
+        return 200, {"id": key, "balance": balances[key]}
+
+    async def app(scope, receive, send):
+        for _ in range(chance.randrange(5)):
+            await asyncio.sleep(0)
+        await answering(respond)(scope, receive, send)
+        for _ in range(chance.randrange(5)):
+            await asyncio.sleep(0)
+
+    return app
+
+
+def eight_writers(guard, account_of):
+    async def writer(caller, number):
+        for points in range(1, 11):
+            await caller.post(f"/accounts/{account_of(number)}/deposit", json={"points": points})
+
+    async def together():
+        async with client(guard) as caller:
+            await asyncio.gather(*(writer(caller, number) for number in range(1, 9)))
+
+    asyncio.run(together())
+
+
+def test_eight_writers_on_separate_resources_are_all_checked():
+    guard, events = guarded(bank(miscounted=3), SPEC, read_timeout=60)
+    eight_writers(guard, lambda number: number)
+    assert {(event.title, event.target) for event in events} == {
+        ("postcondition broken", "/accounts/3/deposit")
+    }
+    assert (
+        guard.summary()
+        == "Checked 80 of 80 requests: 10 violations, 0 marked unchecked; 100% checked in full"
+    )
+
+
+@pytest.mark.parametrize("sample", [1, 0.5])
+def test_writers_that_share_resources_raise_no_false_violation(sample):
+    guard, events = guarded(bank(), SPEC, sample=sample)
+    eight_writers(guard, lambda number: number % 3 + 1)
+    assert set(titles(events)) == {"overlapping write"}
+    assert guard.counts["complete"] == guard.counts["checked"] - len(events)
+
+
+def test_writes_that_are_not_sampled_disturb_only_their_own_resources():
+    guard, events = guarded(bank(), SPEC, sample=0.5, read_timeout=60)
+    eight_writers(guard, lambda number: number)
+    assert events == [] and guard.counts["complete"] > 0
+
+
+def test_the_user_can_have_any_write_count():
+    guard, events = guarded(bank(), SPEC, overlap="any")
+    eight_writers(guard, lambda number: number)
+    assert set(titles(events)) == {"overlapping write"}
