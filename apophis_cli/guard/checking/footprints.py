@@ -10,7 +10,6 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from typing import NamedTuple
-from urllib.parse import unquote
 
 from apophis_cli.check.world import Call
 from apophis_cli.formula.analysis import ARITHMETIC, call_shape
@@ -23,7 +22,9 @@ from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.spec.api import Api, Operation
 from apophis_cli.spec.routes import Router
 from apophis_cli.values import Json, is_number, leaves, value_at
-from apophis_cli.wire.messages import Response
+from apophis_cli.wire.codec.decode import decode
+from apophis_cli.wire.inputs import Inputs
+from apophis_cli.wire.messages import Request, Response
 
 _UUID = re.compile(r"[0-9a-f]{32}")
 _MOST_VALUES = 500  # a request with more may name any resource
@@ -110,7 +111,7 @@ class FootprintModel:
         """`previous_targets` were read for `previous(...)`, so the call is expected to change them."""
         op = self.graph.model_of(call.operation)
         facts = self._by_operation.get(call.operation) or self._facts(op)
-        path = _resource_keys(op, call.inputs.path)
+        path = _resource_keys(op, call.inputs)
         keys = _possible_keys(call, facts.quantities)
         extents = filter(None, (self.of_read(target, None) for target in previous_targets))
         expected = {resource for extent in extents for resource in extent.path if resource not in path}
@@ -134,7 +135,7 @@ class FootprintModel:
         op = self.graph.model_of(found[0]) if found else None
         if found is None or op is None or not (op.levels or op.lists):
             return None
-        path = _resource_keys(op, {name: unquote(text) for name, text in found[1].items()})
+        path = _resource_keys(op, decode(found[0], Request("GET", target)))
         row_keys: frozenset[str] = frozenset()
         if response and op.lists and not path:
             members = op.lists.key_members or ("id",)
@@ -157,6 +158,8 @@ class FootprintModel:
         found, waiting = set[str](), list(starts)
         while waiting:
             name = waiting.pop()
+            if name not in self.graph.kinds:  # a lookup table
+                continue
             parent = self.graph.kinds[name].parent
             onward = self._refers_to[name] | ({parent} if parent and parent not in on_path else set())
             waiting += onward - found
@@ -168,6 +171,8 @@ class FootprintModel:
         named = {kind.name for reference in op.references for kind in reference.kinds}
         own = on_path | {op.makes.name} if op.makes else on_path
         linked = self._reachable(on_path | named, on_path) | (set(self._promised_kinds(op)) - own - named)
+        # The request names these by another member than the key that a read has.
+        linked |= {reference.kinds[0].name for reference in op.references if reference.member}
         changed = set() if op.verb == "create" else on_path
         dependent = {name for name in self.graph.kinds if not changed.isdisjoint(self._reachable([name], ()))}
         is_visible = op.makes is not None and bool(op.makes.read or op.makes.lists)
@@ -211,9 +216,9 @@ def _quantities(op: OperationModel) -> Iterator[str]:
                     yield term.name
 
 
-def _resource_keys(op: OperationModel, path_values: dict[str, Json]) -> tuple[ResourceKey, ...]:
+def _resource_keys(op: OperationModel, inputs: Inputs) -> tuple[ResourceKey, ...]:
     return tuple(
-        ResourceKey(level.kind.name, level.alias or None, _normalised(path_values.get(level.parameters[-1])))
+        ResourceKey(level.kind.name, level.alias or None, _normalised(level.address(inputs)[-1]))
         for level in op.levels
     )
 
@@ -224,7 +229,7 @@ def _owners(op: OperationModel, call: Call) -> tuple[ResourceKey, ...]:
     owners = []
     for reference in op.references:
         value = value_at(call.inputs.body, reference.pointer[1:]) if reference.pointer[0] == "body" else None
-        if reference.sure and isinstance(value, str | int):
+        if reference.sure and reference.member is None and isinstance(value, str | int):
             owners.append(ResourceKey(reference.kinds[0].name, None, _normalised(value)))
     return tuple(owners)
 

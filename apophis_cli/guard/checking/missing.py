@@ -5,7 +5,6 @@ from __future__ import annotations
 from apophis_cli.check.world import Call, ReadCache
 from apophis_cli.guard.checking.reads import AppReader
 from apophis_cli.model.graph.nodes import Graph
-from apophis_cli.wire.codec.encode import fill_path
 from apophis_cli.wire.messages import Response
 
 _MISSING = (404, 410)
@@ -25,8 +24,8 @@ async def not_found_response(
             return exchange.response
     levels = op.levels[:-1] if may_create else op.levels
     for level in reversed(levels):
-        if level.kind.read and level.kind.path and level.alias is None:
-            target = fill_path(level.kind.path, [call.inputs.path.get(name) for name in level.parameters])
+        if level.kind.read and level.kind.path and level.alias is None and not level.kind.other_keys:
+            target = level.kind.target(None, level.address(call.inputs))
             response = (
                 reads.seen[target].response if target in reads.seen else await reader.response_to(target)
             )

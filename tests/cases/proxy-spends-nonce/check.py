@@ -20,5 +20,5 @@ with rig.serving(Service()) as server:
 violations = len(proxy.events("violation"))
 rig.close(
     proxied == direct == [200, 204] and not violations,
-    f"PUT and DELETE answer {direct} directly and {proxied} through the proxy, {violations} violations logged",
+    f"PUT and DELETE answer {direct} directly and {proxied} through the proxy, {violations} violations",
 )

@@ -46,7 +46,7 @@ def resolve(document: DocumentIndex, call: Call, data: TenantData) -> ResolvedCa
     op = document.graph.model_of(call.operation)
     rows: list[Row] = []
     for level in op.levels:
-        address = [call.inputs.path.get(name) for name in level.parameters]
+        address = list(level.address(call.inputs))
         if row := _find(level, address, rows, data):
             rows.append(row)
         elif not (op.names_its_key and level is op.levels[-1] and level.alias is None):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from apophis_cli.check.contract import contract_of
 from apophis_cli.mock.standin.data.addressing import ResolvedCall, describe
-from apophis_cli.mock.standin.data.tenant_data import TenantData, id_of, key_tag
+from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, id_of, key_tag
 from apophis_cli.mock.standin.refusal import Refusal
 from apophis_cli.model.graph.nodes import EVERY, Reference
 from apophis_cli.values import ABSENT, Json, Pointer, pointer_text, value_at
@@ -31,11 +31,17 @@ def check_references(resolved: ResolvedCall, data: TenantData) -> None:
         return
     for reference in filter(_must_exist, resolved.op.references):
         kind = reference.kinds[0]
-        known = {id_of([row.key]) for row in data.rows(kind.name)}
+        known = {id_of([referring_value(row, reference)]) for row in data.rows(kind.name)}
         for key in _keys_sent(resolved, reference):
             if key is not None and id_of([key]) not in known:
                 reason = f"{pointer_text(reference.pointer)}: there is no {describe(kind, key)}"
                 raise Refusal(_UNKNOWN_REFERENCE, reason)
+
+
+def referring_value(row: Row, reference: Reference) -> Json:
+    """What the reference holds when it names the row."""
+    value = value_at(row.value, (reference.member,)) if reference.member else ABSENT
+    return row.key if value is ABSENT else value
 
 
 def _must_exist(reference: Reference) -> bool:

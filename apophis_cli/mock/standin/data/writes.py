@@ -17,8 +17,8 @@ from apophis_cli.mock.standin.refusal import CONFLICT, INVALID, MISSING, Refusal
 from apophis_cli.mock.standin.responses.bodies import storage_of_part
 from apophis_cli.mock.standin.responses.lists import listed_rows
 from apophis_cli.model.envelopes import body_schema, unwrapped_schema
-from apophis_cli.model.graph.infer import prefixes
 from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.model.graph.paths import prefixes
 from apophis_cli.model.uniqueness import unique_members
 from apophis_cli.naming import KEY_WORDS, Words
 from apophis_cli.spec.routes import parameter_names, shape_of
@@ -125,6 +125,8 @@ def _new_address(
 ) -> list[Json]:
     """The keys of a new row's parents, then its own: the client's if it chose one, else a fresh one."""
     operation, inputs = resolved.call.operation, resolved.call.inputs
+    if resolved.op.names_its_key and resolved.op.subject is kind and resolved.op.levels[-1].alias is None:
+        return list(resolved.op.levels[-1].address(inputs))
     in_path = {
         shape_of(prefix): inputs.path.get(parameter_names(prefix)[-1]) for prefix in prefixes(operation.path)
     }

@@ -17,7 +17,6 @@ from apophis_cli.naming import Words, noun
 from apophis_cli.spec.api import Content
 from apophis_cli.spec.schemas.schema import ANYTHING, Schema, members_of, types_of
 from apophis_cli.values import ABSENT, Json, Pointer, value_at, with_value
-from apophis_cli.wire.codec.encode import fill_path
 
 _FITTER = SchemaFitter()
 
@@ -74,7 +73,7 @@ def location_of(resolved: ResolvedCall, row: Row) -> str | None:
     kind = resolved.document.graph.kinds.get(row.kind)
     if kind is None or not kind.path:
         return None
-    return resolved.call.request.base_path + fill_path(kind.path, row.address)
+    return resolved.call.request.base_path + kind.target(None, row.address)
 
 
 def storage_of_part(resolved: ResolvedCall, data: TenantData, path: str) -> RowPointer:
