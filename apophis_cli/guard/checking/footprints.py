@@ -12,8 +12,9 @@ from itertools import islice
 from typing import NamedTuple
 
 from apophis_cli.check.world import Call
-from apophis_cli.formula.analysis import ARITHMETIC, call_shape
+from apophis_cli.formula.analysis import call_shape
 from apophis_cli.formula.evaluation.world import Unknown
+from apophis_cli.formula.operators import ARITHMETIC
 from apophis_cli.formula.syntax import tree
 from apophis_cli.heuristics.amounts import HOLDINGS, MONEY
 from apophis_cli.heuristics.headers import SELF_KEYS

@@ -3,7 +3,6 @@
 from functools import lru_cache
 
 from apophis_cli.wire.asgi import Message, joined_headers
-from apophis_cli.wire.codec.media import essence
 
 READABLE_CODINGS = frozenset({"identity", "gzip", "x-gzip", "deflate", "br", "zstd"})
 SAFE_METHODS = frozenset({"GET", "HEAD", "OPTIONS", "TRACE", "QUERY"})
@@ -17,10 +16,6 @@ def request_headers(scope: Message) -> dict[str, str]:
         cookies = (value for name, value in scope["headers"] if name.lower() == b"cookie")
         headers["cookie"] = b"; ".join(cookies).decode("latin-1")
     return headers
-
-
-def is_event_stream(headers: dict[str, str]) -> bool:
-    return essence(headers.get("content-type", "")) == "text/event-stream"
 
 
 def declared_length(headers: dict[str, str]) -> int | None:

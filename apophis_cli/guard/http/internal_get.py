@@ -7,9 +7,9 @@ import time
 from urllib.parse import unquote
 
 from apophis_cli.errors import ServerError
-from apophis_cli.guard.http.headers import is_event_stream
 from apophis_cli.net.compression import decompressed
 from apophis_cli.wire.asgi import App, Message, header_lines_of, joined_headers
+from apophis_cli.wire.codec.media import is_event_stream
 from apophis_cli.wire.messages import Response, TransportFailure
 
 # Marks such a request in its ASGI scope, where no client can put anything.

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from apophis_cli.errors import ServerError
 from apophis_cli.guard.checking.guarded_call import GuardedCall
-from apophis_cli.guard.http.headers import declared_length, is_event_stream
+from apophis_cli.guard.http.headers import declared_length
 from apophis_cli.guard.http.request_buffer import WHOLE_KINDS, is_readable, is_too_deep
 from apophis_cli.net.compression import decompressed
 from apophis_cli.wire.asgi import Message, Send, joined_headers

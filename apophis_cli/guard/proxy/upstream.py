@@ -14,7 +14,7 @@ from apophis_cli.guard.http.internal_get import OWN_READ
 from apophis_cli.guard.proxy.client_connection import UPGRADE
 from apophis_cli.guard.proxy.trailers import enable_trailers, end_request_with, trailers_of
 from apophis_cli.net.settings import ConnectionSettings
-from apophis_cli.net.transport import async_transport
+from apophis_cli.net.tls import tls_context
 from apophis_cli.wire.address import Address, parse_base_url
 from apophis_cli.wire.asgi import HeaderLines, Message, Receive, Send, end_to_end
 
@@ -42,7 +42,9 @@ class Upstream:
         limits = httpx.Limits(
             max_connections=None, max_keepalive_connections=32, keepalive_expiry=_IDLE_SECONDS
         )
-        self._transport = async_transport(str(self._url), ConnectionSettings(tls_verify=tls_verify), limits)
+        is_tls = self.address.origin.scheme == "https"  # loading the authorities is slow
+        verify = tls_context(ConnectionSettings(tls_verify=tls_verify)) if is_tls else False
+        self._transport = httpx.AsyncHTTPTransport(verify=verify, limits=limits)
         enable_trailers(self._transport)
 
     async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
