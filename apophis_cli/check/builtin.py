@@ -2,11 +2,16 @@
 
 from apophis_cli.check.definition import Check
 from apophis_cli.check.derived.unique import duplicate_problems
+from apophis_cli.check.response import BODY, HEADERS, MEDIA_TYPE, STATUS
 
 SERVER_ERROR = Check(
     name="server-error", summary="No call gets a 5xx or a dropped connection.", severity="medium"
 )
-AUTH = Check(name="auth", summary="An operation that asks for credentials refuses a call without them.")
+AUTH = Check(
+    name="auth",
+    summary="An operation that asks for credentials refuses a call without them.",
+    is_one_finding=True,
+)
 RACE = Check(name="race", summary="The invariants hold after calls that were sent at once.")
 INVARIANT = Check(name="invariant", summary="Each formula of x-invariants stays true.")
 PRECONDITION = Check(
@@ -20,11 +25,6 @@ RESPONSE = Check(
     name="response",
     summary="Status, headers and body are as documented.",
     severity="low",
-    is_about_shape=True,
-    parts=(
-        "status_code_conformance",
-        "content_type_conformance",
-        "response_headers_conformance",
-        "response_schema_conformance",
-    ),
+    stands_alone=True,
+    parts=(STATUS, MEDIA_TYPE, HEADERS, BODY),
 )

@@ -21,7 +21,11 @@ class Check:
     problems: Callable[[Effect], Iterable[Problem]] | None = None
     # Which resources are read around each call when a problem of this check is sent again.
     observe: Observe = Observe.NAMED
-    # A wrong shape leaves the server's state sound, so it is a finding of its own and the plan goes on.
-    is_about_shape: bool = False
+    # Whether its problems say nothing of the server's state, as a wrong shape does not. Such a problem is
+    # no symptom of another, and the plan goes on after it.
+    stands_alone: bool = False
+    # Whether its problems with one title are one finding, because operations share the code at fault.
+    is_one_finding: bool = False
     # Whether time alone could cause its problem, so that confirming one takes a pause.
     needs_pause: bool = False
+    confirmations: int = 1  # how many times in a row a problem has to show again

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from apophis_cli.formula.evaluation.world import Trace
+from apophis_cli.naming import Words
 from apophis_cli.spec.api import Clause
 from apophis_cli.spec.position import Position
 from apophis_cli.values import Json, Pointer
@@ -49,7 +50,14 @@ class Problem:
     # Problems of one check with the same group are one finding, whatever their operation. Without one, all
     # the low problems with one title are grouped, and any other problem is a finding of its own.
     group: str | None = None
+    former_keys: tuple[str, ...] = ()  # under which version 0.1.0 reported it, besides its own
+    signature: Words | None = None  # for a crash, and only for one: the words of the server's error
+    operation: str | None = None  # whose answer it is about, where that may not be the step's
 
     @property
     def key(self) -> str:
         return f"{self.check}: {self.cause}"
+
+    @property
+    def is_crash(self) -> bool:
+        return self.signature is not None

@@ -1,10 +1,11 @@
-"""The verdict on one exchange, by its precondition and its answer."""
+"""Judges one exchange by its precondition and its answer."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from apophis_cli.check.causes.signature import signature_of
 from apophis_cli.check.contract import contract_of
 from apophis_cli.check.precondition import Judged, Precondition, judge_all
 from apophis_cli.check.problem import Problem
@@ -12,24 +13,25 @@ from apophis_cli.check.response import response_problems
 from apophis_cli.check.world import CallWorld, ReadCache
 from apophis_cli.formula.evaluation.evaluate import judge, trace
 from apophis_cli.formula.syntax.tree import Quantifier
+from apophis_cli.naming import Words
 from apophis_cli.spec.api import Clause, Operation
 from apophis_cli.values import Json, leaves
 from apophis_cli.wire.messages import Exchange, Response, TransportFailure
 
-# These speak of the caller or the moment, not of the request, so no contract can be blamed for them.
-_NOT_THE_REQUESTS_FAULT = frozenset({401, 407, 408, 429})
+# These speak of the caller or the moment, not of the request, so they are never a wrong refusal.
+NOT_THE_REQUESTS_FAULT = frozenset({401, 407, 408, 429})
 _REASON_LENGTH = 160
 
 
 class Verdict(NamedTuple):
     problems: tuple[Problem, ...] = ()
-    judged: Judged = ()
+    judged: Judged = ()  # the clauses that count towards coverage
     succeeded: bool = False
     expected: bool = False  # no success, but a status that `x-ensures` provides for
 
 
 def succeeded(operation: Operation, status: int) -> bool:
-    """A redirect counts where the document lists it."""
+    """Whether the status is a success: any 2xx, or a redirect that the document lists."""
     if 300 <= status < 400:
         return str(status) in operation.replies or "3XX" in operation.replies
     return 200 <= status < 300
@@ -40,55 +42,85 @@ def verdict(before: Precondition, exchange: Exchange, reads: ReadCache, *, schem
     operation, response = before.call.operation, exchange.response
     if response is None:
         return Verdict(answer_problems(operation, exchange))
-    contract, world, truth = before.contract, before.world.after(response, reads), before.truth
+    if response.sent_to_login:
+        return Verdict()
+    world = before.world.after(response, reads)
     success = succeeded(operation, response.status)
-    applying = () if truth is False else contract.ensures if success else contract.about_status
-    judged = judge_all(applying, world)
     expected = not success and _is_expected(operation, response.status, world)
     if response.status >= 500 and not expected:
-        return Verdict((_server_error(operation, response),))
-    problem = None
-    if success and truth is False:
+        return Verdict((_crash(operation, exchange),))
+    if success:
+        judged, problems = _judge_success(before, world)
+    else:
+        judged, problems = _judge_failure(before, response, world, expected)
+    always = judge_all(before.contract.always, world)
+    problems += [_broken(clause, world, operation) for clause in _false(always)]
+    if schemas:
+        problems += response_problems(operation, exchange)
+    return Verdict(tuple(problems), judged + always, success, expected)
+
+
+def _judge_success(before: Precondition, world: CallWorld) -> tuple[Judged, list[Problem]]:
+    if before.truth is False:
         problem = before.if_accepted()
-    elif truth and not (success or expected):
-        problem = _wrongly_refused(operation, response, _false(judged), world)
-    problems = [problem] if problem else []
-    always = judge_all(contract.always, world)
-    for clause, judgement in judged + always if success else always:
-        if judgement.truth is False:
-            problems.append(_broken(clause, world, operation))
-    problems += response_problems(operation, exchange) if schemas else ()
-    counted = judged if success or expected or truth else ()
-    return Verdict(tuple(problems), counted + always, success, expected)
+        return (), [problem] if problem else []
+    judged = judge_all(before.contract.ensures, world)
+    return judged, [_broken(clause, world, before.call.operation) for clause in _false(judged)]
+
+
+def _judge_failure(
+    before: Precondition, response: Response, world: CallWorld, is_expected: bool
+) -> tuple[Judged, list[Problem]]:
+    contract, operation = before.contract, before.call.operation
+    if before.truth is False or not (before.truth or is_expected):
+        return (), []
+    judged = judge_all(contract.about_status, world)
+    false = _false(judged)
+    if is_expected or response.status < 400:
+        return judged, []
+    if response.status in NOT_THE_REQUESTS_FAULT:
+        if response.status not in contract.named_statuses:
+            return (), []
+        # The contract provides for this status, and what it promises with it is false.
+        return judged, [_broken(clause, world, operation) for clause in false]
+    if false or contract.says_when_it_refuses:
+        return judged, [_wrongly_refused(operation, response, false, world)]
+    return judged, []
 
 
 def answer_problems(operation: Operation, exchange: Exchange) -> tuple[Problem, ...]:
     """What is wrong with an answer whatever was asked: a crash, or a shape that is not documented."""
     answer = exchange.answer
     if isinstance(answer, TransportFailure):
-        message = f"{operation.name} got no response: {answer.reason}"
-        return (_crash(operation, 0, "connection dropped", message),) if answer.kind == "dropped" else ()
+        return (_crash(operation, exchange),) if answer.kind == "dropped" else ()
     if answer.status >= 500 and answer.status not in contract_of(operation).named_statuses:
-        return (_server_error(operation, answer),)
+        return (_crash(operation, exchange),)
     return response_problems(operation, exchange)
 
 
-def _server_error(operation: Operation, response: Response) -> Problem:
-    message = f"{operation.name} answered {response.status}: {reason_of(response)}"
-    return _crash(operation, response.status, "server error", message)
-
-
-def _crash(operation: Operation, status: int, title: str, message: str) -> Problem:
-    cause = f"{operation.name} {status}"
+def _crash(operation: Operation, exchange: Exchange) -> Problem:
+    answer = exchange.answer
+    signature: Words = ()
+    if isinstance(answer, TransportFailure):
+        title, what = "connection dropped", f"got no response: {answer.reason}"
+    else:
+        title, what = "server error", f"answered {answer.status}: {answer.exception or reason_of(answer)}"
+        signature = signature_of(exchange.request, answer)
     return Problem(
-        check="server-error", cause=cause, title=title, message=message, position=operation.position
+        check="server-error",
+        cause=f"{operation.name} {exchange.status}",
+        title=title,
+        message=f"{operation.name} {what}",
+        position=operation.position,
+        signature=signature,
+        operation=operation.name,
     )
 
 
 def invariant_verdict(
     clauses: Sequence[Clause], reads: ReadCache, skip: Callable[[Quantifier, Json], bool] | None = None
 ) -> Verdict:
-    """Judges the invariants that have no `this`."""
+    """Judges the invariants that have no `this`. `skip` says which rows a quantifier may pass over."""
     world = CallWorld(reads)
     judged = tuple((clause, judge(clause.tree, world, skip=skip)) for clause in clauses)
     return Verdict(tuple(_broken(clause, world, None, skip) for clause in _false(judged)), judged)
@@ -96,11 +128,8 @@ def invariant_verdict(
 
 def reason_of(response: Response) -> str:
     """The server's own words, in one short line."""
-    said = [value for _, value in leaves(response.json) if isinstance(value, str)]
-    text = (
-        " ".join((" ".join(said) or response.body[:2000].decode(errors="replace")).split())
-        or "no reason given"
-    )
+    said = " ".join(value for _, value in leaves(response.json) if isinstance(value, str))
+    text = " ".join((said or response.body[:2000].decode(errors="replace")).split()) or "no reason given"
     return text if len(text) <= _REASON_LENGTH else text[: _REASON_LENGTH - 1] + "…"
 
 
@@ -133,10 +162,7 @@ def _broken(
 
 def _wrongly_refused(
     operation: Operation, response: Response, false: Sequence[Clause], world: CallWorld
-) -> Problem | None:
-    declared = contract_of(operation).says_when_it_refuses
-    if response.status in _NOT_THE_REQUESTS_FAULT or response.status < 400 or not (false or declared):
-        return None
+) -> Problem:
     clause = false[0] if false else None
     return Problem(
         check="refusal",

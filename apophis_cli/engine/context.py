@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import threading
-import time
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Collection, Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
+from apophis_cli.check.causes.known import KnownProblems
 from apophis_cli.check.effect import Volatility
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.registry import with_dependents
+from apophis_cli.engine.core.budget import Budget
 from apophis_cli.engine.core.events import Emit, Exchanged
 from apophis_cli.engine.core.gateway import Gateway
 from apophis_cli.engine.core.options import IN_PROCESS_URL, RunOptions
@@ -55,44 +56,58 @@ class RunContext:
         gateway: Gateway,
         journal: Journal,
         stop: threading.Event,
+        emit: Emit,
     ) -> None:
         self.api, self.graph, self.selection, self.options = api, graph, selection, options
-        self.gateway, self.seed = gateway, options.seed or 0
+        self.gateway, self.seed, self.emit = gateway, options.seed or 0, emit
         self.router = Router(api.operations)
         self.overrides = Overrides(options, selection.settings, gateway.acting, api.schemes)
         self.inventory = Inventory(journal, options)
+        self.budget = Budget(options, lambda: gateway.client.count, self._cleanup_cost)
         self.stats, self.volatility = Statistics(), Volatility()
         self.tested = frozenset(op.name for op in selection.tested)
-        self.known: set[str] = set()  # the keys of problems that were dealt with
-        self.followed_up: set[str] = set()  # the keys of problems that a check's own read showed
-        self.crash_inputs: dict[str, set[Pointer]] = defaultdict(set)  # those already blamed, by problem key
-        self.timeouts: Counter[str] = Counter()
+        self.known = KnownProblems()
+        # The problems, by key and operation, for which a check's own read was sent again as a step.
+        self.followed_up: set[tuple[str, str]] = set()
+        self.timeouts: Counter[str] = Counter()  # by operation
         self.ending: Ending | None = None
         self.skipped_rows = False  # whether an invariant passed over other people's rows
         self._cases: dict[OperationModel, Cases] = {}
         self._unique_inputs: dict[OperationModel, tuple[Pointer, ...]] = {}
-        self.started = time.monotonic()
         self._stop = stop
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self.started
+        return self.budget.seconds
+
+    @property
+    def spent(self) -> float:
+        """The share that is used up of --max-time or --max-requests, whichever is nearer."""
+        return self.budget.spent
+
+    @property
+    def requests_left(self) -> int | None:
+        """What --max-requests leaves for new plans, once confirmation and cleanup have had theirs."""
+        return self.budget.requests_left
 
     @property
     def is_concurrent(self) -> bool:
         """Whether other plans run on the server at the same time."""
         return self.options.workers > 1 or self.options.shard[1] > 1
 
-    def checkpoint(self, *, grace: float = 0.0) -> None:
-        """`grace` is the share by which confirming a finding may pass --max-time."""
+    def checkpoint(self, *, confirming: bool = False) -> None:
+        """Raises StopRun where no step may follow. Confirming a problem may go on a little longer."""
         if self._stop.is_set():
             raise StopRun("interrupted")
         if self.gateway.lost:
             raise StopRun("server-lost")
-        if self.ending and not grace:
+        if self.ending and not confirming:
             raise StopRun(self.ending)
-        if self.options.max_time and self.seconds > self.options.max_time * (0.95 + grace):
-            raise StopRun("max-time")
+        if ending := self.budget.exhausted(confirming=confirming):
+            raise StopRun(ending)
+
+    def _cleanup_cost(self) -> int:
+        return 3 * len(self.inventory.journal.pending)
 
     def cases(self, op: OperationModel) -> Cases:
         if op not in self._cases:
@@ -112,12 +127,18 @@ class RunContext:
         )
 
     def is_new(self, problem: Problem, operation: str) -> bool:
-        """Whether the problem has not yet been dealt with at that operation."""
-        return problem.key not in self.known
+        """Whether the problem is wanted, and has not yet been dealt with at that operation."""
+        return self.reports(problem, operation) and self.known.is_new(problem, operation)
 
     def checks(self, check: str, operation: str) -> bool:
+        """Whether the check is enabled for the operation."""
         excluded = self.selection.settings[operation].exclude_checks
         return check in self.options.checks and not (excluded and check in with_dependents(excluded))
+
+    def reports(self, problem: Problem, operation: str) -> bool:
+        """Whether the problem's check, and its part of that check, are enabled for the operation."""
+        excluded = self.options.excluded_parts | self.selection.settings[operation].exclude_checks
+        return self.checks(problem.check, operation) and problem.part not in excluded
 
     def may_destroy(self, operation: str) -> bool:
         return self.options.allow_destructive or self.selection.settings[operation].allow_destructive
@@ -153,13 +174,14 @@ def open_run(
             closing(Journal.start(options.state_dir, url, acting.name, api.schemes)) as journal,
             gateway.turn,
         ):
-            run = RunContext(api, graph, selection, options, gateway, journal, stop)
+            run = RunContext(api, graph, selection, options, gateway, journal, stop, emit)
             for secret in run.overrides.secrets.values():
                 client.masker.learn(secret)
             yield run
 
 
 def without_credentials(url: str) -> str:
+    """The URL without the `user:password@` before its host."""
     scheme, slashes, rest = url.partition("://")
     host, slash, path = rest.partition("/")
     return scheme + slashes + host.rpartition("@")[2] + slash + path

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import secrets
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from apophis_cli.check.problem import Problem
+from apophis_cli.check.user_rules import HOOK, RESPONSE_TIME
 from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.context import RunContext, open_run, without_credentials
 from apophis_cli.engine.core.events import Emit, Started
@@ -24,7 +25,7 @@ from apophis_cli.engine.triage.collector import FindingCollector
 from apophis_cli.engine.triage.confirm import Confirmation
 from apophis_cli.engine.workers import WorkerPool
 from apophis_cli.model.graph.nodes import Graph
-from apophis_cli.spec.api import Api
+from apophis_cli.spec.api import Api, Clause
 
 if TYPE_CHECKING:
     import httpx
@@ -42,40 +43,39 @@ def run(
     with open_run(api, options, emit, stop, transport) as context:
         check_scenarios(options)
         emit(_started(context))
-        collector, state_inputs = FindingCollector(context, emit), StateInputs(api)
-        pool = WorkerPool(
-            context,
-            [PlanRunner(context, state_inputs, scenario) for scenario in options.scenarios or (None,)],
-            collector,
-            emit,
-        )
+        collector, state_inputs = FindingCollector(context), StateInputs(api)
+        runners = [PlanRunner(context, state_inputs, scenario) for scenario in options.scenarios or (None,)]
+        pool = WorkerPool(context, runners, collector)
         try:
-            _full_pass(context, collector, "This was false before the first step.")
+            requests = context.gateway.client.count
+            _check_invariants(context, collector, "This was false before the first step.")
+            context.budget.set_aside(context.gateway.client.count - requests)  # for the same at the end
             pool.work()
         finally:
-            pool.progress("cleaning up")
+            pool.report_progress("cleaning up")
             cleanup = finish_cleaning(context)
         if stop.is_set():
             context.ending = "interrupted"
-        if context.ending in (None, "max-time"):
-            _full_pass(context, collector, "This held before the run, and is false after it.")
+        if context.ending in (None, "max-time", "max-requests"):
+            _check_invariants(context, collector, "This held before the run, and is false after it.")
         collector.save()
         return _result(context, collector, cleanup)
 
 
-def broken_invariants(context: RunContext) -> list[Problem]:
-    """Over every row."""
-    clauses = context.api.invariants if "invariant" in context.options.checks else ()
+def broken_invariants(context: RunContext, clauses: Sequence[Clause]) -> list[Problem]:
+    """Judges the invariants over every row, also those that the run did not touch."""
     with in_scenario(context.options, None) as headers:
         verdict = steady_verdict(PlanClient(context, headers), clauses)
     context.stats.judged(verdict.judged)
     return list(verdict.problems)
 
 
-def _full_pass(context: RunContext, collector: FindingCollector, message: str) -> None:
-    for problem in broken_invariants(context):
+def _check_invariants(context: RunContext, collector: FindingCollector, message: str) -> None:
+    if "invariant" not in context.options.checks:
+        return
+    for problem in broken_invariants(context, context.api.invariants):
         if problem.key not in context.known:
-            collector.enter(replace(problem, message=message), Confirmation(Rerun((), problem)))
+            collector.enter(Confirmation(Rerun((), replace(problem, message=message))))
 
 
 def _started(context: RunContext) -> Started:
@@ -104,21 +104,22 @@ def _opening_notices(context: RunContext) -> Iterator[Notice]:
                 operation=name,
                 position=flaw.position,
             )
-    kinds = context.graph.kinds.values()
-    lasting = [
-        k
-        for k in kinds
-        if not k.delete and any(create.name in context.selection.usable for create in k.creates)
+    if names := _kinds_that_stay(context):
+        message = f"The API has no DELETE for: {', '.join(names)}. They may stay."
+        if not context.options.allow_destructive:
+            message += f" About {context.inventory.quota} of each are made, and reused."
+        yield Notice(kind="note", message=message)
+
+
+def _kinds_that_stay(context: RunContext) -> list[str]:
+    """Those that the run may create, and that neither a DELETE nor a parent takes away."""
+    return [
+        kind.name
+        for kind in context.graph.kinds.values()
+        if not kind.delete
+        and kind.parent is None
+        and any(create.name in context.selection.usable for create in kind.creates)
     ]
-    if names := [kind.name for kind in lasting if kind.parent is None]:
-        limit = (
-            ""
-            if context.options.allow_destructive
-            else f" About {context.inventory.quota} of each are made, and reused."
-        )
-        yield Notice(
-            kind="note", message=f"The API has no DELETE for: {', '.join(names)}. They may stay.{limit}"
-        )
 
 
 def _closing_notices(context: RunContext) -> Iterator[Notice]:
@@ -128,20 +129,35 @@ def _closing_notices(context: RunContext) -> Iterator[Notice]:
             message="Between the first and the last pass, "
             "invariants skipped the rows that the run did not touch.",
         )
-    if "response" in context.options.checks:
-        yield from context.stats.undocumented(context.selection)
     if context.gateway.lost:
         yield Notice(kind="warning", message=f"The server stopped answering: {context.gateway.lost}")
-    secured = any(op.operation.secured for op in context.selection.tested)
-    if secured and "isolation" in context.options.checks and not context.gateway.other_tenants():
-        yield Notice(
-            kind="note", message="Isolation was not checked: that takes two scopes with different tenantId."
-        )
+    is_secured = any(op.operation.secured for op in context.selection.tested)
+    is_optional = "isolation" in context.options.checks - context.options.named_checks
+    if is_secured and is_optional and not _has_second_caller(context):
+        yield Notice(kind="note", message="Isolation was not checked: that takes a second scope.")
+
+
+def _unconfigured(context: RunContext) -> Iterator[str]:
+    """Why each check that the user asked for by name could not run."""
+    options = context.options
+    named = options.named_checks & options.checks
+    if "isolation" in named and not _has_second_caller(context):
+        yield "the check isolation takes a second scope"
+    if HOOK.name in named and not options.hooks.has("apophis_check"):
+        yield f"the check {HOOK.name} takes a function apophis_check in --hooks"
+    if RESPONSE_TIME.name in named and options.max_response_time is None:
+        yield f"the check {RESPONSE_TIME.name} takes --max-response-time"
+
+
+def _has_second_caller(context: RunContext) -> bool:
+    return bool(context.gateway.other_tenants() or context.gateway.other_users())
 
 
 def _result(context: RunContext, collector: FindingCollector, cleanup: CleanupResult) -> RunResult:
     options, stats, mask = context.options, context.stats, context.gateway.client.masker.text
     operations = stats.operation_coverage(context.graph, context.selection)
+    clauses = stats.clause_coverage(context.api, context.selection, options)
+    notices = (*stats.notices.values(), *collector.notices(), *_closing_notices(context))
     return RunResult(
         title=context.api.title,
         source=context.api.source,
@@ -152,13 +168,11 @@ def _result(context: RunContext, collector: FindingCollector, cleanup: CleanupRe
         scope=context.gateway.acting.name if options.scopes else None,
         shard=options.shard,
         ending=context.ending or "finished",
-        findings=tuple(collector.findings),
-        notices=tuple(
-            replace(n, message=mask(n.message)) for n in (*stats.notices.values(), *_closing_notices(context))
-        ),
-        clauses=tuple(
-            replace(c, text=mask(c.text)) for c in stats.clause_coverage(context.api, context.selection)
-        ),
+        fail_on=options.fail_on,
+        findings=collector.findings,
+        unconfigured=tuple(_unconfigured(context)),
+        notices=tuple(replace(notice, message=mask(notice.message)) for notice in notices),
+        clauses=tuple(replace(clause, text=mask(clause.text)) for clause in clauses),
         operations=tuple(replace(item, why=item.why and mask(item.why)) for item in operations),
         resources=tuple(_resources(context.graph)),
         redirects=tuple(

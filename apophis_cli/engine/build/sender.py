@@ -1,47 +1,38 @@
-"""Sends the steps that a planner decides on, counts them, and stops at a problem that is new."""
+"""Sends the steps that a planner decides on, counts them, and ends the plan at a problem that is new."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-from apophis_cli.check.problem import Problem
 from apophis_cli.check.registry import CHECKS
 from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.feedback import Feedback, SetupSequence
 from apophis_cli.engine.build.refusals import learn
+from apophis_cli.engine.build.unconfirmed import UnconfirmedProblem, with_symptoms
+from apophis_cli.engine.context import RunContext
+from apophis_cli.engine.core.events import Stepped
 from apophis_cli.engine.core.plan import Plan, Ref, Step, needed_for
 from apophis_cli.engine.core.results import Notice
+from apophis_cli.engine.core.shown_exchange import shown_exchange
 from apophis_cli.engine.execute.executor import Executor, Outcome
 from apophis_cli.engine.execute.prepare import Prepared
-from apophis_cli.model.state import USER, Resource
+from apophis_cli.model.state import USER, Actor, Resource
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import Pointer
 from apophis_cli.wire.codec.decode import decode
 from apophis_cli.wire.messages import Request, TransportFailure
 
 _TIMEOUTS_BEFORE_GIVING_UP = 2
-_CRASHES_TOLD_APART = 6  # for one operation and status
-
-
-@dataclass(frozen=True)
-class UnconfirmedProblem:
-    """A problem that is not confirmed yet, and the others that the same step showed."""
-
-    problem: Problem
-    symptoms: tuple[Problem, ...]
-    outcomes: tuple[Outcome, ...]  # of the plan so far
-
-    @property
-    def plan(self) -> Plan:
-        return tuple(outcome.step for outcome in self.outcomes)
 
 
 class AbortPlan(Exception):
-    """The plan is over: it met something new, or put the server in a state that no contract speaks of."""
+    """The plan is over: it met a new problem, or put the server in a state that no contract speaks of."""
 
 
 class StepSender:
+    """Sends the steps of one plan, and collects the problems that are worth a closer look."""
+
     def __init__(self, executor: Executor, feedback: Feedback) -> None:
         self.executor, self.run, self.feedback = executor, executor.run, feedback
         self.cleaning_up = False  # while cleaning up, nothing is counted, judged or cut short
@@ -49,6 +40,7 @@ class StepSender:
         self._labels = 0
 
     def label(self) -> int:
+        """A label that no step of this plan has."""
         self._labels = max(self._labels, *self.executor.state.by_label, 0) + 1
         return self._labels
 
@@ -60,7 +52,10 @@ class StepSender:
         self.run.checkpoint()
         if self.run.timeouts[plain.operation] >= _TIMEOUTS_BEFORE_GIVING_UP:
             return Outcome(plain, skipped="it does not answer in time")
+        requests = self.run.gateway.client.count
         outcome = self.executor.perform(step)
+        self.run.budget.note_step(self.run.gateway.client.count - requests)
+        announce(self.run, outcome)
         self._count(outcome, aim)
         self._triage(outcome, aim)
         self._follow_up()
@@ -71,6 +66,7 @@ class StepSender:
         self.run.checkpoint()
         outcomes = self.executor.perform_together(steps)
         for outcome in outcomes:
+            announce(self.run, outcome)
             if outcome.exchange:
                 self.run.stats.call(outcome.step.operation, outcome.exchange, outcome.succeeded, False)
         self._triage(outcomes[-1], ())
@@ -78,8 +74,13 @@ class StepSender:
 
     def history_of(self, resources: Sequence[Resource]) -> Plan:
         """The writes that brought these resources to where they are."""
-        done = (o for o in self.executor.outcomes if o.succeeded and o.prepared and o.prepared.op.writes)
-        plan = tuple(outcome.step for outcome in done)
+        done = [outcome for outcome in self.executor.outcomes if outcome.succeeded]
+        needed = {label for outcome in done for label in outcome.step.needs}  # a read may supply a value
+        plan = tuple(
+            outcome.step
+            for outcome in done
+            if outcome.prepared and (outcome.prepared.op.writes or outcome.step.label in needed)
+        )
         return needed_for(plan, [resource.label for resource in resources], history=True)
 
     def _count(self, outcome: Outcome, aim: Pointer) -> None:
@@ -102,12 +103,9 @@ class StepSender:
             self._keep_setup(outcome, outcome.prepared)
 
     def _keep_setup(self, outcome: Outcome, prepared: Prepared) -> None:
-        action = Action(
-            prepared.op,
-            creating=prepared.op.verb == "create"
-            or outcome.made is not None
-            and prepared.op.makes is not None,
-        )
+        """Remembers the shortest way yet to a success of this operation."""
+        has_created = outcome.made is not None and prepared.op.makes is not None
+        action = Action(prepared.op, creating=prepared.op.verb == "create" or has_created)
         known = self.feedback.setups.get(action)
         if known and not known.has_history:
             return
@@ -122,61 +120,64 @@ class StepSender:
             self.feedback.setups[action] = setup
 
     def _triage(self, outcome: Outcome, aim: Pointer) -> None:
-        for problem in outcome.problems:
+        """Sorts the step's problems into warnings, known ones and ones to look into."""
+        operation = outcome.step.operation
+        problems = [problem for problem in outcome.problems if self.run.reports(problem, operation)]
+        for problem in problems:
             if problem.weak:
                 notice = Notice(kind="warning", message=problem.message, position=problem.position)
-                self.run.stats.add_notice(problem.key, replace(notice, operation=outcome.step.operation))
-        unconfirmed_problems = []
-        for problem, symptoms in causes(outcome.problems):
-            if any(problem.key == earlier.problem.key for earlier in self.unconfirmed_problems):
-                continue
-            if problem.key not in self.run.known or self._is_another_crash(problem, aim):
-                unconfirmed_problems.append(
-                    UnconfirmedProblem(problem, symptoms, tuple(self.executor.outcomes))
-                )
-            else:
-                self.run.known.update(symptom.key for symptom in symptoms)
-        self.unconfirmed_problems += unconfirmed_problems
-        # A wrong shape leaves the state sound, so the plan goes on unless a finding is awaited.
-        if any(
-            not CHECKS[unconfirmed.problem.check].is_about_shape or self.run.options.max_failures
-            for unconfirmed in unconfirmed_problems
-        ):
-            raise AbortPlan
+                self.run.stats.add_notice(problem.key, replace(notice, operation=operation))
+        is_over = False
+        for problem, symptoms in with_symptoms(problems):
+            unconfirmed = UnconfirmedProblem(problem, symptoms, tuple(self.executor.outcomes), aim)
+            is_over |= self._collect(unconfirmed)
         prepared = outcome.prepared if outcome.succeeded and outcome.exchange else None
-        if prepared and prepared.op.writes and prepared.before.mismatches:
+        if is_over or (prepared and prepared.op.writes and prepared.before.mismatches):
             raise AbortPlan
 
-    def _is_another_crash(self, problem: Problem, aim: Pointer) -> bool:
-        """One operation may crash for two reasons. A crash about a new input is looked into."""
-        seen = self.run.crash_inputs[problem.key]
-        if problem.check != "server-error" or not aim or aim[:2] in seen or len(seen) >= _CRASHES_TOLD_APART:
+    def _collect(self, unconfirmed: UnconfirmedProblem) -> bool:
+        """Keeps the problem if it is news. Returns whether it ends the plan."""
+        if any(unconfirmed.identity == earlier.identity for earlier in self.unconfirmed_problems):
             return False
-        seen.add(aim[:2])
-        return True
+        standing = unconfirmed.standing(self.run.known)
+        if standing == "known":
+            unconfirmed.silence_symptoms(self.run.known)
+            return False
+        self.unconfirmed_problems.append(unconfirmed)
+        if standing != "new":
+            return False
+        # A wrong shape leaves the state sound, so the plan goes on unless a finding is awaited.
+        return not CHECKS[unconfirmed.problem.check].stands_alone or bool(self.run.options.max_failures)
 
     def _follow_up(self) -> None:
-        """A read that was made for a check, and whose own answer was wrong, becomes a step."""
-        unconfirmed_problems = self.executor.client.unconfirmed_problems
-        while unconfirmed_problems:
-            key, (operation, request) = unconfirmed_problems.popitem()
-            if key not in self.run.known and key not in self.run.followed_up:
-                self.run.followed_up.add(key)
+        """A read that was made for a check, and whose own answer was wrong, is sent again as a step."""
+        waiting, sent = self.executor.client.unconfirmed_problems, set[str]()
+        while waiting:
+            key, (operation, request) = waiting.popitem()
+            if key in self.run.known or (key, operation.name) in self.run.followed_up:
+                continue
+            self.run.followed_up.add((key, operation.name))
+            if request.target not in sent:  # one answer may have a dozen wrong members
+                sent.add(request.target)
                 self.send(self._step_for(operation, request))
 
     def _step_for(self, operation: Operation, request: Request) -> Step:
+        """The request as a step, with references in place of the keys of the plan's resources."""
         inputs = decode(operation, request)
         path = inputs.path
         for level in self.run.graph.model_of(operation).levels:
             resource = self.executor.state.at(level, path, None)
-            for index, name in enumerate(level.parameters) if resource else ():
+            if resource is None:
+                continue
+            for index, name in enumerate(level.parameters):
                 part = index if level.alias is None else level.alias or -1
-                inputs = inputs.put(("path", name), Ref(resource.label if resource else 0, part))
+                inputs = inputs.put(("path", name), Ref(resource.label, part))
         headers = {name: value for name, value in inputs.header.items() if name != "content-type"}
         return Step(self.label(), operation.name, replace(inputs, header=headers))
 
 
 def bindings_of(prepared: Prepared) -> dict[Pointer, Resource]:
+    """Which of the plan's resources the step uses in its path, and at each reference."""
     innermost = next(
         (
             resource
@@ -191,21 +192,22 @@ def bindings_of(prepared: Prepared) -> dict[Pointer, Resource]:
     return {PATH: innermost, **bindings} if innermost else bindings
 
 
-def causes(problems: Sequence[Problem]) -> list[tuple[Problem, tuple[Problem, ...]]]:
-    """Groups the problems of one step. A wrong shape stands alone; a logic fault shows in several."""
-    strong = [problem for problem in problems if not problem.weak]
-    logic = [problem for problem in strong if not CHECKS[problem.check].is_about_shape]
-    groups = [(problem, ()) for problem in strong if CHECKS[problem.check].is_about_shape]
-    if not logic:
-        return list(groups)
-    first, *rest = logic
-    apart = [
-        problem
-        for problem in rest
-        if problem.check == first.check == "read-back" and problem.title != first.title
-    ]
-    return [
-        (first, tuple(p for p in rest if p not in apart)),
-        *((problem, ()) for problem in apart[:1]),
-        *groups,
-    ]
+def announce(run: RunContext, outcome: Outcome, *, repeated: bool = False) -> None:
+    """Emits the event for a step that was sent, if the user asked to see steps."""
+    if not run.options.show_steps or outcome.exchange is None:
+        return
+    step = outcome.step
+    run.emit(
+        Stepped(
+            operation=step.operation,
+            message=shown_exchange(outcome.exchange, run.gateway.client.masker),
+            actor=actor_name(step.actor),
+            repeated=repeated,
+            problems=tuple(dict.fromkeys(problem.title for problem in outcome.problems if not problem.weak)),
+        )
+    )
+
+
+def actor_name(actor: Actor) -> str | None:
+    """As reports show it. None is the acting scope."""
+    return {"none": "anonymous", "forged": "forged"}.get(actor.credentials, actor.scope)

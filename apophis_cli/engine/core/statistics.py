@@ -1,13 +1,13 @@
-"""Counts what a run reached, and keeps what it has to say besides findings."""
+"""Counts the calls and the clauses of a run, and keeps its warnings and notes."""
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from apophis_cli.check.precondition import Judged
 from apophis_cli.check.verdict import reason_of
+from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.engine.core.results import (
     BorrowedResource,
     ClauseCoverage,
@@ -16,7 +16,8 @@ from apophis_cli.engine.core.results import (
     Redirect,
 )
 from apophis_cli.engine.core.selection import Selection
-from apophis_cli.formula.analysis import is_trivial
+from apophis_cli.formula.analysis import free_names, is_trivial, uses_this
+from apophis_cli.formula.evaluation.world import Judgement
 from apophis_cli.model.graph.nodes import Graph, OperationModel
 from apophis_cli.spec.api import Api, Clause
 from apophis_cli.wire.messages import Exchange, TransportFailure
@@ -34,6 +35,8 @@ _ADVICE = {
 
 @dataclass
 class _Calls:
+    """The steps of one operation."""
+
     statuses: Counter[int] = field(default_factory=Counter)
     succeeded: int = 0
     refusal: Exchange | None = None  # the first answer to a call that should have succeeded
@@ -62,12 +65,10 @@ class Statistics:
 
     def judged(self, judged: Judged) -> None:
         for clause, judgement in judged:
-            truth = "unknown" if judgement.truth is None else "true" if judgement.truth else "false"
-            self._clauses[clause]["vacuous" if judgement.truth and judgement.vacuous else truth] += 1
-            if judgement.truth is None and (key := f"unknown {clause.position}") not in self.notices:
-                message = (
-                    f"`{' '.join(clause.text.split())}` could not always be evaluated: {judgement.reason}"
-                )
+            self._clauses[clause][_column_of(judgement)] += 1
+            if judgement.truth is None and (key := f"unknown {clause.position!r}") not in self.notices:
+                formula = " ".join(clause.text.split())
+                message = f"`{formula}` could not always be evaluated: {judgement.reason}"
                 self.add_notice(key, Notice(kind="unknown", message=message, position=clause.position))
 
     def was_false(self, clause: Clause) -> bool:
@@ -84,22 +85,10 @@ class Statistics:
     def add_notice(self, key: str, notice: Notice) -> None:
         self.notices.setdefault(key, notice)
 
-    def undocumented(self, selection: Selection) -> Iterator[Notice]:
-        """A status that a document forgot is one finding. This says where else it is missing."""
-        missing: dict[int, list[str]] = defaultdict(list)
-        for op in selection.tested:
-            for status in self.calls[op.name].statuses:
-                missing[status] += [op.name] if 0 < status < 500 and not op.operation.reply(status) else []
-        for status, names in sorted(missing.items()):
-            if len(names) > 1:
-                yield Notice(
-                    kind="note", message=f"{status} is answered but not documented by: {', '.join(names)}."
-                )
+    def clause_coverage(self, api: Api, selection: Selection, options: RunOptions) -> list[ClauseCoverage]:
+        return [self._clause_coverage(clause, options) for clause in clauses_under_test(api, selection)]
 
-    def clause_coverage(self, api: Api, selection: Selection) -> tuple[ClauseCoverage, ...]:
-        return tuple(map(self._clause_coverage, clauses_under_test(api, selection)))
-
-    def _clause_coverage(self, clause: Clause) -> ClauseCoverage:
+    def _clause_coverage(self, clause: Clause, options: RunOptions) -> ClauseCoverage:
         counts = self._clauses[clause]
         return ClauseCoverage(
             kind=clause.kind,
@@ -110,6 +99,7 @@ class Statistics:
             false=counts["false"],
             vacuous=counts["vacuous"],
             unknown=counts["unknown"],
+            can_be_false=_can_be_made_false(clause, options),
         )
 
     def operation_coverage(self, graph: Graph, selection: Selection) -> tuple[OperationCoverage, ...]:
@@ -137,7 +127,21 @@ def clauses_under_test(api: Api, selection: Selection) -> list[Clause]:
     return [clause for clause in dict.fromkeys(clauses) if not is_trivial(clause.tree)]
 
 
+def _column_of(judgement: Judgement) -> str:
+    if judgement.truth is None:
+        return "unknown"
+    if not judgement.truth:
+        return "false"
+    return "vacuous" if judgement.vacuous else "true"
+
+
+def _can_be_made_false(clause: Clause, options: RunOptions) -> bool:
+    """Only stateful plans set out to break a precondition, and only through what they send."""
+    return options.mode in ("all", "stateful") and bool(uses_this(clause.tree) or free_names(clause.tree))
+
+
 def _trouble(calls: _Calls) -> tuple[str | None, str | None]:
+    """Why the operation never succeeded, and what to do about it."""
     if calls.succeeded:
         return None, None
     if calls.dead_end:
@@ -154,4 +158,4 @@ def _trouble(calls: _Calls) -> tuple[str | None, str | None]:
         return calls.obstacle, _ADVICE[401] if 401 in calls.statuses else _FIXED_VALUE
     if calls.statuses:
         return "only calls that should be refused were sent", None
-    return "the run ended before its turn", "Raise --max-time or --max-failures."
+    return "the run ended before its turn", "Raise --max-time, --max-requests or --max-failures."

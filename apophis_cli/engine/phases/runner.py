@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from random import Random
@@ -10,7 +10,7 @@ from random import Random
 from apophis_cli.check.effect import Observe
 from apophis_cli.check.problem import Problem
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.sender import StepSender
+from apophis_cli.engine.build.sender import StepSender, announce
 from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.build.teardown import tear_down
 from apophis_cli.engine.context import RunContext
@@ -20,23 +20,22 @@ from apophis_cli.engine.execute.executor import Executor, Outcome
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.phases.schedule import Schedule
 
-_GRACE = 0.04  # the share of --max-time that is kept for confirming the last finding
-
 
 @dataclass(frozen=True)
 class Rerun:
     """A plan that was sent again, up to the problem that it was sent for."""
 
     outcomes: tuple[Outcome, ...]
-    problem: Problem | None
+    problem: Problem | None  # None where it did not show
 
     @property
     def plan(self) -> Plan:
+        """The steps that were carried out."""
         return tuple(outcome.step for outcome in self.outcomes if not outcome.skipped)
 
 
 class PlanRunner:
-    """Where the plans of one scenario run."""
+    """Runs the plans of one scenario."""
 
     def __init__(self, run: RunContext, state_inputs: StateInputs, scenario: str | None) -> None:
         self.run, self.state_inputs = run, state_inputs
@@ -44,7 +43,10 @@ class PlanRunner:
 
     @contextmanager
     def open(self, name: str, *, spare: int = 0) -> Iterator[PlanBuilder]:
-        """`name` decides the plan's chances, so that they do not depend on the plans before it."""
+        """`name` seeds the plan's random choices, so that they do not depend on the plans before it.
+
+        `spare` is how many rows that cannot be removed the plan may add beyond the run's quota.
+        """
         run = self.run
         with in_scenario(run.options, self.schedule.scenario) as headers:
             executor = Executor(PlanClient(run, headers), spare=spare)
@@ -59,24 +61,32 @@ class PlanRunner:
     def attempt(
         self,
         plan: Plan,
-        keys: frozenset[str],
+        is_wanted: Callable[[Problem], bool],
         *,
         observe: Observe = Observe.ALL,
         spare: int = 0,
         pause: float = 0.0,
     ) -> Rerun:
-        """Sends a plan on new resources, until one of the problems `keys` shows."""
+        """Sends a plan on new resources, until a wanted problem shows.
+
+        Before the last step it waits `pause` seconds, and notes which members change meanwhile.
+        """
         outcomes: list[Outcome] = []
         with self.open("again", spare=spare) as builder, builder.executor.observing(observe):
             executor = builder.executor
             executor.counts = False
             for batch in batches(plan):
-                self.run.checkpoint(grace=_GRACE)
+                self.run.checkpoint(confirming=True)
                 if pause and batch[-1] is plan[-1]:
                     executor.detect_volatile_members(pause)
-                outcomes += (
-                    executor.perform_together(batch) if len(batch) > 1 else [executor.perform(batch[0])]
-                )
-                if problem := next((p for p in outcomes[-1].problems if p.key in keys), None):
-                    return Rerun(tuple(outcomes), problem)
+                outcomes += self._perform(executor, batch)
+                for problem in outcomes[-1].problems:
+                    if is_wanted(problem) and not problem.weak:
+                        return Rerun(tuple(outcomes), problem)
         return Rerun(tuple(outcomes), None)
+
+    def _perform(self, executor: Executor, batch: Plan) -> list[Outcome]:
+        outcomes = executor.perform_together(batch) if len(batch) > 1 else [executor.perform(batch[0])]
+        for outcome in outcomes:
+            announce(self.run, outcome, repeated=True)
+        return outcomes

@@ -1,135 +1,227 @@
-"""The findings of a run: each cause once, said as it is found, and written to the record."""
+"""The findings of a run: one for each cause, announced as it is found, and written to the record."""
 
 from __future__ import annotations
 
-from collections import Counter
-from dataclasses import replace
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
+from apophis_cli.check.causes.crashes import Crash, CrashCause
+from apophis_cli.check.causes.known import group_of
+from apophis_cli.check.causes.triggers import CrashedRequest
 from apophis_cli.check.problem import Problem
-from apophis_cli.engine.build.sender import UnconfirmedProblem
-from apophis_cli.engine.context import RunContext, StopRun, without_credentials
-from apophis_cli.engine.core.events import Emit, Found
-from apophis_cli.engine.core.results import Finding, Notice
+from apophis_cli.engine.build.unconfirmed import UnconfirmedProblem, crashed_request
+from apophis_cli.engine.context import RunContext, StopRun
+from apophis_cli.engine.core.events import Found
+from apophis_cli.engine.core.merge import with_causes, worst_first
+from apophis_cli.engine.core.results import Cause, Finding, Notice
+from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.phases.runner import PlanRunner, Rerun
 from apophis_cli.engine.triage.confirm import Confirmation, Reproducer
-from apophis_cli.engine.triage.findings import finding_id, finding_of, symptoms_of
-from apophis_cli.engine.triage.record import Record, RecordedFinding, save_record
-from apophis_cli.engine.triage.shrink import relabelled
-from apophis_cli.values import pointer_text
+from apophis_cli.engine.triage.findings import cause_of, finding_of, operation_of, symptoms_of
+from apophis_cli.engine.triage.ids import crash_id, former_crash_ids, id_of
+from apophis_cli.engine.triage.record import RecordedFinding, save_record
+from apophis_cli.engine.triage.recording import record_of, recorded_finding, with_other_place
+from apophis_cli.values import Pointer, pointer_text
 
 _CHANCES = 3  # for a problem that does not show again, before it is left as a warning
+_CHANCES_AMONG_WORKERS = 12
+_MOST_INPUTS_NAMED = 8
+
+
+@dataclass
+class _Entry:
+    finding: Finding
+    recorded: RecordedFinding
 
 
 class FindingCollector:
-    def __init__(self, run: RunContext, emit: Emit) -> None:
-        self.findings: list[Finding] = []
-        self._run, self._emit = run, emit
-        self._failures: list[RecordedFinding] = []
-        self._unproven: Counter[str] = Counter()
+    def __init__(self, run: RunContext) -> None:
+        self._run = run
+        self._entries: dict[str, _Entry] = {}  # by group, or by the key of a problem that stands alone
+        self._failed_confirmations: Counter[Hashable] = Counter()
+        self._unsorted_crashes: dict[str, list[Pointer]] = defaultdict(list)  # their aims, by operation
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        return worst_first(entry.finding for entry in self._entries.values())
+
+    def notices(self) -> Iterator[Notice]:
+        """Names the crashes that were neither explained by a finding nor looked into."""
+        for operation, aims in self._unsorted_crashes.items():
+            if not self._run.stats.calls[operation].succeeded:
+                continue  # it crashes whatever is sent
+            inputs = list(dict.fromkeys(pointer_text(aim[:2]) for aim in aims if aim))[:_MOST_INPUTS_NAMED]
+            message = f"{operation} crashed {len(aims)} more times in words that do not tell the cause."
+            if inputs:
+                message += f" Those steps were about: {', '.join(inputs)}."
+            yield Notice(kind="warning", message=message, operation=operation)
 
     def investigate(self, runner: PlanRunner, unconfirmed: UnconfirmedProblem) -> None:
-        run, problem = self._run, unconfirmed.problem
-        if run.ending == "max-failures" or (problem.key in run.known and problem.check != "server-error"):
+        """Makes the problem a finding, a further cause of one, or a warning."""
+        run, scenario = self._run, runner.schedule.scenario
+        standing = unconfirmed.standing(run.known)
+        if standing == "known":
             return
-        try:
-            confirmation = Reproducer(runner, unconfirmed).confirmation()
-        except StopRun as stopped:
-            # A call that brought the server down cannot be sent again, and needs no more proof.
-            fatal = stopped.ending == "server-lost" and problem.check == "server-error"
-            message = f"{problem.message}. The server has not answered since, so this was not sent again."
-            confirmation = (
-                Confirmation(Rerun(unconfirmed.outcomes, replace(problem, message=message)))
-                if fatal
-                else None
-            )
-        if confirmation and confirmation.rerun.problem:
-            self.enter(
-                confirmation.rerun.problem, confirmation, runner.schedule.scenario, len(unconfirmed.outcomes)
-            )
-            run.known.update(symptom.key for symptom in unconfirmed.symptoms)
-        else:
-            self._doubt(unconfirmed)
+        if standing == "unsorted":
+            self._unsorted_crashes[unconfirmed.operation].append(unconfirmed.aim)
+        elif standing == "joins" and self._join(unconfirmed, scenario):
+            unconfirmed.silence_symptoms(run.known)
+        elif run.ending != "max-failures":
+            self._confirm(runner, unconfirmed)
 
-    def enter(
-        self, problem: Problem, confirmation: Confirmation, scenario: str | None = None, length: int = 0
-    ) -> None:
-        run, outcomes = self._run, confirmation.rerun.outcomes
-        keys = (problem.key, *(symptom.key for symptom in symptoms_of(problem, outcomes)))
-        run.known.update(keys)
-        run.stats.notices.pop(problem.key, None)
-        culprits = confirmation.essential if problem.check == "server-error" else frozenset()
-        run.crash_inputs[problem.key] |= culprits
-        # A header that crashes one operation usually crashes them all, in the code that they share.
-        shared = culprits and all(pointer[0] == "header" for pointer in culprits)
-        name = finding_id(problem.check if shared else problem.key, map(pointer_text, culprits))
-        if any(finding.id == name for finding in self.findings):
-            return
+    def enter(self, confirmation: Confirmation, scenario: str | None = None, length: int = 0) -> None:
+        """Adds a confirmed problem. `length` is that of its plan before shrinking."""
+        run, problem, outcomes = self._run, confirmation.rerun.problem, confirmation.rerun.outcomes
+        assert problem is not None
+        run.stats.notices.pop(_doubt_key(problem), None)
+        if problem.is_crash:
+            request = crashed_request(outcomes[-1])
+            crash = _crash_of(problem, request, confirmation)
+            crash_cause = run.known.crashes.cause_of(crash)
+            is_covered = crash_cause.covers(crash)
+            crash_cause.crashes.append(crash)
+            group, causes = crash_cause.group, [self._crash_cause(problem, outcomes, crash, request)]
+            if is_covered:
+                return
+        else:
+            group, causes = group_of(problem) or problem.key, self._causes(problem, outcomes)
+            run.known.add(problem, operation_of(problem, outcomes) or "")
+        for symptom in symptoms_of(problem, outcomes):
+            run.known.silence(symptom.key)
+        finding = finding_of(run, problem, outcomes)
         finding = replace(
-            finding_of(run, problem, outcomes),
-            id=name,
+            finding,
+            id=id_of(group),
+            also=(*finding.also, *filter(None, [confirmation.caveat])),
             steps_before_shrinking=length,
             reproduced=confirmation.reproduced,
             scenario=scenario,
-            accepted=name in run.options.accepted,
         )
-        self.findings.append(finding)
-        self._failures.append(self._failure(finding, keys, confirmation.rerun))
-        self.save()
-        self._emit(Found(finding))
-        if sum(not finding.accepted for finding in self.findings) >= (
-            run.options.max_failures or float("inf")
-        ):
-            run.ending = run.ending or "max-failures"
+        finding = with_causes(finding, causes).against_baseline(run.options.accepted)
+        self._add(group, _Entry(finding, recorded_finding(run, finding, problem, outcomes)))
 
     def save(self) -> None:
-        run, api = self._run, self._run.api
-        options = replace(run.options, base_url=without_credentials(run.options.base_url))
-        if options.scope is None and run.gateway.acting.name in options.scopes:
-            options = replace(options, scope=run.gateway.acting.name)
-        mask = run.gateway.client.masker.text
-        # A document may hold a token too, as an example.
-        files = {name: mask(text) for name, text in api.files.items()}
-        failures = tuple(self._failures)
-        save_record(
-            Record(source=api.source, overlays=api.overlays, files=files, options=options, failures=failures)
-        )
+        save_record(record_of(self._run, [entry.recorded for entry in self._entries.values()]))
 
-    def _failure(self, finding: Finding, keys: tuple[str, ...], rerun: Rerun) -> RecordedFinding:
-        sent = [outcome for outcome in rerun.outcomes if not outcome.skipped]
-        names = {secret: "${" + name + "}" for name, secret in self._run.overrides.secrets.items()}
-        plan = (
-            s.mapped(lambda v: names.get(v, v) if isinstance(v, str) else v) for s in relabelled(rerun.plan)
-        )
-        return RecordedFinding(
-            id=finding.id,
-            keys=keys,
-            check=finding.check,
-            title=finding.title,
-            message=finding.message,
-            operation=finding.operation,
-            position=finding.position,
-            plan=tuple(plan),
-            succeeded=tuple(number for number, outcome in enumerate(sent, 1) if outcome.succeeded),
-            scenario=finding.scenario,
+    def _confirm(self, runner: PlanRunner, unconfirmed: UnconfirmedProblem) -> None:
+        try:
+            confirmation = Reproducer(runner, unconfirmed).confirmation()
+        except StopRun as stopped:
+            confirmation = _as_fatal_crash(unconfirmed) if stopped.ending == "server-lost" else None
+        if confirmation is None:
+            self._doubt(unconfirmed)
+            return
+        self.enter(confirmation, runner.schedule.scenario, len(unconfirmed.outcomes))
+        # Shrinking may have ended at another member or operation than the one that was first met.
+        if unconfirmed.standing(self._run.known) == "joins":
+            self._join(unconfirmed, runner.schedule.scenario)
+        unconfirmed.silence_symptoms(self._run.known)
+
+    def _add(self, group: str, entry: _Entry) -> None:
+        earlier = self._entries.get(group)
+        if earlier and (entry.finding.accepted or not earlier.finding.accepted):
+            self._extend(earlier, entry.finding.causes, entry.recorded)
+            return
+        if earlier:  # the baseline has all of those, so the new cause is the one to show
+            self._extend(entry, earlier.finding.causes, earlier.recorded)
+        self._entries[group] = entry
+        self.save()
+        run = self._run
+        run.emit(Found(entry.finding))
+        failing = sum(other.finding.fails(run.options.fail_on) for other in self._entries.values())
+        if run.options.max_failures and failing >= run.options.max_failures:
+            run.ending = run.ending or "max-failures"
+
+    def _extend(self, entry: _Entry, causes: Sequence[Cause], recorded: RecordedFinding) -> None:
+        finding = with_causes(entry.finding, [*entry.finding.causes, *causes])
+        entry.finding = finding.against_baseline(self._run.options.accepted)
+        entry.recorded = with_other_place(entry.recorded, recorded)
+
+    def _join(self, unconfirmed: UnconfirmedProblem, scenario: str | None) -> bool:
+        """Adds the problem to its finding without confirming it, unless it alone would fail the run."""
+        run, problem, outcomes = self._run, unconfirmed.problem, unconfirmed.related_outcomes
+        explained: tuple[CrashCause, Crash] | None = None
+        if problem.is_crash and (explained := run.known.crashes.explain(problem, unconfirmed.request)):
+            entry = self._entries[explained[0].group]
+            causes = [self._crash_cause(problem, outcomes, explained[1], unconfirmed.request)]
+        else:
+            entry, causes = self._entries[group_of(problem) or problem.key], self._causes(problem, outcomes)
+        joining = replace(entry.finding, causes=tuple(causes), scenario=scenario, reproduced=(1, 1))
+        if entry.finding.accepted and not joining.against_baseline(run.options.accepted).accepted:
+            return False
+        if explained:
+            explained[0].crashes.append(explained[1])
+        else:
+            run.known.add(problem, unconfirmed.operation)
+        self._extend(entry, causes, recorded_finding(run, joining, problem, outcomes))
+        return True
+
+    def _causes(self, problem: Problem, outcomes: Sequence[Outcome]) -> list[Cause]:
+        """The problem, and the other members for which the same step failed in the same way."""
+        first = cause_of(self._run, problem, outcomes)
+        causes = [first]
+        for symptom in symptoms_of(problem, outcomes):
+            if problem.group and (symptom.check, symptom.title) == (problem.check, problem.title):
+                cause = cause_of(self._run, symptom, outcomes)
+                # Version 0.1.0 put only the first in a baseline.
+                causes.append(replace(cause, former_ids=(*cause.former_ids, *first.former_ids)))
+        return causes
+
+    def _crash_cause(
+        self, problem: Problem, outcomes: Sequence[Outcome], crash: Crash, request: CrashedRequest
+    ) -> Cause:
+        cause = cause_of(self._run, problem, outcomes)
+        inputs = ", ".join(f"{one.sort.value} in {pointer_text(one.pointer)}" for one in crash.triggers)
+        return replace(
+            cause,
+            id=crash_id(crash),
+            former_ids=former_crash_ids(crash, request, self._run.options.accepted),
+            message=f"{cause.message} (given {inputs})" if inputs else cause.message,
         )
 
     def _doubt(self, unconfirmed: UnconfirmedProblem) -> None:
+        """Leaves a warning for a problem that did not show again."""
         run, problem = self._run, unconfirmed.problem
-        self._unproven[problem.key] += 1
-        is_concurrent = run.is_concurrent
-        if self._unproven[problem.key] >= _CHANCES * (4 if is_concurrent else 1):
-            run.known.add(problem.key)
-        # Among workers, what does not show again when sent alone was their own doing.
-        if (not is_concurrent or problem.check == "server-error") and not any(
-            f.title == problem.title and f.position == problem.position for f in self.findings
-        ):
-            message = (
-                f"Seen, but not confirmed by sending the steps again: {problem.title}. {problem.message}"
-            )
-            notice = Notice(
-                kind="warning",
-                message=message,
-                operation=unconfirmed.plan[-1].operation,
-                position=problem.position,
-            )
-            run.stats.add_notice(problem.key, notice)
+        if problem.is_crash:
+            run.known.crashes.count_fruitless(problem.key, problem.signature or ())
+        else:
+            self._failed_confirmations[problem.key] += 1
+            chances = _CHANCES_AMONG_WORKERS if run.is_concurrent else _CHANCES
+            if self._failed_confirmations[problem.key] >= chances:
+                run.known.silence(problem.key)
+            # Among workers, what does not show again when sent alone was their own doing.
+            if run.is_concurrent or self._is_like_a_finding(problem):
+                return
+        message = f"Seen, but not confirmed by sending the steps again: {problem.title}. {problem.message}"
+        notice = Notice(
+            kind="warning", message=message, operation=unconfirmed.operation, position=problem.position
+        )
+        run.stats.add_notice(_doubt_key(problem), notice)
+
+    def _is_like_a_finding(self, problem: Problem) -> bool:
+        findings = (entry.finding for entry in self._entries.values())
+        return any((one.title, one.position) == (problem.title, problem.position) for one in findings)
+
+
+def _doubt_key(problem: Problem) -> str:
+    return " ".join((problem.key, *(problem.signature or ())))
+
+
+def _crash_of(problem: Problem, request: CrashedRequest, confirmation: Confirmation) -> Crash:
+    """Blames what shrinking had to keep, what breaks the schema, and a path that names nothing of ours."""
+    prepared = confirmation.rerun.outcomes[-1].prepared
+    assert prepared is not None
+    invalid = [mismatch.pointer for mismatch in prepared.before.mismatches]
+    unknown = [("path", level.parameters[-1]) for level, resource in prepared.addressed if resource is None]
+    pointers = dict.fromkeys([*confirmation.essential, *invalid]) or dict.fromkeys(unknown[-1:])
+    return Crash(problem.key, problem.signature or (), tuple(map(request.trigger_at, pointers)))
+
+
+def _as_fatal_crash(unconfirmed: UnconfirmedProblem) -> Confirmation | None:
+    """A call that brought the server down cannot be sent again, and needs no more proof."""
+    problem = unconfirmed.problem
+    if not problem.is_crash:
+        return None
+    message = f"{problem.message}. The server has not answered since, so this was not sent again."
+    return Confirmation(Rerun(unconfirmed.outcomes, replace(problem, message=message)))

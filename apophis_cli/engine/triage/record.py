@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
+from apophis_cli.check.problem import Severity
 from apophis_cli.engine.core.options import Filter, OperationSettings, RunOptions
 from apophis_cli.engine.core.plan import Plan, step_from_json, step_to_json
 from apophis_cli.engine.core.statedir import ready_folder, unwritable
@@ -17,26 +18,33 @@ from apophis_cli.values import Json
 from apophis_cli.wire.auth.masking import is_secret_name
 from apophis_cli.wire.settings import ClientSettings
 
-VERSION = 1
+VERSION = 2  # version 1 had one plan for each finding, and fewer options
 _FOLDER = "runs"
 _PLAIN_OPTIONS = (
     *("base_url", "mode", "depth", "strategy", "seed", "inputs", "scope", "max_failures", "max_time"),
     *("allow_destructive", "shrink", "mock", "test_id_header"),
+    *("max_requests", "max_response_time", "settle", "chaos", "fail_on"),
 )
 
 
 @dataclass(frozen=True, kw_only=True)
 class RecordedFinding:
+    """What `replay` needs to send a finding again."""
+
     id: str
     keys: tuple[str, ...]  # of the problem, then of its symptoms
     check: str
+    severity: Severity | None = None  # None in a record of version 1
     title: str
     message: str
     operation: str | None
     position: Position
     plan: Plan  # empty for an invariant that was false without any step
     succeeded: tuple[int, ...]  # the labels of the steps that did
+    status: int | None = None  # of the last step
+    is_intermittent: bool = False
     scenario: str | None = None
+    others: tuple[RecordedFinding, ...] = ()  # the plans, not shrunk, that showed its other causes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,10 +63,7 @@ def save_record(record: Record) -> None:
         "source": record.source,
         "overlays": record.overlays,
         "options": _options_to_json(options),
-        "failures": [
-            vars(f) | {"position": asdict(f.position), "plan": list(map(step_to_json, f.plan))}
-            for f in record.failures
-        ],
+        "failures": list(map(_failure_to_json, record.failures)),
         "files": dict(record.files),
     }
     shard = f".{options.shard[0]}-of-{options.shard[1]}" if options.shard[1] > 1 else ""
@@ -78,7 +83,12 @@ def load_record(state_dir: Path, seed: int) -> Record | None:
         return None
     whole = paths[-1].name.partition("-of-")[2]
     records = [_load(path, state_dir) for path in paths if path.name.partition("-of-")[2] == whole]
-    failures = {failure.id: failure for record in records for failure in record.failures}
+    failures: dict[str, RecordedFinding] = {}
+    for failure in (failure for record in records for failure in record.failures):
+        if earlier := failures.get(failure.id):
+            others = (*earlier.others, replace(failure, others=()), *failure.others)
+            failure = replace(earlier, others=others)
+        failures[failure.id] = failure
     return replace(records[-1], failures=tuple(failures.values()))
 
 
@@ -96,6 +106,7 @@ def only_finding(record: Record, name: str) -> Record:
 
 
 def recorded_seeds(state_dir: Path) -> list[int]:
+    """The newest first."""
     names = (
         path.name.split(".")[0] for path in sorted(_paths(state_dir), key=os.path.getmtime, reverse=True)
     )
@@ -123,27 +134,41 @@ def _load(path: Path, state_dir: Path) -> Record:
         raise DocumentError(f"the record {path} cannot be read: {error}", hint) from None
 
 
+def _failure_to_json(failure: RecordedFinding) -> Json:
+    return vars(failure) | {
+        "position": asdict(failure.position),
+        "plan": list(map(step_to_json, failure.plan)),
+        "others": list(map(_failure_to_json, failure.others)),
+    }
+
+
 def _failure_from_json(data: Json) -> RecordedFinding:
-    lists = {name: tuple(data[name]) for name in ("keys", "succeeded")}
-    plan = tuple(map(step_from_json, data["plan"]))
-    return RecordedFinding(**data | lists | {"position": Position(**data["position"]), "plan": plan})
+    converted = {
+        "keys": tuple(data["keys"]),
+        "succeeded": tuple(data["succeeded"]),
+        "position": Position(**data["position"]),
+        "plan": tuple(map(step_from_json, data["plan"])),
+        "others": tuple(map(_failure_from_json, data.get("others", ()))),
+    }
+    return RecordedFinding(**data | converted)
 
 
-def _open_values(values: Mapping[str, Json]) -> dict[str, Json]:
+def _without_secrets(values: Mapping[str, Json]) -> dict[str, Json]:
     return {name: value for name, value in values.items() if not is_secret_name(name)}
 
 
 def _options_to_json(options: RunOptions) -> Json:
     return {name: getattr(options, name) for name in _PLAIN_OPTIONS} | {
         "checks": sorted(options.checks),
+        "excluded_parts": sorted(options.excluded_parts),
         "scenarios": options.scenarios,
         "include": list(map(asdict, options.include)),
         "exclude": list(map(asdict, options.exclude)),
         "client": asdict(options.client.without_secrets()),
-        "values": _open_values(options.values),
+        "values": _without_secrets(options.values),
         "operations": {
             name: vars(own)
-            | {"exclude_checks": sorted(own.exclude_checks), "values": _open_values(own.values)}
+            | {"exclude_checks": sorted(own.exclude_checks), "values": _without_secrets(own.values)}
             for name, own in options.operations.items()
         },
     }
@@ -151,7 +176,8 @@ def _options_to_json(options: RunOptions) -> Json:
 
 def _options_from_json(data: Json, state_dir: Path) -> RunOptions:
     return RunOptions(
-        **{name: data[name] for name in _PLAIN_OPTIONS},
+        **{name: data[name] for name in _PLAIN_OPTIONS if name in data},
+        excluded_parts=frozenset(data.get("excluded_parts", ())),
         checks=frozenset(data["checks"]),
         scenarios=tuple(data["scenarios"]),
         include=tuple(Filter(**rule) for rule in data["include"]),

@@ -1,0 +1,1 @@
+"""Which problems have one cause, and so make one finding."""

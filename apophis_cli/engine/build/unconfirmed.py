@@ -1,0 +1,112 @@
+"""A problem that a plan has met, and how it stands to those that the run knows already."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, TypeAlias
+
+from apophis_cli.check.causes.known import KnownProblems, cause_name, severity_of
+from apophis_cli.check.causes.triggers import CrashedRequest
+from apophis_cli.check.problem import Problem
+from apophis_cli.check.registry import CHECKS
+from apophis_cli.engine.core.plan import Plan, needed_for
+from apophis_cli.engine.execute.executor import Outcome
+from apophis_cli.values import Pointer
+
+# "known" has nothing to add. "joins" is another place or member of a finding. "new" has to be confirmed.
+# "unsorted" is a crash of an operation whose like crashes were looked into several times in vain.
+Standing: TypeAlias = Literal["known", "joins", "new", "unsorted"]
+
+
+@dataclass(frozen=True)
+class UnconfirmedProblem:
+    problem: Problem
+    symptoms: tuple[Problem, ...]  # what else the same step broke, most likely for the same reason
+    outcomes: tuple[Outcome, ...]  # of the plan so far
+    aim: Pointer = ()  # the one input that the step was about, if there is one
+
+    @property
+    def plan(self) -> Plan:
+        return tuple(outcome.step for outcome in self.outcomes)
+
+    @property
+    def operation(self) -> str:
+        return self.problem.operation or self.outcomes[-1].step.operation
+
+    @property
+    def last_labels(self) -> list[int]:
+        """Of the failing step, and of those that were sent at once with it."""
+        plan = self.plan
+        start = max(index for index, step in enumerate(plan) if not step.together)
+        return [step.label for step in plan[start:]]
+
+    @property
+    def related_outcomes(self) -> tuple[Outcome, ...]:
+        """Without the steps that have nothing to do with the resources of the failing one."""
+        labels = {step.label for step in needed_for(self.plan, self.last_labels, history=True)}
+        return tuple(outcome for outcome in self.outcomes if outcome.step.label in labels)
+
+    @cached_property
+    def identity(self) -> Hashable:
+        if self.problem.is_crash:
+            return self.problem.key, self.problem.signature, self.aim[:2]
+        return cause_name(self.problem), self.operation
+
+    @cached_property
+    def request(self) -> CrashedRequest:
+        return crashed_request(self.outcomes[-1], self.aim)
+
+    def standing(self, known: KnownProblems) -> Standing:
+        problem = self.problem
+        if problem.key in known:
+            return "known"
+        if problem.is_crash:
+            return self._crash_standing(known)
+        if not known.is_new(problem, self.operation):
+            return "known"
+        return "joins" if known.has_finding(problem) else "new"
+
+    def _crash_standing(self, known: KnownProblems) -> Standing:
+        if explained := known.crashes.explain(self.problem, self.request):
+            cause, crash = explained
+            return "known" if cause.covers(crash) else "joins"
+        return "new" if known.crashes.is_worth_investigating(self.problem) else "unsorted"
+
+    def silence_symptoms(self, known: KnownProblems) -> None:
+        """A symptom of a known problem is no finding when it shows alone later."""
+        for symptom in self.symptoms:
+            known.silence(symptom.key)
+
+
+def crashed_request(outcome: Outcome, aim: Pointer = ()) -> CrashedRequest:
+    assert outcome.prepared is not None
+    own_keys = {pointer for pointer, _ in outcome.step.refs}
+    return CrashedRequest(outcome.prepared.op, outcome.prepared.inputs, own_keys, aim)
+
+
+def with_symptoms(problems: Sequence[Problem]) -> list[tuple[Problem, tuple[Problem, ...]]]:
+    """Sorts the problems of one step, which come in order of precedence, into causes and their symptoms.
+
+    A fault in the logic shows in several checks, and the first of them that is grave stands for it.
+    A wrong shape, and a problem that its check puts in another group, stand alone.
+    """
+    strong = [problem for problem in problems if not problem.weak]
+    logic = [problem for problem in strong if not CHECKS[problem.check].stands_alone]
+    alone = [problem for problem in strong if CHECKS[problem.check].stands_alone]
+    if not logic:
+        return [(problem, ()) for problem in alone]
+    first = next((problem for problem in logic if severity_of(problem) != "low"), logic[0])
+    rest = [problem for problem in logic if problem is not first]
+    apart = [problem for problem in rest if _is_another_fault(first, problem)]
+    symptoms = tuple(problem for problem in rest if problem not in apart)
+    return [(first, symptoms), *((problem, ()) for problem in (*apart, *alone))]
+
+
+def _is_another_fault(first: Problem, other: Problem) -> bool:
+    """Two crashes in one race are two, and so are a lost value and a change to a member that was not sent."""
+    if first.is_crash and other.is_crash:
+        return True
+    are_values = first.difference is not None and other.difference is not None
+    return are_values and first.check == other.check and first.title != other.title
