@@ -1,7 +1,7 @@
 """The rules that the user gives outside the document: `apophis_check`, and a limit on response times."""
 
 from apophis_cli.check.definition import Check
-from apophis_cli.check.problem import Problem
+from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.hooks.calls import FailedAssertion
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.position import Position
@@ -40,4 +40,5 @@ def slowness_problem(operation: Operation, response: Response, seconds: float) -
         position=operation.position,
         expected=f"at most {seconds * 1000:.0f} ms",
         actual=f"{response.milliseconds:.0f} ms",
+        difference=Difference(("response",), "seconds", seconds, response.milliseconds / 1000),
     )

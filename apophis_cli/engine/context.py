@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, contextmanager
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -13,6 +13,7 @@ from apophis_cli.check.causes.known import KnownProblems
 from apophis_cli.check.effect import Volatility
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.registry import with_dependents
+from apophis_cli.check.user_rules import HOOK, hook_problem, slowness_problem
 from apophis_cli.engine.core.budget import Budget
 from apophis_cli.engine.core.events import Emit, Exchanged
 from apophis_cli.engine.core.gateway import Gateway
@@ -25,14 +26,16 @@ from apophis_cli.engine.core.statistics import Statistics
 from apophis_cli.engine.core.unique_inputs import key_pointers, unique_pointers
 from apophis_cli.engine.undo.inventory import Inventory
 from apophis_cli.engine.undo.journal import Journal
+from apophis_cli.errors import UsageError
 from apophis_cli.generate.requests.cases import Cases
 from apophis_cli.model.graph.build import derive_graph
 from apophis_cli.model.graph.nodes import Graph, OperationModel
-from apophis_cli.spec.api import Api
+from apophis_cli.spec.api import Api, Operation
 from apophis_cli.spec.routes import Router
 from apophis_cli.values import Pointer
 from apophis_cli.wire.auth.scopes import acting_scope
 from apophis_cli.wire.client import Client
+from apophis_cli.wire.httpx_messages import to_httpx
 from apophis_cli.wire.messages import Exchange
 
 if TYPE_CHECKING:
@@ -100,7 +103,7 @@ class RunContext:
         if self._stop.is_set():
             raise StopRun("interrupted")
         if self.gateway.lost:
-            raise StopRun("server-lost")
+            raise StopRun("credentials-lost" if self.gateway.credentials_lost else "server-lost")
         if self.ending and not confirming:
             raise StopRun(self.ending)
         if ending := self.budget.exhausted(confirming=confirming):
@@ -110,21 +113,42 @@ class RunContext:
         return 3 * len(self.inventory.journal.pending)
 
     def cases(self, op: OperationModel) -> Cases:
+        """The generator of the operation's requests."""
         if op not in self._cases:
-            self._cases[op] = Cases(op.operation, self.seed)
+            self._cases[op] = Cases(op.operation, self.seed, self.options.hooks)
         return self._cases[op]
 
     def unique_inputs(self, op: OperationModel) -> tuple[Pointer, ...]:
-        """The pointers of a write that tell one resource from another, such as names and keys."""
+        """The inputs of a write that tell one resource from another, such as names and keys."""
         if op not in self._unique_inputs:
-            self._unique_inputs[op] = unique_pointers(op, self.cases(op))
+            self._unique_inputs[op] = unique_pointers(op, self.cases(op), self.overrides.fixed(op.operation))
         return self._unique_inputs[op]
 
     def pin(self, op: OperationModel, pointers: Collection[Pointer]) -> None:
-        """The server asks for one value there, so it is not to be varied."""
+        """The server asks for one value at each of these inputs, so they are no longer varied."""
         self._unique_inputs[op] = tuple(
-            s for s in self.unique_inputs(op) if s not in pointers or s in key_pointers(op)
+            pointer
+            for pointer in self.unique_inputs(op)
+            if pointer not in pointers or pointer in key_pointers(op)
         )
+
+    def user_problems(self, operation: Operation, exchange: Exchange) -> Iterator[Problem]:
+        """What `apophis_check` and --max-response-time find wrong with an exchange."""
+        hooks, limit = self.options.hooks, self.options.max_response_time
+        if exchange.response is None:
+            return
+        if limit is not None and (slow := slowness_problem(operation, exchange.response, limit)):
+            yield slow
+        is_hook_wanted = hooks.has("apophis_check") and self.checks(HOOK.name, operation.name)
+        if is_hook_wanted and (failed := hooks.check(operation.name, to_httpx(exchange))):
+            yield hook_problem(operation, failed)
+
+    def call_hook(self, hook: Callable[[httpx.Client], None]) -> None:
+        """Calls `apophis_set_up` or `apophis_reset` with a client that sends as the acting scope."""
+        with self.gateway.client.httpx_client(
+            self.gateway.acting, self.api.operations[0].base_path
+        ) as client:
+            hook(client)
 
     def is_new(self, problem: Problem, operation: str) -> bool:
         """Whether the problem is wanted, and has not yet been dealt with at that operation."""
@@ -149,6 +173,9 @@ def open_run(
     api: Api, options: RunOptions, emit: Emit, stop: threading.Event, transport: httpx.BaseTransport | None
 ) -> Iterator[RunContext]:
     """Raises ApophisError for whatever can be known to be wrong before the first request."""
+    if options.hooks.has("apophis_reset") and options.workers > 1:
+        hint = "Run with one worker, or give each of several shards a server of its own."
+        raise UsageError("apophis_reset would wipe the plans of the other workers", hint)
     acting = acting_scope(options.scopes, options.scope, options.headers)
     graph = derive_graph(api)
     selection = select(api, graph, options)
@@ -167,7 +194,8 @@ def open_run(
     )
     with closing(client):
         client.probe()
-        gateway = Gateway(client, acting, options.scopes)
+        timeouts = {name: own.timeout for name, own in selection.settings.items() if own.timeout}
+        gateway = Gateway(client, acting, options.scopes, timeouts)
         url = without_credentials(options.base_url)
         url = IN_PROCESS_URL + urlsplit(url).path if transport else url
         with (
@@ -177,6 +205,8 @@ def open_run(
             run = RunContext(api, graph, selection, options, gateway, journal, stop, emit)
             for secret in run.overrides.secrets.values():
                 client.masker.learn(secret)
+            if options.hooks.has("apophis_set_up"):
+                run.call_hook(options.hooks.set_up)
             yield run
 
 

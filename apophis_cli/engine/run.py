@@ -15,7 +15,7 @@ from apophis_cli.engine.context import RunContext, open_run, without_credentials
 from apophis_cli.engine.core.events import Emit, Started
 from apophis_cli.engine.core.mock_control import check_scenarios, in_scenario
 from apophis_cli.engine.core.options import RunOptions
-from apophis_cli.engine.core.results import CleanupResult, Notice, RunResult, ShownResource
+from apophis_cli.engine.core.results import CleanupResult, Ending, Notice, Redirect, RunResult, ShownResource
 from apophis_cli.engine.core.statistics import clauses_under_test
 from apophis_cli.engine.execute.finish import finish_cleaning
 from apophis_cli.engine.execute.invariants import steady_verdict
@@ -129,7 +129,11 @@ def _closing_notices(context: RunContext) -> Iterator[Notice]:
             message="Between the first and the last pass, "
             "invariants skipped the rows that the run did not touch.",
         )
-    if context.gateway.lost:
+    if fatal := context.gateway.fatal:
+        yield Notice(
+            kind="warning", message=" ".join(filter(None, [f"Stopped: {fatal.message}.", fatal.hint]))
+        )
+    elif context.gateway.lost:
         yield Notice(kind="warning", message=f"The server stopped answering: {context.gateway.lost}")
     is_secured = any(op.operation.secured for op in context.selection.tested)
     is_optional = "isolation" in context.options.checks - context.options.named_checks
@@ -167,7 +171,7 @@ def _result(context: RunContext, collector: FindingCollector, cleanup: CleanupRe
         depth=options.depth,
         scope=context.gateway.acting.name if options.scopes else None,
         shard=options.shard,
-        ending=context.ending or "finished",
+        ending=_ending(context),
         fail_on=options.fail_on,
         findings=collector.findings,
         unconfigured=tuple(_unconfigured(context)),
@@ -175,10 +179,7 @@ def _result(context: RunContext, collector: FindingCollector, cleanup: CleanupRe
         clauses=tuple(replace(clause, text=mask(clause.text)) for clause in clauses),
         operations=tuple(replace(item, why=item.why and mask(item.why)) for item in operations),
         resources=tuple(_resources(context.graph)),
-        redirects=tuple(
-            replace(one, target=mask(one.target), location=mask(one.location))
-            for one in stats.redirects.values()
-        ),
+        redirects=_redirects(context),
         borrowed=tuple(replace(one, target=mask(one.target)) for one in stats.borrowed),
         cleanup=cleanup,
         plans=stats.plans,
@@ -186,6 +187,23 @@ def _result(context: RunContext, collector: FindingCollector, cleanup: CleanupRe
         requests=context.gateway.client.count,
         seconds=context.seconds,
     )
+
+
+def _ending(context: RunContext) -> Ending:
+    if context.gateway.credentials_lost and context.ending != "interrupted":
+        return "credentials-lost"
+    return context.ending or "finished"
+
+
+def _redirects(context: RunContext) -> tuple[Redirect, ...]:
+    """One for each operation and status, with its first example."""
+    mask = context.gateway.client.masker.text
+    redirects: dict[tuple[str | None, int], Redirect] = {}
+    for (operation, status, target, url), count in context.gateway.redirects.items():
+        first = Redirect(operation=operation, status=status, target=mask(target), location=mask(url), count=0)
+        known = redirects.get((operation, status), first)
+        redirects[operation, status] = replace(known, count=known.count + count)
+    return tuple(redirects.values())
 
 
 def _resources(graph: Graph) -> Iterator[ShownResource]:

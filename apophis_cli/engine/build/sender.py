@@ -164,14 +164,14 @@ class StepSender:
     def _step_for(self, operation: Operation, request: Request) -> Step:
         """The request as a step, with references in place of the keys of the plan's resources."""
         inputs = decode(operation, request)
-        path = inputs.path
+        keys = {**inputs.query, **inputs.path}
         for level in self.run.graph.model_of(operation).levels:
-            resource = self.executor.state.at(level, path, None)
+            resource = self.executor.state.at(level, keys, None)
             if resource is None:
                 continue
-            for index, name in enumerate(level.parameters):
+            for index, pointer in enumerate(level.pointers):
                 part = index if level.alias is None else level.alias or -1
-                inputs = inputs.put(("path", name), Ref(resource.label, part))
+                inputs = inputs.put(pointer, Ref(resource.label, part))
         headers = {name: value for name, value in inputs.header.items() if name != "content-type"}
         return Step(self.label(), operation.name, replace(inputs, header=headers))
 

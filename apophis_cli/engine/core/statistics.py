@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from apophis_cli.check.precondition import Judged
 from apophis_cli.check.verdict import reason_of
@@ -13,7 +13,6 @@ from apophis_cli.engine.core.results import (
     ClauseCoverage,
     Notice,
     OperationCoverage,
-    Redirect,
 )
 from apophis_cli.engine.core.selection import Selection
 from apophis_cli.formula.analysis import free_names, is_trivial, uses_this
@@ -49,7 +48,6 @@ class Statistics:
         self.plans = self.steps = 0
         self.calls: dict[str, _Calls] = defaultdict(_Calls)
         self.notices: dict[str, Notice] = {}
-        self.redirects: dict[tuple[str | None, int], Redirect] = {}
         self.borrowed: dict[BorrowedResource, None] = {}  # a set that keeps its order
         self.latest_operation: str | None = None
         self._clauses: dict[Clause, Counter[str]] = defaultdict(Counter)
@@ -73,11 +71,6 @@ class Statistics:
 
     def was_false(self, clause: Clause) -> bool:
         return self._clauses[clause]["false"] > 0
-
-    def add_redirect(self, operation: str | None, status: int, target: str, location: str) -> None:
-        first = Redirect(operation=operation, status=status, target=target, location=location, count=0)
-        known = self.redirects.get((operation, status), first)
-        self.redirects[operation, status] = replace(known, count=known.count + 1)
 
     def add_borrowed(self, kind: str, target: str) -> None:
         self.borrowed[BorrowedResource(kind=kind, target=target)] = None

@@ -57,6 +57,15 @@ class PlanRunner:
             finally:
                 tear_down(builder, lambda: self.schedule.variations)
                 executor.close()
+                self._reset_server(executor)
+
+    def _reset_server(self, executor: Executor) -> None:
+        run = self.run
+        if not run.options.hooks.has("apophis_reset") or run.gateway.lost:
+            return
+        run.call_hook(run.options.hooks.reset)
+        kept = [resource for resources in run.inventory.kept.values() for resource in resources]
+        executor.tracker.forget([one for one in kept if executor.client.read_resource(one).missing])
 
     def attempt(
         self,

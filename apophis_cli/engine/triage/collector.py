@@ -213,7 +213,7 @@ def _crash_of(problem: Problem, request: CrashedRequest, confirmation: Confirmat
     prepared = confirmation.rerun.outcomes[-1].prepared
     assert prepared is not None
     invalid = [mismatch.pointer for mismatch in prepared.before.mismatches]
-    unknown = [("path", level.parameters[-1]) for level, resource in prepared.addressed if resource is None]
+    unknown = [level.key_pointer for level, resource in prepared.addressed if resource is None]
     pointers = dict.fromkeys([*confirmation.essential, *invalid]) or dict.fromkeys(unknown[-1:])
     return Crash(problem.key, problem.signature or (), tuple(map(request.trigger_at, pointers)))
 

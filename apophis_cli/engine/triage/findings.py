@@ -17,7 +17,6 @@ from apophis_cli.engine.triage.ids import id_of
 from apophis_cli.model.state import Resource
 from apophis_cli.values import Pointer
 from apophis_cli.wire.auth.masking import Masker
-from apophis_cli.wire.codec.encode import fill_path
 from apophis_cli.wire.codec.media import essence
 
 _MOST_SOURCE_LINES = 12
@@ -134,7 +133,7 @@ def _created(resource: Resource | None, masker: Masker) -> CreatedResource | Non
     if resource is None or not resource.address:
         return None
     delete = resource.kind.delete
-    undo = masker.text(fill_path(delete.path, resource.address)) if delete else None
+    undo = masker.text(resource.kind.target(delete, resource.address, resource.members)) if delete else None
     return CreatedResource(key=masker.value(resource.key), source=resource.key_source, undo=undo)
 
 

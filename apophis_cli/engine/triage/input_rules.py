@@ -29,7 +29,7 @@ class InputRules(Protocol):
 
 
 class DocumentRules:
-    """The rules of a run's document. A value that the user fixed is left alone."""
+    """The rules of a run's document. A value that the user fixed, or the server demands, is left alone."""
 
     def __init__(self, run: RunContext) -> None:
         self._run = run
@@ -40,17 +40,21 @@ class DocumentRules:
     def optional(self, step: Step) -> list[Pointer]:
         op = self._run.graph.operations[step.operation]
         pointers = dict.fromkeys([*optional_pointers(op, step.inputs), *self._undeclared(step)])
-        return [pointer for pointer in pointers if pointer not in self._run.overrides.fixed(op.operation)]
+        return [pointer for pointer in pointers if not self._is_fixed(step, pointer)]
 
     def simpler(self, step: Step, pointer: Pointer) -> list[Json]:
         operation = self._run.graph.operations[step.operation].operation
         schema, value = schema_at(operation, step.inputs, pointer), step.inputs.at(pointer)
-        if schema is None or pointer in self._run.overrides.fixed(operation) or not schema.is_valid(value):
+        if schema is None or self._is_fixed(step, pointer) or not schema.is_valid(value):
             return []
         return list(islice(shrink_candidates(schema, value), _MOST_CANDIDATES))
 
     def is_unique(self, step: Step, pointer: Pointer) -> bool:
         return pointer in self._run.unique_inputs(self._run.graph.operations[step.operation])
+
+    def _is_fixed(self, step: Step, pointer: Pointer) -> bool:
+        operation = self._run.graph.operations[step.operation].operation
+        return pointer in step.pinned or pointer in self._run.overrides.fixed(operation)
 
     def _undeclared(self, step: Step) -> list[Pointer]:
         operation = self._run.graph.operations[step.operation].operation

@@ -8,6 +8,6 @@ faulty, sound = (
 blamed = [finding["operation"] for finding in faulty.report.get("findings", [])]
 rig.close(
     faulty.status == 1 and blamed == ["GET /count"] and sound.status == 0,
-    f"faulty: {faulty.accepted('GET', '/count')} wrong bodies, exit {faulty.status}, findings {faulty.findings}; "
-    f"sound: exit {sound.status}",
+    f"faulty: {faulty.accepted('GET', '/count')} wrong bodies, exit {faulty.status}, "
+    f"findings {faulty.findings}; sound: exit {sound.status}",
 )

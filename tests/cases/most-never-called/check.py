@@ -12,6 +12,7 @@ rig.close(
     and not passed
     and not cut.findings
     and whole.status == 0,
-    f"with {called} of {OPERATIONS} operations called: exit {cut.status}, {'says' if passed else 'does not say'} Passed, "
+    f"with {called} of {OPERATIONS} operations called: exit {cut.status}, "
+    f"{'says' if passed else 'does not say'} Passed, "
     f"findings {cut.findings}; with {len(late.called)} called: exit {whole.status}",
 )
