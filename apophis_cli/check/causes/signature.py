@@ -8,7 +8,7 @@ from urllib.parse import unquote_plus
 
 from apophis_cli.naming import Words
 from apophis_cli.values import ABSENT, leaves
-from apophis_cli.wire.codec.json_cache import parse_sharing_rows
+from apophis_cli.wire.codec.jsontext import parse_json
 from apophis_cli.wire.messages import Request, Response
 
 _LONGEST_TEXT = 20_000  # characters that are looked at
@@ -49,7 +49,7 @@ def _text_of(response: Response) -> str:
 def _sent_texts(request: Request) -> Iterator[str]:
     for pair in request.target.partition("?")[2].split("&"):
         yield unquote_plus(pair.partition("=")[2])
-    body = parse_sharing_rows(request.body or b"")
+    body = parse_json(request.body or b"")
     if body is ABSENT:
         yield unquote_plus((request.body or b"")[:_LONGEST_TEXT].decode(errors="replace"))
     yield from (value for _, value in leaves(body) if isinstance(value, str))

@@ -148,7 +148,7 @@ class Notice:
 
 @dataclass(frozen=True, kw_only=True)
 class ClauseCoverage:
-    kind: str  # "requires", "ensures" or "invariant"
+    kind: str  # "requires", "refuses", "ensures" or "invariant"
     owner: str
     text: str
     position: Position
@@ -156,13 +156,15 @@ class ClauseCoverage:
     false: int = 0
     vacuous: int = 0
     unknown: int = 0
-    can_be_false: bool = True  # for a precondition: whether this run had a way to make it false
+    can_be_false: bool = True  # for a precondition: whether this run had a way to break it
 
     @property
     def is_tested(self) -> bool:
         """A precondition must be seen both true and false. Any other clause must be decided for a reason."""
         if self.kind == "requires":
             return bool(self.true or self.vacuous) and (self.false > 0 or not self.can_be_false)
+        if self.kind == "refuses":
+            return self.false > 0 and (self.true > 0 or not self.can_be_false)
         return bool(self.true or self.false)
 
 

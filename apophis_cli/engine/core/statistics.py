@@ -83,6 +83,10 @@ class Statistics:
 
     def _clause_coverage(self, clause: Clause, options: RunOptions) -> ClauseCoverage:
         counts = self._clauses[clause]
+        if clause.kind == "refuses":  # judged as the precondition that no such reason holds
+            counts = Counter(
+                true=counts["false"], false=counts["true"] + counts["vacuous"], unknown=counts["unknown"]
+            )
         return ClauseCoverage(
             kind=clause.kind,
             owner=clause.owner,

@@ -90,7 +90,7 @@ class PlanRunner:
                     executor.detect_volatile_members(pause)
                 outcomes += self._perform(executor, batch)
                 for problem in outcomes[-1].problems:
-                    if is_wanted(problem) and not problem.weak:
+                    if is_wanted(problem):
                         return Rerun(tuple(outcomes), problem)
         return Rerun(tuple(outcomes), None)
 

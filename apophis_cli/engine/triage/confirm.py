@@ -9,6 +9,7 @@ from enum import Enum
 
 from apophis_cli.check.causes.known import severity_of
 from apophis_cli.check.causes.signature import is_nearly_same
+from apophis_cli.check.contract import contract_of
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.registry import CHECKS
 from apophis_cli.check.verdict import NOT_THE_REQUESTS_FAULT
@@ -32,6 +33,7 @@ _CONFIRMATIONS_AMONG_SHARDS = 3  # other shards on the same server may have dist
 # Under a limit of time or requests, shrinking one problem may use this share of it.
 _SHARE_FOR_SHRINKING = {"high": 0.04, "medium": 0.03, "low": 0.004}
 _MOST_TRIES = {"high": MOST_TRIES, "medium": 80, "low": 25}
+_MOST_TRIES_WITH_A_WAIT = 6  # each failing one takes the whole limit of an `eventually`
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,8 @@ class Reproducer:
             return None
         self._shortest = len(first.plan)
         tries = _MOST_TRIES[severity_of(self._problem)]
+        if contract_of(self._run.api.by_name[self._unconfirmed.operation]).waits:
+            tries = _MOST_TRIES_WITH_A_WAIT
         rules = DocumentRules(self._run)
         shrinker = Shrinker(rules, first, self._try_candidate, frozen=self._frozen, most_tries=tries)
         is_shrunk = False
@@ -234,7 +238,7 @@ class Reproducer:
 
     def _is_same_problem(self, problem: Problem) -> bool:
         """Shrinking must not slide from one crash to another of the same operation."""
-        if problem.key != self._problem.key:
+        if problem.key != self._problem.key or problem.weak:
             return False
         first, second = self._problem.signature or (), problem.signature or ()
         return is_nearly_same(first, second) or not (names_its_cause(first) or names_its_cause(second))

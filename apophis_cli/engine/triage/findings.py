@@ -40,6 +40,7 @@ def finding_of(run: RunContext, problem: Problem, outcomes: Sequence[Outcome] = 
         position=problem.position,
         source=tuple((number, masker.text(line)) for number, line in _source(run, problem)),
         formula=masker.text(clause.text) if clause else None,
+        holds=masker.text(problem.trace.standalone) if problem.trace.standalone else None,
         parts=tuple(_parts(problem, masker)),
         where=tuple((name, masker.value(value)) for name, value in problem.trace.where),
         expected=problem.expected and masker.text(problem.expected),
