@@ -1,5 +1,6 @@
 """Reads the body of a response within a limit."""
 
+import io
 from typing import NamedTuple
 
 import httpx
@@ -16,18 +17,17 @@ class Body(NamedTuple):
 def read_body(response: httpx.Response, limit: int) -> Body:
     """At most `limit` bytes, before and after decompression. Closes the response."""
     assert isinstance(response.stream, httpx.SyncByteStream)
-    chunks, size, is_too_slow = [], 0, False
+    received, is_too_slow = io.BytesIO(), False
     try:
         for chunk in response.stream:
-            chunks.append(chunk)
-            size += len(chunk)
-            if size > limit:
+            received.write(chunk)
+            if received.tell() > limit:
                 break
     except httpx.TimeoutException:
         is_too_slow = True
     finally:
         response.stream.close()
-    data = b"".join(chunks)
+    data = received.getvalue()
     if data and "content-encoding" in response.headers:
         data = decompressed(data, response.headers["content-encoding"], limit)
     return Body(data[:limit], len(data) > limit, is_too_slow)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from apophis_cli.spec.lazy import lazy
 from apophis_cli.values import Json
-from apophis_cli.wire.codec.jsontext import parse_json
+from apophis_cli.wire.codec.shared_rows import parse_sharing_rows
+from apophis_cli.wire.packed_body import PackedBody
 
 if TYPE_CHECKING:
     from apophis_cli.spec.api import Operation
@@ -53,7 +54,7 @@ def headers_as_sent(request: Request, authority: str) -> dict[str, str]:
 class Response:
     status: int
     headers: dict[str, str] = field(default_factory=dict)  # by lower-case name; repeats joined by ", "
-    body: bytes = b""
+    body: PackedBody = PackedBody()
     milliseconds: float = 0.0
     cut: bool = False  # the body passed a limit of size or time, and only its start is here
     sent_to_login: bool = False  # a redirect that refuses the caller, as a 401 would
@@ -66,7 +67,7 @@ class Response:
     @lazy
     def json(self) -> Json:
         """The body as JSON, whatever its label; ABSENT where it is none. Never change it."""
-        return parse_json(self.body)
+        return parse_sharing_rows(self.body)
 
 
 def set_cookie_lines(response: Response) -> list[str]:

@@ -26,7 +26,7 @@ def _finite(text: str) -> float:
     return math.copysign(1.7976931348623157e308, number) if math.isinf(number) else number
 
 
-_scan = json.JSONDecoder(parse_constant=_no_constant, parse_float=_finite).raw_decode
+scan_value = json.JSONDecoder(parse_constant=_no_constant, parse_float=_finite).raw_decode
 _encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False, separators=(",", ":")).encode
 
 
@@ -37,7 +37,7 @@ def parse_json(data: bytes) -> Json:
     is_usual = data[0] in b"[{" and data[1:2] != b"\0"  # UTF-16 and UTF-32 have a zero there
     try:
         text = data.decode("utf-8" if is_usual else json.detect_encoding(data)).strip(" \t\r\n")
-        value, end = _scan(text)
+        value, end = scan_value(text)
     except (ValueError, RecursionError):
         return ABSENT
     return value if end == len(text) else ABSENT

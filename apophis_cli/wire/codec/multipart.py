@@ -23,11 +23,13 @@ from apophis_cli.wire.codec.media import (
 from apophis_cli.wire.codec.parse_styles import StyleReader
 from apophis_cli.wire.codec.styles import checked_header, content_text, query_pairs
 from apophis_cli.wire.codec.typed import best, item_schema, member_schema, members_of, typed, types_of
+from apophis_cli.wire.sample_files import media_type_of
 
 _BOUNDARY = "apophis-boundary"
 # As browsers escape a name (HTML, "multipart/form-data encoding algorithm").
 _NAME_ESCAPES = str.maketrans({'"': "%22", "\r": "%0D", "\n": "%0A"})
-_EXTENSIONS = {"octet-stream": "bin", "plain": "txt", "jpeg": "jpg"}
+_EXTENSIONS = {"octet-stream": "bin", "plain": "txt", "jpeg": "jpg", "mpeg": "mp3", "gzip": "gz"}
+_ANY_BYTES = "application/octet-stream"
 
 
 @dataclass(frozen=True)
@@ -59,23 +61,44 @@ def _parts(name: str, value: Json, content: Content) -> Iterator[_Part]:
     label = concrete(given, schema) if given else ""
     is_file = is_binary(schema) or (bool(label) and kind_of(label) == "other")
     if is_file and not label:
-        label = concrete(schema.non_null.keywords.get("contentMediaType", "application/octet-stream"), schema)
+        given = schema.non_null.keywords.get("contentMediaType", _ANY_BYTES)
+        label = concrete(given, schema)
     is_whole = not isinstance(value, list) or (kind_of(label) == "json" and not is_file)
     for item in [value] if is_whole else value:
         if item is not None:
-            own = label or ("application/json" if isinstance(item, dict | list) else "")
-            text = item if is_file and isinstance(item, str) else content_text(own, item)
-            yield _Part(name, bytes_of(text, own, is_file=is_file), own, is_file)
+            yield _part(name, item, label, is_file=is_file, is_label_open=_is_open(given or label))
+
+
+def _is_open(media_types: str) -> bool:
+    """Whether a file's own type may be chosen: the document lists several, a range, or just bytes."""
+    return "*" in media_types or "," in media_types or essence(media_types) == _ANY_BYTES
+
+
+def _part(name: str, value: Json, label: str, *, is_file: bool, is_label_open: bool) -> _Part:
+    if is_file and isinstance(value, str):
+        if is_label_open:
+            label = media_type_of(value) or label
+        return _Part(name, bytes_of(value, label, is_file=True), label, is_file)
+    if not label and isinstance(value, dict | list):
+        label = "application/json"
+    return _Part(name, bytes_of(content_text(label, value), label, is_file=is_file), label, is_file)
 
 
 def _written(part: _Part) -> bytes:
     head = f'Content-Disposition: form-data; name="{part.name.translate(_NAME_ESCAPES)}"'
     if part.is_file:
-        subtype = essence(part.label).rpartition("/")[2].rpartition("+")[2]
-        head += f'; filename="file.{_EXTENSIONS.get(subtype, subtype if subtype.isalnum() else "bin")}"'
+        head += f'; filename="file.{_extension(part.label)}"'
     if part.label:
         head += f"\r\nContent-Type: {checked_header(part.label)}"
     return bytes_of(head) + b"\r\n\r\n" + part.data
+
+
+def _extension(label: str) -> str:
+    subtype = essence(label).rpartition("/")[2]
+    if subtype == "svg+xml":
+        return "svg"
+    subtype = subtype.rpartition("+")[2]
+    return _EXTENSIONS.get(subtype) or (subtype if subtype.isalnum() else "bin")
 
 
 def read_multipart(data: bytes, content: Content, label: str, loose: bool) -> Json:
