@@ -1,4 +1,4 @@
-"""What the planner has learned about getting each operation to succeed."""
+"""What a run has learned about getting each operation to succeed."""
 
 from __future__ import annotations
 
@@ -9,11 +9,13 @@ from functools import cached_property
 
 from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.core.plan import Plan, needed_for, without
-from apophis_cli.model.graph.nodes import OperationModel, Reference, ResourceKind
+from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
 from apophis_cli.values import Json, Pointer, is_number
 from apophis_cli.wire.inputs import Inputs
 
-_GENEROUS = 100_000
+_LARGEST_USEFUL_AMOUNT = 100_000
+_REFUSALS_TO_DROP = 2  # after which an optional input that was never accepted is left out
+_REFUSALS_PER_SUCCESS = 3
 
 
 @dataclass(frozen=True)
@@ -25,62 +27,61 @@ class SetupSequence:
 
     @cached_property
     def has_history(self) -> bool:
-        """Whether it does more than create its cast."""
+        """Whether it does more than create those resources."""
         return len(needed_for(self.plan, self.bindings.values())) < len(self.plan)
 
     @cached_property
     def cost(self) -> tuple[int, float]:
-        """Short first. Then generous, so that a deposit leaves room for what is tried on it."""
-        making = {step.label for step in needed_for(self.plan, self.bindings.values())}
-        values = (
-            value for step in self.plan if step.label not in making for _, value in step.inputs.leaves()
-        )
-        return len(self.plan), -sum(min(abs(value), _GENEROUS) for value in values if is_number(value))
+        """Lower for fewer steps, then for larger amounts: a large deposit leaves room for later calls."""
+        creations = {step.label for step in needed_for(self.plan, self.bindings.values())}
+        others = (step for step in self.plan if step.label not in creations)
+        numbers = (value for step in others for _, value in step.inputs.leaves() if is_number(value))
+        return len(self.plan), -sum(min(abs(number), _LARGEST_USEFUL_AMOUNT) for number in numbers)
 
     def for_others(self, given: Collection[Pointer]) -> SetupSequence | None:
-        """The part that readies the other positions, where creating them is not enough."""
-        taken = without(self.plan, [label for pointer, label in self.bindings.items() if pointer in given])
+        """The part that readies the positions that are not given. None where creating them is enough."""
+        rest = without(self.plan, [label for pointer, label in self.bindings.items() if pointer in given])
         bindings = {pointer: label for pointer, label in self.bindings.items() if pointer not in given}
-        if not set(bindings.values()) <= {step.label for step in taken}:
+        if not set(bindings.values()) <= {step.label for step in rest}:
             return None
-        others = SetupSequence(needed_for(taken, bindings.values(), history=True), bindings)
+        others = SetupSequence(needed_for(rest, bindings.values(), history=True), bindings)
         return others if others.has_history else None
 
 
 @dataclass
 class OperationFeedback:
-    """What one operation's server takes and refuses, beyond its schema."""
+    """What the server takes and refuses in one operation, beyond what its schema says."""
 
-    patches: dict[Pointer, Json] = field(default_factory=dict)  # values that got it through the door
-    accepted: Counter[Pointer] = field(default_factory=Counter)  # of optional inputs
-    blamed: Counter[Pointer] = field(default_factory=Counter)
-    settled: dict[Pointer, ResourceKind | None] = field(
-        default_factory=dict
-    )  # what each unsure reference is to
-    turn: int = 0  # through the candidates of the others
     templates: dict[bool, Inputs] = field(default_factory=dict)  # the smallest and the fullest request
+    patches: dict[Pointer, Json] = field(default_factory=dict)  # values without which it is refused
+    preferred: dict[Pointer, Json] = field(default_factory=dict)  # values for optional inputs, if sent
+    pinned: set[Pointer] = field(default_factory=set)  # those of both that must not be varied
+    echoes: dict[Pointer, str] = field(default_factory=dict)  # inputs that repeat a member just read
+    accepted: Counter[Pointer] = field(default_factory=Counter)  # successes with each optional input
+    blamed: Counter[Pointer] = field(default_factory=Counter)  # refusals that each may have caused
+    refused: set[Pointer] = field(default_factory=set)  # optional inputs that are shown to cause one
+    accepted_keys: set[Pointer] = field(default_factory=set)  # guessed references that took a real key
+    is_under_repair: bool = False
 
     def is_troublesome(self, pointer: Pointer) -> bool:
-        return self.blamed[pointer] >= 2 + 3 * self.accepted[pointer]
+        """Whether an optional input is better left out."""
+        tolerated = _REFUSALS_TO_DROP + _REFUSALS_PER_SUCCESS * self.accepted[pointer]
+        return pointer in self.refused or self.blamed[pointer] >= tolerated
+
+    def has_value_for(self, pointer: Pointer) -> bool:
+        return pointer in self.patches or pointer in self.preferred
 
 
 class Feedback:
+    """What all the plans under one scenario share."""
+
     def __init__(self) -> None:
         self.by_operation: dict[OperationModel, OperationFeedback] = defaultdict(OperationFeedback)
         self.setups: dict[Action, SetupSequence] = {}  # the shortest known way to a success
         self.needs_setup: set[Action] = set()  # new resources are not enough for these
         self.misses: Counter[Action] = Counter()  # failures to succeed, in a row
-        self.recycled: dict[Action, Inputs] = {}
+        self.repaired: set[Action] = set()  # those for which a search for a repair has run to its end
+        self.fixed_rows: dict[str, list[Json]] = {}  # of lists that the API cannot add to, by target
+        self.recycled: dict[Action, Inputs] = {}  # a request of an earlier round
         self.freeing: Counter[object] = Counter()  # variations that made something deletable
         self.stuck: Counter[ResourceKind] = Counter()  # failures to do that, in a row
-
-    def kind_for(self, op: OperationModel, reference: Reference) -> ResourceKind | None:
-        """None is no resource at all, which is tried first."""
-        learned = self.by_operation[op]
-        if reference.sure or reference.pointer in learned.settled:
-            return learned.settled.get(reference.pointer, reference.kinds[0])
-        options = (None, *reference.kinds)
-        # At first all unsure references try their next candidate together; then every combination is tried.
-        place = [other for other in op.references if not other.sure].index(reference)
-        turn = learned.turn if learned.turn < len(options) else learned.turn // len(options) ** place
-        return options[turn % len(options)]

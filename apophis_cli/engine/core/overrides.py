@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from apophis_cli.engine.core.options import OperationSettings, RunOptions
 from apophis_cli.errors import EncodingError, GenerationError
 from apophis_cli.generate.requests.cases import Cases
+from apophis_cli.generate.requests.files import with_file_read
 from apophis_cli.generate.requests.parts import pointer_of
 from apophis_cli.generate.requests.pointers import schema_at
 from apophis_cli.generate.steering.steer import meet_requirements
@@ -49,7 +50,7 @@ class Overrides:
         schemes: Sequence[SecurityScheme],
     ) -> None:
         self._values, self._settings, self._scope = options.values, settings, scope
-        self._seed = options.seed or 0
+        self._seed, self._hooks = options.seed or 0, options.hooks
         self._fixed_values: dict[Operation, list[_FixedValue]] = {}
         self._fixed: dict[Operation, dict[Pointer, Json]] = {}
         self._minimal_requests: dict[Operation, Request] = {}
@@ -117,7 +118,7 @@ class Overrides:
 
     def _smallest(self, operation: Operation) -> Request:
         try:
-            inputs = Cases(operation, self._seed).smallest()
+            inputs = Cases(operation, self._seed, self._hooks).smallest()
             inputs = meet_requirements(operation, inputs) or inputs
             if operation.method != "POST" and not (operation.body and operation.body.required):
                 inputs = replace(inputs, body=ABSENT)
@@ -130,7 +131,7 @@ class Overrides:
         if operation not in self._fixed_values:
             own = self._settings[operation.name].values
             found = [
-                fixed
+                _with_files_read(operation, fixed)
                 for values in (self._tenant_values(operation), self._values, own)
                 for name, value in sorted(values.items(), key=lambda item: "." in item[0])
                 for fixed in _placed(operation, name, value, is_own=values is own)
@@ -176,6 +177,11 @@ def _placed(operation: Operation, name: str, value: Json, *, is_own: bool) -> It
     for pointer, schema in _members(body):
         if pointer[-1] == name:
             yield _fixed_value(pointer, schema, value, is_explicit=len(pointer) == 2)
+
+
+def _with_files_read(operation: Operation, fixed: _FixedValue) -> _FixedValue:
+    pointer = _first_item(fixed.pattern)
+    return replace(fixed, choices=[with_file_read(operation, pointer, choice) for choice in fixed.choices])
 
 
 def _fixed_value(pattern: Pointer, schema: Schema, value: Json, *, is_explicit: bool) -> _FixedValue:

@@ -42,11 +42,16 @@ def generalised(pointer: Pointer) -> Pointer:
 
 
 def with_fresh_keys(
-    plan: Plan, graph: Graph, unique_inputs: Callable[[OperationModel], tuple[Pointer, ...]], salt: int
+    plan: Plan,
+    graph: Graph,
+    unique_inputs: Callable[[OperationModel], tuple[Pointer, ...]],
+    salt: int,
+    cases: Callable[[OperationModel], Cases] | None = None,
 ) -> Plan:
     """The same plan with other names and keys of the same length.
 
-    Values that were equal stay equal, and pinned values stay as they are.
+    Values that were equal stay equal, and pinned values stay as they are. With `cases`, what a hook made
+    is made by the hook again.
     """
     pinned = [step.inputs.at(pointer) for step in plan for pointer in step.pinned]
     renamed: dict[Json, Json] = {}
@@ -58,7 +63,8 @@ def with_fresh_keys(
                 value, schema = step.inputs.at(pointer), schema_at(op.operation, step.inputs, pointer)
                 is_free = value not in pinned and not _is_within(pointer, step.pinned)
                 if schema and is_free and isinstance(value, str | int) and schema.is_valid(value):
-                    step = step.put(pointer, renamed.setdefault(value, vary(schema, value, salt)))
+                    fresh = cases(op).fresh(step.inputs, pointer, value, salt) if cases else None
+                    step = step.put(pointer, renamed.setdefault(value, fresh or vary(schema, value, salt)))
         steps.append(step.mapped(lambda old: renamed.get(old, old) if distinctive_strings(old) else old))
     return tuple(steps)
 

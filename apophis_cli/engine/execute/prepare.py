@@ -139,7 +139,8 @@ class Prepared:
     @lazy
     def before(self) -> Precondition:
         """The precondition, judged when this is first read."""
-        world = CallWorld(self.client.reads(self.reader), self.call, history=self.history)
+        scope = self.client.run.gateway.scope_of(self.reader)
+        world = CallWorld(self.client.reads(self.reader), self.call, history=self.history, scope=scope)
         implied = () if self.crosses_tenant else tuple(self._problems_if_accepted())
         return precondition(self.call, world, implied=implied, doubt=next(self._doubts(), None))
 
@@ -188,7 +189,9 @@ class Prepared:
     def _resource_at(self, level: PathLevel) -> Resource | None:
         scope, address = self.step.actor.scope, level.address(self.inputs)
         meant = self.used.get(level.key_pointer)
-        if level.alias and meant and meant.kind is level.kind and meant.owner.scope == scope:
+        ref = self.step.inputs.at(level.key_pointer)
+        is_by_member = isinstance(ref, Ref) and isinstance(ref.part, str)
+        if is_by_member and meant and meant.kind is level.kind and meant.owner.scope == scope:
             return meant  # several resources may share the member
         if level.alias:
             return self._holding(Target(level.kind, level.alias), address[0])

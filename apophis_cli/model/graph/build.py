@@ -112,20 +112,22 @@ class _KindBuilder:
             return operation.path
         return documented_prefix(operation, parameter)
 
-    def _other_keys(self, draft: ResourceDraft, key_parameter: str, key_member: str) -> dict[str, str]:
-        """For DELETE /users/{id} beside GET /users/{name}: the member that each such parameter takes."""
+    def _other_keys(self, draft: ResourceDraft, key_parameter: str, key_member: str) -> dict[Operation, str]:
+        """For DELETE /users/{id} beside GET /users/{name}: the member that each such operation takes."""
         members = draft.members
         if key_member not in members:
             return {}
         found = {}
         for operation, parameter in self._uses[draft]:
-            if words(parameter) == words(key_parameter):
-                continue
             name = words(parameter)
-            by_name = member_named_in(name, draft.noun, members) if name[:-1] in ((), draft.noun) else None
-            member = linked_member(draft, operation, parameter) or by_name
-            if member in members and member != key_member and name != draft.noun:
-                found[parameter] = member
+            member = linked_member(draft, operation, parameter)
+            if member is None and name != words(key_parameter) and name[:-1] in ((), draft.noun):
+                member = member_named_in(name, draft.noun, members) if name != draft.noun else None
+            if member is None and _takes_only_numbers(operation, parameter) and "id" in members:
+                is_text = members[key_member].non_null.types == {"string"}
+                member = "id" if is_text and "integer" in members["id"].non_null.types else None
+            if member in members and member != key_member:
+                found[operation] = member
         return found
 
     def _parent(self, draft: ResourceDraft) -> ResourceDraft | None:
@@ -187,7 +189,9 @@ class _OperationModels:
                 continue
             names = tuple(name for name in names if name != IMPLIED)
             if (alias := draft.alias) is None:
-                yield _level(self._kinds[draft], names, paths.query_keys.get(operation) == names[-1])
+                yield _level(
+                    self._kinds[draft], operation, names, paths.query_keys.get(operation) == names[-1]
+                )
                 continue
             starts_composite_key = f"{shape}/{{}}" in shapes and by_shape.get(f"{shape}/{{}}") is alias.draft
             if not starts_composite_key:
@@ -205,9 +209,13 @@ class _OperationModels:
         return "view" if is_read(operation) else "act"
 
 
-def _level(kind: ResourceKind, names: tuple[str, ...], key_in_query: bool) -> PathLevel:
-    if member := kind.other_keys.get(names[-1]):
-        reason = f"`{names[-1]}` is named after that member, and not after the key"
+def _takes_only_numbers(operation: Operation, parameter: str) -> bool:
+    return any(one.name == parameter and one.schema.types == {"integer"} for one in operation.parameters)
+
+
+def _level(kind: ResourceKind, operation: Operation, names: tuple[str, ...], key_in_query: bool) -> PathLevel:
+    if member := kind.other_keys.get(operation):
+        reason = f"`{names[-1]}` fits that member, and not the key"
         return PathLevel(kind, names[-1:], member, reason, key_in_query)
     return PathLevel(kind, names, key_in_query=key_in_query)
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator, Mapping
 from apophis_cli.formula.analysis import call_shape
 from apophis_cli.formula.syntax.tree import (
     Access,
+    Binder,
     Call,
     Each,
     Index,
     Member,
     Name,
     Node,
-    Quantifier,
     children,
     walk,
 )
@@ -64,9 +64,11 @@ def _url_terms(call: Call) -> Iterator[tuple[str, Node]]:
 
 def _calls(node: Node, scope: Mapping[str, Pointer]) -> Iterator[tuple[Call, Mapping[str, Pointer]]]:
     """Each call in the formula, with the inputs that names stand for there."""
+    if isinstance(node, Access) and node.accessor == "received":
+        return  # its call is to another service
     if isinstance(node, Call):
         yield node, scope
-    if isinstance(node, Quantifier):
+    if isinstance(node, Binder):
         source = _pointer_of(node.source, scope)
         scope = {name: pointer for name, pointer in scope.items() if name not in node.names}
         if source:

@@ -42,7 +42,8 @@ class ResourceKind:
     lists: tuple[Operation, ...] = ()  # those at its own collection first
     writable: frozenset[str] = frozenset()  # the members that a client can set
     query_keys: Mapping[Operation, str] = field(default_factory=dict)  # the parameter that takes the key
-    other_keys: Mapping[str, str] = field(default_factory=dict)  # parameters that take a member instead
+    # The operations that take another member in place of the key. A run adds those that it finds out.
+    other_keys: dict[Operation, str] = field(default_factory=dict)
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
@@ -72,8 +73,8 @@ class ResourceKind:
             template += f"?{name}={{{name}}}"
         names = parameter_names(template)
         values = list(address[-len(names) :] if names else ())
-        if names and members and self.other_keys.get(names[-1]) in members:
-            values[-1] = members[self.other_keys[names[-1]]]
+        if operation and members and self.other_keys.get(operation) in members:
+            values[-1] = members[self.other_keys[operation]]
         path, _, query = template.partition("?")
         if "{" not in query:
             return fill_path(template, values)

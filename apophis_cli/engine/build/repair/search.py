@@ -1,0 +1,176 @@
+"""Searches for the changes that get a refused request accepted, and keeps those that did.
+
+A server mostly reports one mistake at a time. So a fix that changes the refusal is kept while the new
+refusal is worked on, and the search goes back when that leads nowhere.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from apophis_cli.engine.build.actions import Action
+from apophis_cli.engine.build.binding.existing_rows import ExistingRows
+from apophis_cli.engine.build.inputs import InputFactory, patched
+from apophis_cli.engine.build.repair.complaints import gist_of
+from apophis_cli.engine.build.repair.fix import Fix, adopt, assuming
+from apophis_cli.engine.build.repair.ideas import Ideas
+from apophis_cli.engine.execute.executor import Outcome
+from apophis_cli.values import ABSENT, Pointer
+from apophis_cli.wire.inputs import Inputs
+
+_MENDABLE = frozenset({400, 404, 409, 412, 415, 422, 428, 500})
+_FIRST_TRIES = 16
+_TRIES_PER_PROGRESS = 12
+_MOST_TRIES = 64
+
+
+def is_mendable(outcome: Outcome | None) -> bool:
+    """Whether the call was refused for what may be a fault of its inputs."""
+    return outcome is not None and outcome.response is not None and outcome.response.status in _MENDABLE
+
+
+@dataclass
+class _Refusal:
+    """A refusal that the search has got to, and what is left to try for it."""
+
+    fix: Fix  # that led to it
+    outcome: Outcome
+    complaints: dict[Pointer, str]
+    ideas: Iterator[Fix]
+    progress: int  # how many earlier complaints were settled on the way
+    postponed: list[Fix] = field(default_factory=list)  # not safe to send until other targets are ruled out
+
+
+class Repair:
+    """One search. `send` binds and sends a request, and gives None where that is not possible."""
+
+    def __init__(
+        self,
+        factory: InputFactory,
+        action: Action,
+        existing: ExistingRows,
+        send: Callable[[Inputs], Outcome | None],
+    ) -> None:
+        self._factory, self._action, self._existing, self._send = factory, action, existing, send
+        self._op, self._learned = action.op, factory.feedback.by_operation[action.op]
+        self._seen: set[str] = set()
+        self._ruled_out: set[object] = set()
+        self._only: Pointer | None = None
+        self._furthest: _Refusal | None = None
+
+    @property
+    def last_obstacle(self) -> tuple[Outcome, list[Pointer]] | None:
+        """After a failed search: the furthest refusal, and the inputs that it complains about."""
+        if self._furthest is None:
+            return None
+        return self._furthest.outcome, list(self._furthest.complaints)
+
+    def of_request(self, inputs: Inputs, refused: Outcome) -> Outcome | None:
+        """A success, if one can be found. Every later request of the operation gets the same changes."""
+        found = self._search(inputs, refused, _FIRST_TRIES)
+        if found is None:
+            return None
+        fix, outcome = found
+        self._learned.patches.update(fix.values)
+        self._keep(fix)
+        for pointer in fix.pinned:
+            if pointer[0] in ("query", "header") and len(pointer) == 2:
+                self._factory.run.overrides.demand(pointer, fix.values[pointer])
+        return outcome
+
+    def of_optional_input(self, inputs: Inputs, refused: Outcome, pointer: Pointer, tries: int) -> bool:
+        """Whether a value was found with which the server takes the input. Later requests use it."""
+        self._only = pointer
+        found = self._search(inputs, refused, tries)
+        if found is None:
+            return False
+        self._learned.preferred.update(found[0].values)
+        self._keep(found[0])
+        return True
+
+    def _keep(self, fix: Fix) -> None:
+        op = self._op
+        adopt(op, self._learned, fix, self._ruled_out)
+        self._factory.run.pin(op, fix.pinned)
+        for level in op.levels:
+            if level.alias and level.key_pointer in fix.targets:
+                level.kind.other_keys[op.operation] = level.alias
+
+    def _search(self, inputs: Inputs, refused: Outcome, tries: int) -> tuple[Fix, Outcome] | None:
+        self._learned.is_under_repair = True
+        try:
+            stack = list(filter(None, [self._reached(Fix(), refused, None, Fix())]))
+            return self._explore(inputs, stack, tries)
+        finally:
+            self._learned.is_under_repair = False
+
+    def _explore(self, inputs: Inputs, stack: list[_Refusal], tries: int) -> tuple[Fix, Outcome] | None:
+        tried: set[str] = {repr(Fix())}
+        spent = 0
+        while stack and self._furthest and spent < self._budget(tries, self._furthest):
+            here = stack[-1]
+            idea = next(here.ideas, None)
+            is_second_chance = idea is None and bool(here.postponed)
+            idea = here.postponed.pop(0) if is_second_chance else idea
+            if idea is None:
+                stack.pop()
+                continue
+            fix = here.fix.then(idea)
+            if repr(fix) in tried and not is_second_chance:
+                continue
+            tried.add(repr(fix))
+            spent += 1
+            outcome = self._try(inputs, fix)
+            if outcome and outcome.succeeded:
+                return fix, outcome
+            if outcome and outcome.exchange:
+                self._ruled_out.update(idea.targets.items())
+                stack += filter(None, [self._reached(fix, outcome, here, idea)])
+            elif idea.targets and not is_second_chance:
+                here.postponed.append(idea)
+        return None
+
+    def _budget(self, tries: int, furthest: _Refusal) -> int:
+        if self._only:
+            return tries
+        return min(tries + _TRIES_PER_PROGRESS * furthest.progress, _MOST_TRIES)
+
+    def _try(self, inputs: Inputs, fix: Fix) -> Outcome | None:
+        with assuming(self._op, self._learned, fix, self._ruled_out):
+            return self._send(self._factory.with_fresh_keys(self._action, patched(inputs, fix.values)))
+
+    def _reached(self, fix: Fix, outcome: Outcome, before: _Refusal | None, idea: Fix) -> _Refusal | None:
+        """The refusal as a new point to go on from. None if it was met before, or tells nothing."""
+        prepared, response = outcome.prepared, outcome.response
+        if prepared is None or response is None or not is_mendable(outcome):
+            return None
+        gist = gist_of(prepared.inputs, response)
+        ideas = Ideas(self._factory, self._action, self._existing, prepared, response)
+        progress = 0
+        if before:
+            was_missing = any(_was_missing(before, pointer) for pointer in idea.values)
+            is_about_idea = any(_overlap(one, other) for one in ideas.complaints for other in idea.pointers)
+            if gist in self._seen or (response.status >= 500 and not was_missing):
+                return None
+            progress = before.progress + int(was_missing or not is_about_idea)
+        self._seen.add(gist)
+        fixes = self._for_one_input(ideas, self._only) if self._only else ideas.for_request()
+        refusal = _Refusal(fix, outcome, ideas.complaints, fixes, progress)
+        if self._furthest is None or progress > self._furthest.progress:
+            self._furthest = refusal
+        return refusal
+
+    def _for_one_input(self, ideas: Ideas, only: Pointer) -> Iterator[Fix]:
+        inside = [pointer for pointer in ideas.complaints if pointer[: len(only)] == only]
+        for pointer in dict.fromkeys([*inside, only]):
+            yield from (fix for fix in ideas.for_input(pointer) if fix.values.get(only) is not ABSENT)
+
+
+def _was_missing(refusal: _Refusal, pointer: Pointer) -> bool:
+    prepared = refusal.outcome.prepared
+    return pointer in refusal.complaints and prepared is not None and prepared.inputs.at(pointer) is ABSENT
+
+
+def _overlap(one: Pointer, other: Pointer) -> bool:
+    return all(first == second or isinstance(first, int) for first, second in zip(one, other, strict=False))
