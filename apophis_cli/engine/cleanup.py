@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import time
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from apophis_cli.engine.core.gateway import Gateway
 from apophis_cli.engine.core.options import IN_PROCESS_URL, RunOptions
 from apophis_cli.engine.core.results import CleanupResult, Leftover
 from apophis_cli.engine.undo.journal import Journal
-from apophis_cli.engine.undo.request import SendAs, send_undo
-from apophis_cli.model.snapshot import snapshot_of
+from apophis_cli.engine.undo.pending import LEAST_PATIENCE, PendingUndos
+from apophis_cli.engine.undo.request import Undoer
 from apophis_cli.spec.api import SecurityScheme
 from apophis_cli.wire.auth.scopes import acting_scope
 from apophis_cli.wire.client import Client
@@ -19,25 +21,11 @@ if TYPE_CHECKING:
     import httpx
 
 
-def undo_pending(journal: Journal, send: SendAs) -> CleanupResult:
-    """Newest first, and again while that helps: one row may have held another in place."""
-    waiting = dict(journal.pending)
-    reasons: dict[int, str | None] = {}
-    count = None
-    while count != len(journal.pending):
-        count = len(journal.pending)
-        for entry, undo in sorted(journal.pending.items(), reverse=True):
-            reasons[entry] = send_undo(undo, send)
-            if reasons[entry] is None:
-                journal.done(entry)
-    done = [undo for entry, undo in waiting.items() if entry not in journal.pending]
-    restored = sum(undo.restores for undo in done)
-    left = tuple(Leftover(target=undo.what, reason=reasons[n] or "") for n, undo in journal.pending.items())
-    return CleanupResult(removed=len(done) - restored, restored=restored, left=left)
-
-
 def clean_up(options: RunOptions, transport: httpx.BaseTransport | None = None) -> CleanupResult:
-    """An empty `options.base_url` leaves each journal its own. `transport` leads to an application."""
+    """Cleans up after every run that is over.
+
+    An empty `options.base_url` leaves each journal its own. `transport` leads to an application.
+    """
     results = []
     for journal in Journal.abandoned(options.state_dir):
         with closing(journal):
@@ -47,6 +35,7 @@ def clean_up(options: RunOptions, transport: httpx.BaseTransport | None = None) 
         removed=sum(result.removed for result in results),
         restored=sum(result.restored for result in results),
         left=tuple(leftover for result in results for leftover in result.left),
+        unchecked=tuple(leftover for result in results for leftover in result.unchecked),
     )
 
 
@@ -54,9 +43,8 @@ def _resume(journal: Journal, options: RunOptions, transport: httpx.BaseTranspor
     scopes, url = options.scopes, options.base_url or journal.head["base_url"]
     if url.startswith(IN_PROCESS_URL) and transport is None:
         reason = "its run tested an application in process: give --app MODULE:APP"
-        return CleanupResult(
-            left=tuple(Leftover(target=u.what, reason=reason) for u in journal.pending.values())
-        )
+        left = (Leftover(target=undo.what, reason=reason) for undo in journal.pending.values())
+        return CleanupResult(left=tuple(left))
     if not (options.base_url or url.startswith(IN_PROCESS_URL)):
         transport = None  # another run's journal, which names a real server
     name = journal.head["scope"]
@@ -65,10 +53,9 @@ def _resume(journal: Journal, options: RunOptions, transport: httpx.BaseTranspor
     with closing(Client(url, options.client, schemes=schemes, transport=transport)) as client:
         client.probe()
         gateway = Gateway(client, acting, scopes)
+        patience = max(options.settle, LEAST_PATIENCE)
+        undoer = Undoer(lambda request, actor: gateway.send(request, actor, None), time.sleep, patience)
         with gateway.turn:
-            for entry, undo in list(journal.pending.items()):
-                if undo.read and undo.names_another(snapshot_of(gateway.send(undo.read, undo.actor, None))):
-                    journal.done(entry)  # ours is gone, and its key went to somebody else
-            result = undo_pending(journal, lambda request, actor: gateway.send(request, actor, None))
-        left = (Leftover(target=item.target, reason=client.masker.text(item.reason)) for item in result.left)
-        return CleanupResult(removed=result.removed, restored=result.restored, left=tuple(left))
+            result = PendingUndos(journal, undoer, is_resumed=True).undo_all()
+        left = (replace(item, reason=client.masker.text(item.reason)) for item in result.left)
+        return replace(result, left=tuple(left))

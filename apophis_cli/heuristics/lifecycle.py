@@ -3,8 +3,9 @@
 from apophis_cli.heuristics.vocabulary import Vocabulary
 
 HISTORIES = Vocabulary(
-    "a list that keeps deleted rows", "history log logs audit events archive archived trash deleted"
+    "a list that keeps deleted rows", "history log logs audit activity events archive archived trash deleted"
 )
+CREATION_TIMES = Vocabulary("when a row was made", "created")
 RELEASING = Vocabulary(
     "a call after which a resource that is in use can be deleted",
     "cancel cancelled canceled void release return refund withdraw withdrawals withdrawal unlock unfreeze "

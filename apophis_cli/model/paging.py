@@ -20,7 +20,7 @@ from apophis_cli.values import ABSENT, Json, Pointer, is_number, value_at, with_
 from apophis_cli.wire.messages import Exchange, Request, Response
 
 MOST_PAGES = 20
-_LARGEST_SIZE = 1000
+_FAIR_SIZE, _LARGEST_SIZE = 100, 1000
 _NEXT_LINK = re.compile(r'<([^>]*)>[^,<]*\brel="?[^",]*\bnext\b', re.IGNORECASE)  # RFC 8288
 _CONTENT_RANGE = re.compile(r"/(\d{1,12})\s*$")
 _UNFILTERED: tuple[Json, ...] = (None, False, "", "all", [], {})
@@ -151,10 +151,12 @@ def total_of(response: Response) -> int | None:
 
 
 def with_largest_pages(paging: Paging, request: Request) -> Request:
-    """The request with the largest page size that the document allows, if it says."""
-    if not (paging.size and paging.largest_size):
-        return request
-    return with_input(request, paging.size, min(paging.largest_size, _LARGEST_SIZE))
+    """The request with the largest page size that the document allows, or a fair one if it sets no limit."""
+    if paging.size and paging.largest_size:
+        return with_input(request, paging.size, min(paging.largest_size, _LARGEST_SIZE))
+    if paging.size and paging.default_size and paging.default_size < _FAIR_SIZE:
+        return with_input(request, paging.size, _FAIR_SIZE)
+    return request
 
 
 def with_input(request: Request, pointer: Pointer, value: Json) -> Request:

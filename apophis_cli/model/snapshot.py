@@ -2,23 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, TypeAlias
+from urllib.parse import unquote
 
+from apophis_cli.errors import EncodingError
 from apophis_cli.model.envelopes import rows_of, unwrapped
 from apophis_cli.model.graph.nodes import Graph, ResourceKind
 from apophis_cli.model.paging import is_complete
-from apophis_cli.model.state import Resource, same_key
+from apophis_cli.model.state import Resource, same_key, target_of
 from apophis_cli.naming import Words
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import Json
-from apophis_cli.wire.codec.encode import fill_path
 from apophis_cli.wire.messages import Exchange
 
 # Reads a target. A list that is asked for by POST has "POST " before its target.
 Read: TypeAlias = Callable[[str], Exchange | None]
+
+_PLAIN_KEY = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.@-]{0,63}")
 
 
 @dataclass(frozen=True)
@@ -63,19 +67,70 @@ class Collection:
     def target(self) -> str:
         return self.path if self.operation.method == "GET" else f"{self.operation.method} {self.path}"
 
+    @cached_property
+    def outer(self) -> tuple[str, ...]:
+        """The parts of a row's address that the list's own path gives."""
+        pairs = zip(self.operation.path.split("/"), self.path.split("/"), strict=False)
+        values = [unquote(value) for template, value in pairs if template.startswith("{")]
+        return tuple(values[: max(0, len(self.kind.parameters) - 1)])
+
+    def key_member(self, row: Json, known: str | None) -> str | None:
+        """The member that shows a row's key: the `known` one if the row has it, else the likeliest."""
+        names = (known, *self.kind.key_members) if isinstance(row, dict) else ()
+        return next((name for name in names if name in row), None)
+
+    def address_of(self, row: Json, key_member: str | None) -> tuple[Json, ...] | None:
+        """The end of a row's address, as far as the row shows it. None where it shows no key."""
+        members = row if isinstance(row, dict) else {}
+        key = members.get(self.key_member(row, key_member) or "") if isinstance(row, dict) else row
+        if key is None or isinstance(key, dict | list):
+            return None
+        middle = [members.get(name) for name in self.kind.parameters[len(self.outer) : -1]]
+        return (*middle, key) if all(map(is_key, middle)) else (key,)
+
+    def addresses(self, rows: Iterable[Json], key_member: str | None) -> set[tuple[str, ...]]:
+        """What `address_of` gives for the rows, as text."""
+        found = (self.address_of(row, key_member) for row in rows)
+        return {tuple(map(str, address)) for address in found if address}
+
+    def is_among(self, address: Sequence[Json], addresses: set[tuple[str, ...]]) -> bool:
+        """Whether an address, or its end, is one of the `addresses` of this list's rows."""
+        texts, count = tuple(map(str, address)), len(self.outer)
+        return texts in addresses or (texts[:count] == self.outer and texts[count:] in addresses)
+
 
 @dataclass(frozen=True)
 class Listing:
-    """What one read showed of a collection."""
+    """What a read showed of a collection: its first page, or as many as were walked."""
 
     collection: Collection
     rows: list[Json]
-    exchange: Exchange
+    exchange: Exchange  # of the first page
+    walked_to_end: bool | None = None  # None where only the first page was read
+    shows_new_rows: bool = True  # a resource of the run's has been seen in this list
 
     @cached_property
-    def complete(self) -> bool:
+    def is_whole(self) -> bool:
+        """Whether no page follows, and no filter is known to apply."""
         response = self.exchange.response
-        return response is not None and is_complete(self.collection.operation, response, self.rows)
+        if self.walked_to_end is not None or response is None:
+            return bool(self.walked_to_end)
+        return is_complete(self.collection.operation, response, self.rows)
+
+    @property
+    def complete(self) -> bool:
+        """Whether a row that is not in it can be said to be missing. A list may cut its rows in silence."""
+        return self.shows_new_rows and self.is_whole
+
+    def has(self, address: Sequence[Json], key_member: str | None) -> bool:
+        """Whether a row has that address, if `key_member` is the member that shows a row's key."""
+        if key_member not in self._addresses:
+            self._addresses[key_member] = self.collection.addresses(self.rows, key_member)
+        return self.collection.is_among(address, self._addresses[key_member])
+
+    @cached_property
+    def _addresses(self) -> dict[str | None, set[tuple[str, ...]]]:
+        return {}
 
     def keys(self, member: str | None) -> set[str] | None:
         """The value of `member` in each row, as text. None where some row does not show it."""
@@ -85,6 +140,18 @@ class Listing:
     def row(self, member: str | None, key: Json) -> dict[str, Json] | None:
         rows = (row for row in reversed(self.rows) if isinstance(row, dict))
         return next((row for row in rows if same_key(row.get(member), key)), None)
+
+
+def is_key(value: Json) -> bool:
+    """Whether a value can be a part of an address."""
+    if isinstance(value, float):
+        return value.is_integer()
+    return isinstance(value, str | int) and not isinstance(value, bool) and value not in ("", ".", "..")
+
+
+def is_plain_key(key: str) -> bool:
+    """Whether any server's router will take the text as one segment of a path."""
+    return _PLAIN_KEY.fullmatch(key) is not None
 
 
 def snapshot_of(exchange: Exchange | None, subject: Words = ()) -> Snapshot:
@@ -100,23 +167,22 @@ def snapshot_of(exchange: Exchange | None, subject: Words = ()) -> Snapshot:
 
 
 def read_address(kind: ResourceKind, address: Sequence[Json], read: Read) -> Snapshot:
-    if kind.read is None or len(address) != len(kind.parameters):
-        return NOT_READ
-    return snapshot_of(read(fill_path(kind.read.path, address)), kind.noun)
+    target = target_of(kind, kind.read, address) if kind.read else None
+    return snapshot_of(read(target), kind.noun) if target else NOT_READ
 
 
 def read_resource(graph: Graph, resource: Resource, read: Read) -> Snapshot:
     """Reads a resource at its own path, or else finds its row in its list."""
     if resource.kind.read is not None:
         return read_address(resource.kind, resource.address, read)
-    collection = primary_collection(graph, resource.kind, resource.ancestry())
+    collection = primary_collection(graph, resource.kind, resource.ancestry(), resource.list_path)
     found = read_listing(collection, read) if collection and resource.key_member else None
     if found is None:
         return NOT_READ
     if row := found.row(resource.key_member, resource.key):
         return Snapshot("present", row, found.exchange)
     keys = found.keys(resource.key_member)
-    absent = found.complete and keys is not None and str(resource.key) not in keys
+    absent = found.is_whole and keys is not None and str(resource.key) not in keys
     return Snapshot("absent", {}, found.exchange) if absent else NOT_READ
 
 
@@ -127,20 +193,36 @@ def read_listing(collection: Collection, read: Read) -> Listing | None:
     return None if exchange is None or rows is None else Listing(collection, rows, exchange)
 
 
-def collections_of(graph: Graph, kind: ResourceKind, holders: Iterable[Resource]) -> Iterator[Collection]:
-    """The lists of a kind whose path has no parameter, or names one of `holders`, the nearest first."""
+def collections_of(
+    graph: Graph, kind: ResourceKind, holders: Iterable[Resource], list_path: str | None = None
+) -> Iterator[Collection]:
+    """The lists of a kind whose path has no parameter, or names one of `holders`, the nearest first.
+
+    `list_path` is that of the kind's own list, which may lie under resources that are not the run's.
+    """
     nearest = {resource.kind: resource for resource in reversed(list(holders))}
     for operation in kind.lists:
         if any(parameter.required and parameter.place == "query" for parameter in operation.parameters):
             continue
-        levels = graph.model_of(operation).levels
-        if not levels:
-            yield Collection(kind, operation, operation.path, operation is kind.lists[0])
-        elif levels[-1].alias is None and (holder := nearest.get(levels[-1].kind)):
-            is_primary = operation is kind.lists[0] and holder.kind.name == kind.parent
-            yield Collection(kind, operation, fill_path(operation.path, holder.address), is_primary)
+        levels, is_own = graph.model_of(operation).levels, operation is kind.lists[0]
+        holder = nearest.get(levels[-1].kind) if levels and levels[-1].alias is None else None
+        if "{" not in operation.path:
+            yield Collection(kind, operation, operation.path, is_own)
+        elif holder and (path := _under(holder, operation)):
+            yield Collection(kind, operation, path, is_own and holder.kind.name == kind.parent)
+        elif is_own and list_path:
+            yield Collection(kind, operation, list_path, is_primary=True)
 
 
-def primary_collection(graph: Graph, kind: ResourceKind, holders: Iterable[Resource]) -> Collection | None:
+def primary_collection(
+    graph: Graph, kind: ResourceKind, holders: Iterable[Resource], list_path: str | None = None
+) -> Collection | None:
     """The list to which a new resource of the kind is added."""
-    return next((one for one in collections_of(graph, kind, holders) if one.is_primary), None)
+    return next((one for one in collections_of(graph, kind, holders, list_path) if one.is_primary), None)
+
+
+def _under(holder: Resource, operation: Operation) -> str | None:
+    try:
+        return holder.kind.target(operation, holder.address, holder.members)
+    except EncodingError:
+        return None

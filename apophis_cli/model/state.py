@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from apophis_cli.errors import EncodingError
 from apophis_cli.model.graph.nodes import PathLevel, ResourceKind
+from apophis_cli.spec.api import Operation
 from apophis_cli.values import Json, Pointer
-from apophis_cli.wire.codec.encode import fill_path
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,11 @@ class Actor:
     headers: tuple[tuple[str, str | None], ...] = ()  # of the scope, changed or (None) left out
     # With credentials="none": the security schemes whose credentials are still sent.
     kept_schemes: tuple[str, ...] = ()
+
+    @property
+    def reader(self) -> Actor:
+        """Who reads around its calls: the same scope and tenant, with nothing forged or left out."""
+        return Actor(self.scope, headers=tuple(pair for pair in self.headers if pair[1] is not None))
 
 
 USER = Actor()
@@ -45,6 +51,10 @@ class Resource:
     announced_as: Resource | None = None  # the older one that its creation's answer named in its place
     life: Literal["alive", "marked", "gone"] = "alive"  # "marked" is deleted softly
     last_write: str = ""  # the operation that last changed it
+    list_path: str | None = None  # of its list, where that lies under a path with parameters
+    was_seen: bool = False  # a read has shown it
+    was_deleted: bool = False  # a step deleted it, or its parent
+    is_settling: bool = False  # a job that may still change it was not seen to end
 
     @property
     def key(self) -> Json:
@@ -52,11 +62,16 @@ class Resource:
 
     @property
     def target(self) -> str | None:
-        return fill_path(self.kind.path, self.address) if self.kind.path else None
+        return target_of(self.kind, None, self.address)
 
     @property
     def alive(self) -> bool:
         return self.life == "alive"
+
+    @property
+    def has_lost_a_holder(self) -> bool:
+        """Whether its parent, or something that it refers to, is gone and may have taken it along."""
+        return any(other.life == "gone" for other in (*list(self.ancestry())[1:], *self.refers_to))
 
     def ancestry(self) -> Iterator[Resource]:
         """Itself, then its parents outwards."""
@@ -83,6 +98,21 @@ class Resource:
 
     def __str__(self) -> str:
         return self.target or f"{self.kind.name} {self.key}"
+
+
+def target_of(
+    kind: ResourceKind,
+    operation: Operation | None,
+    address: Sequence[Json],
+    members: Mapping[str, Json] | None = None,
+) -> str | None:
+    """Where an operation takes the resource at an address. None where no path can hold that address."""
+    if kind.path is None or len(address) != len(kind.parameters) or None in address:
+        return None
+    try:
+        return kind.target(operation, address, members)
+    except EncodingError:
+        return None
 
 
 def same_key(left: Json, right: Json) -> bool:
@@ -119,7 +149,7 @@ class State:
         return None
 
     def at(self, level: PathLevel, path: dict[str, Json], scope: str | None) -> Resource | None:
-        """The scope's resource that a level of a path names, given the path's values."""
+        """The scope's resource that one level of a request's path names."""
         values = [path.get(name) for name in level.parameters]
         if not level.alias:
             return self.find(level.kind, values, scope)

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.abstract_state import features_of
+from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.sender import AbortPlan
 from apophis_cli.engine.build.variations import (
     AtBoundary,
     EnumValue,
@@ -15,27 +18,60 @@ from apophis_cli.engine.build.variations import (
     Plain,
     Variation,
 )
+from apophis_cli.engine.context import StopRun
 from apophis_cli.errors import GenerationError
 from apophis_cli.heuristics.lifecycle import RELEASING
 from apophis_cli.model.state import Resource
 
 _MOST_VARIATIONS = 24  # calls that are tried to make one resource deletable
+_MOST_LOOKS = 3  # at the faulty deletions of one kind
 _CREDITED = 2  # the last so many of them are tried first next time
 
 
 def tear_down(builder: PlanBuilder, variations: Callable[[], list[Variation]]) -> None:
     """Removes the plan's resources. `variations` gives the calls that may make one deletable."""
-    builder.sender.cleaning_up, builder.executor.counts = True, False
-    with builder.executor.observing(Observe.NAMED):
-        _remove_resources(builder, variations)
+    blocked = builder.executor.tracker.remove_all()
+    try:
+        if builder.executor.counts:
+            _look_into_faults(builder, blocked)
+    finally:
+        builder.sender.cleaning_up, builder.executor.counts = True, False
+        with builder.executor.observing(Observe.NAMED):
+            _remove_blocked(builder, blocked, variations)
 
 
-def _remove_resources(builder: PlanBuilder, variations: Callable[[], list[Variation]]) -> None:
+def _look_into_faults(builder: PlanBuilder, blocked: list[Resource]) -> None:
+    """A deletion that crashed or did nothing is sent again as a step, so that it can become a finding."""
+    run = builder.run
+    for resource in blocked:
+        failure = builder.executor.tracker.failures[resource]
+        record, operation = run.inventory.kinds[resource.kind], resource.kind.delete
+        is_step_made = builder.state.by_label.get(resource.label) is resource
+        if not (failure.is_ignored or failure.is_crash) or not is_step_made or operation is None:
+            continue
+        if operation.name in run.tested and record.faults_looked_into < _MOST_LOOKS:
+            record.faults_looked_into += 1
+            action = Action(run.graph.model_of(operation), creating=False)
+            with suppress(AbortPlan, StopRun, GenerationError):
+                inputs = builder.factory.base(action)
+                if draft := builder.draft(action, inputs, {PATH: resource}, actor=resource.owner):
+                    builder.sender.send(draft)
+            return
+
+
+def _remove_blocked(
+    builder: PlanBuilder, blocked: list[Resource], variations: Callable[[], list[Variation]]
+) -> None:
     tracker, run = builder.executor.tracker, builder.run
-    blocked = tracker.remove_all()
     failures = builder.feedback.stuck
     for resource in blocked:
-        if not resource.alive or run.gateway.lost or failures[resource.kind] >= run.inventory.quota:
+        is_extra = resource not in builder.state.resources
+        if (
+            is_extra
+            or not resource.alive
+            or run.gateway.lost
+            or failures[resource.kind] >= run.inventory.quota
+        ):
             continue
         if _free(builder, resource, variations()):
             failures[resource.kind] = 0

@@ -108,9 +108,9 @@ def _hazard(graph: Graph, op: OperationModel) -> str | None:
     """Why the operation is not sent without --allow-destructive. None where it is safe."""
     if not op.writes:
         return None
-    if word := destructive_word(op.operation):
+    if not op.bulk and (word := destructive_word(op.operation)):
         return f"`{word}` in its path suggests that it destroys data"
-    if op.verb != "other" or op.operation.method == "POST":
+    if op.verb != "other" or op.operation.method == "POST" or op.bulk:
         return None
     if op.operation.method == "DELETE":
         return "it may delete what this run did not create"

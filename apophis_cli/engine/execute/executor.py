@@ -7,30 +7,34 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import chain
+from typing import NamedTuple
 
 from apophis_cli.check.contract import contract_of
-from apophis_cli.check.effect import Observe, PastCall, differing, sent_members
+from apophis_cli.check.effect import Effect, Observe, PastCall, differing
 from apophis_cli.check.precondition import remember_previous
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.registry import by_precedence, effect_problems
-from apophis_cli.check.verdict import Verdict, answer_problems, succeeded, verdict
+from apophis_cli.check.verdict import Verdict, answer_problems, invariant_verdict, succeeded, verdict
 from apophis_cli.check.world import Call
 from apophis_cli.engine.core.plan import Plan, Step
 from apophis_cli.engine.execute.callers import breaks_rule_for_caller
-from apophis_cli.engine.execute.creation import created_resource
 from apophis_cli.engine.execute.history import with_history
+from apophis_cli.engine.execute.identity import with_identity
 from apophis_cli.engine.execute.invariants import Invariants
-from apophis_cli.engine.execute.observer import Observer, earlier_listing, singleton_snapshot
+from apophis_cli.engine.execute.observer import Observer, singleton_snapshot
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared, Unsendable, prepare
 from apophis_cli.engine.execute.race import RaceObserver
 from apophis_cli.engine.execute.safety import why_unsafe
-from apophis_cli.engine.execute.tracker import ResourceTracker
-from apophis_cli.model.snapshot import Listing
+from apophis_cli.engine.execute.tracking.baselines import take_baselines
+from apophis_cli.engine.execute.tracking.tracker import ResourceTracker
+from apophis_cli.engine.execute.tracking.write import Arrival, TrackedWrite
+from apophis_cli.engine.undo.request import pauses
 from apophis_cli.model.state import Resource, State
 from apophis_cli.wire.messages import Exchange, Response
 
 _ROUTINE_AFTER = 10  # successes of an operation, after which fewer reads surround it as a set-up step
+_CHECKED_WITHOUT_READS = ("server-error", "auth", "refusal", "precondition", "response")
 _CHECKED_WHOEVER_ASKS = ("server-error", "invariant", "response")
 
 
@@ -54,6 +58,12 @@ class Outcome:
     def truth(self) -> bool | None:
         """Whether its precondition held. None where that is unknown, or the step was not sent."""
         return self.prepared.before.truth if self.prepared and self.exchange else None
+
+
+class _Judgement(NamedTuple):
+    verdict: Verdict
+    effect: Effect | None  # None where no answer came
+    problems: list[Problem]
 
 
 class Executor:
@@ -84,7 +94,7 @@ class Executor:
 
     def prepare(self, step: Step) -> Prepared:
         """Resolves the step's references and encodes it. Raises Unsendable where that cannot be done."""
-        return prepare(step, self.client, self.state, self._latest)
+        return prepare(with_identity(self.run, step), self.client, self.state, self._latest, self.outcomes)
 
     def perform(self, step: Step | Prepared) -> Outcome:
         """Sends one step, unless it is unsafe, and checks its answer and its effect."""
@@ -99,22 +109,24 @@ class Executor:
 
     def perform_together(self, steps: Sequence[Step]) -> list[Outcome]:
         """Sends the steps at once. They are held to the schemas, the invariants, and some serial order."""
+        writes: list[TrackedWrite] = []
         try:
             batch = [self.prepare(replace(step, together=index > 0)) for index, step in enumerate(steps)]
             for prepared in batch:
                 self._require_safe(prepared)
-                if prepared.op.is_singleton:
-                    self.tracker.before_write(prepared, singleton_snapshot(prepared), {})
+            self.invariants.begin()
+            for prepared in batch:
+                writes.append(TrackedWrite(prepared, self.tracker, singleton_snapshot(prepared), alone=False))
         except Unsendable as reason:
+            for write in writes:
+                write.abandon()
             return [Outcome(steps[-1], skipped=str(reason))]
-        self.invariants.begin()
-        lists = [earlier_listing(prepared) for prepared in batch]
         race = RaceObserver(batch)
         # Reading `before` judges each precondition now, while the state is still the one that it met.
         calls = [(self.client.tagged(p.request), p.step.actor, p.before.call.operation) for p in batch]
         exchanges = self.run.gateway.send_together(calls)
         self.client.invalidate()
-        outcomes = list(map(self._outcome_in_race, batch, exchanges, lists))
+        outcomes = list(map(_outcome_in_race, batch, exchanges, writes))
         answers = (answer_problems(p.op.operation, e) for p, e in zip(batch, exchanges, strict=True))
         problems = [
             *map(_under_load, chain.from_iterable(answers)),
@@ -124,16 +136,6 @@ class Executor:
         outcomes[-1] = replace(outcomes[-1], problems=self._ordered(batch[-1], problems))
         self.outcomes += outcomes
         return outcomes
-
-    def _outcome_in_race(self, prepared: Prepared, exchange: Exchange, earlier: Listing | None) -> Outcome:
-        success = succeeded(prepared.op.operation, exchange.status)
-        # After a refusal, a new row is the work of another call in the race.
-        arrived = (
-            None if 400 <= exchange.status < 500 else created_resource(prepared, exchange, success, earlier)
-        )
-        return Outcome(
-            prepared.step, prepared, exchange, None, success, self.tracker.add(prepared, arrived, success)
-        )
 
     def detect_volatile_members(self, seconds: float) -> None:
         """Learns which members change while nothing is sent."""
@@ -158,18 +160,20 @@ class Executor:
         return Outcome(prepared.step, prepared, succeeded=True, made=resource)
 
     def _require_safe(self, prepared: Prepared) -> None:
+        if prepared.op.writes:
+            take_baselines(prepared)
         if reason := why_unsafe(prepared) or self.tracker.why_unsafe(prepared):
             raise Unsendable(reason)
 
     def _send(self, prepared: Prepared) -> Outcome:
         self._require_safe(prepared)
         observer = self._read_before(prepared)
-        self.tracker.before_write(prepared, observer.singleton, sent_members(prepared.call, (), {}))
+        write = TrackedWrite(prepared, self.tracker, observer.singleton) if prepared.op.writes else None
         exchange = self._exchange(prepared)
         success = succeeded(prepared.op.operation, exchange.status)
-        arrived, made = self._track_creation(prepared, exchange, success, observer)
-        problems = self._check(prepared, exchange, observer, arrived, made)
-        return Outcome(prepared.step, prepared, exchange, None, success, made, problems)
+        arrival = write.finish(exchange, success) if write else Arrival()
+        problems = self._check(prepared, exchange, observer, arrival)
+        return Outcome(prepared.step, prepared, exchange, None, success, arrival.created, problems)
 
     def _read_before(self, prepared: Prepared) -> Observer:
         if prepared.op.writes:
@@ -188,33 +192,41 @@ class Executor:
             self.client.invalidate()
         return exchange
 
-    def _track_creation(
-        self, prepared: Prepared, exchange: Exchange, success: bool, observer: Observer
-    ) -> tuple[Resource | None, Resource | None]:
-        """The resource that the call made or returned, and the same again if it is new."""
-        if not prepared.op.writes:
-            return None, None
-        arrived = created_resource(prepared, exchange, success, observer.earlier)
-        return arrived, self.tracker.add(prepared, arrived, success)
-
     def _check(
-        self,
-        prepared: Prepared,
-        exchange: Exchange,
-        observer: Observer,
-        arrived: Resource | None,
-        made: Resource | None,
+        self, prepared: Prepared, exchange: Exchange, observer: Observer, arrival: Arrival
     ) -> tuple[Problem, ...]:
+        judgement = self._judge(prepared, exchange, observer, arrival)
+        for pause in pauses(self.run.options.settle):
+            if not (prepared.op.writes and self._may_be_lag(prepared, judgement.problems)):
+                break
+            self.client.pause(pause)
+            self.client.invalidate()
+            judgement = self._judge(prepared, exchange, observer, arrival)
+        if judgement.effect:
+            self.tracker.forget(observer.update_state(judgement.effect))
+        invariants = self.invariants.judge() if prepared.op.writes else Verdict()
+        self._count_clauses(prepared, judgement.verdict, invariants)
+        users = self.run.user_problems(prepared.op.operation, exchange)
+        return self._ordered(prepared, [*judgement.problems, *invariants.problems, *users])
+
+    def _judge(
+        self, prepared: Prepared, exchange: Exchange, observer: Observer, arrival: Arrival
+    ) -> _Judgement:
+        """Reads the server after the call and runs the checks. It can be repeated."""
         result = verdict(prepared.before, exchange, self.client.reads(prepared.reader))
         problems = _applicable(prepared, result)
-        if exchange.response:
-            effect = observer.effect(exchange.response, result, arrived, made)
-            effect = with_history(effect, prepared, _past_calls(self.outcomes))
-            problems += effect_problems(effect, lambda check: self.run.checks(check, prepared.op.name))
-            self.tracker.forget(observer.update_state(effect))
-        invariants = self.invariants.judge() if prepared.op.writes else Verdict()
-        self._count_clauses(prepared, result, invariants)
-        return self._ordered(prepared, [*problems, *invariants.problems])
+        if exchange.response is None:
+            return _Judgement(result, None, problems)
+        effect = observer.effect(exchange.response, result, *arrival)
+        effect = with_history(effect, prepared, _past_calls(self.outcomes))
+        problems += effect_problems(effect, lambda check: self.run.checks(check, prepared.op.name))
+        return _Judgement(result, effect, problems)
+
+    def _may_be_lag(self, prepared: Prepared, problems: Sequence[Problem]) -> bool:
+        """Whether a problem that is not yet a finding could come from a read that lags."""
+        broken = invariant_verdict(self.run.api.invariants, self.client.reads()).problems
+        from_reads = (one for one in (*problems, *broken) if one.check not in _CHECKED_WITHOUT_READS)
+        return any(one.key not in self.run.known for one in self._ordered(prepared, list(from_reads)))
 
     def _count_clauses(self, prepared: Prepared, *verdicts: Verdict) -> None:
         if not self.counts or prepared.crosses_tenant:
@@ -229,7 +241,7 @@ class Executor:
         name = prepared.op.name
         if name not in self.run.tested:
             return ()
-        return by_precedence(problem for problem in problems if self.run.checks(problem.check, name))
+        return by_precedence(problem for problem in problems if self.run.reports(problem, name))
 
     def _latest(self, method: str, target: str) -> tuple[Call, Response] | None:
         for outcome in reversed(self.outcomes):
@@ -247,6 +259,11 @@ def _past_calls(outcomes: Sequence[Outcome]) -> list[PastCall]:
         for outcome in outcomes
         if outcome.prepared and outcome.response
     ]
+
+
+def _outcome_in_race(prepared: Prepared, exchange: Exchange, write: TrackedWrite) -> Outcome:
+    success = succeeded(prepared.op.operation, exchange.status)
+    return Outcome(prepared.step, prepared, exchange, None, success, write.finish(exchange, success).created)
 
 
 def _applicable(prepared: Prepared, result: Verdict) -> list[Problem]:

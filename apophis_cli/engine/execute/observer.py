@@ -7,20 +7,13 @@ from collections.abc import Iterator
 from apophis_cli.check.effect import Effect, Observe
 from apophis_cli.check.verdict import Verdict
 from apophis_cli.engine.execute.prepare import Prepared
-from apophis_cli.engine.execute.safety import primary_listing
-from apophis_cli.model.snapshot import NOT_READ, Listing, Snapshot, collections_of, read_listing, snapshot_of
+from apophis_cli.model.snapshot import NOT_READ, Listing, Snapshot, collections_of, snapshot_of
 from apophis_cli.model.state import Resource, same_key
 from apophis_cli.naming import ID_WORDS, words
 from apophis_cli.values import leaves
 from apophis_cli.wire.messages import Response
 
 _MOST_WATCHED = 10  # resources that are read around one call
-
-
-def earlier_listing(prepared: Prepared) -> Listing | None:
-    """Reads the list that a creation will add to."""
-    op = prepared.op
-    return primary_listing(prepared, op.makes) if op.makes and op.verb == "create" else None
 
 
 def singleton_snapshot(prepared: Prepared) -> Snapshot:
@@ -38,7 +31,6 @@ class Observer:
         op, state = prepared.op, prepared.state
         self._reach = state.within_reach(self._targets()) if op.writes else set()
         self.before = {resource: self._client.read_resource(resource) for resource in self._watched(observe)}
-        self.earlier = earlier_listing(prepared)
         self.singleton = singleton_snapshot(prepared)
         self._duplicated = prepared.duplicated
 
@@ -81,7 +73,7 @@ class Observer:
         )
 
     def update_state(self, effect: Effect) -> list[Resource]:
-        """Brings the plan's state up to date, and returns the resources that the call removed."""
+        """Brings the plan's state up to date, and returns the resources that the call deleted."""
         ended = []
         for resource, snapshot in effect.after.items():
             _update_life(effect, resource, snapshot)
@@ -90,11 +82,11 @@ class Observer:
         for child in effect.state.alive():
             is_orphan = child not in effect.after and any(above in ended for above in child.ancestry())
             if is_orphan and not self._client.read_resource(child).present:
-                child.life = "gone"
+                child.life, child.was_deleted = "gone", any(above.was_deleted for above in child.ancestry())
                 ended.append(child)
         if effect.succeeded:
             self._note_relations(effect)
-        return ended
+        return [resource for resource in ended if resource.was_deleted]
 
     def _targets(self) -> tuple[Resource, ...]:
         """The innermost resource in the path, and those that the request refers to."""
@@ -105,13 +97,15 @@ class Observer:
     def _watched(self, observe: Observe) -> list[Resource]:
         """The resources to read around the call, the most telling first."""
         prepared = self._prepared
-        resources = prepared.state.alive()
+        resources = [resource for resource in prepared.state.alive() if not resource.is_settling]
         theirs = [resource for resource in resources if resource.owner.scope != prepared.step.actor.scope]
-        named = [resource for resource in prepared.named_resources if resource.alive]
+        named = [resource for resource in prepared.named_resources if resource in resources]
+        if prepared.op.verb == "delete" and prepared.subject and prepared.subject.alive:
+            named.insert(0, prepared.subject)  # even one that is settling, or its end would go unnoticed
         if not prepared.op.writes:
             return [*theirs, *filter(None, [prepared.under_wrong_parent])][-_MOST_WATCHED:]
         if observe is Observe.NAMED and prepared.op.verb != "delete":
-            return named[:1]
+            return named[: _MOST_WATCHED if prepared.op.bulk else 1]
         others = [
             resource for resource in reversed(resources) if observe is Observe.ALL or resource in self._reach
         ]
@@ -124,9 +118,11 @@ class Observer:
             return
         related = [other for near in (resource, *resource.refers_to) for other in near.ancestry()]
         holders = [other for other in related if other.alive and other is not resource]
-        for collection in collections_of(self._client.run.graph, resource.kind, holders):
+        for collection in collections_of(self._client.run.graph, resource.kind, holders, resource.list_path):
             wanted = collection.is_primary or created or op.verb == "delete"
-            if wanted and (found := read_listing(collection, self._client.reads(resource.owner).get)):
+            if wanted and (found := self._client.read_listing(collection, resource.owner)):
+                if created and not found.shows_new_rows and found.has(created.address, created.key_member):
+                    self._client.run.inventory.census.showing_new_rows.add(collection.operation)
                 yield found
 
     def _note_relations(self, effect: Effect) -> None:
@@ -151,8 +147,18 @@ class Observer:
 
 
 def _update_life(effect: Effect, resource: Resource, snapshot: Snapshot) -> None:
-    is_deleted = effect.succeeded and effect.op.verb == "delete" and effect.subject in [*resource.ancestry()]
-    if snapshot.missing and resource is not effect.created or is_deleted and snapshot.state == "unknown":
+    is_accepted_delete = effect.succeeded and effect.op.operation.method == "DELETE"
+    is_addressed = (
+        is_accepted_delete and effect.op.verb == "delete" and effect.subject in [*resource.ancestry()]
+    )
+    # A read that has never shown a resource may only be lagging behind its creation.
+    if (
+        snapshot.missing
+        and (resource.was_seen or is_addressed)
+        or is_addressed
+        and snapshot.state == "unknown"
+    ):
         resource.life = "gone"
-    elif is_deleted and resource is effect.subject and effect.is_soft_deleted(resource):
+    elif is_addressed and resource is effect.subject and effect.is_soft_deleted(resource):
         resource.life = "marked"
+    resource.was_deleted = is_accepted_delete and not resource.alive

@@ -2,17 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
+from apophis_cli.check.reads import ReadCache, ServerLayout
 from apophis_cli.check.verdict import answer_problems
-from apophis_cli.check.world import ReadCache
+from apophis_cli.check.world import Received
 from apophis_cli.engine.context import RunContext
-from apophis_cli.model.snapshot import Snapshot, read_resource
+from apophis_cli.engine.core.mock_journal import watch_mock
+from apophis_cli.engine.execute.identity import identified
+from apophis_cli.engine.undo.pending import LEAST_PATIENCE, MOST_PAGES
+from apophis_cli.engine.undo.request import Undoer
+from apophis_cli.model.equivalence import is_blank
+from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.model.paging import paging_of, walk_pages, with_largest_pages
+from apophis_cli.model.snapshot import (
+    Collection,
+    Listing,
+    Snapshot,
+    read_address,
+    read_listing,
+    read_resource,
+)
 from apophis_cli.model.state import USER, Actor, Resource
 from apophis_cli.spec.api import Operation
+from apophis_cli.values import Json
 from apophis_cli.wire.messages import Exchange, Request
+
+_FAILURES_WITH_PATIENCE = 2  # deletions of a kind that did nothing, after which none is waited for
+_MADE_UP_NUMBER, _MADE_UP_TEXT = 987_654_321, "zq7x9vk4"  # keys that are only ever read
 
 
 class PlanClient:
@@ -21,7 +41,8 @@ class PlanClient:
         self.run, self._headers = run, dict(headers)
         self._reads: dict[Actor, ReadCache] = {}
         self._requests: dict[str, tuple[Operation | None, Request]] = {}
-        self._last_seen: dict[Operation, tuple[int, bytes]] = {}
+        self._walks: dict[tuple[str, Actor], Listing] = {}
+        self._last_seen: dict[Operation, tuple[int, int]] = {}
         # Reads that were made for a check and got a wrong answer themselves, by the problem's key.
         # Each is sent again as a step, so that it can become a finding.
         self.unconfirmed_problems: dict[str, tuple[Operation, Request]] = {}
@@ -38,28 +59,76 @@ class PlanClient:
         return self.run.gateway.send(self.tagged(request), actor, operation, retry_on_429=retry_on_429)
 
     def reads(self, actor: Actor = USER) -> ReadCache:
+        if any(reads.is_outdated for reads in self._reads.values()):  # an `eventually` has waited
+            self.invalidate()
         if actor not in self._reads:
-            self._reads[actor] = ReadCache(partial(self.fetch, actor))
+            layout = ServerLayout(self.run.router, self.run.options.base_url)
+            self._reads[actor] = ReadCache(partial(self.fetch, actor), layout)
         return self._reads[actor]
+
+    def watch_mock(self) -> Received:
+        """Starts to note what the mock gets for this plan, for `received(...)`."""
+        return watch_mock(self.run.options, self._headers).matching
 
     def invalidate(self) -> None:
         """Starts new caches. An old one keeps its answers, for `previous`, and reads nothing more."""
         for reads in self._reads.values():
             reads.close()
-        self._reads = {}
+        self._reads, self._walks = {}, {}
+
+    def pause(self, seconds: float) -> None:
+        """Waits, and lets other workers go on meanwhile."""
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            self.run.gateway.turn.wait(left)
+
+    def undoer(self, kind: ResourceKind | None = None) -> Undoer:
+        """For the deletions of `kind`. It waits for a row to go unless those are known to do nothing."""
+        if kind and self.run.inventory.kinds[kind].failed >= _FAILURES_WITH_PATIENCE:
+            return Undoer(self.send, self.pause, 0.0)
+        return Undoer(self.send, self.pause, max(self.run.options.settle, LEAST_PATIENCE))
 
     def read_resource(self, resource: Resource, *, afresh: bool = False) -> Snapshot:
         """Reads a resource as its owner, and updates its members. `afresh` passes the cache by."""
         read = partial(self.fetch, resource.owner) if afresh else self.reads(resource.owner).get
         snapshot = read_resource(self.run.graph, resource, read)
         if snapshot.present:
-            resource.members = snapshot.members
+            resource.members, resource.was_seen = snapshot.members, True
         return snapshot
+
+    def read_listing(
+        self, collection: Collection, actor: Actor, *, every_page: bool = False
+    ) -> Listing | None:
+        """The first page of a list, or all of its pages up to a limit. None where the answer is no list."""
+        listing = read_listing(collection, self.reads(actor).get)
+        if listing is None:
+            return None
+        if every_page and not listing.is_whole:
+            if (collection.target, actor) not in self._walks:
+                self._walks[collection.target, actor] = self._walk(listing, actor)
+            listing = self._walks[collection.target, actor]
+        return replace(
+            listing, shows_new_rows=collection.operation in self.run.inventory.census.showing_new_rows
+        )
+
+    def is_blank(self, kind: ResourceKind, address: Sequence[Json], actor: Actor = USER) -> bool:
+        """Whether a read answers 200 with nothing but the address, as it does for one that nobody has."""
+        made_up = (*address[:-1], _MADE_UP_NUMBER if isinstance(address[-1], int) else _MADE_UP_TEXT)
+        for one in (address, made_up):
+            snapshot, echoed = read_address(kind, one, self.reads(actor).get), set(map(str, one))
+            values = [value for value in snapshot.members.values() if str(value) not in echoed]
+            if not snapshot.present or any(value and not is_blank(value) for value in values):
+                return False
+        return True
+
+    def plain_request(self, operation: Operation, target: str) -> Request:
+        """The smallest valid request of an operation to a target."""
+        return identified(self.run, self.run.overrides.plain_request(operation, operation.method, target))
 
     def request_for(self, method: str, target: str) -> tuple[Operation | None, Request]:
         """The smallest valid request to a target, and its operation if the document has one."""
         if match := self.run.router.match(method, target):
-            return match[0], self.run.overrides.plain_request(match[0], method, target)
+            return match[0], identified(self.run, self.run.overrides.plain_request(match[0], method, target))
         return None, Request(method, target, base_path=self.run.api.operations[0].base_path)
 
     def fetch(self, actor: Actor, target: str) -> Exchange:
@@ -73,10 +142,29 @@ class PlanClient:
             self._check_answer(operation, request, exchange)
         return exchange
 
+    def _walk(self, first: Listing, actor: Actor) -> Listing:
+        """All pages, as large as the document allows if the server takes that."""
+        collection = first.collection
+        paging, plain = (
+            paging_of(collection.operation),
+            self.plain_request(collection.operation, collection.path),
+        )
+
+        def send(request: Request) -> Exchange:
+            return first.exchange if request == plain else self.send(request, actor, collection.operation)
+
+        for request in (with_largest_pages(paging, plain), plain):
+            if pages := walk_pages(
+                paging, request, send, subject=collection.kind.noun, most_pages=MOST_PAGES
+            ):
+                is_whole = pages.complete and not paging.filters_by_default
+                return replace(first, rows=pages.rows, walked_to_end=is_whole)
+        return first
+
     def _check_answer(self, operation: Operation, request: Request, exchange: Exchange) -> None:
-        seen = (exchange.status, exchange.response.body if exchange.response else b"")
+        seen = (exchange.status, hash(exchange.response.body) if exchange.response else 0)
         if self._last_seen.get(operation) != seen:
             self._last_seen[operation] = seen
             for problem in answer_problems(operation, exchange):
-                if problem.key not in self.run.known and not problem.weak:
+                if not problem.weak and self.run.is_new(problem, operation.name):
                     self.unconfirmed_problems.setdefault(problem.key, (operation, request))

@@ -1,55 +1,141 @@
-"""What the run has on the server, and how much it may still add that cannot be removed."""
+"""What the run has made on the server, and how much it may still add that cannot be removed."""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from apophis_cli.engine.core.options import RunOptions
+from apophis_cli.engine.undo.census import Census
 from apophis_cli.engine.undo.journal import Journal
 from apophis_cli.engine.undo.request import Undo
+from apophis_cli.engine.undo.texts import Texts
 from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
-from apophis_cli.model.state import Resource
+from apophis_cli.model.state import Actor, Resource, same_key
+from apophis_cli.values import Json, Pointer
 
 _QUOTAS = {"quick": 5, "standard": 10, "thorough": 20}
+_REQUESTS_A_DELETION = 3  # with a read before and after
+
+
+@dataclass
+class KindRecord:
+    """What the run has learned about removing the resources of one kind."""
+
+    made: int = 0
+    deleted: int = 0
+    verified: int = 0  # deletions after which a read showed the row to be gone
+    failed: int = 0  # deletions that were accepted and did nothing
+    kept: list[Resource] = field(default_factory=list)  # those that could not be removed, for reuse
+    faults_looked_into: int = 0  # deletions of cleanup that went wrong, and were sent again as steps
+    stuck_by_key: int = 0  # rows that stay because no path can hold their key
+    highest_key: int | None = None  # where the server counts its keys up
+    looks_in_list: int = 0  # times that its whole list was searched for a row that was just made
+
+
+@dataclass
+class OperationRecord:
+    """What the run has learned about the rows that one operation makes."""
+
+    keys_confirmed: int = 0  # creations in a row whose answer named the new row
+    untraced: int = 0  # calls that may have made something that could not be found, or not yet be removed
+    made_undeletable: int = 0  # calls after which a resource could not be deleted
+    watched: int = 0  # calls around which the lists near it were compared
+    watched_successes: int = 0
+    adds_rows: bool = False  # such a comparison showed new rows
+    jobs_finished: int = 0  # waits for what a call began that saw it end, and those that did not
+    jobs_unfinished: int = 0
 
 
 class Inventory:
     def __init__(self, journal: Journal, options: RunOptions) -> None:
-        self.journal = journal
+        self.journal, self.census = journal, Census()
         self.quota = _QUOTAS[options.depth]
+        self.kinds: dict[ResourceKind, KindRecord] = defaultdict(KindRecord)
+        self.operations: dict[str, OperationRecord] = defaultdict(OperationRecord)
+        self.written = Texts()  # every text that a write carried
+        self.entries: dict[Resource, int] = {}  # the resources that are still in the journal
+        self.untraced: dict[int, tuple[ResourceKind, Actor]] = {}  # entries of successes with no row found
+        self.unproven: dict[Resource, str] = {}  # those that only a 403 or 404 says are gone
+        # Rows that appeared during a call and carry none of its values, with that call's operation.
+        self.presumed: dict[tuple[ResourceKind, tuple[str, ...]], str] = {}
+        self.lent: set[Resource] = set()  # the kept resources that a plan is using
+        self.singletons: dict[str, Undo] = {}  # how to put each back as it was at the start
+        self.identity: dict[Pointer, Json] | None = None  # the headers under which it makes its rows
         self.removed = 0
         self.restored: set[str] = set()
-        self.entries: dict[Resource, int] = {}
-        self.kept: dict[ResourceKind, list[Resource]] = defaultdict(
-            list
-        )  # of kinds with no DELETE, for reuse
-        self.lent: set[Resource] = set()  # the kept resources that a plan is using
-        self.highest_keys: dict[ResourceKind, int] = {}  # of those that the server counts up
-        self.untraced: Counter[str] = Counter()  # successes that made something that we could not find
-        self.undeletable_after: Counter[str] = Counter()  # writes after which a resource could not be deleted
-        self.clean_deletes: Counter[ResourceKind] = Counter()
-        self.singletons: dict[str, Undo] = {}  # how to put each back as it was at the start
         self.remembers = False  # a used key or name may stay taken
+        self.last_unanswered: float | None = None  # when a write last got no answer, by the monotonic clock
+        self._by_key: dict[tuple[ResourceKind, str], list[Resource]] = defaultdict(list)
 
-    def enter(self, resource: Resource, undo: Undo) -> None:
-        self.entries[resource] = self.journal.add(undo)
+    @property
+    def kept(self) -> dict[ResourceKind, list[Resource]]:
+        """The resources that could not be removed, and are reused."""
+        return {kind: record.kept for kind, record in self.kinds.items()}
+
+    def enter(self, resource: Resource, undo: Undo, entry: int | None = None) -> None:
+        """Puts a new resource in the journal, in place of the `entry` that announced its creation."""
+        if entry is None:
+            entry = self.journal.add(undo)
+        self.entries[resource] = entry
+        self.update(resource, undo)
+        record = self.kinds[resource.kind]
+        record.made += 1
         if isinstance(resource.key, int) and resource.key_source:
-            self.highest_keys[resource.kind] = resource.key
+            record.highest_key = resource.key
+        if resource.key_member:
+            self.census.key_members.setdefault(resource.kind, resource.key_member)
+
+    def update(self, resource: Resource, undo: Undo) -> None:
+        """Notes a resource's new address, or new marks."""
+        self.journal.amend(self.entries[resource], undo)
+        same = self._by_key[resource.kind, str(resource.key)]
+        if resource not in same:
+            same.append(resource)
 
     def undo_of(self, resource: Resource) -> Undo | None:
         return self.journal.pending.get(self.entries.get(resource, 0))
 
+    def find(self, kind: ResourceKind, address: Sequence[Json], scope: str | None) -> Resource | None:
+        """The newest resource of any plan at an address, or at its end alone, deleted or not."""
+        for resource in reversed(self._by_key.get((kind, str(address[-1])), ())):
+            pairs = zip(reversed(resource.address), reversed(address), strict=False)
+            if resource.owner.scope == scope and all(same_key(ours, given) for ours, given in pairs):
+                return resource
+        return None
+
+    def is_live(self, kind: ResourceKind, key: Json) -> bool:
+        """Whether the journal holds a resource with that key, under any scope."""
+        return any(resource in self.entries for resource in self._by_key.get((kind, str(key)), ()))
+
+    def cleanup_cost(self) -> int:
+        """About the most requests that removing what is pending, and the closing census, will take."""
+        pending = len(self.journal.pending) + len(self.presumed)
+        return _REQUESTS_A_DELETION * pending + self.census.requests
+
     def remove(self, resource: Resource) -> None:
+        """Strikes a resource out of the journal."""
         if entry := self.entries.pop(resource, None):
             self.journal.done(entry)
             self.removed += 1
-        if resource in self.kept[resource.kind]:
-            self.kept[resource.kind].remove(resource)
+        kept = self.kinds[resource.kind].kept
+        if resource in kept:
+            kept.remove(resource)
+
+    def cannot_delete(self, kind: ResourceKind) -> bool:
+        """Whether the kind has no DELETE, or one that has failed and never worked."""
+        record = self.kinds[kind]
+        return kind.delete is None or (bool(record.kept) and not record.deleted)
 
     def lasting(self, op: OperationModel, making: int = 0) -> int:
-        """How many lasting rows the operation's kind has cost. `making` are those of the plan in hand."""
-        kind = op.makes
-        kept = len(self.kept[kind]) if kind else 0
+        """How many rows that stay the operation and its kind have cost. `making` are the current plan's."""
+        record, kind = self.operations[op.name], op.makes
+        count = record.untraced + record.made_undeletable
+        if kind is None:
+            return count
+        kept = len(self.kinds[kind].kept)
         # Until one has outlived its plan, a child may be taken to go with its parent.
-        sure = kind is not None and kind.delete is None and (kept > 0 or not (op.levels or op.references))
-        return kept + making * sure + self.untraced[op.name] + self.undeletable_after[op.name]
+        if self.cannot_delete(kind) and (kept or not (op.levels or op.references)):
+            count += making
+        return count + kept

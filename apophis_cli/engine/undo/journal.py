@@ -1,6 +1,7 @@
-"""The journal: every change that is still to be undone, on disk from the moment that it is known.
+"""The journal: every change that is still to be undone, on disk before it is sent.
 
 One JSON value a line: a head, then `{"entry": N, ...}` for a change and `{"done": N}` for its undoing.
+A later line for the same entry replaces the earlier. Version 1 lacks `purge`, `search`, `stage` and `doubt`.
 """
 
 from __future__ import annotations
@@ -10,19 +11,21 @@ import os
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import BinaryIO
 
 from apophis_cli.engine.core.plan import actor_from_json, actor_to_json
 from apophis_cli.engine.core.statedir import ready_folder, unwritable
-from apophis_cli.engine.undo.request import Undo
+from apophis_cli.engine.undo.request import Search, Undo
 from apophis_cli.errors import DocumentError
+from apophis_cli.model.paging import Paging
 from apophis_cli.spec.api import SecurityScheme
 from apophis_cli.values import Json
 from apophis_cli.wire.messages import Request
 
-VERSION = 1
+VERSION = 2
 _FOLDER = "journals"
 
 
@@ -83,6 +86,15 @@ class Journal:
         file.truncate(path.stat().st_size - len(torn))
         return journal
 
+    def has_running_neighbours(self) -> bool:
+        """Whether another run that keeps its journal in this folder is at work on the same server."""
+        for path in self.path.parent.glob("*.jsonl"):
+            with suppress(OSError, ValueError, KeyError, TypeError), path.open("rb") as file:
+                is_running = path != self.path and not _lock(file)
+                if is_running and json.loads(file.readline())["base_url"] == self.head["base_url"]:
+                    return True
+        return False
+
     def add(self, undo: Undo) -> int:
         self._entries += 1
         self.amend(self._entries, undo)
@@ -100,7 +112,7 @@ class Journal:
     def close(self) -> None:
         """Closes the file, which stays only while a later cleanup could still do something."""
         self._file.close()
-        if not any(undo.request for undo in self.pending.values()):
+        if not any(undo.request or undo.search for undo in self.pending.values()):
             self.path.unlink(missing_ok=True)
 
     def _write(self, line: Json) -> None:
@@ -123,14 +135,58 @@ def _lock(file: BinaryIO) -> bool:
 
 
 def _undo_to_json(undo: Undo) -> Json:
-    requests = {"request": _request_to_json(undo.request), "read": _request_to_json(undo.read)}
-    return {"what": undo.what, **requests, "actor": actor_to_json(undo.actor), "marks": undo.marks}
+    return {
+        "what": undo.what,
+        "request": _request_to_json(undo.request),
+        "read": _request_to_json(undo.read),
+        "purge": _request_to_json(undo.purge),
+        "actor": actor_to_json(undo.actor),
+        "marks": undo.marks,
+        "search": undo.search and _search_to_json(undo.search),
+        "stage": undo.stage,
+        "doubt": undo.doubt,
+    }
 
 
 def _undo_from_json(data: Json) -> Undo:
-    request, read = (_request_from_json(data[name]) for name in ("request", "read"))
-    marks = {name: tuple(digests) for name, digests in data["marks"].items()}
-    return Undo(data["what"], request, read, actor_from_json(data["actor"]), marks)
+    return Undo(
+        what=data["what"],
+        request=_request_from_json(data["request"]),
+        read=_request_from_json(data["read"]),
+        purge=_request_from_json(data.get("purge")),
+        actor=actor_from_json(data["actor"]),
+        marks=_marks_from_json(data["marks"]),
+        search=_search_from_json(data["search"]) if data.get("search") else None,
+        stage=data.get("stage", "seen"),
+        doubt=data.get("doubt", ""),
+    )
+
+
+def _search_to_json(search: Search) -> Json:
+    return {
+        "request": _request_to_json(search.request),
+        "paging": vars(search.paging),
+        "subject": search.subject,
+        "template": _undo_to_json(search.template),
+        "placeholders": search.placeholders,
+        "marks": search.marks,
+    }
+
+
+def _search_from_json(data: Json) -> Search:
+    request = _request_from_json(data["request"])
+    if request is None:
+        raise ValueError("a search has no request")
+    paging: Json = {
+        name: tuple(one) if isinstance(one, list) else one for name, one in data["paging"].items()
+    }
+    template = _undo_from_json(data["template"])
+    marks = _marks_from_json(data["marks"])
+    return Search(request, Paging(**paging), tuple(data["subject"]), template, data["placeholders"], marks)
+
+
+def _marks_from_json(data: Json) -> dict[str, tuple[str, ...]]:
+    return {name: tuple(digests) for name, digests in data.items()}
 
 
 def _request_to_json(request: Request | None) -> Json:

@@ -1,0 +1,157 @@
+"""Finds the rows that a call adds besides what it is known to create: clones, imports, stock rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from apophis_cli.engine.execute.prepare import Prepared
+from apophis_cli.engine.execute.tracking import addresses
+from apophis_cli.engine.undo.texts import Texts, carries
+from apophis_cli.model.envelopes import rows_of, unwrapped
+from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.model.snapshot import Collection, Listing, read_address
+from apophis_cli.model.state import Resource
+from apophis_cli.spec.routes import shape_of
+from apophis_cli.values import Json
+from apophis_cli.wire.messages import Response
+
+# An operation that has added no row in so many successes, or calls, is left to the census.
+_WATCHED_SUCCESSES, _WATCHED_CALLS = 2, 8
+_MOST_ANSWERED_ROWS = 200
+
+
+def kinds_near(prepared: Prepared) -> list[ResourceKind]:
+    """The kinds to which a call that is no plain creation, update or deletion is likeliest to add rows."""
+    op = prepared.op
+    if op.verb not in ("act", "other", "create") or op.is_singleton:
+        return []
+    if op.makes and op.makes.path and not _holds_rows(prepared.inputs.body):
+        return []
+    shape = shape_of(op.operation.path)
+    kinds = prepared.client.run.graph.kinds.values()
+    above = [kind for kind in kinds if shape.startswith(shape_of(kind.collection).rstrip("/"))]
+    nearest = sorted((kind for kind in above if kind.path), key=lambda kind: -len(kind.collection))[:1]
+    return [kind for kind in dict.fromkeys([op.makes, *nearest]) if kind and kind.path]
+
+
+class SideEffects:
+    """Compares the lists near one write before and after it. They are first read on construction."""
+
+    def __init__(self, prepared: Prepared) -> None:
+        self._prepared, self._client = prepared, prepared.client
+        self._inventory = prepared.client.run.inventory
+        self._record = self._inventory.operations[prepared.op.name]
+        self._kinds = kinds_near(prepared)
+        self._before: dict[ResourceKind, Listing] = {}
+        if self._kinds and self._is_worth_watching():
+            self._record.watched += 1
+            self._before = {kind: listing for kind in self._kinds if (listing := self._read(kind))}
+
+    def new_resources(self, response: Response | None, succeeded: bool) -> list[Resource]:
+        """The new rows that carry the call's values. Other new rows are noted for the census."""
+        if not self._kinds or (response and 400 <= response.status < 500 and not self._record.adds_rows):
+            return []
+        if self._before and succeeded:
+            self._record.watched_successes += 1
+        prepared = self._prepared
+        sources = [resource.members for resource in prepared.named_resources]
+        texts = Texts([prepared.inputs.body, prepared.inputs.query, *sources])
+        found: list[Resource] = []
+        for kind in self._kinds:
+            if kind in self._before:
+                found += self._in_list(self._before[kind], texts)
+            elif response and succeeded:
+                found += self._in_answer(kind, response, texts)
+        if found:
+            self._record.adds_rows = True
+        return found
+
+    def _is_worth_watching(self) -> bool:
+        record = self._record
+        if record.adds_rows:
+            return True
+        if self._prepared.before.truth is False or record.watched_successes >= _WATCHED_SUCCESSES:
+            return False
+        return record.watched < _WATCHED_CALLS
+
+    def _read(self, kind: ResourceKind) -> Listing | None:
+        collection = addresses.collection_for(self._prepared, kind)
+        if collection is None:
+            return None
+        listing = self._client.read_listing(collection, self._prepared.reader, every_page=True)
+        return listing if listing and listing.is_whole else None
+
+    def _in_list(self, before: Listing, texts: Texts) -> Iterator[Resource]:
+        collection, kind = before.collection, before.collection.kind
+        now = self._read(kind)
+        member = self._inventory.census.key_members.get(kind)
+        baseline = self._inventory.census.of(collection, self._prepared.reader)
+        common = [baseline.texts] if baseline else []
+        strangers = []
+        for row in now.rows if now else []:
+            address = self._address_if_unknown(collection, row)
+            if address is None or before.has(address, member):
+                continue
+            self._inventory.census.showing_new_rows.add(collection.operation)
+            # A list with no baseline lies under a resource of the run's, to which nobody else adds.
+            if baseline is None or carries(kind, row, texts, common):
+                yield self._resource(collection, address, row)
+            else:
+                strangers.append(collection.address_of(row, member) or ())
+        if strangers:
+            self._record.adds_rows = True
+            self._record.untraced += 1
+        for tail in strangers:
+            self._inventory.presumed[kind, tuple(map(str, tail))] = self._prepared.op.name
+
+    def _in_answer(self, kind: ResourceKind, response: Response, texts: Texts) -> Iterator[Resource]:
+        """Without a list to compare, only rows that the census, or a 201, shows to be new are taken."""
+        reader, census = self._prepared.reader, self._inventory.census
+        if response.status != 201 and not any(one.is_whole for one in census.of_kind(kind, reader)):
+            return
+        collection = addresses.collection_for(self._prepared, kind) or Collection(
+            kind, self._prepared.op.operation, "", is_primary=False
+        )
+        rows = rows_of(response.json, kind.noun) or []
+        for row in [unwrapped(response.json, kind.noun), *rows[:_MOST_ANSWERED_ROWS]]:
+            address = self._address_if_unknown(collection, row)
+            if address is None or self._inventory.find(kind, address, reader.scope):
+                continue
+            members = read_address(kind, address, self._client.reads(reader).get).members
+            if members and carries(kind, members, texts):
+                yield self._resource(collection, address, members)
+
+    def _address_if_unknown(self, collection: Collection, row: Json) -> tuple[Json, ...] | None:
+        kind, reader, inventory = collection.kind, self._prepared.reader, self._inventory
+        tail = collection.address_of(row, inventory.census.key_members.get(kind))
+        if tail is None or inventory.census.is_older(kind, tail, reader):
+            return None
+        address = addresses.address_with(self._prepared, kind, tail[-1], row if isinstance(row, dict) else {})
+        return None if inventory.find(kind, address, reader.scope) in inventory.entries else address
+
+    def _resource(self, collection: Collection, address: tuple[Json, ...], row: Json) -> Resource:
+        prepared, kind = self._prepared, collection.kind
+        return Resource(
+            kind=kind,
+            label=prepared.step.label,
+            address=address,
+            owner=prepared.reader,
+            parent=addresses.parent_for(prepared, kind),
+            made_by=prepared.op.name,
+            members=row if isinstance(row, dict) else {},
+            key_member=collection.key_member(row, self._inventory.census.key_members.get(kind)),
+            list_path=addresses.list_path(prepared, kind),
+        )
+
+
+def _holds_rows(body: Json) -> bool:
+    """Whether a body is a list, or little more than a list of objects."""
+    if isinstance(body, list):
+        return True
+    rows = rows_of(body)
+    return (
+        bool(rows)
+        and isinstance(body, dict)
+        and len(body) <= 2
+        and all(isinstance(row, dict) for row in rows or ())
+    )

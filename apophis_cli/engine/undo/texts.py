@@ -1,0 +1,72 @@
+"""The texts that the run wrote, by which it knows its own rows from other people's."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Collection, Iterable
+
+from apophis_cli.model.equivalence import normalize_text, parse_datetime
+from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.values import Json, leaves
+
+_DIGESTED = 20  # characters, so that a text which the server cut short keeps its digest
+_COMPARED = 200
+
+
+def digest(text: str) -> str:
+    """Stands for a text in the journal, which must hold no secret."""
+    return hashlib.sha256(normalize_text(text[:_DIGESTED]).encode(errors="replace")).hexdigest()[:8]
+
+
+def texts_by_name(value: Json) -> dict[str, str]:
+    """The texts at any depth, by the name of their member. The outermost of one name is kept."""
+    found = sorted(leaves(value), key=lambda leaf: -len(leaf[0]))
+    return {str(pointer[-1]): text for pointer, text in found if pointer and isinstance(text, str) and text}
+
+
+class Texts:
+    """A set of texts, compared without case, accents or punctuation. Adding to it is cheap."""
+
+    def __init__(self, values: Iterable[Json] = ()) -> None:
+        self._added: set[str] = set()
+        self._normalized: set[str] = set()
+        for value in values:
+            self.add(value)
+
+    def add(self, value: Json) -> None:
+        """Takes every text in a JSON value."""
+        self._added.update(text[:_COMPARED] for _, text in leaves(value) if isinstance(text, str))
+
+    def __contains__(self, text: str) -> bool:
+        self._normalized.update(map(_normalized, self._added))
+        self._added.clear()
+        return _normalized(text[:_COMPARED]) in self._normalized
+
+
+def carries(kind: ResourceKind, row: Json, written: Texts, common: Collection[Texts] = ()) -> bool:
+    """Whether the run wrote all the row's free texts, other than those that older rows have too.
+
+    One shared text is not enough: a colleague's new row may be in the same city as one of the run's.
+    """
+    own = [text for text in _free_texts(kind, row) if not any(text in texts for texts in common)]
+    return bool(own) and all(text in written for text in own)
+
+
+def _free_texts(kind: ResourceKind, row: Json) -> list[str]:
+    """Those that a client chose, as far as the document tells."""
+    if not isinstance(row, dict):
+        return [row] if isinstance(row, str) and row else []
+    names = kind.writable & row.keys() or row.keys() - set(kind.key_members[:1])
+    texts = []
+    for pointer, text in leaves({name: row[name] for name in names}):
+        if not isinstance(text, str) or not text.strip("*•") or parse_datetime(text):
+            continue
+        schema = kind.schema.at(pointer) if kind.schema else None
+        keywords = schema.non_null.keywords if schema else {}
+        if not ("enum" in keywords or keywords.get("default") == text or (schema and schema.read_only)):
+            texts.append(text)
+    return texts
+
+
+def _normalized(text: str) -> str:
+    return normalize_text(text) or text
