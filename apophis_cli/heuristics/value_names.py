@@ -69,6 +69,22 @@ SETTINGS = Vocabulary(
 ONCE_ONLY = Vocabulary(
     "a parameter that must differ from one request to the next", "idempotency nonce request correlation trace"
 )
+STATES = Vocabulary("a state, of which not every value can be set at every time", "status state stage phase")
+NEVER_NEGATIVE = Vocabulary(
+    "an amount, a position or a key, which hardly anybody means to be negative",
+    "id ids amount price cost fee total balance cents quantity qty count size length number num capacity "
+    "stock seats copies limit offset page skip max min age year port days hours minutes seconds duration "
+    "timeout",
+)
+MALFORMED = Vocabulary(
+    "in a refusal, that a value is wrong in itself",
+    "invalid valid malformed illegal bad unknown unsupported unrecognized unrecognised unexpected expected "
+    "choice enum one positive negative greater least long length validation",
+)
+BUSINESS_RULE = Vocabulary(
+    "in a refusal, that a value is wrong only here or now",
+    "transition already current currently only unless when while requires enabled disabled configured exist",
+)
 FILE_TYPES = {
     "image/png": Vocabulary("an image", "png image photo picture avatar logo icon thumbnail screenshot"),
     "image/jpeg": Vocabulary("a JPEG image", "jpeg jpg"),
@@ -142,6 +158,12 @@ def number_by_name(name: str) -> int:
             if ending in vocabulary:
                 return number
     return 10 if RANGE_ENDS.matches(name) else 1
+
+
+def names_input(text: str, name: str) -> bool:
+    """Whether a text such as a refusal mentions an input, in any spelling of its name."""
+    wanted, said = words(name), words(text)
+    return bool(wanted) and any(said[at : at + len(wanted)] == wanted for at in range(len(said)))
 
 
 def is_key(name: str, schema: Schema) -> bool:

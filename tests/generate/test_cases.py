@@ -131,7 +131,9 @@ def test_violations_break_one_rule_each_boundaries_first():
         if case.inputs.body is not ABSENT:
             assert len({mismatch.pointer for mismatch in schema.mismatches(case.inputs.body)}) == 1, case
     assert [len(title) for title in values_at(violations, "body", "title")[:2]] == [41, 0]
-    assert values_at(violations, "body", "copies") == [10, -1, 1.5, ABSENT, None, "text"]
+    others = values_at(violations, "body", "copies")[6:]
+    assert sorted(type(value).__name__ for value in others) == ["bool", "dict", "list", "str"]
+    assert values_at(violations, "body", "copies") == [10, -1, 1.5, ABSENT, None, "text", *others]
     assert values_at(violations, "body", "rank")[0] == 2**31
     labels = {
         "outside the enum",

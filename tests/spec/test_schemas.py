@@ -271,3 +271,9 @@ def test_members_are_those_of_every_branch_and_the_schemas_own_declaration_wins(
 def test_a_branch_of_any_type_empties_types_but_not_named_types():
     schema = schema_of({"anyOf": [{"type": "integer"}, {"description": "anything"}]})
     assert (schema.types, schema.named_types) == (frozenset(), {"integer"})
+
+
+def test_a_long_list_is_explained_from_its_start_or_wherever_it_is_wrong():
+    schema = schema_of({"type": "array", "items": {"type": "integer"}, "minItems": 2000})
+    assert troubles(schema, ["a", *range(3000)]) == [(0, "type")]
+    assert troubles(schema, [*range(3000), "a"]) == [(3000, "type")]

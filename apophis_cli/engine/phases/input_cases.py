@@ -1,34 +1,23 @@
-"""The `property` mode: one operation, with examples, edges, broken rules and random values."""
+"""The `property` mode: sends one operation's examples, edges, violations and random values."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
-from itertools import chain, islice, zip_longest
-from typing import Literal
+from collections.abc import Iterator
 
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.actions import PATH, Action, Bindings
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.sender import bindings_of
+from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared
-from apophis_cli.generate.requests.cases import Case
-from apophis_cli.generate.requests.header_variants import header_variants
-from apophis_cli.values import ABSENT, Pointer
+from apophis_cli.engine.phases.case_order import CaseOrder, InputCase
+from apophis_cli.generate.requests.targets import Case
 from apophis_cli.wire.inputs import Inputs
 
-_BATCH = 12
-_CHEAPER = 3  # invalid cases for the price of a valid one
-_MERGED = 4
-_BOUNDARIES_PER_CASE = 3  # boundaries may go on past the number of cases, up to this many times it
-
-
-@dataclass(frozen=True)
-class _Case:
-    inputs: Inputs
-    aim: Pointer = ()
-    sort: Literal["given", "edge", "invalid", "random"] = "given"
+# A plan takes cases up to this cost. Longer plans need fewer set-ups, but keep other operations waiting.
+_PLAN_COST = 48
+_COST_OF_A_VALID_WRITE = 3  # a read or a refused write costs 1
+_ROWS_TO_FILTER = 3
 
 
 class InputCases:
@@ -36,166 +25,128 @@ class InputCases:
 
     def __init__(self, action: Action, wanted: int) -> None:
         self.action, self._wanted = action, wanted
-        self.sent = self._batches = 0
-        self.done = False
-        self._cases: Iterator[_Case] | None = None
+        self._batches = self._set_up_steps = 0
+        self._order: CaseOrder | None = None
+        self._cases: Iterator[InputCase] = iter(())
+        self._exhausted = False
+        self._uses_up_resources = action.op.verb == "delete"
+
+    @property
+    def done(self) -> bool:
+        return self._exhausted and not (self._order and self._order.suspects)
 
     def batch(self, builder: PlanBuilder) -> None:
-        with builder.executor.observing(Observe.NAMED):
-            self._send_batch(builder)
-
-    def _send_batch(self, builder: PlanBuilder) -> None:
         # An update has to meet members that it could wrongly clear.
         builder.fill_optional = self.action.op.verb == "update" or self._batches % 2 == 1
         self._batches += 1
-        if self._cases is None:
-            self.done = True  # until the cases are there, since making them may fail
-            self._cases, self.done = self._all(builder), False
+        if self._order is None:
+            self._order = CaseOrder(self.action, self._wanted, builder)
+            self._cases = iter(self._order)
+        with builder.executor.observing(Observe.NAMED):
+            if self._order.suspects:
+                self._examine(builder, self._order.suspects.popleft())
+            else:
+                self._send_batch(builder)
+
+    def _send_batch(self, builder: PlanBuilder) -> None:
         bindings: Bindings | None = None
-        room = _BATCH * _CHEAPER
-        while room > 0:
+        cost = 0
+        while cost < _PLAN_COST:
+            self._exhausted = True  # stays so if making the next case fails
             case = next(self._cases, None)
             if case is None:
-                self.done = True
                 return
-            self.sent += 1
-            room -= 1 if case.sort == "invalid" else _CHEAPER
+            self._exhausted = False
+            cost += _COST_OF_A_VALID_WRITE if self.action.op.writes and case.sort != "invalid" else 1
             bindings = self._send(builder, case, bindings)
 
-    def _all(self, builder: PlanBuilder) -> Iterator[_Case]:
-        action, run = self.action, builder.run
-        cases, op = run.cases(action.op), action.op
-        base = builder.factory.base(action, full=op.operation.method == "PUT" and not action.creating)
-        base = builder.state_inputs.with_spare_capacity(op, base) if action.creating else base
-        variants = [
-            _Case(base.put(pointer, value), pointer, "edge")
-            for pointer, value in header_variants(op.operation)
-        ]
-        given = [
-            *(_Case(inputs) for inputs in cases.examples()),
-            _Case(builder.factory.base(action, full=True)),
-            *variants,
-        ]
-        found = list(islice(cases.edges(base), _BOUNDARIES_PER_CASE * self._wanted))
-        merged = _all_at_once(found, lambda: builder.factory.with_fresh_keys(action, base), action)
-        edges = [_Case(case.inputs, case.aim, "edge") for case in found]
-        broken = (_Case(case.inputs, case.aim, "invalid") for case in cases.violations(base))
-        broken = (each for case in broken for each in (case, *_behind_a_valid_item(case, base)))
-        kinds, most = run.options.inputs, _BOUNDARIES_PER_CASE * self._wanted
-        suits = partial(self._suits, supplied=run.overrides.supplied)
-        headers, others = _first_of_each_header(list(filter(suits, edges)))
-        given += [*headers, *map(_Case, merged)]
-        valid = chain(given, others) if kinds != "invalid" else iter(())
-        invalid = filter(suits, broken) if kinds != "valid" else iter(())
-        # A refusal costs few requests, so several broken rules go with each valid case.
-        mixed = (case for group in zip_longest(valid, *[invalid] * _CHEAPER) for case in group if case)
-        random = self._random(cases.draw, cases.finite, variants) if kinds != "invalid" else ()
-        return chain(islice(mixed, len(given) + most), random)
+    def _examine(self, builder: PlanBuilder, edge: Case) -> None:
+        """Sends what the `refusal` check needs: the edge, the same request without it, and the edge again."""
+        action, bindings = self.action, self._set_up(builder)
+        inputs = builder.factory.with_fresh_keys(action, edge.inputs, edge.aim)
+        refused = InputCase(inputs, "given", edge.aim)
+        # In a pack, a value that is a reference gets one of the plan's resources.
+        ordinary = InputCase(inputs.put(edge.aim, edge.ordinary), "pack", edge.aim)
+        again = InputCase(edge.inputs, "edge", edge.aim)
+        self._perform(builder, refused, self._draft(builder, refused, bindings))
+        if refused.is_refused:
+            self._perform(builder, ordinary, self._draft(builder, ordinary, bindings))
+        if ordinary.is_accepted:
+            self._perform(builder, again, self._draft(builder, again, bindings))
 
-    def _suits(self, case: _Case, supplied: frozenset[Pointer]) -> bool:
-        op = self.action.op
-        if case.aim[:2] in supplied:
-            return case.aim[0] == "header" and case.inputs.at(case.aim[:2]) is ABSENT
-        own = op.names_its_key and self.action.creating and case.aim[1:2] == op.levels[-1].parameters[-1:]
-        renames = case.aim == op.own_key and not self.action.creating
-        return not renames and (case.aim[:1] != PATH or own or not op.writes)
-
-    def _random(
-        self, draw: Callable[[], Inputs], finite: int | None, variants: list[_Case]
-    ) -> Iterator[_Case]:
-        operation = self.action.op.operation
-        varies = operation.body or any(parameter.place != "path" for parameter in operation.parameters)
-        # At least a quarter, so that values also meet each other where there are many boundaries.
-        left = max(self._wanted - self.sent, self._wanted // 4) if varies else 1
-        for index in range(min(left, finite or left)):
-            inputs = draw()
-            for variant in variants[index % 3 :: 3][index % 2 :: 2] if index % 2 else ():
-                inputs = inputs.put(variant.aim, variant.inputs.at(variant.aim))
-            yield _Case(inputs, (), "random")
-
-    def _send(self, builder: PlanBuilder, case: _Case, bindings: Bindings | None) -> Bindings | None:
-        """Gives the cast, if the next case can use it too."""
-        action, op = self.action, self.action.op
-        reused = bindings is not None and all(resource.alive for resource in bindings.values())
-        bindings = bindings if reused and bindings is not None else self._set_up(builder)
-        if op.verb == "update" and not action.creating and case.sort in ("given", "edge"):
+    def _send(self, builder: PlanBuilder, case: InputCase, bindings: Bindings | None) -> Bindings | None:
+        """Sends the case on `bindings`, or on new resources. Returns those that the next case can use."""
+        is_reused = bindings is not None and all(resource.alive for resource in bindings.values())
+        if bindings is None or not is_reused:
+            bindings = self._set_up(builder)
+        if case.clears and self.action.op.verb == "update" and not self.action.creating:
             self._refill(builder, bindings)
         draft = self._draft(builder, case, bindings)
-        if draft and reused and draft.before.broken and action.positions:
-            bindings = self._set_up(builder)
-            draft = self._draft(builder, case, bindings)
-        outcome = builder.sender.send(draft, case.aim) if draft else None
+        if draft and is_reused and draft.before.broken and self.action.positions and self._is_used(builder):
+            return self._send(builder, case, None)
+        was_used = is_reused and self._is_used(builder)
+        outcome = self._perform(builder, case, draft)
         if outcome is None or outcome.exchange is None:
             return bindings
         if outcome.made and len(builder.state.alive(outcome.made.kind)) > 1:
             builder.executor.tracker.discard(outcome.made)  # or every later step would look at it again
-        blocked = outcome.exchange.status == 409 and case.sort != "invalid"
-        return None if blocked or (outcome.succeeded and op.verb in ("act", "delete")) else bindings
+        if case.sort == "invalid":
+            return bindings
+        if case.is_refused and was_used and self.action.op.verb == "act":
+            # The earlier calls may be the reason, as when an order can be paid once.
+            bindings = self._send(builder, case, None)
+            self._uses_up_resources = case.is_accepted
+        is_used_up = self._uses_up_resources if case.is_accepted else case.status == 409
+        return None if is_used_up else bindings
+
+    def _is_used(self, builder: PlanBuilder) -> bool:
+        """Whether a case has changed the resources since they were set up."""
+        since = builder.executor.outcomes[self._set_up_steps :]
+        return self.action.op.writes and any(outcome.succeeded for outcome in since)
+
+    def _perform(self, builder: PlanBuilder, case: InputCase, draft: Prepared | None) -> Outcome | None:
+        if draft is None:
+            return None
+        try:
+            builder.sender.send(draft, case.aim)
+        finally:  # also when the step ends the plan
+            outcomes = reversed(builder.executor.outcomes)
+            case.outcome = next((outcome for outcome in outcomes if outcome.step is draft.step), None)
+        return case.outcome
 
     def _set_up(self, builder: PlanBuilder) -> Bindings:
-        action = self.action
-        if action.positions:  # or every later step would look at the earlier casts again
-            builder.executor.tracker.remove_all()
-        draft = builder.draft_valid(action) if action.positions else None
-        bindings = bindings_of(draft) if draft else {}
-        if action.op.lists and not builder.state.alive(
-            action.op.lists
-        ):  # something for a filter to leave out
-            filters = any(parameter.place == "query" for parameter in action.op.operation.parameters)
-            for tune in (None, *[builder.factory.drawn] * 3 * filters):
-                builder.make(action.op.lists, list(bindings.values()), tune=tune)
+        action, bindings = self.action, {}
+        if action.positions:
+            builder.executor.tracker.remove_all()  # or every later step would look at them again
+            if draft := builder.draft_valid(action):
+                bindings = bindings_of(draft)
+        listed = action.op.lists
+        if listed and not builder.state.alive(listed):
+            builder.make(listed, list(bindings.values()))
+            if any(parameter.place == "query" for parameter in action.op.operation.parameters):
+                for _ in range(_ROWS_TO_FILTER):
+                    builder.make(listed, list(bindings.values()), tune=builder.factory.drawn)
+        self._set_up_steps = builder.steps
         return bindings
 
     def _refill(self, builder: PlanBuilder, bindings: Bindings) -> None:
-        """So that clearing a member, or leaving it out, has something to act on."""
+        """Gives the resource's members values, so that clearing or omitting one has something to act on."""
         resource, full = bindings.get(PATH), builder.factory.base(self.action, full=True)
-        wanted = [
-            str(pointer[-1])
-            for pointer, value in full.leaves()
-            if pointer[0] == "body" and len(pointer) == 2 and value
-        ]
-        if resource and any(name in resource.members and not resource.members[name] for name in wanted):
+        if resource is None or not isinstance(full.body, dict):
+            return
+        settable = [name for name, value in full.body.items() if value and name in resource.members]
+        if any(not resource.members[name] for name in settable):
             draft = builder.draft(self.action, full, bindings)
             if draft and draft.before.truth is not False:
                 builder.sender.send(draft)
 
-    def _draft(self, builder: PlanBuilder, case: _Case, bindings: Bindings) -> Prepared | None:
-        action = self.action
-        inputs = (
-            builder.factory.with_known_fixes(action, case.inputs) if case.sort == "random" else case.inputs
-        )
-        inputs = (
-            builder.factory.with_fresh_keys(action, inputs, case.aim)
-            if case.sort in ("edge", "invalid")
-            else inputs
-        )
-        return builder.draft(action, inputs, bindings, keep=case.aim)
+    def _draft(self, builder: PlanBuilder, case: InputCase, bindings: Bindings) -> Prepared | None:
+        keep = () if case.sort == "pack" else case.aim
+        return builder.draft(self.action, self._inputs(builder, case), bindings, keep=keep)
 
-
-def _behind_a_valid_item(case: _Case, base: Inputs) -> Iterator[_Case]:
-    """A server may check only the first item of a list."""
-    if case.aim[0] == "body" and 0 in case.aim:
-        cut = case.aim.index(0)
-        whole, rest = case.aim[:cut], case.aim[cut + 1 :]
-        valid, broken = base.at((*whole, 0)), case.inputs.at((*whole, 0))
-        if ABSENT not in (valid, broken):
-            yield _Case(case.inputs.put(whole, [valid, broken]), (*whole, 1, *rest), "invalid")
-
-
-def _first_of_each_header(edges: list[_Case]) -> tuple[list[_Case], list[_Case]]:
-    """Those, and the other edges. Headers are read by code that operations share, so they tell early."""
-    first = {case.aim: case for case in reversed(edges) if case.aim[0] == "header"}
-    return list(first.values())[::-1], [case for case in edges if first.get(case.aim) is not case]
-
-
-def _all_at_once(edges: list[Case], base: Callable[[], Inputs], action: Action) -> Iterator[Inputs]:
-    """The first edge of every member of the body in one request, then the second of each, and so on."""
-    queues: dict[Pointer, list[Case]] = {}
-    for case in edges:
-        if case.aim[0] == "body" and len(case.aim) > 1 and case.aim != action.op.own_key:
-            queues.setdefault(case.aim[:2], []).append(case)
-    for cases in islice(zip_longest(*queues.values()), _MERGED if len(queues) > 1 else 0):
-        inputs = base()
-        for case in filter(None, cases):
-            inputs = inputs.put(case.aim[:2], case.inputs.at(case.aim[:2]))
-        yield inputs
+    def _inputs(self, builder: PlanBuilder, case: InputCase) -> Inputs:
+        if case.sort == "random":
+            return builder.factory.with_known_fixes(self.action, case.inputs)
+        if case.sort in ("edge", "invalid"):
+            return builder.factory.with_fresh_keys(self.action, case.inputs, case.aim)
+        return case.inputs

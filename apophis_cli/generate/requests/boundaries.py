@@ -6,6 +6,7 @@ from itertools import islice
 from typing import TypeAlias
 
 from apophis_cli.formula.evaluation.patterns import search
+from apophis_cli.generate.choices import DIGITS
 from apophis_cli.generate.requests.files import FileInput
 from apophis_cli.generate.requests.parts import arrives_valid
 from apophis_cli.generate.requests.targets import Case, Target, in_turn
@@ -29,6 +30,8 @@ from apophis_cli.wire.sample_files import as_text
 
 Labelled: TypeAlias = Iterator[tuple[str, Json]]
 
+NUL_LABEL = "a NUL character"
+
 _MOST_ITEMS = 1000
 _MANY = 25
 _LONG_TEXT = 1100  # past the common column widths of 255 and 1,024
@@ -42,7 +45,8 @@ _ODD_TEXTS = (
     ("URL-special characters", "a&b=c+d%20e?f#g;h%"),
     ("a slash", "a/b"),
 )
-_WORDLIKE = (("digits only", "007"), ("the word null", "null"))
+_NUMBERLIKE = (("digits only", "007"), ("a number with an exponent", "1e999"), ("the word NaN", "NaN"))
+_LETTERS_OF_NO_SLUG = "日本語한жλ"  # nothing is left of these where a server makes an ASCII key from a name
 _NOTABLE_NUMBERS = (
     ("zero", 0),
     ("cents", 19.99),
@@ -82,6 +86,8 @@ def _is_sendable(target: Target, value: Json) -> bool:
     if not target.part.is_body and len(str(value)) > _LONGEST_IN_HEAD:
         return False
     if isinstance(value, str):
+        if medium not in (Medium.HEADER, Medium.COOKIE):
+            value = value.replace("\0", "0")  # no ordinary value has a NUL, but these can carry one
         return replace(target, around=target.around.put(target.pointer, value)).strings.fits(value)
     return medium.carries(value) or (target.pointer == ("body",) and value == {})
 
@@ -208,6 +214,10 @@ def _odd_texts(target: Target) -> Labelled:
     rules, choices = target.strings, target.choices()
     if not rules.is_free_text:
         return
+    word = choices.word(rules.clamp(8))
+    yield NUL_LABEL, f"{word[:1]}\0{word[2:]}"
+    yield "no ASCII letter or digit", choices.text(_LETTERS_OF_NO_SLUG, rules.clamp(8))
+    yield "a number as text", choices.pick(DIGITS[1:]) + choices.text(DIGITS, rules.clamp(9) - 1)
     for label, text in _ODD_TEXTS:
         # A random tail keeps a member that must be unique from colliding with an earlier case.
         yield label, (text + choices.word(max(4, rules.shortest)))[: rules.clamp(len(text) + 4)].strip()
@@ -215,7 +225,8 @@ def _odd_texts(target: Target) -> Labelled:
         yield "the longest, in non-ASCII text", choices.text("éñüßøжλ日本語", rules.longest)
     for label, alphabet in (("unusual characters", Alphabet.WIDE), ("punctuation", Alphabet.ASCII)):
         yield label, rules.first_fitting(rules.samples(choices, rules.clamp(12), alphabet, tries=6)) or ABSENT
-    yield from _WORDLIKE
+    yield from _NUMBERLIKE
+    yield "the word null", "null"
     if target.part.medium is Medium.JSON:
         yield "a line break", f"{choices.word(4)}\n{choices.word(4)}"
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -14,6 +14,7 @@ from hypothesis.strategies import SearchStrategy
 from apophis_cli.errors import GenerationError
 from apophis_cli.generate.choices import Choices, KeyedChoices
 from apophis_cli.generate.requests.boundaries import edge_cases
+from apophis_cli.generate.requests.contract_sizes import sized_cases, sizes_in
 from apophis_cli.generate.requests.examples import examples_of
 from apophis_cli.generate.requests.parts import RequestPart, arrives_valid, as_received, part_at, parts_of
 from apophis_cli.generate.requests.pointers import context_at, schema_at
@@ -28,7 +29,7 @@ from apophis_cli.generate.values.medium import Medium
 from apophis_cli.generate.values.plausible import vary
 from apophis_cli.generate.values.schemas import examples_in, sendable_example
 from apophis_cli.hooks.calls import NO_HOOKS, Hooks
-from apophis_cli.spec.api import Operation
+from apophis_cli.spec.api import Clause, Operation
 from apophis_cli.spec.schemas.keywords import EMPTY_ENUM
 from apophis_cli.values import ABSENT, Json, Pointer, pointer_text
 from apophis_cli.wire.codec.media import kind_of
@@ -95,6 +96,14 @@ class Cases:
         """Requests that differ from `base` by one broken rule, also as the server reads them."""
         found = self._targets(base)
         return in_turn(violation_cases(self.operation, target) for target in found)
+
+    def contract_sizes(self, base: Inputs, invariants: Sequence[Clause] = ()) -> Iterator[Case]:
+        """`base` with a list as long as a formula allows, and one item longer."""
+        operation = self.operation
+        sizes = sizes_in((*operation.requires, *operation.ensures, *operation.invariants, *invariants))
+        if sizes:
+            for target in self._targets(base):
+                yield from sized_cases(target, sizes)
 
     def fresh(self, inputs: Inputs, pointer: Pointer, value: Json, salt: int) -> Json:
         """Another value like `value` for the input at `pointer`, so that two resources differ there."""

@@ -20,6 +20,7 @@ from apophis_cli.generate.values.conditions import conformed, meeting
 from apophis_cli.generate.values.formats import week_of
 from apophis_cli.generate.values.schemas import (
     branch_for,
+    enum_values,
     item_schema,
     sendable_members,
 )
@@ -43,6 +44,7 @@ class Case:
     inputs: Inputs
     aim: Pointer  # of the input that differs
     label: str  # how it differs, such as "the maximum"
+    ordinary: Json = ABSENT  # another, plain value for that input
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ class Target:
         return value
 
     def case(self, label: str, value: Json) -> Case:
-        return Case(self.around.put(self.pointer, value), self.pointer, label)
+        return Case(self.around.put(self.pointer, value), self.pointer, label, self.value)
 
     def valid_case(self, label: str, value: Json) -> Case:
         """Like `case`, with whatever the conditions of the enclosing objects ask for beside the new value."""
@@ -158,7 +160,14 @@ class Target:
             build = owner.builder().member_builder(schema, owner.context)
             with suppress(GenerationError):
                 inputs = inputs.put(owner.pointer, conformed(schema, held, build, keep=str(step)))
-        return Case(inputs, self.pointer, label)
+        return Case(inputs, self.pointer, label, self._ordinary_besides(value))
+
+    def _ordinary_besides(self, value: Json) -> Json:
+        if value != self.value:
+            return self.value
+        if value == []:
+            return self.items(1)
+        return next((other for other in enum_values(self.branch) or () if other != value), ABSENT)
 
 
 def targets(operation: Operation, base: Inputs, key: str, sources: ValueSources) -> list[Target]:

@@ -24,8 +24,18 @@ class Violation(NamedTuple):
     candidates: list[Json]  # the first that breaks no other keyword is used
 
 
+WRONG_TYPE_LABEL = "of the wrong type"
+
 _MOST_ITEMS = 1000
 _TYPE = ("type", "enum", "const")
+_FAR_NUMBER = 987_654_321  # the key of no row, should a server convert it
+_OF_EVERY_TYPE: tuple[tuple[str, Json], ...] = (
+    ("a number", _FAR_NUMBER),
+    ("a list", [_FAR_NUMBER]),
+    ("a boolean", True),
+    ("a number as text", str(_FAR_NUMBER)),
+    ("an object", {"a": 1}),
+)
 _MALFORMED = {
     "date": ["2031-02-30", "not-a-date"],
     "date-time": ["2031-02-30T10:00:00Z", "not-a-moment"],
@@ -38,10 +48,14 @@ _MALFORMED = {
 
 def violation_cases(operation: Operation, target: Target) -> Iterator[Case]:
     """The invalid changes of one input, those at a boundary first."""
+    sent = set()
     for label, keywords, candidates in _violations(target):
         for value in candidates:
+            if repr(value) in sent:
+                break
             case = target.case(label, value)
             if _breaks_only(target, value, keywords) and arrives_invalid(operation, target.part, case.inputs):
+                sent.add(repr(value))
                 yield case
                 break
 
@@ -50,6 +64,8 @@ def _breaks_only(target: Target, value: Json, keywords: tuple[str, ...]) -> bool
     if value is ABSENT:
         return "required" in keywords
     if isinstance(value, str) and not _sendable(target, value):
+        return False
+    if target.schema.is_valid(value):  # by another variant
         return False
     broken = target.branch.mismatches(value, "request")
     return bool(broken) and all(mismatch.keyword in keywords for mismatch in broken)
@@ -85,9 +101,18 @@ def _violations(target: Target) -> Iterator[Violation]:
         yield Violation("null", _TYPE, [None])
     if isinstance(value, dict):
         yield from _objects(target)
-    yield Violation("of the wrong type", _TYPE, _other_types(value, medium))
+    yield Violation(WRONG_TYPE_LABEL, _TYPE, _other_types(value, medium))
     if target.required and is_body:
         yield Violation("missing", ("required",), [ABSENT])
+    if medium is Medium.JSON:
+        yield from _every_type(target)
+
+
+def _every_type(target: Target) -> Iterator[Violation]:
+    """Each input starts with another type, so that all types are sent early."""
+    start = target.choices().below(len(_OF_EVERY_TYPE))
+    for name, value in (*_OF_EVERY_TYPE[start:], *_OF_EVERY_TYPE[:start]):
+        yield Violation(f"{WRONG_TYPE_LABEL}: {name}", _TYPE, [value])
 
 
 def _numbers(target: Target) -> Iterator[Violation]:

@@ -9,12 +9,11 @@ from itertools import combinations, islice
 
 from apophis_cli.errors import EncodingError, GenerationError
 from apophis_cli.formula.analysis import (
+    about_request_only,
     conjuncts,
     free_names,
     is_trivial,
-    reads,
     request_pointers,
-    uses_response,
 )
 from apophis_cli.formula.evaluation.evaluate import judge
 from apophis_cli.formula.evaluation.world import Goal, World
@@ -74,7 +73,7 @@ def meet_requirements(operation: Operation, inputs: Inputs) -> Inputs | None:
     goals = [
         Goal(node, True)
         for node in nodes
-        if not (is_trivial(node) or reads(node) or uses_response(node)) and free_names(node) <= names.keys()
+        if not is_trivial(node) and about_request_only(node) and free_names(node) <= names.keys()
     ]
     return steer(operation, inputs, goals, RequestWorld(inputs, names))
 

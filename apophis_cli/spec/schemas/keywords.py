@@ -32,6 +32,13 @@ def fits(value: Json, types: Collection[str]) -> bool:
     return kind in types or (kind == "integer" and "number" in types)
 
 
+def is_convertible(value: Json) -> bool:
+    """Whether lenient servers commonly convert it where another type is due, as "7" to 7 or 7 to "7"."""
+    if isinstance(value, list):
+        return len(value) == 1 and is_convertible(value[0])
+    return isinstance(value, int) or (isinstance(value, str) and value.isdecimal())
+
+
 def plain_keywords(site: Located, names: Collection[str], version: str, report: Report) -> dict[str, Json]:
     """The keywords `names` of the schema at `site`. A value that makes no sense is reported and left out."""
     keywords: dict[str, Json] = {}

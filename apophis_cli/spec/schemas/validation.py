@@ -13,6 +13,9 @@ from apophis_cli.values import Json
 
 _BACKTRACKS = 100_000
 _DEEPEST = 200  # jsonschema-rs cannot report on a value much deeper than this
+_FIRST_ITEMS = 1000
+_LIST_DEPTH = 3  # how deep in envelopes a long list is looked for
+_OF_LISTS = ("minItems", "maxItems", "contains", "minContains", "maxContains")  # which shortening falsifies
 
 
 class Validator:
@@ -34,13 +37,28 @@ class Validator:
         if self.is_valid(value):
             return ()
         try:
-            found = self._explainer.explain(value)
+            found = self._in_first_items(value) or self._explainer.explain(value)
         except ValueError:
             found = self._explainer.explain(_as_json(value, _DEEPEST))
             found = tuple(mismatch for mismatch in found if len(mismatch.pointer) < _DEEPEST)
         return found or (
             Mismatch((), "schema", "the value does not fit its schema", self._root.site.position),
         )
+
+    def _in_first_items(self, value: Json) -> tuple[Mismatch, ...]:
+        """The mismatches at the start of long lists. jsonschema-rs would hold one error for every row."""
+        shortened = _shortened(value, _LIST_DEPTH)
+        if shortened == value:
+            return ()
+        return tuple(found for found in self._explainer.explain(shortened) if found.keyword not in _OF_LISTS)
+
+
+def _shortened(value: Json, depth: int) -> Json:
+    if isinstance(value, list):
+        return value[:_FIRST_ITEMS]
+    if isinstance(value, dict) and depth:
+        return {name: _shortened(member, depth - 1) for name, member in value.items()}
+    return value
 
 
 class _Search:
