@@ -9,6 +9,7 @@ wrong, left = (
 )
 rig.close(
     run.status == 0 and run.accepted("PUT") and not left,
-    f"{wrong} of {len(run.calls)} calls had another version, {run.accepted('PUT')} updates accepted, {left} rows left, "
+    f"{wrong} of {len(run.calls)} calls had another version, {run.accepted('PUT')} updates accepted, "
+    f"{left} rows left, "
     f"exit {run.status}, findings {run.findings}",
 )

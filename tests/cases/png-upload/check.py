@@ -5,5 +5,6 @@ service = Service()
 run = rig.run(service)
 rig.close(
     run.status == 0 and run.accepted("GET", "/content") and not service.files,
-    f"{run.accepted('POST')} of {run.sent('POST')} uploads accepted, exit {run.status}, findings {run.findings}",
+    f"{run.accepted('POST')} of {run.sent('POST')} uploads accepted, "
+    f"exit {run.status}, findings {run.findings}",
 )
