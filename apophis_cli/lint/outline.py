@@ -9,7 +9,13 @@ from apophis_cli.spec.flaw import Unusable
 from apophis_cli.values import Pointer
 
 _METHODS = ("get", "put", "post", "delete", "options", "head", "patch", "trace", "query")
-_SUBSCHEMAS = ("items", "additionalProperties", "not", "if", "then", "else", "contains", "propertyNames")
+# The keywords of a schema that hold one schema, a list of them, or a mapping of them.
+SUBSCHEMAS = (
+    *("items", "additionalItems", "unevaluatedItems", "contains", "not", "if", "then", "else"),
+    *("additionalProperties", "unevaluatedProperties", "propertyNames", "contentSchema"),
+)
+SCHEMA_LISTS = ("allOf", "anyOf", "oneOf", "prefixItems")
+SCHEMA_MAPS = ("properties", "patternProperties", "dependentSchemas", "$defs")
 _VALUE = {"schema": "schema", "content": "*media", "examples": "*example"}
 
 # For each kind, the kind under each key. `*` is a list or a mapping of that kind.
@@ -36,15 +42,14 @@ _KINDS: dict[str, dict[str, str]] = {
     "response": {"schema": "schema", "content": "*media", "headers": "*header"},
     "media": {"schema": "schema", "itemSchema": "schema", "examples": "*example"},
     "example": {},
-    "schema": dict.fromkeys(_SUBSCHEMAS, "schema")
-    | dict.fromkeys(
-        ("properties", "patternProperties", "$defs", "allOf", "anyOf", "oneOf", "prefixItems"), "*schema"
-    ),
+    "schema": dict.fromkeys(SUBSCHEMAS, "schema") | dict.fromkeys((*SCHEMA_LISTS, *SCHEMA_MAPS), "*schema"),
 }
 
 
 @dataclass(frozen=True)
 class Entry:
+    """One object of a document, such as an operation or a schema."""
+
     kind: str
     site: Located
     pointer: Pointer  # where it would stand if every other file were written into the document

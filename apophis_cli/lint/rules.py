@@ -25,6 +25,7 @@ _OWN_KEYS = {
 
 
 def rule_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Flaw]:
+    """Repeated names, dangling references, defaults that do not fit, and misplaced or misspelt keys."""
     operations = [entry for entry in entries if entry.kind == "operation"]
     yield from _repeats(
         (one.site.at("operationId") for one in operations if one.pointer[0] == "paths"), "operationId"
@@ -38,13 +39,12 @@ def rule_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Flaw]:
             yield from _repeated_parameters(document, entry.site)
         elif entry.kind == "schema":
             yield from _default(entry.site, schemas, document.version)
-            yield from _xml(entry.site.at("xml"))
 
 
 def _repeats(sites: Iterable[Located], what: str) -> Iterator[Flaw]:
     first: dict[str, Located] = {}
-    for site in (site for site in sites if site.text):
-        if first.setdefault(site.text, site) is not site:
+    for site in sites:
+        if site.text and first.setdefault(site.text, site) is not site:
             message = f"the {what} {shown(site.text)} is also used at {first[site.text].position}"
             yield site.flaw("duplicate-name", message)
 
@@ -65,7 +65,7 @@ def _repeated_parameters(document: Document, holder: Located) -> Iterator[Flaw]:
 
 
 def _reference(document: Document, site: Located) -> Iterator[Flaw]:
-    """Also those that no operation uses."""
+    """A `$ref` that leads nowhere, even if no operation uses it."""
     try:
         document.resolver.follow(site)
     except Unusable as error:
@@ -109,9 +109,3 @@ def _default(site: Located, schemas: NodeReader, version: str) -> Iterator[Flaw]
         # OpenAPI 2.0 and 3.0 say that it must have the schema's type; anything more is only advice.
         forbidden = mismatch.keyword == "type" and version < "3.1"
         yield default.flaw("bad-default", message, None, "error" if forbidden else "warning")
-
-
-def _xml(site: Located) -> Iterator[Flaw]:
-    for key in ("attribute", "wrapped"):
-        if site.has("nodeType") and site.has(key):
-            yield site.at(key).flaw("bad-structure", f'"xml" cannot have "{key}" together with "nodeType"')

@@ -1,6 +1,7 @@
-"""The document against the official JSON Schema of its version, as openapi-spec-validator ships it.
+"""Checks a document against the official JSON Schema of its version, as openapi-spec-validator ships it.
 
-The library's own validators are not used: they fetch references from the network, and tell no position.
+This is the first step of the library's validation, done here so as to mend known gaps in those schemas and to
+report the alternative that was meant in place of "fits no alternative". `validators` runs its other steps.
 """
 
 import copy

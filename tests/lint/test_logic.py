@@ -94,3 +94,26 @@ def test_unreachable_branches(tmp_path, requires, formula, branch, words):
 )
 def test_what_is_possible_or_undecided_is_not_reported(tmp_path, requires, ensures):
     assert flaws_of(tmp_path, shop(requires, ensures)) == ()
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "abs(R.note - now() - 7d) <= 1m",
+        "R.note - B.note < R.quantity * 1s",
+        "round(R.quantity / 3, 2) == sum([l.price for l in R.lines if l.sku != null])",
+        "eventually 2s :- response_body(GET /orders/{id}).state == 'shipped'",
+        "ascending(R.lines[*].price) && keys(without(R.lines[0], 'sku')) == ['price']",
+        "lower(R.note) == scope(this).attributes.role && response_code(GET {R.note}) == 200",
+    ],
+)
+def test_what_the_prover_does_not_model_is_not_reported(tmp_path, formula):
+    assert flaws_of(tmp_path, shop(ensures=[formula])) == ()
+
+
+@pytest.mark.parametrize(
+    ("formula", "words"), [("B.quantity > 0", "every valid call"), ("B.quantity > 99", "always false")]
+)
+def test_a_reason_to_refuse_that_is_settled(tmp_path, formula, words):
+    (flaw,) = flaws_of(tmp_path, shop(requires=[formula]).replace("x-requires", "x-refuses"))
+    assert words in flaw.message

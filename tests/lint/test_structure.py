@@ -68,8 +68,45 @@ def test_other_files_are_checked_in_place(tmp_path):
     assert (flaw.position.file, flaw.position.line, flaw.hint) == (item, 2, 'Did you mean "summary"?')
 
 
-def test_a_remote_reference_is_not_fetched(tmp_path):
+@pytest.mark.parametrize(
+    "schema", ["{$ref: URL}", "{default: {$ref: URL}, allOf: [{$ref: URL}], required: [a], $schema: URL}"]
+)
+def test_a_remote_reference_is_not_fetched(tmp_path, schema):
     with serving(lambda seen: (200, {})) as server:
-        text = shop().replace("components:", f"components:\n  responses: {{Far: {{$ref: '{server.url}/a'}}}}")
+        text = with_schema(schema.replace("URL", f"'{server.url}/a'"))
         (flaw,) = flaws_of(tmp_path, text)
     assert (flaw.code, flaw.severity, server.seen) == ("dangling-ref", "warning", [])
+
+
+def with_schema(schema, version="3.1.0", more=""):
+    head = f"openapi: {version}\ninfo: {{title: A, version: '1'}}\n"
+    return f"{head}{more}components:\n  schemas:\n    A: {schema}\n"
+
+
+@pytest.mark.parametrize(
+    ("schema", "under"),
+    [
+        ("{type: number, exclusiveMinimum: true, examples: {a: 1}}", ["exclusiveMinimum", "examples"]),
+        ("{properties: {deep: {anyOf: [{type: file}]}}}", ["type"]),
+        ("{items: [{$ref: '#/components/schemas/A'}]}", ["items"]),
+        ("{minLength: -1, pattern: '[a'}", ["minLength", "pattern"]),
+        ("{type: integer, format: int32, default: 99999999999}", ["default"]),
+        ("{required: [a, b], allOf: [{properties: {a: {}}}]}", ["required"]),
+        (r"{type: string, pattern: '^\p{L}+$', default: a}", []),
+        ("{$schema: 'http://json-schema.org/draft-07/schema#', properties: {a: {items: [{}, {}]}}}", []),
+        ("{$schema: 'https://example.com/dialect', items: [{}]}", []),
+    ],
+)
+def test_the_library_checks_each_schema(tmp_path, schema, under):
+    text = with_schema(schema)
+    assert [marked(text, flaw) for flaw in flaws_of(tmp_path, text)] == under
+
+
+def test_the_library_checks_the_parents_of_tags(tmp_path):
+    tags = "tags:\n- {name: a, parent: b}\n- {name: b, parent: a}\n- {name: c, parent: d}\n"
+    flaws = flaws_of(tmp_path, with_schema("{}", "3.2.0", tags))
+    assert [(flaw.position.line, flaw.message.split()[0]) for flaw in flaws] == [
+        (4, "circular"),
+        (5, "circular"),
+        (6, "tag"),
+    ]

@@ -2,11 +2,11 @@
 
 import json
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from apophis_cli.cli.flags import AllowRemoteRefs, Overlays, Spec
+from apophis_cli.cli.setting_flags import DOCUMENT_SETTINGS, takes
 
 
 class Format(StrEnum):
@@ -15,21 +15,20 @@ class Format(StrEnum):
     sarif = "sarif"
 
 
+@takes(*DOCUMENT_SETTINGS)
 def lint(
-    spec: Spec,
     output: Annotated[Format, typer.Option("--format", help="How to print the flaws.")] = Format.text,
-    overlays: Overlays = None,
     strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 on warnings too.")] = False,
-    allow_remote_refs: AllowRemoteRefs = False,
+    **given: Any,
 ) -> None:
     """Check a document and its formulas, offline."""
+    from apophis_cli.config.documents import open_document
     from apophis_cli.lint.lint import lint_document
     from apophis_cli.report.flaws import flaws_json, flaws_sarif, print_flaws, summary_line
     from apophis_cli.report.terminal.console import make_console
-    from apophis_cli.spec.files.document import load_document
 
-    document = load_document(spec, overlays=overlays or (), allow_remote_refs=allow_remote_refs)
-    flaws = lint_document(document)
+    document, hooks = open_document(given)
+    flaws = lint_document(document, functions=hooks.functions)
     if output is Format.text:
         console = make_console()
         print_flaws(flaws, document.files, console)
@@ -37,4 +36,5 @@ def lint(
     else:
         report = flaws_json(document.source, flaws) if output is Format.json else flaws_sarif(flaws)
         print(json.dumps(report, indent=2))
-    raise typer.Exit(int(any(strict or flaw.severity == "error" for flaw in flaws)))
+    has_failed = any(strict or flaw.severity == "error" for flaw in flaws)
+    raise typer.Exit(1 if has_failed else 0)
