@@ -3,17 +3,19 @@
 import re
 from collections.abc import Sequence
 
-from apophis_cli.explain.derived import literal
+from apophis_cli.explain.derived import literal, member
+from apophis_cli.formula.analysis import PLACE_ACCESSORS
 from apophis_cli.formula.syntax.lexer import CONSTANTS
-from apophis_cli.model.graph.nodes import PathLevel
+from apophis_cli.model.graph.nodes import OperationModel, PathLevel, ResourceKind
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.routes import parameter_names
+from apophis_cli.values import Pointer
 
 _PARAMETER = re.compile(r"\{[^{}]*\}")
 
 
 def read_of(operation: Operation | None, terms: Sequence[str]) -> str | None:
-    """None where there is no such read, or it takes more than its path."""
+    """The text of a read with these terms in its path. None if there is none, or it needs other inputs."""
     if operation is None or operation.method != "GET" or len(terms) != len(parameter_names(operation.path)):
         return None
     if any(one.required and one.place != "path" for one in operation.parameters):
@@ -36,3 +38,16 @@ def address_of(level: PathLevel) -> list[str]:
 
 def read_at(level: PathLevel) -> str | None:
     return read_of(level.kind.read, address_of(level)) if level.alias is None else None
+
+
+def parent_address(op: OperationModel, kind: ResourceKind) -> list[str]:
+    """The terms that address the kind's parent, if its own address starts so and the path holds them."""
+    level = next((one for one in op.levels if one.kind.name == kind.parent and one.alias is None), None)
+    if level is None or len(kind.parameters) < 2:
+        return []
+    return address_of(level)
+
+
+def request_term(pointer: Pointer) -> str:
+    """The term for a value in the body, the query or the path."""
+    return member(f"{PLACE_ACCESSORS[pointer[0]]}(this)", pointer[1:])

@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from apophis_cli.explain.business_rules import suggested_formulas
 from apophis_cli.explain.derived import Derived
+from apophis_cli.explain.guesses import Guess, guesses_about
 from apophis_cli.explain.lifecycle import lifecycle_formulas
 from apophis_cli.explain.schemas import schema_formulas
-from apophis_cli.model.envelopes import members_of
 from apophis_cli.model.graph.nodes import Graph, OperationModel, ResourceKind
 from apophis_cli.spec.api import Api, Clause, Flaw, Operation
+from apophis_cli.spec.schemas.schema import members_of
 from apophis_cli.values import pointer_text
 
 
@@ -29,6 +31,7 @@ class ExplainedResource:
     client_key: bool  # the client chooses it
     lasting: bool  # it can be created, but not deleted
     references: tuple[ExplainedReference, ...]
+    guesses: tuple[Guess, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,18 +52,18 @@ class Explanation:
     resources: tuple[ExplainedResource, ...]
     operations: tuple[ExplainedOperation, ...]
     invariants: tuple[str, ...]
-    flaws: tuple[Flaw, ...]  # those that cost operations, or level a run
+    flaws: tuple[Flaw, ...]  # those that cost operations, or stop a run
 
 
 def explain(api: Api, graph: Graph, unsafe: Mapping[str, str], only: Sequence[Operation] = ()) -> Explanation:
-    """`only` narrows it to these operations, and to the resources that they need."""
+    """Explains an API. `only` narrows that to some operations, and to the resources that they need."""
     ops = [graph.model_of(operation) for operation in only or api.operations]
     needed = _needed(graph, ops) if only else set(graph.kinds)
     return Explanation(
         title=api.title,
         source=api.source,
         resources=tuple(_resource(graph, kind) for kind in graph.kinds.values() if kind.name in needed),
-        operations=tuple(_operation(op, unsafe.get(op.name)) for op in ops),
+        operations=tuple(_operation(op, graph, unsafe.get(op.name)) for op in ops),
         invariants=tuple(map(_text, api.invariants)),
         flaws=tuple(flaw for flaw in api.flaws if flaw.stops_run or (flaw.operations and not only)),
     )
@@ -100,14 +103,15 @@ def _resource(graph: Graph, kind: ResourceKind) -> ExplainedResource:
         client_key=any(op.own_key or op.names_its_key for op in makers),
         lasting=bool(makers) and kind.delete is None,
         references=tuple(dict.fromkeys(references)),
+        guesses=guesses_about(kind, graph),
     )
 
 
-def _operation(op: OperationModel, unsafe: str | None) -> ExplainedOperation:
+def _operation(op: OperationModel, graph: Graph, unsafe: str | None) -> ExplainedOperation:
     operation, kind = op.operation, op.makes or op.lists or op.subject
     clauses = (*operation.requires, *operation.ensures, *operation.invariants)
     declared = tuple((clause.kind, _text(clause)) for clause in clauses)
-    derived = dict.fromkeys((*lifecycle_formulas(op), *schema_formulas(op)))
+    derived = dict.fromkeys((*lifecycle_formulas(op), *suggested_formulas(op, graph), *schema_formulas(op)))
     said = {(kind, _short(text)) for kind, text in declared}
     return ExplainedOperation(
         name=op.name,
@@ -121,7 +125,7 @@ def _operation(op: OperationModel, unsafe: str | None) -> ExplainedOperation:
 
 
 def _short(formula: str) -> str:
-    """`{request_body(this).id}` is mostly written `{id}`."""
+    """The formula with `{id}` for `{request_body(this).id}`, as people mostly write it."""
     return re.sub(r"\{(?:request|response)_body\(this\)\.", "{", formula)
 
 

@@ -1,45 +1,31 @@
 """What the resource graph implies: what is addressed exists, a write reads back, a deletion is final."""
 
-import re
 from collections.abc import Iterator
 
-from apophis_cli.explain.addresses import address_of, parameter_term, read_at, read_of
-from apophis_cli.explain.derived import REQUEST, RESPONSE, Derived, Standing, literal, member, when
+from apophis_cli.explain.addresses import (
+    address_of,
+    parameter_term,
+    parent_address,
+    read_at,
+    read_of,
+    request_term,
+)
+from apophis_cli.explain.bodies import answer_of, plain_types, request_of
+from apophis_cli.explain.derived import RESPONSE, Derived, Standing, literal, member, when
 from apophis_cli.explain.schemas import is_scalar, json_successes
+from apophis_cli.heuristics.contracts import suggests_deferred_work, suggests_soft_deletion
 from apophis_cli.heuristics.members import is_state, is_volatile, may_differ_when_stored
-from apophis_cli.model.envelopes import body_schema, rows_schema, unwrapped_schema
+from apophis_cli.model.envelopes import rows_schema
 from apophis_cli.model.graph.nodes import EVERY, OperationModel, Reference, ResourceKind
 from apophis_cli.naming import ID_WORDS, words
-from apophis_cli.spec.api import Operation
 from apophis_cli.spec.routes import parameter_names
 from apophis_cli.spec.schemas.schema import Schema
-from apophis_cli.values import Pointer
 
-_LINGERS = re.compile(
-    r"deleted|archiv|removed|trash|activ|abled|cancel|closed|revok|hidden|soft", re.IGNORECASE
-)
-_LATER = re.compile(r"asynchron|eventual|background|queue|schedul", re.IGNORECASE)
 _KEY_TYPES = ({"string"}, {"integer"}, {"number"})
 
 
-class _Body:
-    """A resource as one body holds it."""
-
-    def __init__(self, root: str, schema: Schema | None, kind: ResourceKind) -> None:
-        envelope, inner = unwrapped_schema(schema, kind.noun) if schema else ((), None)
-        self.term = member(root, envelope)
-        self.members = dict(inner.properties) if inner else {}
-        self.required = inner.required if inner else frozenset()
-
-    def at(self, name: str) -> str:
-        return member(self.term, (name,))
-
-    def shows(self, name: str, like: Schema | None = None) -> bool:
-        own = self.members.get(name)
-        return own is not None and not own.write_only and (like is None or _types(own) == _types(like))
-
-
 def lifecycle_formulas(op: OperationModel) -> Iterator[Derived]:
+    """The formulas that follow from what the operation does to its resource."""
     yield from _preconditions(op)
     read = read_at(op.levels[-1]) if op.levels else None
     if op.verb == "create" and op.makes:
@@ -63,36 +49,39 @@ def _preconditions(op: OperationModel) -> Iterator[Derived]:
         if reference.sure and (formula := _referred_exists(op, reference)):
             yield Derived("requires", formula, f"the {reference.kinds[0].name} exists", "likely")
     if op.verb == "create" and op.makes and op.own_key:
-        key = _request_term(op.own_key)
-        if read := read_of(op.makes.read, [*_above(op, op.makes), key]):
+        key = request_term(op.own_key)
+        if read := read_of(op.makes.read, [*parent_address(op, op.makes), key]):
             yield Derived("requires", f"response_code({read}) == 404", "its key is free", "likely")
 
 
 def _referred_exists(op: OperationModel, reference: Reference) -> str | None:
     kind, pointer = reference.kinds[0], reference.pointer
-    if pointer[0] not in ("body", "query", "path") or pointer.count(EVERY) > 1:
+    if reference.member or pointer[0] not in ("body", "query", "path") or pointer.count(EVERY) > 1:
         return None
     at = pointer.index(EVERY) if EVERY in pointer else len(pointer)
-    term = _request_term(pointer[:at])
+    term = request_term(pointer[:at])
     read = read_of(
-        kind.read, [*_above(op, kind), member("item", pointer[at + 1 :]) if EVERY in pointer else term]
+        kind.read,
+        [*parent_address(op, kind), member("item", pointer[at + 1 :]) if EVERY in pointer else term],
     )
     if read is None:
         return None
-    formula = f"for item in {term} :- " * (EVERY in pointer) + f"response_code({read}) == 200"
+    formula = f"response_code({read}) == 200"
+    if EVERY in pointer:
+        formula = f"for item in {term} :- {formula}"
     return when(None if reference.required else f"{term} != null", formula)
 
 
 def _created(op: OperationModel, kind: ResourceKind) -> Iterator[Derived]:
-    answer, name = _answer(RESPONSE, op.operation, kind), kind.key_members[0]
-    if answer.shows(name) and _types(answer.members[name]) in _KEY_TYPES:
+    answer, name = answer_of(RESPONSE, op.operation, kind), kind.key_members[0]
+    if answer.shows(name) and plain_types(answer.members[name]) in _KEY_TYPES:
         key, certain = answer.at(name), name in answer.required and not answer.members[name].nullable
     elif op.own_key:
-        key, certain = _request_term(op.own_key), False
+        key, certain = request_term(op.own_key), False
     else:
         return
     condition = None if certain else f"{key} != null"
-    if read := read_of(kind.read, [*_above(op, kind), key]):
+    if read := read_of(kind.read, [*parent_address(op, kind), key]):
         standing = _standing(op, kind, _is_surely_key(kind, answer.members.get(name)))
         formula = when(condition, f"response_code({read}) == 200")
         yield Derived("ensures", formula, f"the new {kind.name} can be read", standing)
@@ -108,29 +97,29 @@ def _listed(op: OperationModel, kind: ResourceKind, key: str, like: Schema) -> I
         schema = json_successes(listing).get("200")
         rows = rows_schema(schema, kind.noun) if schema else None
         own = rows[1].properties.get(kind.key_members[0]) if rows else None
-        if read and rows and own and _types(own) == _types(like):
+        if read and rows and own and plain_types(own) == plain_types(like):
             source, found = member(f"response_body({read})", rows[0]), member("row", kind.key_members[:1])
             formula = f"exists row in {source} :- {found} == {key}"
             yield Derived("ensures", formula, "it is listed, unless the list is paged", "likely")
 
 
 def _identified(op: OperationModel, kind: ResourceKind) -> Iterator[Derived]:
-    level, answer = op.levels[-1], _answer(RESPONSE, op.operation, kind)
+    level, answer = op.levels[-1], answer_of(RESPONSE, op.operation, kind)
     name = level.alias or kind.key_members[0]
     given = next((p.schema for p in op.operation.parameters if p.name == level.parameters[-1]), None)
-    if given and _types(given) in _KEY_TYPES and answer.shows(name, given):
+    if given and plain_types(given) in _KEY_TYPES and answer.shows(name, given):
         # A server may find a text by another spelling, and a caller may be able to leave members out.
-        exact = _types(given) == {"integer"} and name in answer.required and _is_surely_key(kind, given)
+        exact = plain_types(given) == {"integer"} and name in answer.required and _is_surely_key(kind, given)
         formula = f"{answer.at(name)} == {{{address_of(level)[-1]}}}"
         yield Derived("ensures", formula, f"it is the {kind.name} asked for", "sound" if exact else "likely")
 
 
 def _updated(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Derived]:
-    stays = op.own_key is None and not any(map(_LINGERS.search, kind.writable))
+    stays = op.own_key is None and not any(map(suggests_soft_deletion, kind.writable))
     standing = _standing(op, kind, stays and op.operation.method in ("PUT", "PATCH"))
     yield Derived("ensures", f"response_code({read}) == 200", f"the {kind.name} can be read", standing)
     yield from _stored(op, kind, read)
-    stored = _answer(f"response_body({read})", kind.read, kind)
+    stored = answer_of(f"response_body({read})", kind.read, kind)
     for name, schema in stored.members.items():
         if schema.read_only and not is_volatile(name):
             before = f"previous({stored.at(name)})"
@@ -141,11 +130,11 @@ def _updated(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Deri
 
 
 def _deleted(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Derived]:
-    members = _answer("", kind.read, kind).members
+    members = answer_of("", kind.read, kind).members
     states = [
         str(one.non_null.keywords.get("enum", "soft")) for name, one in members.items() if is_state(name)
     ]
-    soft = not members or any(map(_LINGERS.search, (*members, *states, op.operation.description)))
+    soft = not members or any(map(suggests_soft_deletion, (*members, *states, op.operation.description)))
     gone = f"response_code({read}) in [403, 404, 410]"
     yield Derived("ensures", gone, f"the {kind.name} is gone", _standing(op, kind, not soft))
     if soft:
@@ -155,9 +144,9 @@ def _deleted(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Deri
 
 
 def _stored(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Derived]:
-    sent, stored = _sent(op, kind), _answer(f"response_body({read})", kind.read, kind)
+    sent, stored = request_of(op, kind), answer_of(f"response_body({read})", kind.read, kind)
     for name, schema in sent.members.items():
-        plain = len(_types(schema)) == 1 and not _types(schema) & {"object", "array"}
+        plain = len(plain_types(schema)) == 1 and not plain_types(schema) & {"object", "array"}
         moves = is_volatile(name) or may_differ_when_stored(name, schema)
         if plain and stored.shows(name, schema) and not moves:
             condition = None if name in sent.required else f"{sent.at(name)} != null"
@@ -166,7 +155,7 @@ def _stored(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Deriv
 
 
 def _defaults(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Derived]:
-    sent, stored = _sent(op, kind), _answer(f"response_body({read})", kind.read, kind)
+    sent, stored = request_of(op, kind), answer_of(f"response_body({read})", kind.read, kind)
     for name, schema in sent.members.items():
         default = schema.keywords.get("default")
         usable = is_scalar(default) and name not in sent.required and stored.shows(name, schema)
@@ -178,9 +167,9 @@ def _defaults(op: OperationModel, kind: ResourceKind, read: str) -> Iterator[Der
 
 
 def _standing(op: OperationModel, kind: ResourceKind, sure: bool) -> Standing:
-    """Not sound where the work may be done later, or where the writer may not be allowed to read."""
+    """Only "likely" where the work may be done later, or where the writer may not be allowed to read."""
     operation = op.operation
-    later = "202" in operation.replies or _LATER.search(operation.description)
+    later = "202" in operation.replies or suggests_deferred_work(operation.description)
     may_read = kind.read is not None and (not kind.read.secured or kind.read.security == operation.security)
     return "sound" if sure and may_read and not later else "likely"
 
@@ -193,29 +182,5 @@ def _is_surely_key(kind: ResourceKind, schema: Schema | None) -> bool:
         named
         and schema is not None
         and kind.key_schema is not None
-        and _types(schema) == _types(kind.key_schema)
+        and plain_types(schema) == plain_types(kind.key_schema)
     )
-
-
-def _above(op: OperationModel, kind: ResourceKind) -> list[str]:
-    """The address of the kind's parent, where its own starts with that and the path holds it."""
-    level = next((s for s in op.levels if s.kind.name == kind.parent and s.alias is None), None)
-    return address_of(level) if level and len(kind.parameters) > 1 else []
-
-
-def _request_term(pointer: Pointer) -> str:
-    root = {"body": REQUEST, "query": "query_params(this)", "path": "request_params(this)"}[str(pointer[0])]
-    return member(root, pointer[1:])
-
-
-def _answer(root: str, operation: Operation | None, kind: ResourceKind) -> _Body:
-    schemas = set(json_successes(operation).values()) if operation else set()
-    return _Body(root, schemas.pop() if len(schemas) == 1 else None, kind)
-
-
-def _sent(op: OperationModel, kind: ResourceKind) -> _Body:
-    return _Body(REQUEST, body_schema(op.operation), kind)
-
-
-def _types(schema: Schema) -> frozenset[str]:
-    return schema.non_null.types - {"null"}

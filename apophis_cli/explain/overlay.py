@@ -1,62 +1,65 @@
-"""The derived contracts as an overlay to edit. What could raise a false alarm stands in a comment."""
+"""A first overlay of contracts: the business rules that names suggest, each switched off until confirmed."""
 
 import json
 from collections.abc import Iterator, Sequence
 
 from apophis_cli.explain.derived import Derived
-from apophis_cli.explain.explanation import ExplainedOperation, Explanation
+from apophis_cli.explain.explanation import Explanation
 from apophis_cli.spec.files.dump import dump_yaml
 from apophis_cli.values import Json
 
+MAX_OPERATIONS = 12
+
 _HEAD = """\
-# A starting set of contracts. Pass this file with --overlay, and check it with `apophis lint`.
-#
-# To switch a formula on, remove its `# `. T always holds, and only keeps a list from being empty.
-# Once an operation has an x-requires other than T, every refusal of a valid call that keeps them all is
-# a finding. So switch one on together with clauses for all the other reasons to refuse.
+# Rules that your API may have, guessed from its names. Remove the `# ` before each that is true, after
+# correcting it, and pass this file with --overlay.
+#   x-refuses: the call must be refused when this holds.   x-ensures: this holds after a success.
+# Schemas, reading back, listing and deletion are checked without any contract.
+# `apophis learn` writes rules from a running server instead.
 """
-_INDENT = " " * 8
+_PLACEHOLDER = Derived("ensures", "response_time(this) < 1000", "an example: write your own rule", "guess")
 
 
 def overlay_text(explanation: Explanation, document: Json) -> str:
-    """`document` is the data that the targets are to match."""
-    actions = [line for one in explanation.operations if one.derived for line in _action(one, document)]
+    """The overlay as YAML. `document` is the data that its targets are to match."""
+    rules = {
+        operation.name: guesses
+        for operation in explanation.operations
+        if (guesses := [one for one in operation.derived if one.standing == "guess"])
+    }
+    if not rules:  # the first write then shows where a rule goes
+        writes = (one for one in explanation.operations if one.category in ("constructor", "mutator"))
+        if first := next(writes, None) or next(iter(explanation.operations), None):
+            rules[first.name] = [_PLACEHOLDER]
+    lines: list[str] = []
+    for name, formulas in list(rules.items())[:MAX_OPERATIONS]:
+        lines += _action(name, formulas, document)
+    if len(rules) > MAX_OPERATIONS:
+        lines += [
+            "",
+            f"  # {len(rules) - MAX_OPERATIONS} more operations have guesses. Name them with --operation.",
+        ]
     info = {"title": f"Contracts for {explanation.title}", "version": "1"}
-    empty = all(not line or line.lstrip().startswith("#") for line in actions)
-    start = dump_yaml({"overlay": "1.0.0", "info": info}) + ("actions: []" if empty else "actions:")
-    return _HEAD + "\n".join([start, *actions]) + "\n"
+    has_action = any(line.startswith("  - ") for line in lines)
+    start = dump_yaml({"overlay": "1.0.0", "info": info}) + ("actions:" if has_action else "actions: []")
+    return _HEAD + "\n".join([start, *lines]) + "\n"
 
 
-def _action(operation: ExplainedOperation, document: Json) -> Iterator[str]:
-    target = _target(operation.name, document)
-    yield ""
+def _action(name: str, formulas: Sequence[Derived], document: Json) -> Iterator[str]:
+    target = _target(name, document)
     if target is None:
-        yield f"  # {_comment(operation.name)} stands behind a $ref, which a target does not follow."
+        yield f"  # {_comment(name)} stands behind a $ref, which a target does not follow."
         return
     yield f"  - target: {_scalar(target)}"
     yield "    update:"
-    for kind in ("requires", "ensures"):
-        if derived := [one for one in operation.derived if one.kind == kind]:
+    for kind in ("refuses", "ensures"):
+        if of_kind := [one for one in formulas if one.kind == kind]:
             yield f"      x-{kind}:"
-            yield from (_INDENT + line for line in _clauses(derived))
-
-
-def _clauses(derived: Sequence[Derived]) -> Iterator[str]:
-    sound, likely, schema = (
-        [one for one in derived if one.standing == standing] for standing in ("sound", "likely", "schema")
-    )
-    yield from map(_item, sound) if sound else ["- T"]
-    yield from (f"# {_item(one)}" for one in likely)
-    if schema:
-        yield "## Checked from the schema in any case:"
-        yield from (f"# - {_scalar(one.formula)}" for one in schema)
-
-
-def _item(derived: Derived) -> str:
-    return f"- {_scalar(derived.formula)}  # {_comment(derived.reason)}"
+            yield from (f"        # - {_scalar(one.formula)}  # {_comment(one.reason)}" for one in of_kind)
 
 
 def _target(name: str, document: Json) -> str | None:
+    """The JSONPath of an operation. None where it stands behind a `$ref`."""
     method, _, path = name.partition(" ")
     paths = document.get("paths", {})
     key = next((key for key in (path, *paths) if key in paths and key.strip() in (path, path[1:])), None)
@@ -75,7 +78,7 @@ def _step(name: str) -> str:
 
 
 def _scalar(text: str) -> str:
-    """On one line. Most formulas need no quotes, and asking the YAML writer about each would be slow."""
+    """The text as a YAML scalar on one line, with quotes only where it needs them."""
     if not text.isprintable():
         return json.dumps(text)
     plain = (text[0].isalpha() or text[0] == "$") and ": " not in text and " #" not in text

@@ -126,6 +126,7 @@ def with_clock_moved(node: Node, by: timedelta) -> Node:
 
 
 def about_status(node: Node) -> bool:
+    """Whether it mentions the status of the call under test."""
     return "response_code" in own_accessors(node)
 
 
@@ -142,6 +143,7 @@ def uses_previous(node: Node) -> bool:
 
 
 def is_trivial(node: Node) -> bool:
+    """Whether it is a bare `T`."""
     return isinstance(node, Constant) and node.value is True
 
 
@@ -174,7 +176,7 @@ def free_names(node: Node) -> frozenset[str]:
 
 
 def pointer_of(node: Node, names: Mapping[str, Pointer]) -> Pointer | None:
-    """The request pointer that a chain of members and fixed indexes names. `.length` counts as a member."""
+    """The place in the request that a chain of members and indexes names. `.length` counts as a member."""
     match node:
         case Access(accessor, None) if accessor in PLACES:
             return (PLACES[accessor],)
@@ -188,7 +190,7 @@ def pointer_of(node: Node, names: Mapping[str, Pointer]) -> Pointer | None:
 
 
 def request_pointers(node: Node, names: Mapping[str, Pointer]) -> tuple[Pointer, ...]:
-    """The request pointers mentioned outside URLs. A list that is measured or ranged over is one pointer."""
+    """The places in the request that it mentions outside URLs. A list that is ranged over counts as one."""
     return tuple(dict.fromkeys(_pointers(node, names)))
 
 
@@ -210,9 +212,8 @@ def _pointers(node: Node, names: Mapping[str, Pointer]) -> Iterator[Pointer]:
 def conditions(node: Node) -> tuple[Node, ...]:
     """The tests of each `if`, `=>` and `||` outside quantifiers, outermost first."""
     match node:
-        case If(condition, then, otherwise):
-            branches = conditions(then) + (conditions(otherwise) if otherwise else ())
-            return (condition, *conditions(condition), *branches)
+        case If(condition, _, _):
+            return (condition, *(test for part in children(node) for test in conditions(part)))
         case Binary("=>" | "||", left, right):
             return (left, *conditions(left), *conditions(right))
         case Binary("&&", left, right):

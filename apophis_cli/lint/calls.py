@@ -14,6 +14,8 @@ UNKNOWN_OPERATION = "unknown-operation"
 
 
 class Calls:
+    """Finds the operation of each request in a formula, or what is wrong with the request."""
+
     def __init__(self, api: Api) -> None:
         self._api = api
         self._router = Router(api.operations)
@@ -35,7 +37,7 @@ class Calls:
         return found[0] if found else None
 
     def _unknown(self, method: str, shape: str) -> Complaint:
-        """Only a plain slip is sure to be a mistake: a server may well have more than its document says."""
+        """An error for a plain slip, else a warning: a server may well have more than its document says."""
         message = f"the document has no operation {method} {shape.replace('{}', '{…}')}"
         operations = [operation for operation in self._api.operations if operation.method == method]
         for operation in operations:

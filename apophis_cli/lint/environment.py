@@ -173,7 +173,8 @@ def _shape(accessor: Accessor, operation: Operation, replies: list[Reply | None]
             return texts_shape((replace(one, schema=ANYTHING, place="header") for one in headers), "header")
         case "response_body":
             bodies = [reply for reply in replies if reply is None or reply.status not in ("204", "304")]
-            schemas = (schema for reply in bodies for schema in body_schemas(reply.contents if reply else ()))
+            contents = [reply.contents if reply else () for reply in bodies]
+            schemas = (schema for listed in contents for schema in body_schemas(listed))
             distinct = tuple(dict.fromkeys(schemas))
             return SchemaShape(distinct or (ANYTHING,), "response", optional=not own or bodies != replies)
     return _STATUS if accessor == "response_code" else _TIME

@@ -200,8 +200,10 @@ class _ClauseProver:
         """Postconditions that agree in general, and leave no possible answer in some case."""
         given = _terms([fact for fact in facts if fact.use.is_precondition])
         after = [fact for fact in facts if not fact.use.is_precondition]
+        if len(after) < 2:
+            return
         found = (branch for fact in after for branch in self._branches_of(fact.use) if not branch.in_rows)
-        branches = list(found)[:_MAX_GUARDS] if len(after) > 1 else []
+        branches = list(found)[:_MAX_GUARDS]
         blamed = set()
         for case in (*combinations(branches, 1), *combinations(branches, 2)):
             terms = [*given, *(guard for branch in case for guard in branch.guards)]

@@ -32,7 +32,8 @@ class SchemaShape:
                 return tuple(dict.fromkeys(found))
             schema = waiting.pop(0)
             waiting += schema.variants
-            found += [] if schema.variants or schema.types == {"null"} else [schema]
+            if not schema.variants and schema.types != {"null"}:
+                found.append(schema)
         return (*self.schemas, ANYTHING)
 
     @cached_property
@@ -108,7 +109,7 @@ def _domain(schema: Schema, kind: str, optional: bool) -> Domain:
 
 
 def body_schemas(contents: Iterable[Content]) -> list[Schema]:
-    """A response that is not JSON reaches a formula as text, whatever its schema says."""
+    """The schemas of the JSON among these. Anything else reaches a formula as text, whatever its schema."""
     listed = list(contents)
     schemas = [one.schema for one in listed if "json" in one.media_type or "*" in one.media_type]
     return schemas or [ANYTHING]
@@ -116,7 +117,9 @@ def body_schemas(contents: Iterable[Content]) -> list[Schema]:
 
 def parameters_shape(parameters: Iterable[Parameter], place: str) -> Shape:
     members = {p.name: parameter_shape(p) for p in parameters if p.place == place}
-    openness: Openness = "closed" if place == "path" else "open" if members else "loose"
+    openness: Openness = "open" if members else "loose"
+    if place == "path":
+        openness = "closed"
     return PlainShape(frozenset({"object"}), None, members, openness, Domain("object"))
 
 
@@ -125,7 +128,7 @@ def parameter_shape(parameter: Parameter) -> Shape:
 
 
 def texts_shape(parameters: Iterable[Parameter], place: str) -> Shape:
-    """Headers or cookies. Any may be sent, and each is text that also compares as what it spells."""
+    """The shape of headers or cookies. Any may be sent, and each also compares as what its text spells."""
     spelt = frozenset({"string", "number", "boolean"})
     members = {}
     for parameter in (parameter for parameter in parameters if parameter.place == place):

@@ -56,8 +56,10 @@ def structure_flaws(document: Document, entries: Sequence[Entry]) -> Iterator[Fl
         site = _site(pointer, origins)
         if error.kind.name in _UNKNOWN:
             known = _all_keys(document.version)
-            doubted = known if pointer in failed and error.kind.name == "unevaluatedProperties" else ()
-            yield from (_unknown_key(site, key, known) for key in error.kind.unexpected if key not in doubted)
+            unknown = error.kind.unexpected
+            if pointer in failed and error.kind.name == "unevaluatedProperties":
+                unknown = [key for key in unknown if key not in known]
+            yield from (_unknown_key(site, key, known) for key in unknown)
         else:
             yield site.flaw("bad-structure", f"{_label(site)} {_problem(error)}", _hint(error, site))
 
@@ -134,7 +136,11 @@ def _site(pointer: Pointer, origins: dict[Pointer, Located]) -> Located:
 
 
 def _unknown_key(site: Located, key: str, known: Sequence[str]) -> Flaw:
-    meant = f"x-{key}" if key in ("requires", "ensures", "invariants", "regex") else slip_of(key, known)
+    meant = (
+        f"x-{key}"
+        if key in ("requires", "ensures", "invariants", "refuses", "regex")
+        else slip_of(key, known)
+    )
     hint = f'Did you mean "{meant}"?' if meant else 'A key of your own starts with "x-".'
     message = f"{shown(key)} is not allowed in {_label(site)}"
     return site.at(key).flaw("bad-structure", message, None if key in known else hint)

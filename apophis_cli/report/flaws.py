@@ -23,7 +23,7 @@ _MAX_NAMED = 5
 
 
 def print_flaws(flaws: Sequence[Flaw], files: Mapping[str, str], console: Console) -> None:
-    """`files` holds the text of each file, by `Position.file`."""
+    """Prints each flaw under its source line. `files` holds the text of each file, by `Position.file`."""
     lines = {name: files.get(name, "").split("\n") for name in {flaw.position.file for flaw in flaws}}
     for flaw in flaws:
         block = [*_block(flaw, lines[flaw.position.file], console.width), Text()]
@@ -33,7 +33,9 @@ def print_flaws(flaws: Sequence[Flaw], files: Mapping[str, str], console: Consol
 def summary_line(source: str, flaws: Sequence[Flaw]) -> Text:
     errors = sum(flaw.severity == "error" for flaw in flaws)
     counts = f"{count(errors, 'error')}, {count(len(flaws) - errors, 'warning')}"
-    sign = ("✗ ", _STYLES["error"]) if errors else ("✓ ", _STYLES["warning"] if flaws else "bold green")
+    sign = ("✓ ", _STYLES["warning"] if flaws else "bold green")
+    if errors:
+        sign = ("✗ ", _STYLES["error"])
     return Text.assemble(sign, f"{inert(source)}: {counts}")
 
 

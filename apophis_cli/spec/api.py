@@ -72,6 +72,8 @@ class Encoding:
 
 @dataclass(frozen=True, eq=False)
 class Content:
+    """A body in one media type."""
+
     media_type: str
     schema: Schema  # one that allows anything, where the document gives none
     encoding: Mapping[str, Encoding] = field(default_factory=dict)
@@ -87,6 +89,8 @@ class Body:
 
 @dataclass(frozen=True, eq=False)
 class Link:
+    """An OpenAPI link from a response to another operation."""
+
     operation: str  # the target's name
     parameters: Mapping[str, Json]  # by bare name; runtime expressions as written
     body: Json = None
@@ -117,6 +121,8 @@ class SecurityScheme:
 
 @dataclass(frozen=True, eq=False)
 class Operation:
+    """A method on a path, with what it inherits from the path and the root."""
+
     method: str
     path: str
     position: Position
@@ -145,13 +151,15 @@ class Operation:
         return bool(self.security) and all(self.security)
 
     def reply(self, status: int) -> Reply | None:
-        """An exact code wins over a range, and a range over `default`."""
+        """The response documented for a status. An exact code wins over a range, and that over `default`."""
         replies = self.replies
         return replies.get(str(status)) or replies.get(f"{status // 100}XX") or replies.get("default")
 
 
 @dataclass(frozen=True, eq=False)
 class Api:
+    """A document as Apophis understood it."""
+
     title: str
     source: str  # the file or URL, as the user named it
     operations: tuple[Operation, ...]  # those that can be used, in the document's order

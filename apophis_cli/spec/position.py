@@ -11,8 +11,12 @@ class Position:
     line: int  # from 1
     column: int  # from 1
 
+    @property
+    def with_column(self) -> str:
+        return f"{self.file}:{self.line}:{self.column}"
+
     def __str__(self) -> str:
         """`file:line`, with the column where the line says little, as in minified JSON."""
         if self.column > _FAR_RIGHT or (self.line == 1 and self.column > 1):
-            return f"{self.file}:{self.line}:{self.column}"
+            return self.with_column
         return f"{self.file}:{self.line}"

@@ -17,7 +17,7 @@ _SUFFIX = re.compile(r"[?#](?![^{]*\})")
 
 
 def bare_path(path: str) -> str:
-    """Without the `?action=x` or `#variant` by which some documents tell operations of one path apart."""
+    """The path without the `?action=x` or `#variant` by which some documents tell operations apart."""
     return _SUFFIX.split(path, maxsplit=1)[0]
 
 
@@ -81,6 +81,8 @@ def _split(texts: list[str], segment: str) -> list[str] | None:
 
 
 class Router:
+    """Finds the operation that a request is for."""
+
     def __init__(self, operations: Iterable[Operation]) -> None:
         self._routes: dict[tuple[str, int], list[_Route]] = {}
         self._shapes: dict[tuple[str, str], Operation] = {}

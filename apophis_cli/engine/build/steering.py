@@ -26,8 +26,11 @@ from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.values import Json, Pointer
 from apophis_cli.wire.inputs import Inputs
 
+_GENERATED_LENGTH = 12  # from which a text that the plan did not send is taken to be the server's own
+
 
 def requirements(op: OperationModel) -> list[Node]:
+    """The parts of the operation's preconditions, each of which must hold."""
     clauses = contract_of(op.operation).requires
     return [node for clause in clauses for node in conjuncts(clause.tree) if not is_trivial(node)]
 
@@ -38,12 +41,16 @@ def success_conditions(op: OperationModel) -> list[Goal]:
 
 
 def _enabling(node: Node) -> Iterator[Goal]:
+    """The goals that lead a formula to a branch in which the call is not refused."""
     match node:
         case If(condition, then, otherwise) if not uses_response(condition):
-            want = not _refuses(then)
-            if not want or (otherwise and _refuses(otherwise)):
-                yield Goal(condition, want)
-                yield from _enabling(taken) if (taken := then if want else otherwise) else ()
+            if _refuses(then):
+                yield Goal(condition, False)
+                if otherwise:
+                    yield from _enabling(otherwise)
+            elif otherwise and _refuses(otherwise):
+                yield Goal(condition, True)
+                yield from _enabling(then)
         case Binary("=>", condition, then) if not uses_response(condition) and _refuses(then):
             yield Goal(condition, False)
         case Binary("&&", left, right):
@@ -55,6 +62,7 @@ def _refuses(node: Node) -> bool:
 
 
 def should_succeed(prepared: Prepared) -> bool:
+    """Whether no clause says that the call will be refused."""
     world = prepared.before.world
     hindered = (judge(goal.node, world).truth is (not goal.want) for goal in success_conditions(prepared.op))
     return prepared.before.broken is None and not any(hindered)
@@ -71,47 +79,62 @@ def boundary_goals(op: OperationModel) -> list[Goal]:
 
 
 def steered(prepared: Prepared, goal: Goal | None, keep: Sequence[Pointer]) -> Inputs | None:
-    """The step's inputs with every requirement true but `goal`, which is as it says."""
-    run, step, operation = prepared.client.run, prepared.step, prepared.op.operation
-    world = prepared.before.world
-    others = [node for node in requirements(prepared.op) if goal is None or node is not goal.node]
+    """The step's inputs, changed so that `goal` is met and every other requirement is true.
+
+    Nothing at or below a pointer in `keep` changes. None if no such inputs were found.
+    """
+    operation, world = prepared.op.operation, prepared.before.world
+    target = goal.node if goal else None
+    others = [node for node in requirements(prepared.op) if node is not target]
     goals = [Goal(node, True) for node in others if judge(node, world).truth is not None]
-    wishes = [
-        other for other in success_conditions(prepared.op) if goal is None or other.node is not goal.node
-    ]
-    refs = dict(step.refs)
-    movable = {
-        pointer
-        for pointer, ref in refs.items()
-        if goal and isinstance(ref.part, str) and pointer[0] != "path"
-    }
-    fixed = [
-        ("path",),
-        *(refs.keys() - movable),
-        *keep,
-        *run.overrides.supplied,
-        *run.overrides.fixed(operation),
-    ]
-    goals += filter(None, [goal])
-    found = steer(operation, prepared.inputs, [*wishes, *goals], world, keep=fixed) if wishes else None
-    # If the wishes cannot be met, it is the state that stands in their way. The requirements still count.
+    if goal:
+        goals.append(goal)
+    fixed = [*_fixed_pointers(prepared, may_change_members=goal is not None), *keep]
+    found = None
+    if for_success := [other for other in success_conditions(prepared.op) if other.node is not target]:
+        found = steer(operation, prepared.inputs, [*for_success, *goals], world, keep=fixed)
+    # The server's state may rule a success out. The requirements still count then.
     found = found or steer(operation, prepared.inputs, goals, world, keep=fixed)
-    if found is None:
-        return None
+    return _with_references(prepared, found) if found else None
+
+
+def _fixed_pointers(prepared: Prepared, *, may_change_members: bool) -> list[Pointer]:
+    """The path, the user's fixed values, and what the step takes from a resource.
+
+    With `may_change_members`, a value copied from a resource's member may change. Its key never does.
+    """
+    overrides = prepared.client.run.overrides
+    from_resources = [
+        pointer
+        for pointer, ref in prepared.step.refs
+        if not (may_change_members and isinstance(ref.part, str) and pointer[0] != "path")
+    ]
+    return [("path",), *from_resources, *overrides.supplied, *overrides.fixed(prepared.op.operation)]
+
+
+def _with_references(prepared: Prepared, found: Inputs) -> Inputs:
+    """Solved inputs as a plan holds them, with references in place of what the server supplied."""
+    refs = dict(prepared.step.refs)
     for pointer, value in list(found.leaves()):
         if value != prepared.inputs.at(pointer):
-            found = found.put(pointer, _lifted(prepared, value))
+            found = found.put(pointer, _as_reference(prepared, value))
         elif pointer in refs:
             found = found.put(pointer, refs[pointer])
-    return replace(found, path=step.inputs.path)
+    return replace(found, path=prepared.step.inputs.path)
 
 
-def _lifted(prepared: Prepared, value: Json) -> Json:
-    """A text that the server made up would be another on a fresh server, so the plan refers to it."""
-    for resource in prepared.named_resources if isinstance(value, str) else ():
+def _as_reference(prepared: Prepared, value: Json) -> Json:
+    """A Ref for a text that the server made up, which would be another on a fresh server. Else the value."""
+    if not isinstance(value, str):
+        return value
+    for resource in prepared.named_resources:
         if prepared.client.read_resource(resource).etag == value:
             return Ref(resource.label, ETAG)
         for name, member in resource.members.items():
-            if member == value and name not in resource.sent and distinctive_strings(value, 12):
+            if (
+                member == value
+                and name not in resource.sent
+                and distinctive_strings(value, _GENERATED_LENGTH)
+            ):
                 return Ref(resource.label, name)
     return value

@@ -1,4 +1,4 @@
-"""The invariants of the whole API, through one plan."""
+"""Judges the invariants of the whole API after each write of a plan."""
 
 from __future__ import annotations
 
@@ -16,32 +16,33 @@ from apophis_cli.spec.api import Clause
 from apophis_cli.values import Json, is_number, leaves
 
 _SECOND_LOOKS = 2
+_BUCKET_MEMBERS = 3  # of a row, by which equal rows are looked up
 
 
 def steady_verdict(
     client: PlanClient, clauses: Sequence[Clause], skip: Callable[[Quantifier, Json], bool] | None = None
 ) -> Verdict:
-    """An invariant takes several reads, and another client may write between them.
+    """The verdict on invariants, without what another client's write between two reads explains.
 
-    So it is broken only if it comes out false again, for the same row and with the same values.
+    An invariant is broken only if it comes out false again, for the same row and with the same values.
     """
     first = invariant_verdict(clauses, client.reads(), skip)
     problems = first.problems
-    for _ in range(_SECOND_LOOKS if problems else 0):
-        unconfirmed_problems = [problem.clause for problem in problems if problem.clause]
-        again = invariant_verdict(unconfirmed_problems, client.reads().afresh(), skip).problems
-        problems = tuple(
-            problem for problem in problems if any(_alike(problem, other, client) for other in again)
-        )
-    torn = {problem.clause for problem in first.problems} - {problem.clause for problem in problems}
-    return Verdict(problems, tuple(pair for pair in first.judged if pair[0] not in torn))
+    for _ in range(_SECOND_LOOKS):
+        if not problems:
+            break
+        suspects = [problem.clause for problem in problems if problem.clause]
+        again = invariant_verdict(suspects, client.reads().afresh(), skip).problems
+        problems = tuple(one for one in problems if any(_is_repeat(one, other, client) for other in again))
+    passing = {problem.clause for problem in first.problems} - {problem.clause for problem in problems}
+    return Verdict(problems, tuple(pair for pair in first.judged if pair[0] not in passing))
 
 
-def _alike(first: Problem, second: Problem, client: PlanClient) -> bool:
-    """Alone on the server, values may still move by themselves, as counters of reads do."""
-    return first.clause is second.clause and (
-        first.trace == second.trace or not client.run.is_concurrent and _same_row(first, second)
-    )
+def _is_repeat(first: Problem, second: Problem, client: PlanClient) -> bool:
+    """With no other writer, the same row is enough: its values may move by themselves, as counters do."""
+    if first.clause is not second.clause:
+        return False
+    return first.trace == second.trace or (not client.run.is_concurrent and _same_row(first, second))
 
 
 def _same_row(first: Problem, second: Problem) -> bool:
@@ -51,7 +52,10 @@ def _same_row(first: Problem, second: Problem) -> bool:
 
 
 class Invariants:
-    """Skips the rows that were there when the plan began, are unchanged, and that it does not use."""
+    """The invariants through one plan.
+
+    It skips the rows that were there when the plan began, are unchanged, and that the plan does not use.
+    """
 
     def __init__(self, client: PlanClient) -> None:
         self._client = client
@@ -62,16 +66,18 @@ class Invariants:
         self._begun = False
 
     def begin(self) -> None:
-        """Before the first write. One that is false already is none of this plan's doing."""
+        """Call it before the first write. An invariant that is false already is not this plan's doing."""
         if not self._begun:
             self._begun = True
             self._drop_broken(invariant_verdict(self._holding, self._client.reads(), self._remember))
 
     def include(self, resource: Resource) -> None:
-        """A row from before that the plan goes on to use."""
+        """Stops skipping the rows of an earlier resource that the plan goes on to use."""
         self.begin()
         self._rows = {
-            n: row for n, row in self._rows.items() if all(v != resource.key for _, v in leaves(row))
+            identity: row
+            for identity, row in self._rows.items()
+            if all(value != resource.key for _, value in leaves(row))
         }
         self._buckets = None
         self._drop_broken(invariant_verdict(self._holding, self._client.reads(), self._is_untouched))
@@ -83,13 +89,14 @@ class Invariants:
         return verdict
 
     def _drop_broken(self, verdict: Verdict) -> None:
-        """A total that is off stays off. By how much is kept, so that the step that widens it still shows."""
+        """Stops judging what is broken. For an equation, it keeps the gap, to notice a step that moves it."""
         for clause in filter(None, (problem.clause for problem in verdict.problems)):
             self._holding = [other for other in self._holding if other is not clause]
             if (gap := self._gap(clause)) is not None:
                 self._gaps[clause] = gap
 
     def _gap(self, clause: Clause) -> Json:
+        """By how much the sides of an `==` between numbers differ. None for any other clause."""
         tree = clause.tree
         if not (isinstance(tree, Binary) and tree.operator == "=="):
             return None
@@ -105,7 +112,8 @@ class Invariants:
     def _is_untouched(self, _: Quantifier, row: Json) -> bool:
         # The unchanged rows of a long list are parsed once, so most are the very same objects.
         skipped = id(row) in self._rows or row in self._by_content().get(_bucket(row), ())
-        self._client.run.skipped_rows |= skipped
+        if skipped:
+            self._client.run.skipped_rows = True
         return skipped
 
     def _by_content(self) -> dict[object, list[Json]]:
@@ -117,6 +125,7 @@ class Invariants:
 
 
 def _bucket(row: Json) -> object:
+    """A cheap hashable summary, equal for equal rows."""
     if isinstance(row, dict):
-        return tuple([value for value in row.values() if isinstance(value, str | int)][:3])
+        return tuple([value for value in row.values() if isinstance(value, str | int)][:_BUCKET_MEMBERS])
     return None if isinstance(row, list) else row

@@ -67,6 +67,7 @@ _remembered = lru_cache(maxsize=8192)(_search)  # the rows of a list are checked
 
 
 def pattern_problem(pattern: str) -> str | None:
+    """Why the pattern cannot be used, if so."""
     compiled = _compile(pattern)
     return compiled if isinstance(compiled, str) else None
 
@@ -117,7 +118,10 @@ def _check_repeats(pieces: list[re.Match[str]]) -> None:
             sizes.append(0)
             last = 0
         else:
-            last = max(sizes.pop(), 1) if piece[0] == ")" and len(sizes) > 1 else int(piece[0] not in "|^$")
+            if piece[0] == ")" and len(sizes) > 1:
+                last = max(sizes.pop(), 1)
+            else:
+                last = 0 if piece[0] in "|^$" else 1
             sizes[-1] += last
         if sizes[-1] > MAX_SIZE:
             raise ValueError("the pattern repeats too much")
@@ -153,7 +157,7 @@ def _back_reference(text: str, groups: list[str | None]) -> str:
 
 def _set(inside: str) -> str:
     negated = inside.startswith("^")
-    pieces = _SET_PIECE.findall(inside[negated:])
+    pieces = _SET_PIECE.findall(inside.removeprefix("^"))
     if not pieces:
         return r"[\x00-\U0010ffff]" if negated else r"[^\x00-\U0010ffff]"
     members = []
@@ -167,7 +171,7 @@ def _set(inside: str) -> str:
         else:
             members.append(_member(low))
             at += 1
-    return f"[{'^' * negated}{''.join(members)}]"
+    return ("[^" if negated else "[") + "".join(members) + "]"
 
 
 def _is_class(piece: str) -> bool:

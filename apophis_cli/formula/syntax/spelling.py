@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection
 from difflib import get_close_matches
 
+_MAX_LISTED = 8
+
 
 def _bare(name: str) -> str:
     return re.sub(r"[-_ ]", "", name).lower()
@@ -24,6 +26,7 @@ def is_slip(written: str, meant: str) -> bool:
 
 
 def slip_of(written: str, known: Collection[str]) -> str | None:
+    """The known name of which this one is a slip."""
     return next((name for name in known if is_slip(written, name)), None)
 
 
@@ -32,12 +35,14 @@ def suggestion(written: str, known: Collection[str]) -> str | None:
     near = slip_of(written, known) or next(iter(get_close_matches(written, list(known), 1, 0.65)), None)
     if near is not None:
         return f"Did you mean `{near}`?"
-    shown = ", ".join(f"`{name}`" for name in list(known)[:8])
-    return f"Known here: {shown}{', …' if len(known) > 8 else '.'}" if known else None
+    if not known:
+        return None
+    shown = ", ".join(f"`{name}`" for name in list(known)[:_MAX_LISTED])
+    return f"Known here: {shown}{', …' if len(known) > _MAX_LISTED else '.'}"
 
 
 def subtraction_hint(written: str, known: Collection[str]) -> str | None:
-    """For `length-1`, which is one name."""
+    """A hint for a subtraction that was read as one name, such as `length-1`."""
     for at in (match.start() for match in re.finditer("-", written)):
         left, right = written[:at], written[at + 1 :]
         if left in known and (right.isdigit() or right in known or left == "length"):

@@ -15,10 +15,14 @@ if TYPE_CHECKING:
     from apophis_cli.explain.explanation import ExplainedOperation, ExplainedResource, Explanation
 
 _CATEGORIES = ("constructor", "mutator", "observer", "utility")
-_STYLES = {"declared": "bold", "sound": "green", "likely": "yellow", "schema": "dim"}
+_STYLES = {"declared": "bold", "sound": "green", "likely": "yellow", "guess": "magenta", "schema": "dim"}
 _LEGEND = (
     "declared: in the document. sound: follows from the resources. likely: true of most servers. "
-    "schema: restates a schema, which a run checks in any case."
+    "guess: a business rule that the names suggest. schema: restates a schema, which a run checks anyway."
+)
+_ON_GUESSES = (
+    "A name alone decides nothing: a run tests each guess on the server before it exempts a member from a "
+    "check. To overrule one, use x-refers-to, x-volatile or an OpenAPI link."
 )
 
 
@@ -27,9 +31,10 @@ def explanation_lines(explanation: Explanation, width: int) -> Iterator[Text]:
     tally = Counter(one.category for one in operations)
     counts = ", ".join(count(tally[name], name).replace("ys", "ies") for name in _CATEGORIES if tally[name])
     yield Text(inert(f"{explanation.title} ({explanation.source})"), "bold")
-    yield Text(f"{count(len(operations), 'operation')}{': ' * bool(counts)}{counts}", "dim")
+    yield Text(": ".join(filter(None, [count(len(operations), "operation"), counts])), "dim")
     sections = {
         "Resources": _Tree(explanation).lines(),
+        "Guesses": _guesses(explanation, width),
         "Skipped as unsafe, without --allow-destructive": _unsafe(explanation, width),
         "Flaws that a run cannot pass over": _flaws(explanation, width),
         "Invariants": (Text(f"  {inert(text)}") for text in explanation.invariants),
@@ -41,6 +46,8 @@ def explanation_lines(explanation: Explanation, width: int) -> Iterator[Text]:
 
 
 class _Tree:
+    """The resources, each under its parent and with its operations."""
+
     def __init__(self, explanation: Explanation) -> None:
         self._resources = explanation.resources
         self._children: dict[str | None, list[ExplainedResource]] = defaultdict(list)
@@ -77,12 +84,10 @@ class _Tree:
 def _facts(resource: ExplainedResource) -> Iterator[str]:
     if resource.client_key:
         yield f"key: {resource.key or 'in the path'}, chosen by the client"
+    elif resource.key:
+        yield f"key: {resource.key}, from the server"
     else:
-        yield (
-            f"key: {resource.key}, from the server"
-            if resource.key
-            else "key: in no schema, so a run looks for it"
-        )
+        yield "key: in no schema, so a run looks for it"
     for one in resource.references:
         yield f"{one.value} {'refers' if one.sure else 'may refer'} to {' or '.join(one.resources[:4])}"
     if resource.lasting:
@@ -91,15 +96,26 @@ def _facts(resource: ExplainedResource) -> Iterator[str]:
 
 def _row(lead: str, operation: ExplainedOperation) -> Text:
     verb = "" if operation.resource is None else f"{operation.verb:<7}"
-    skipped = "  skipped" * bool(operation.unsafe)
+    skipped = "  skipped" if operation.unsafe else ""
     return Text.assemble(
         (f"{lead}{operation.category:<12}{verb}", "dim"), inert(operation.name), (skipped, "yellow")
     )
 
 
+def _guesses(explanation: Explanation, width: int) -> Iterator[Text]:
+    resources = [resource for resource in explanation.resources if resource.guesses]
+    if resources:
+        yield from wrapped(_ON_GUESSES, width, style="dim")
+    for resource in resources:
+        yield Text(f"  {inert(resource.name)}", "bold cyan")
+        for guess in resource.guesses:
+            yield from wrapped(f"{guess.claim}: {guess.reason}", width, "    - ")
+
+
 def _unsafe(explanation: Explanation, width: int) -> Iterator[Text]:
     for operation in explanation.operations:
-        yield from wrapped(f"{operation.name}: {operation.unsafe}", width) if operation.unsafe else ()
+        if operation.unsafe:
+            yield from wrapped(f"{operation.name}: {operation.unsafe}", width)
 
 
 def _flaws(explanation: Explanation, width: int) -> Iterator[Text]:
@@ -109,18 +125,20 @@ def _flaws(explanation: Explanation, width: int) -> Iterator[Text]:
 
 
 def _contracts(explanation: Explanation, width: int) -> Iterator[Text]:
-    """A formula is never wrapped, so that it can be copied."""
+    """Each operation's formulas. They are never wrapped, so that they can be copied."""
     operations = [one for one in explanation.operations if one.declared or one.derived]
-    yield from wrapped(_LEGEND, width, style="dim") if operations else ()
+    if operations:
+        yield from wrapped(_LEGEND, width, style="dim")
     for operation in operations:
         yield from (Text(), Text(f"  {inert(operation.name)}", "bold cyan"))
         rows: list[tuple[str, str, str, str]] = [
             (kind, "declared", text, "") for kind, text in operation.declared
         ]
         rows += [(one.kind, one.standing, one.formula, one.reason) for one in operation.derived]
-        for kind in ("requires", "ensures", "invariant"):
+        for kind in ("requires", "refuses", "ensures", "invariant"):
             own = sorted((row for row in rows if row[0] == kind), key=lambda row: list(_STYLES).index(row[1]))
-            yield from [Text(f"    {kind}")] if own else ()
+            if own:
+                yield Text(f"    {kind}")
             for _, standing, formula, reason in own:
                 remark = f"  # {inert(reason)}" if reason else ""
                 yield Text.assemble(

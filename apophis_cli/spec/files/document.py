@@ -49,7 +49,7 @@ class Document:
 
     @property
     def flaws(self) -> tuple[Flaw, ...]:
-        """Those of the files themselves: repeated keys, a guessed encoding, idle overlay actions."""
+        """The flaws of the files themselves: repeated keys, a guessed encoding, idle overlay actions."""
         return tuple(self.sources.flaws)
 
     def position(self, pointer: Pointer, key: bool = False) -> Position:
@@ -120,7 +120,7 @@ def _not_openapi(root: Located) -> DocumentError:
 
 
 def _meant_file(source: str) -> str | None:
-    """For a source that is no file."""
+    """A hint at what was meant by a source that is no file."""
     from difflib import get_close_matches
 
     if os.path.isfile(source):

@@ -14,6 +14,8 @@ _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
 
 
 class JsonFile(Parsed):
+    """A JSON file's data and positions."""
+
     def __init__(self, text: str, file: str) -> None:
         """Raises ValueError for what is not JSON."""
         super().__init__(text, file)

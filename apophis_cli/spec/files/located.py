@@ -14,7 +14,7 @@ _SHOWN = 60
 
 
 class Located(NamedTuple):
-    """Steps into what is missing or of the wrong kind give a site whose value is None."""
+    """A value and its place, called a site. A step into what is missing gives a site whose value is None."""
 
     source: Parsed
     pointer: Pointer
@@ -60,7 +60,7 @@ class Located(NamedTuple):
 
     @property
     def position(self) -> Position:
-        """Of its key, where it has one."""
+        """The position of its key, or of the value itself where it has none."""
         return self.source.position(self.pointer, key=True)
 
     def flaw(
@@ -84,7 +84,7 @@ def shown(value: Json) -> str:
 
 
 def _outline(value: Json, depth: int) -> Json:
-    """No more of a huge or deep value than can show."""
+    """The start of a value, so that a huge or deep one is cheap to show."""
     if isinstance(value, dict | list) and not depth:
         return "…"
     if isinstance(value, dict):

@@ -14,12 +14,12 @@ from apophis_cli.spec.files.jsonfile import is_too_deep
 from apophis_cli.spec.files.located import Located, did_you_mean, shown
 from apophis_cli.spec.files.parsed import MAX_DEPTH, Parsed
 from apophis_cli.spec.flaw import Flaw
+from apophis_cli.spec.openapi.spelling import FORMULA_KEYS
 from apophis_cli.values import Json, Pointer, pointer_text
 
 MAX_COPIED_VALUES = 2_000_000
 
 _ACTION_KEYS = ["target", "description", "update", "remove", "copy"]
-_CONTRACTS = ("x-requires", "x-ensures", "x-invariants")
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 # RFC 9535 wants brackets around a name such as x-requires, /books or 200. Older tools did not.
 _LOOSE_NAME = re.compile(rf"{_QUOTED}|(?<![\d.])\.([\w/{{}}$-]+)|(?<=[\w}}])\.([^\W\d][\w/{{}}$-]*)")
@@ -39,14 +39,14 @@ class _Traced:
         return self.changed.get(step) or _Traced(self.value[step], self.source, (*self.pointer, step))
 
     def items(self) -> list[_Traced]:
-        """Of a list. Anything else is a list of one."""
+        """The items of a list. Anything else counts as a list of one."""
         return list(map(self.child, range(len(self.value)))) if isinstance(self.value, list) else [self]
 
     def with_items(self, items: list[_Traced]) -> _Traced:
         return _Traced([item.value for item in items], self.source, self.pointer, dict(enumerate(items)))
 
     def with_children(self, children: dict[Any, _Traced | None]) -> _Traced:
-        """None removes one."""
+        """A copy with these children replaced. None removes a child."""
         if isinstance(self.value, list):
             items = (children.get(index, item) for index, item in enumerate(self.items()))
             return self.with_items([item for item in items if item])
@@ -60,6 +60,8 @@ _Change: TypeAlias = Callable[[_Traced, Pointer], _Traced | None]
 
 
 class _Overlaid(Parsed):
+    """A document whose positions point into the file that each value came from."""
+
     def __init__(self, root: _Traced) -> None:
         super().__init__(root.source.text, root.source.file, root.value)
         self._root = root
@@ -76,6 +78,7 @@ class _Environment(jsonpath.JSONPathEnvironment):
 
 
 def apply_overlays(document: Parsed, overlays: Sequence[Parsed]) -> tuple[Parsed, list[Flaw]]:
+    """The document with the overlays applied in order, and a flaw for each action that does nothing."""
     root = _Traced(document.data, document, ())
     flaws: list[Flaw] = []
     for overlay in overlays:
@@ -86,7 +89,7 @@ def apply_overlays(document: Parsed, overlays: Sequence[Parsed]) -> tuple[Parsed
     return _Overlaid(root), flaws
 
 
-def _refusal(site: Located, message: str, hint: str | None = None) -> DocumentError:
+def _error_at(site: Located, message: str, hint: str | None = None) -> DocumentError:
     return DocumentError(f"{site.position}: {message}", hint)
 
 
@@ -96,22 +99,22 @@ def _actions(overlay: Located) -> list[Located]:
         raise DocumentError(f'{overlay.source.file} is not an overlay: it has no "overlay" key', hint)
     version, actions = overlay.at("overlay"), overlay.at("actions")
     if not re.fullmatch(r"1(\.[01](\..*)?)?", version.text):
-        raise _refusal(
+        raise _error_at(
             version, f"overlay version {shown(version.value)} is not supported", "Use 1.0.0 or 1.1.0."
         )
     if not isinstance(actions.value, list | dict):
-        raise _refusal(actions, 'an overlay needs a list of "actions"')
+        raise _error_at(actions, 'an overlay needs a list of "actions"')
     return actions.items() if isinstance(actions.value, list) else [actions]
 
 
 def _check_action(action: Located) -> None:
     for key, site in action.members().items():
-        if key in _CONTRACTS:
-            raise _refusal(site, f'{key} belongs under "update"')
+        if key in FORMULA_KEYS:
+            raise _error_at(site, f'{key} belongs under "update"')
         if key not in _ACTION_KEYS and not key.startswith("x-"):
-            raise _refusal(site, f"an action has no key {shown(key)}", did_you_mean(key, _ACTION_KEYS))
+            raise _error_at(site, f"an action has no key {shown(key)}", did_you_mean(key, _ACTION_KEYS))
     if not action.at("target").text:
-        raise _refusal(action, "an action needs a \"target\", such as $.paths['/books'].post")
+        raise _error_at(action, "an action needs a \"target\", such as $.paths['/books'].post")
 
 
 def _apply(root: _Traced, action: Located, flaws: list[Flaw]) -> _Traced:
@@ -133,7 +136,7 @@ def _apply(root: _Traced, action: Located, flaws: list[Flaw]) -> _Traced:
         )
         return root
     if changed is None:
-        raise _refusal(target, "an action cannot remove the whole document")
+        raise _error_at(target, "an action cannot remove the whole document")
     return changed
 
 
@@ -143,7 +146,7 @@ def _select(site: Located, data: Json) -> list[Pointer]:
         return list(dict.fromkeys(tuple(node.location) for node in _Environment().find(strict, data)))
     except (jsonpath.JSONPathError, RecursionError) as error:
         hint = "Start with $ and quote odd names: $.paths['/books/{id}'].get"
-        raise _refusal(site, f"{shown(site.value)} is not valid JSONPath: {error}", hint) from None
+        raise _error_at(site, f"{shown(site.value)} is not valid JSONPath: {error}", hint) from None
 
 
 def _bracketed(found: re.Match[str]) -> str:
@@ -152,7 +155,7 @@ def _bracketed(found: re.Match[str]) -> str:
 
 
 def _missing_step(target: str, data: Json) -> str | None:
-    """Where a target that only names members leaves the document."""
+    """A hint that names the first step of a target that the document lacks."""
     offset = 1
     while (step := _SIMPLE_STEP.match(target, offset)) and isinstance(data, dict):
         name = step[step.lastindex or 0]
@@ -173,26 +176,29 @@ def _new_value(root: _Traced, action: Located, targets: int) -> _Traced | None:
     elif copy.value is not None:
         pointers = _select(copy, root.value)
         if len(pointers) != 1:
-            raise _refusal(copy, f"copy must match one value, but matches {len(pointers)}")
+            raise _error_at(copy, f"copy must match one value, but matches {len(pointers)}")
         new = root
         for step in pointers[0]:
             new = new.child(step)
     else:
         return None
     if _size(new.value) * targets > MAX_COPIED_VALUES:
-        raise _refusal(action, f"this action adds more than the limit of {MAX_COPIED_VALUES:,} values")
+        raise _error_at(action, f"this action adds more than the limit of {MAX_COPIED_VALUES:,} values")
     return new
 
 
 def _size(value: Json) -> int:
     values = [value]
     for inner in values:
-        values += inner.values() if isinstance(inner, dict) else inner if isinstance(inner, list) else ()
+        if isinstance(inner, dict):
+            values += inner.values()
+        elif isinstance(inner, list):
+            values += inner
     return len(values)
 
 
 def _change(traced: _Traced, pointers: list[Pointer], here: Pointer, change: _Change) -> _Traced | None:
-    """Inner targets first, while their pointers are still right."""
+    """Applies the change at each pointer. Inner ones go first, while their pointers are still right."""
     inner: dict[str | int, list[Pointer]] = {}
     for pointer in filter(None, pointers):
         inner.setdefault(pointer[0], []).append(pointer[1:])
@@ -205,7 +211,7 @@ def _change(traced: _Traced, pointers: list[Pointer], here: Pointer, change: _Ch
 
 def _update(old: _Traced, new: _Traced, pointer: Pointer, action: Located) -> _Traced:
     """Objects merge, lists grow, and anything else is replaced."""
-    is_contract = bool(pointer) and pointer[-1] in _CONTRACTS
+    is_contract = bool(pointer) and pointer[-1] in FORMULA_KEYS
     if new.value is None and is_contract:  # a key that was left without formulas
         return old
     if old.value is None or new.value is None:
@@ -220,5 +226,5 @@ def _update(old: _Traced, new: _Traced, pointer: Pointer, action: Located) -> _T
     may_be_schema = bool(pointer) and isinstance(new.value, bool)
     if isinstance(old.value, dict) and not may_be_schema:
         where = pointer_text(pointer) or "the root"
-        raise _refusal(action, f"the object at {where} cannot be updated with {shown(new.value)}")
+        raise _error_at(action, f"the object at {where} cannot be updated with {shown(new.value)}")
     return new

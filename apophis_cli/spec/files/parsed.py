@@ -22,7 +22,7 @@ _SPACE_ESCAPES = "tnrvfN_LP \t\n"  # with an escaped line break, which stands fo
 
 
 class Parsed:
-    """Where a pointer does not exist, its position is that of the nearest value around it."""
+    """A parsed file. A pointer that does not exist in it has the position of the nearest value around it."""
 
     def __init__(self, text: str, file: str, data: Json = None) -> None:
         self.text = text
@@ -80,7 +80,7 @@ def _skip(pattern: re.Pattern[str], text: str, offset: int) -> int:
 
 
 def _align(text: str, offset: int, value: str) -> list[int]:
-    """Walks the scalar as written beside its value. Folding changes only white space."""
+    """The offset in `text` of each character of a scalar's value. Folding changes only white space."""
     offset = _skip(_PROPERTIES, text, offset)
     style = text[offset : offset + 1]
     if style in ("|", ">"):
@@ -91,7 +91,8 @@ def _align(text: str, offset: int, value: str) -> list[int]:
     for character in value:
         if character.isspace():
             offsets.append(min(offset, len(text)))
-            offset += text[offset : offset + 1].isspace()
+            if text[offset : offset + 1].isspace():
+                offset += 1
             continue
         while offset < len(text) and _is_space(unit := _unit(text, offset, style)):
             offset += len(unit)
@@ -101,7 +102,7 @@ def _align(text: str, offset: int, value: str) -> list[int]:
 
 
 def _unit(text: str, offset: int, style: str) -> str:
-    """What stands for one character."""
+    """The text at `offset` that stands for one character, such as an escape."""
     if style == '"' and (escape := _ESCAPE.match(text, offset)):
         return escape[0]
     return "''" if style == "'" and text.startswith("''", offset) else text[offset : offset + 1]

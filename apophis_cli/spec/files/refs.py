@@ -17,6 +17,8 @@ _ANCHORS = ("$anchor", "$dynamicAnchor")
 
 
 class Resolver:
+    """Follows references, and reads each file that they name once."""
+
     def __init__(self, root: Parsed, sources: Sources) -> None:
         self.root = Located(root, (), root.data)
         self._sources = sources
@@ -28,7 +30,7 @@ class Resolver:
         self._register(self.root)
 
     def components(self, kind: str, swagger_key: str | None) -> dict[str, Located]:
-        """Those of one kind, by name. Swagger 2.0 keeps them at the root, under `swagger_key`."""
+        """The components of one kind, by name. Swagger 2.0 keeps them at the root, under `swagger_key`."""
         holder = self.root if swagger_key else self.section(self.root.at("components"))
         return self.section(holder.at(swagger_key or kind)).members()
 

@@ -1,4 +1,4 @@
-"""Data built straight from the events of libyaml, whose own scalars and constructors are YAML 1.1."""
+"""Reads YAML 1.2 from the parser events of libyaml, since PyYAML's own constructors follow YAML 1.1."""
 
 import re
 from collections.abc import Callable
@@ -49,6 +49,8 @@ def plain_scalar(text: str) -> Json:
 
 @dataclass(frozen=True)
 class _Anchored:
+    """A value with an anchor, and what each alias of it counts towards the limits."""
+
     value: Json
     offset: int
     size: int  # values in it, with aliases expanded
@@ -56,6 +58,8 @@ class _Anchored:
 
 
 class YamlFile(Parsed):
+    """A YAML file's data and positions. Raises DocumentError for what is not YAML."""
+
     def __init__(self, text: str, file: str) -> None:
         super().__init__(text, file)
         try:
@@ -82,9 +86,8 @@ class YamlFile(Parsed):
             value, offsets = value[step], marks[step]
         return offsets[0 if key else 1]
 
-    def refusal(self, offset: int, message: str, hint: str | None = None) -> DocumentError:
-        position = self.position_at(offset)
-        return DocumentError(f"{position}:{position.column}: {message}", hint)
+    def error_at(self, offset: int, message: str, hint: str | None = None) -> DocumentError:
+        return DocumentError(f"{self.position_at(offset).with_column}: {message}", hint)
 
     def _syntax_error(self, error: yaml.MarkedYAMLError) -> DocumentError:
         if "nesting depth" in (error.problem or ""):  # libyaml scans ahead, and meets its own limit first
@@ -95,21 +98,23 @@ class YamlFile(Parsed):
             message += f" ({error.context} from line {self.position_at(error.context_mark.index).line})"
         lines = self.text[: offset + 1].rsplit("\n", 2)[-2:]
         if self.text.startswith("```", offset):
-            return self.refusal(offset, "this is a Markdown fence, not YAML", "Remove the ``` lines.")
+            return self.error_at(offset, "this is a Markdown fence, not YAML", "Remove the ``` lines.")
         if "\t" in lines[-1] or any("\xa0" in line for line in lines):
-            return self.refusal(offset, message, "Use plain spaces, not tabs or no-break spaces.")
-        return self.refusal(offset, message, f"Check the indentation. {_QUOTE}")
+            return self.error_at(offset, message, "Use plain spaces, not tabs or no-break spaces.")
+        return self.error_at(offset, message, f"Check the indentation. {_QUOTE}")
 
 
 class _Builder:
+    """Builds the data from the events, and notes the offset of each key and value."""
+
     def __init__(self, file: YamlFile, loader: Any) -> None:
         self.marks: dict[int, Marks] = {}
         self.duplicates: list[tuple[str, int, int]] = []
         self._file = file
         self._anchors: dict[str, _Anchored] = {}
         self._size = self._aliased = self._deepest = 0
-        text, self._restore = _disguise(file.text)
-        self._mends = bool(self._restore) or loader is yaml.BaseLoader
+        text, self._restore = _without_awkward_characters(file.text)
+        self._needs_repair = bool(self._restore) or loader is yaml.BaseLoader
         self._next: Callable[[], Any] = loader(text).get_event
         self.root = self._stream()
 
@@ -122,7 +127,7 @@ class _Builder:
             self._next()
             if document[0] is not None and root[0] is not None:
                 offset = getattr(start.start_mark, "index", 0)
-                raise self._file.refusal(offset, "a second YAML document starts here; a file may hold one")
+                raise self._file.error_at(offset, "a second YAML document starts here; a file may hold one")
             root = root if document[0] is None else document
         return root
 
@@ -155,11 +160,11 @@ class _Builder:
         anchored = self._anchors.get(name)
         if anchored is None:
             message = f"the alias *{name} needs an anchor &{name} that ends before it"
-            raise self._file.refusal(offset, message, "For a schema that holds itself, use $ref.")
+            raise self._file.error_at(offset, message, "For a schema that holds itself, use $ref.")
         self._size += anchored.size
         self._aliased += anchored.size
         if self._aliased > MAX_ALIASED_VALUES:
-            raise self._file.refusal(
+            raise self._file.error_at(
                 offset, f"aliases expand past the limit of {MAX_ALIASED_VALUES:,} values"
             )
         self._descend(depth + anchored.height)
@@ -171,10 +176,10 @@ class _Builder:
             # OpenAPI has no tags of its own, so this is a formula that starts with a negation.
             written = self._file.text[event.start_mark.index : event.end_mark.index]
             return re.sub(r"\s*\n\s*", " ", re.sub(r"^&\S+\s+", "", written))
-        return whole_characters(text).translate(self._restore) if self._mends else text
+        return whole_characters(text).translate(self._restore) if self._needs_repair else text
 
     def _scalar(self, event: Any) -> Json:
-        if event.tag is None and not self._mends:
+        if event.tag is None and not self._needs_repair:
             return event.value if event.style else plain_scalar(event.value)
         typed = event.tag in _TYPED_TAGS or not (event.tag or event.style)
         return plain_scalar(self._text(event)) if typed else self._text(event)
@@ -196,7 +201,8 @@ class _Builder:
             name, at = self._key(event, depth), event.start_mark.index
             value, offset = self._value(self._next(), depth)
             if name == "<<" and not getattr(event, "style", None):
-                merged += [(source, at) for source in (value if isinstance(value, list) else [value])]
+                sources = value if isinstance(value, list) else [value]
+                merged += [(source, at) for source in sources]
                 continue
             if name in members:
                 self.duplicates.append((name, marks[name][0], at))
@@ -212,7 +218,7 @@ class _Builder:
             return self._text(event)
         key, _ = self._value(event, depth)
         if isinstance(key, dict | list):
-            raise self._file.refusal(
+            raise self._file.error_at(
                 event.start_mark.index, "a key must be text, not a list or mapping", _QUOTE
             )
         return str(key)
@@ -222,13 +228,13 @@ class _Builder:
         marks = self.marks[id(members)]
         for source, at in sources:
             if not isinstance(source, dict):
-                raise self._file.refusal(at, "the merge key << takes a mapping or a list of mappings")
+                raise self._file.error_at(at, "the merge key << takes a mapping or a list of mappings")
             for name, value in source.items():
                 if name not in members:
                     members[name], marks[name] = value, self.marks[id(source)][name]
 
 
-def _disguise(text: str) -> tuple[str, dict[int, int]]:
+def _without_awkward_characters(text: str) -> tuple[str, dict[int, int]]:
     """Swaps awkward characters for private ones, one for one, and says how to swap them back."""
     awkward = sorted(set(_AWKWARD.findall(text)))
     if not awkward:

@@ -13,11 +13,12 @@ MULTIPART = "multipart/form-data"
 
 
 def essence(media_type: str) -> str:
-    """Without its parameters, in lower case."""
+    """A media type without its parameters, in lower case."""
     return media_type.partition(";")[0].strip().lower()
 
 
 def best_first(contents: Iterable[Content]) -> tuple[Content, ...]:
+    """In the order of how well Apophis can write and read them."""
     return tuple(sorted(contents, key=lambda content: _rank(essence(content.media_type))))
 
 
@@ -45,7 +46,7 @@ def read_body(reading: Reading, site: Located) -> Body | None:
 
 
 def read_contents(reading: Reading, holder: Located) -> tuple[Content, ...]:
-    """Of a request body, a response or a parameter of OpenAPI 3."""
+    """The media types of a request body, a response or a parameter of OpenAPI 3."""
     content = holder.at("content")
     misplaced = next((site for site in (holder, content) if site.has("schema")), None)
     if misplaced and not (content.value and misplaced is holder):

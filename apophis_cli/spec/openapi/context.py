@@ -13,7 +13,7 @@ from apophis_cli.values import Json
 
 
 class Reading:
-    """Keeps the flaws, and which operations each one costs."""
+    """The reading of one document. It keeps the flaws, and the operations that each makes unusable."""
 
     def __init__(self, document: Document) -> None:
         self.document = document
@@ -35,7 +35,7 @@ class Reading:
         return site
 
     def try_follow(self, site: Located, what: str) -> Located:
-        """For what an operation can do without: after a flaw, the site is empty."""
+        """`follow` for what an operation can do without. It reports a flaw and gives an empty site."""
         try:
             return self.follow(site, what)
         except Unusable as error:
@@ -81,9 +81,12 @@ class Reading:
         return tuple(sorted([*self.document.flaws, *flaws], key=lambda flaw: flaw.position))
 
     def _charge_broken_schemas(self) -> None:
+        """Makes each broken schema cost the operations that use it, however deep in their own."""
         broken = [(node, node.broken) for node in self._nodes.nodes if node.broken]
+        if not broken:
+            return
         parents: dict[SchemaNode, list[SchemaNode]] = {}
-        for node in self._nodes.nodes if broken else ():
+        for node in self._nodes.nodes:
             for child in node.children():
                 parents.setdefault(child, []).append(node)
         for start, flaw in broken:

@@ -14,9 +14,9 @@ _HOST = re.compile(
 
 
 def base_path(reading: Reading, server_lists: Iterable[Located]) -> str:
-    """From the first server of the first list that has one."""
+    """The path of the first server in the first list that has one."""
     if reading.swagger:
-        return _tidy(reading.root.at("basePath").text)
+        return _normalised(reading.root.at("basePath").text)
     server = next((server for servers in server_lists for server in reading.listed(servers)), None)
     if server is None:
         return ""
@@ -26,7 +26,7 @@ def base_path(reading: Reading, server_lists: Iterable[Located]) -> str:
         message = f"the server variable {unknown[0]} has no default, so the base path is not known"
         reading.report(server.flaw("server-variable", message, "Give the whole path in --base-url."))
         return ""
-    return _tidy(path)
+    return _normalised(path)
 
 
 def _default(server: Located, found: re.Match[str]) -> str:
@@ -35,6 +35,6 @@ def _default(server: Located, found: re.Match[str]) -> str:
     return next((site.text for site in given if site.value is not None), found[0])
 
 
-def _tidy(path: str) -> str:
+def _normalised(path: str) -> str:
     segments = re.split(r"[?#]", path, maxsplit=1)[0].split("/")
     return "".join(f"/{segment}" for segment in segments if segment not in ("", ".", ".."))

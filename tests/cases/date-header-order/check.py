@@ -6,5 +6,6 @@ faulty = rig.run(Service(faulty=True), "--no-shrink", "--max-failures", "1")
 rig.close(
     sound.status == 0 and faulty.found("postcondition"),
     f"sound: exit {sound.status}, findings {sound.findings}; "
-    f"faulty: {faulty.accepted('POST')} notes dated next year, exit {faulty.status}, findings {faulty.findings}",
+    f"faulty: {faulty.accepted('POST')} notes dated next year, "
+    f"exit {faulty.status}, findings {faulty.findings}",
 )

@@ -25,6 +25,7 @@ by_pointer = "/paths/~1total/get" in "".join(faulty.text.split())
 places = re.findall(r"openapi\.json[:#]\S+", faulty.text)
 rig.close(
     faulty.status == 1 and (by_column or by_pointer) and sound.status == 0,
-    f"faulty: the terminal points to {places}, the operation is in columns {columns[0]} to {columns[-1]}, exit {faulty.status}; "
+    f"faulty: the terminal points to {places}, "
+    f"the operation is in columns {columns[0]} to {columns[-1]}, exit {faulty.status}; "
     f"sound: exit {sound.status}",
 )

@@ -7,5 +7,6 @@ faulty = rig.run(
 )
 rig.close(
     sound.status == 0 and faulty.found("postcondition"),
-    f"sound: exit {sound.status}, findings {sound.findings}; faulty: exit {faulty.status}, findings {faulty.findings}",
+    f"sound: exit {sound.status}, findings {sound.findings}; "
+    f"faulty: exit {faulty.status}, findings {faulty.findings}",
 )
