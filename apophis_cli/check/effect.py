@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import json
-from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
+from functools import cached_property
 
+from apophis_cli.check.members.changes import Change
+from apophis_cli.check.members.changes import differing as differing
+from apophis_cli.check.members.volatility import MOVES_BY_ITSELF, Excuse, Volatility, declared_volatility
 from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.check.world import Call
-from apophis_cli.heuristics.members import has_decay_rate, is_volatile
-from apophis_cli.model.envelopes import envelope_of
-from apophis_cli.model.equivalence import is_blank, parse_datetime
-from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
+from apophis_cli.model.envelopes import body_schema, envelope_of
+from apophis_cli.model.graph.nodes import OperationModel
+from apophis_cli.model.json_patch import written_members
 from apophis_cli.model.snapshot import NOT_READ, Listing, Snapshot
 from apophis_cli.model.state import USER, Actor, Resource, State
 from apophis_cli.naming import Words
 from apophis_cli.spec.position import Position
-from apophis_cli.values import ABSENT, Json, Pointer, is_number, same, value_at
+from apophis_cli.spec.schemas.schema import members_of
+from apophis_cli.values import ABSENT, Json, Pointer, leaves, value_at
 from apophis_cli.wire.messages import Exchange, Request, Response
 
 _SHOWN = 100
@@ -29,13 +32,6 @@ class Observe(Enum):
 
     NAMED = "named"  # the one that the call addresses, and for a deletion what depends on it
     ALL = "all"  # also those that the call has nothing to do with
-
-
-class Volatility:
-    """What a run has learned about the members that change by themselves."""
-
-    def __init__(self) -> None:
-        self.members: dict[ResourceKind, set[str]] = defaultdict(set)
 
 
 @dataclass(frozen=True)
@@ -109,26 +105,77 @@ class Effect:
         """Before and after the call. NOT_READ stands for one that was not taken."""
         return self.before.get(resource, NOT_READ), self.after.get(resource, NOT_READ)
 
-    def is_soft_deleted(self, resource: Resource) -> bool:
-        """Whether a resource that still answers after its deletion shows some change."""
-        return bool(self.changes(resource, bookkeeping=True))
+    @cached_property
+    def client_values(self) -> frozenset[str]:
+        """Every text that the plan has sent, and the keys of its resources."""
+        calls = [self.call, *(past.call for past in self.history)]
+        bodies = [*(call.inputs.body for call in calls), *(one.sent for one in self.state.resources)]
+        sent = (value for _, value in leaves(bodies) if isinstance(value, str))
+        return frozenset([*sent, *(str(resource.key) for resource in self.state.resources)])
 
-    def changes(
-        self, resource: Resource, *, bookkeeping: bool = False, besides: Collection[str] = ()
-    ) -> list[str]:
-        """The members that differ after the call, without those that move by themselves."""
+    def is_soft_deleted(self, resource: Resource) -> bool:
+        """Whether a resource that still answers after its deletion shows some change, if only a time."""
         before, after = self.snapshots(resource)
         if not (before.present and after.present):
-            return []
-        volatile = self.volatility.members[resource.kind]
-        names = [
-            n for n in differing(before.members, after.members) if n not in volatile and n not in besides
-        ]
-        if not bookkeeping:
-            names = [name for name in names if not _keeps_itself(resource.kind, name, before, after)]
-        if names and (again := self.read_again(resource)).present:
-            volatile.update(differing(after.members, again.members))
-        return [name for name in names if name not in volatile]
+            return False
+        names = differing(before.members, after.members)
+        return any(not self.moves_by_itself(resource, name) for name in names)
+
+    def changes(self, resource: Resource) -> list[str]:
+        """The members that differ after the call, and for which nothing else could account."""
+        return [name for name, excuse in self.changes_in_doubt(resource).items() if excuse is None]
+
+    def changes_in_doubt(self, resource: Resource) -> dict[str, Excuse | None]:
+        """The members that differ after the call and may be its doing, each with what speaks against that."""
+        before, after = self.snapshots(resource)
+        if not (before.present and after.present):
+            return {}
+        excuses = {
+            name: self.excuse_for_change(resource, name) for name in differing(before.members, after.members)
+        }
+        return {name: excuse for name, excuse in excuses.items() if not (excuse and excuse.is_certain)}
+
+    def excuse_for_change(self, resource: Resource | None, name: str) -> Excuse | None:
+        """Why the member may differ after the call although it was not written. None is the singleton."""
+        before, after = self.snapshots(resource) if resource else self.singleton
+        change = self.change_of(resource, name, before.members.get(name), after.members.get(name))
+        excuse = change.excuse()
+        if excuse and excuse.is_certain:
+            self.volatility.note(resource.kind.name if resource else self.op.operation.path, name, excuse)
+        elif resource and self.moves_by_itself(resource, name):
+            return MOVES_BY_ITSELF
+        return excuse
+
+    def change_of(self, resource: Resource | None, name: str, old: Json, new: Json) -> Change:
+        schema = resource.kind.schema if resource else body_schema(self.op.operation)
+        is_own = resource is None or resource is self.subject or (self.op.bulk and resource in self.involved)
+        return Change(
+            name=name,
+            old=old,
+            new=new,
+            schema=members_of(schema).get(name),
+            beside=resource.members if resource else self.singleton[1].members,
+            client_values=self.client_values,
+            is_own_write=bool(is_own) and self.is_accepted_write,
+            since=self.volatility.started,
+        )
+
+    def moves_by_itself(self, resource: Resource, name: str) -> bool:
+        """Reads the resource once more, unless the member is known to differ from one read to the next."""
+        declared = declared_volatility(members_of(resource.kind.schema).get(name))
+        if declared is not None:
+            return declared
+        moving = self.volatility.members[resource.kind]
+        if name not in moving and resource not in self._read_twice:
+            self._read_twice.add(resource)
+            latest = self.after[resource].members if resource in self.after else resource.members
+            if (again := self.read_again(resource)).present:
+                moving.update(differing(latest, again.members))
+        return name in moving
+
+    @cached_property
+    def _read_twice(self) -> set[Resource]:
+        return set()
 
     def problem(
         self,
@@ -157,28 +204,20 @@ class Effect:
         )
 
 
-def differing(before: Mapping[str, Json], after: Mapping[str, Json]) -> list[str]:
-    pairs = ((name, before.get(name), after.get(name)) for name in {**before, **after})
-    return [name for name, old, new in pairs if not (same(old, new) or (is_blank(old) and is_blank(new)))]
-
-
 def sent_members(call: Call, subject: Words, stored: Mapping[str, Json]) -> dict[str, Json]:
-    """The body without its envelope. A `data` that the resource has itself is no envelope."""
+    """The members that a body sets, without its envelope. A `data` that the resource has is no envelope."""
+    if (patched := written_members(call.inputs.body)) is not None:
+        return patched
     envelope = envelope_of(call.inputs.body, subject)
     body = value_at(call.inputs.body, () if envelope and envelope[0] in stored else envelope)
     return body if isinstance(body, dict) else {}
 
 
 def member_text(name: str, value: Json) -> str:
+    """As in `title = "Dune"`, and short enough for one line."""
     if value is ABSENT:
         return f"no {name}"
     text = json.dumps(value, ensure_ascii=False)
     if isinstance(value, str) and len(value) > _SHOWN // 3:
         return f"{name} = {text[: _SHOWN // 3]}… ({len(value)} characters)"
     return f"{name} = {text if len(text) <= _SHOWN else text[:_SHOWN] + '…'}"
-
-
-def _keeps_itself(kind: ResourceKind, name: str, before: Snapshot, after: Snapshot) -> bool:
-    both_times = parse_datetime(before.members.get(name)) and parse_datetime(after.members.get(name))
-    timed = is_number(after.members.get(name)) and has_decay_rate(after.members)
-    return timed or is_volatile(name) or (bool(both_times) and name not in kind.writable)

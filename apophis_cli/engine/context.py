@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from apophis_cli.check.causes.known import KnownProblems
-from apophis_cli.check.effect import Volatility
+from apophis_cli.check.members.volatility import Volatility
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.registry import with_dependents
 from apophis_cli.check.user_rules import HOOK, hook_problem, slowness_problem

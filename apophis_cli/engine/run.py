@@ -15,7 +15,15 @@ from apophis_cli.engine.context import RunContext, open_run, without_credentials
 from apophis_cli.engine.core.events import Emit, Started
 from apophis_cli.engine.core.mock_control import check_scenarios, in_scenario
 from apophis_cli.engine.core.options import RunOptions
-from apophis_cli.engine.core.results import CleanupResult, Ending, Notice, Redirect, RunResult, ShownResource
+from apophis_cli.engine.core.results import (
+    CleanupResult,
+    Ending,
+    Notice,
+    Redirect,
+    RunResult,
+    ShownResource,
+    UncheckedMember,
+)
 from apophis_cli.engine.core.statistics import clauses_under_test
 from apophis_cli.engine.execute.finish import finish_cleaning
 from apophis_cli.engine.execute.invariants import steady_verdict
@@ -179,6 +187,10 @@ def _result(context: RunContext, collector: FindingCollector, cleanup: CleanupRe
         clauses=tuple(replace(clause, text=mask(clause.text)) for clause in clauses),
         operations=tuple(replace(item, why=item.why and mask(item.why)) for item in operations),
         resources=tuple(_resources(context.graph)),
+        unchecked_members=tuple(
+            UncheckedMember(resource=resource, member=mask(member), reason=reason)
+            for resource, member, reason in context.volatility.unchecked()
+        ),
         redirects=_redirects(context),
         borrowed=tuple(replace(one, target=mask(one.target)) for one in stats.borrowed),
         cleanup=cleanup,

@@ -1,4 +1,7 @@
-"""What the name or the description of a member suggests about how its value behaves."""
+"""What the name or the description of a member suggests about how its value behaves.
+
+The checks take none of this as proof: see `check/members/`.
+"""
 
 import re
 from collections.abc import Mapping
@@ -20,6 +23,10 @@ RANKING = Vocabulary(
 CONCEALED = Vocabulary(
     "a secret that the server hashes or masks", "password secret token passphrase pin card cvv iban ssn"
 )
+_SECRETS_THEMSELVES = Vocabulary(
+    "the secret itself, and not something about it", "key number no value code hash confirmation confirm"
+)
+UPDATING = Vocabulary("a call that changes members of resources", "update edit patch modify change set")
 RATES = Vocabulary("a rate at which other numbers change as time passes", "decay refill leak drain ttl")
 STATES = Vocabulary("a stage in the life of a resource", "status state stage phase")
 VERSIONS = Vocabulary("a version that an update has to send back", "version revision rev etag")
@@ -36,15 +43,24 @@ def is_described_as_unique(schema: Schema) -> bool:
     return _UNIQUE.search(_description(schema)) is not None
 
 
+def why_server_decides(schema: Schema) -> str | None:
+    """What the document says, if it says that a read may show another value than the one written."""
+    if schema.read_only or schema.write_only:
+        return f"it is {'readOnly' if schema.read_only else 'writeOnly'}"
+    if (format_name := schema.keywords.get("format")) in ("binary", "password"):
+        return f"its format is {format_name}"
+    found = _SERVER_DECIDES.search(_description(schema))
+    return f'its description says "{found[0]}"' if found else None
+
+
+def names_a_secret(name: str) -> bool:
+    """`cardNumber` and `secretKey` do, and `cardTitle` and `tokenLimit` do not."""
+    return CONCEALED.ends(name) or (CONCEALED.matches(name) and _SECRETS_THEMSELVES.ends(name))
+
+
 def may_differ_when_stored(name: str, schema: Schema | None) -> bool:
-    """Whether a read may rightly show another value than the one that was written."""
-    if CONCEALED.matches(name):
-        return True
-    if schema is None:
-        return False
-    if schema.read_only or schema.write_only or schema.keywords.get("format") in ("binary", "password"):
-        return True
-    return _SERVER_DECIDES.search(_description(schema)) is not None
+    """The guess, before any run, that a read may rightly show another value than the one written."""
+    return names_a_secret(name) or (schema is not None and why_server_decides(schema) is not None)
 
 
 def is_volatile(name: str) -> bool:
@@ -69,7 +85,16 @@ def is_version(name: str) -> bool:
 
 
 def is_creation_time(name: str) -> bool:
-    return words(name) in (("created",), ("created", "at"), ("created", "on"))
+    """Such as `createdAt` or `date_created`, and not `createdBy`."""
+    parts = set(words(name))
+    return bool(parts & {"created", "creation"}) and parts <= {
+        "created",
+        "creation",
+        "at",
+        "on",
+        "date",
+        "time",
+    }
 
 
 def is_deletion_mark(name: str) -> bool:

@@ -1,8 +1,12 @@
 """Shared by the checks on access: whether a call changed, or showed, a resource that it should not reach."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 
 from apophis_cli.check.effect import Effect, differing, member_text
+from apophis_cli.check.members.copies import follows_another
+from apophis_cli.check.members.volatility import Excuse
 from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.heuristics.members import is_volatile
 from apophis_cli.model.equivalence import distinctive_strings
@@ -20,31 +24,45 @@ def change_problems(
     title: str,
     message: str,
     detail: str = "",
-    may_change: Callable[[str], bool] = lambda _: False,
+    excuse: Callable[[str], Excuse | None] = lambda _: None,
 ) -> Iterator[Problem]:
-    """A problem if the call removed the resource or changed a member. Its address ends the `message`."""
+    """A problem if the call removed the resource or changed a member. Its address ends the `message`.
+
+    `excuse` gives the caller's own reason, if it has one, for which the named member may have changed.
+    """
     before, after = effect.snapshots(resource)
-    names = [name for name in effect.changes(resource) if not may_change(name)]
-    difference = None
+    problem = partial(effect.problem, check, detail, title, f"{message} {resource}.", evidence=after.evidence)
     if before.present and after.missing:
-        expected, actual = f"{resource} exists", "it is gone"
-    elif names:
-        name = names[0]
-        old, new = before.members.get(name), after.members.get(name)
-        expected, actual = member_text(name, old), member_text(name, new)
-        difference = Difference(("body", name), "unchanged", old, new)
-    else:
+        yield problem(expected=f"{resource} exists", actual="it is gone")
         return
-    yield effect.problem(
-        check,
-        detail,
-        title,
-        f"{message} {resource}.",
-        expected=expected,
-        actual=actual,
-        difference=difference,
-        evidence=after.evidence,
+    changes = _unexplained_changes(effect, resource, excuse)
+    if not changes:
+        return
+    name = min(changes, key=lambda name: changes[name] is not None)
+    old, new = before.members.get(name), after.members.get(name)
+    changed = problem(
+        expected=member_text(name, old),
+        actual=member_text(name, new),
+        difference=Difference(("body", name), "unchanged", old, new),
     )
+    if doubt := changes[name]:
+        # With a key of its own, so that it cannot stand in for a certain change to another resource.
+        message = f"{changed.message} `{name}` is different."
+        changed = doubt.softened(replace(changed, cause=f"{changed.cause} {name}", message=message))
+    yield changed
+
+
+def _unexplained_changes(
+    effect: Effect, resource: Resource, excuse: Callable[[str], Excuse | None]
+) -> dict[str, Excuse | None]:
+    changes = {}
+    for name, doubt in effect.changes_in_doubt(resource).items():
+        own = excuse(name)
+        if own and own.is_certain:
+            effect.volatility.note(resource.kind.name, name, own)
+        elif not follows_another(effect, resource, name):
+            changes[name] = own or doubt
+    return changes
 
 
 def shows_resource(effect: Effect, body: Json, resource: Resource) -> bool:

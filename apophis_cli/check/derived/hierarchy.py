@@ -1,21 +1,28 @@
 """The `hierarchy` check: a child cannot be read or changed through a parent that is not its own."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from apophis_cli.check.definition import Check
 from apophis_cli.check.derived.access import change_problems, shows_resource
 from apophis_cli.check.effect import Effect, Observe
 from apophis_cli.check.problem import Problem
 from apophis_cli.model.envelopes import unwrapped
+from apophis_cli.model.state import Resource
 from apophis_cli.naming import with_article
 
 _TITLE = "child reached through another parent"
 
 
 def _problems(effect: Effect) -> Iterator[Problem]:
-    child, name = effect.under_wrong_parent, effect.op.name
-    if child is None:
-        return
+    """The operations on one kind of child share the look-up that forgets the parent."""
+    if child := effect.under_wrong_parent:
+        for problem in _child_problems(effect, child):
+            yield replace(problem, group=child.kind.name)
+
+
+def _child_problems(effect: Effect, child: Resource) -> Iterator[Problem]:
+    name = effect.op.name
     if effect.op.writes:
         message = f"{name} went through another parent, and changed"
         yield from change_problems(effect, child, check="hierarchy", title=_TITLE, message=message)

@@ -1,9 +1,11 @@
-"""The `listed` check: a new resource is in its lists, and a deleted one is not."""
+"""The `listed` check: a new resource is in its lists, a deleted one is not, and each row is right."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from apophis_cli.check.definition import Check
-from apophis_cli.check.effect import Effect
+from apophis_cli.check.effect import Effect, Observe
+from apophis_cli.check.members.rows import row_problems
 from apophis_cli.check.problem import Problem
 from apophis_cli.heuristics.lifecycle import HISTORIES
 from apophis_cli.heuristics.members import is_deletion_mark
@@ -14,6 +16,7 @@ from apophis_cli.naming import literal_segments, noun
 
 
 def _problems(effect: Effect) -> Iterator[Problem]:
+    yield from row_problems(effect)
     if not effect.is_accepted_write:
         return
     if effect.created:
@@ -66,7 +69,7 @@ def _shows_deletion(effect: Effect, listing: Listing, resource: Resource) -> boo
 
 def _problem(effect: Effect, listing: Listing, title: str, expected: str, actual: str) -> Problem:
     operation = listing.collection.operation
-    return effect.problem(
+    problem = effect.problem(
         "listed",
         operation.name,
         title,
@@ -76,8 +79,12 @@ def _problem(effect: Effect, listing: Listing, title: str, expected: str, actual
         evidence=(listing.exchange,),
         position=operation.position,
     )
+    return replace(problem, group=f"{operation.name} {title}")
 
 
 LISTED = Check(
-    name="listed", summary="A new resource is in its lists, and a deleted one is not.", problems=_problems
+    name="listed",
+    summary="A new resource is in its lists, a deleted one is not, and a row agrees with its own read.",
+    problems=_problems,
+    observe=Observe.ALL,
 )

@@ -4,15 +4,24 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from apophis_cli.check.definition import Check
+from apophis_cli.check.derived.location import location_problems
 from apophis_cli.check.derived.write import Write, write_of
-from apophis_cli.check.effect import Effect, differing, member_text
+from apophis_cli.check.effect import Effect, member_text
+from apophis_cli.check.members.bulk import bulk_writes
+from apophis_cli.check.members.changes import differing
+from apophis_cli.check.members.copies import follows_another
+from apophis_cli.check.members.evidence import is_instant, is_masked
+from apophis_cli.check.members.lost_values import WrittenValue
+from apophis_cli.check.members.overruled import excuse_by_contract, excuse_for
+from apophis_cli.check.members.volatility import Excuse, declared_volatility
 from apophis_cli.check.problem import Difference, Problem
-from apophis_cli.heuristics.members import is_creation_time, is_volatile, may_differ_when_stored
-from apophis_cli.model.envelopes import members_of, unwrapped
-from apophis_cli.model.equivalence import equivalent, is_blank, normalize_text
+from apophis_cli.heuristics.members import is_creation_time, names_a_secret, why_server_decides
+from apophis_cli.model.envelopes import unwrapped
+from apophis_cli.model.equivalence import equivalent, is_blank
+from apophis_cli.model.json_patch import written_members
 from apophis_cli.model.state import Resource, same_key
-from apophis_cli.spec.schemas.schema import Schema
-from apophis_cli.values import ABSENT, Json, same
+from apophis_cli.spec.schemas.schema import members_of
+from apophis_cli.values import ABSENT, Json, is_number, leaves, same
 
 
 def _problems(effect: Effect) -> Iterator[Problem]:
@@ -20,11 +29,17 @@ def _problems(effect: Effect) -> Iterator[Problem]:
         return
     if effect.created:
         yield from _creation_problems(effect, effect.created)
+        yield from location_problems(effect, effect.created)
     if write := write_of(effect):
+        _learn_from(write)
         yield from _lost_values(write)
         yield from _missing_defaults(write)
         yield from _unsent_changes(write)
+        yield from _changed_creation_times(write)
         yield from _stale_rows(write)
+    for write in bulk_writes(effect):
+        yield from _lost_values(write)
+        yield from _unsent_changes(write)
     if effect.subject and not effect.created and effect.op.verb not in ("create", "delete"):
         yield from _answered_but_not_stored(effect, effect.subject)
 
@@ -52,46 +67,42 @@ def _creation_problems(effect: Effect, resource: Resource) -> Iterator[Problem]:
         )
 
 
+def _unless_excused(problem: Problem, excuse: Excuse | None) -> Iterator[Problem]:
+    if excuse is None:
+        yield problem
+    elif not excuse.is_certain:
+        yield excuse.softened(problem)
+
+
+def _learn_from(write: Write) -> None:
+    """Notes which members the client is seen to decide, and whether the server shows a zero."""
+    volatility = write.effect.volatility
+    for value in write.values():
+        if value.is_dropped_zero:
+            volatility.shows_zeros = False
+        elif same(value.sent, value.stored) and value.sent in (0, False) and volatility.shows_zeros is None:
+            volatility.shows_zeros = True
+        # A server may start a counter at the very 0 or 1 that was sent.
+        is_telling = (
+            not is_blank(value.sent) and value.sent not in (0, 1) and not same(value.sent, value.before)
+        )
+        if is_telling and same(value.sent, value.stored):
+            volatility.stored_as_sent.add((write.resource_name, value.name))
+
+
 def _lost_values(write: Write) -> Iterator[Problem]:
-    for name, value in write.sent.items():
-        if _is_lost(write, name, value) and not write.is_exempt(name):
-            why = "does not read back as sent"
-            yield write.problem(
-                "read-back", name, rule="sent", title="written value not stored", why=why, expected=value
-            )
+    """At most one problem for each member of the body, however much inside it is lost."""
+    for member in write.values():
+        problems = [problem for loss in member.losses() for problem in _loss_problem(write, loss)]
+        yield from sorted(problems, key=lambda problem: problem.weak)[:1]
 
 
-def _is_lost(write: Write, name: str, value: Json) -> bool:
-    stored, schema = write.after.members.get(name, ABSENT), write.read_schemas.get(name)
-    if stored is ABSENT:
-        # Many serialisers leave out what is empty, zero or false.
-        return schema is not None and bool(value) and not is_blank(value) and bool(write.after.members)
-    if value is None:
-        # Where the read cannot show null, or has a default, null may well mean "as it was".
-        can_be_null = schema is not None and schema.nullable and schema.keywords.get("default") is None
-        return can_be_null and not is_blank(stored) and same(stored, write.before.members.get(name))
-    if value == {} and isinstance(stored, dict) and write.effect.op.operation.method == "PATCH":
-        return False  # an empty object in a merge patch changes nothing
-    return (
-        not equivalent(value, stored)
-        or _lacks_entries(value, stored, schema)
-        or _lacks_zeros(value, stored, write.answered.get(name))
+def _loss_problem(write: Write, loss: WrittenValue) -> Iterator[Problem]:
+    why = "does not read back as sent"
+    problem = write.problem(
+        "read-back", loss.pointer, rule="sent", title="written value not stored", why=why, expected=loss.sent
     )
-
-
-def _lacks_entries(value: Json, stored: Json, schema: Schema | None) -> bool:
-    """Whether a free-form map lost entries. A server may respell the names, and leave out what is empty."""
-    if not (isinstance(value, dict) and isinstance(stored, dict) and schema) or schema.non_null.properties:
-        return False
-    entries = schema.non_null.additional
-    sent = {normalize_text(name) for name, entry in value.items() if entry and not is_blank(entry)}
-    return entries is not None and bool(entries.types) and 0 < len(stored) < len(sent)
-
-
-def _lacks_zeros(value: Json, stored: Json, answered: Json) -> bool:
-    """Whether a code such as a postcode, which the answer still showed whole, was kept as a number."""
-    digits = isinstance(value, str) and value.isdecimal() and value == answered
-    return digits and stored != value and isinstance(stored, str) and value.endswith(stored)
+    return _unless_excused(problem, excuse_for(write, loss))
 
 
 def _missing_defaults(write: Write) -> Iterator[Problem]:
@@ -103,66 +114,99 @@ def _missing_defaults(write: Write) -> Iterator[Problem]:
             continue
         if not schema.is_valid(default, "request") or equivalent(default, stored, nested=True):
             continue
-        if not write.is_exempt(name):
-            why = "was left out, but is not its default"
-            problem = write.problem(
-                "read-back", name, rule="default", title="default not applied", why=why, expected=default
-            )
-            # Many servers let a PUT keep what it leaves out.
-            yield replace(problem, weak=same(stored, write.before.members.get(name, ABSENT)))
+        why = "was left out, but is not its default"
+        problem = write.problem(
+            "read-back", (name,), rule="default", title="default not applied", why=why, expected=default
+        )
+        # Many servers let a PUT keep what it leaves out.
+        problem = replace(problem, weak=same(stored, write.before.members.get(name, ABSENT)))
+        yield from _unless_excused(problem, excuse_for(write, write.value(name, default)))
 
 
 def _unsent_changes(write: Write) -> Iterator[Problem]:
+    """A partial update leaves alone the members that it could have set and did not."""
     effect, resource = write.effect, write.resource
-    if not write.before.present or not isinstance(effect.call.inputs.body, dict):
+    if not write.before.present or not _is_partial_update(effect):
         return
-    different = [
-        name for name in differing(write.before.members, write.after.members) if name not in write.sent
-    ]
-    if resource:
-        settable = [
-            name for name in effect.changes(resource, besides=write.sent) if name in resource.kind.writable
-        ]
-    else:
-        settable = [name for name in different if name in write.request_schemas]
-    for name in settable:
-        if effect.op.operation.method == "PATCH" and not write.is_exempt(name):
-            yield _unsent_change(write, name, "changed although it was not sent")
-    for name in filter(is_creation_time, different):
-        yield _unsent_change(write, name, "is no longer what it was at creation")
+    settable = resource.kind.writable if resource else write.request_schemas.keys()
+    for name in differing(write.before.members, write.after.members):
+        if (
+            name in write.sent
+            or name not in settable
+            or (resource and follows_another(effect, resource, name))
+        ):
+            continue
+        # A bulk action may set more than it is told to, as `ship` sets a status. It has no reason to wipe.
+        if effect.op.bulk and effect.op.operation.method == "POST" and not _is_wiped(write, name):
+            continue
+        old = write.before.members.get(name)
+        excuse = effect.excuse_for_change(resource, name)
+        if not (excuse and excuse.is_certain):
+            excuse = _by_document_or_contract(write, name) or excuse
+        yield from _unless_excused(
+            _unsent_change(write, name, old, "changed although it was not sent"), excuse
+        )
 
 
-def _unsent_change(write: Write, name: str, why: str) -> Problem:
-    old = write.before.members.get(name)
+def _is_partial_update(effect: Effect) -> bool:
+    method, body = effect.op.operation.method, effect.call.inputs.body
+    if effect.op.bulk:
+        return method != "PUT"
+    return method == "PATCH" and (isinstance(body, dict) or written_members(body) is not None)
+
+
+def _is_wiped(write: Write, name: str) -> bool:
+    stored, schema = write.after.members.get(name), write.read_schemas.get(name)
+    is_default = schema is not None and same(stored, schema.keywords.get("default"))
+    return is_default or not any(value for _, value in leaves(stored))
+
+
+def _by_document_or_contract(write: Write, name: str) -> Excuse | None:
+    for schema in (write.request_schemas.get(name), write.read_schemas.get(name)):
+        if schema and declared_volatility(schema) is not False and (reason := why_server_decides(schema)):
+            return Excuse(reason)
+    return excuse_by_contract(write, name)
+
+
+def _changed_creation_times(write: Write) -> Iterator[Problem]:
+    if not write.before.present:
+        return
+    for name in filter(is_creation_time, differing(write.before.members, write.after.members)):
+        old = write.before.members.get(name)
+        is_moment = is_instant(old) or is_number(old)
+        if is_moment and name not in write.sent and not declared_volatility(write.read_schemas.get(name)):
+            yield _unsent_change(write, name, old, "is no longer what it was at creation")
+
+
+def _unsent_change(write: Write, name: str, old: Json, why: str) -> Problem:
     return write.problem(
-        "read-back", name, rule="unchanged", title="unsent member changed", why=why, expected=old
+        "read-back", (name,), rule="unchanged", title="unsent member changed", why=why, expected=old
     )
 
 
 def _stale_rows(write: Write) -> Iterator[Problem]:
     """The resource's own read shows the new value, and its row in its list the old one."""
     resource = write.resource
-    if resource is None:
+    listing = next((one for one in write.effect.listings if one.collection.is_primary), None)
+    if resource is None or listing is None:
         return
-    for listing in write.effect.listings:
-        if not listing.collection.is_primary:
-            continue
-        row = listing.row(resource.key_member, resource.key) or {}
-        for name, value in write.sent.items():
-            is_old = name in row and same(row[name], write.before.members.get(name, ABSENT))
-            if not is_old or equivalent(value, row[name]):
-                continue
-            if equivalent(value, write.after.members.get(name, ABSENT)) and not write.is_exempt(name):
-                yield write.effect.problem(
-                    "read-back",
-                    "in its list",
-                    "list shows the old value",
-                    f"After the write, {listing.collection.operation.name} still shows the old `{name}`.",
-                    expected=member_text(name, value),
-                    actual=member_text(name, row[name]),
-                    difference=Difference(("body", name), "sent", value, row[name]),
-                    evidence=(listing.exchange,),
-                )
+    row = listing.row(resource.key_member, resource.key) or {}
+    for value in write.values():
+        name = value.name
+        is_old = name in row and same(row[name], value.before) and not equivalent(value.sent, row[name])
+        if is_old and equivalent(value.sent, value.stored) and not _by_document_or_contract(write, name):
+            problem = write.effect.problem(
+                "read-back",
+                "in its list",
+                "list shows the old value",
+                f"After the write, {listing.collection.operation.name} still shows the old `{name}`.",
+                expected=member_text(name, value.sent),
+                actual=member_text(name, row[name]),
+                difference=Difference(("body", name), "sent", value.sent, row[name]),
+                evidence=(listing.exchange,),
+            )
+            if not is_masked(value.sent, row[name]) and not (names_a_secret(name) and is_blank(row[name])):
+                yield replace(problem, group=f"{listing.collection.operation.name} is stale")
                 return
 
 
@@ -172,26 +216,43 @@ def _answered_but_not_stored(effect: Effect, resource: Resource) -> Iterator[Pro
     answered = unwrapped(effect.response.json, resource.kind.noun)
     if not (before.present and after.present and isinstance(answered, dict)):
         return
-    if answered.keys() != after.members.keys() or not same_key(
-        answered.get(resource.key_member), resource.key
-    ):
+    is_the_resource = same_key(answered.get(resource.key_member), resource.key)
+    if answered.keys() != after.members.keys() or not is_the_resource:
         return
     for name in differing(answered, after.members):
-        schema, stored = members_of(resource.kind.schema).get(name), after.members[name]
-        if is_volatile(name) or (schema and schema.write_only) or may_differ_when_stored(name, None):
+        stored = after.members[name]
+        if not same(before.members.get(name), stored) or equivalent(answered[name], stored):
             continue
-        if same(before.members.get(name), stored) and not equivalent(answered[name], stored):
-            yield effect.problem(
-                "read-back",
-                name,
-                "answered, but not stored",
-                f"{effect.op.name} answered with a new `{name}`, but a read shows the old one.",
-                expected=member_text(name, answered[name]),
-                actual=member_text(name, stored),
-                difference=Difference(("body", name), "answered", answered[name], stored),
-                evidence=after.evidence,
-            )
+        excuse = _excuse_for_answer(effect, resource, name, answered[name])
+        if excuse and excuse.is_certain:
+            continue
+        problem = effect.problem(
+            "read-back",
+            name,
+            "answered, but not stored",
+            f"{effect.op.name} answered with a new `{name}`, but a read shows the old one.",
+            expected=member_text(name, answered[name]),
+            actual=member_text(name, stored),
+            difference=Difference(("body", name), "answered", answered[name], stored),
+            evidence=after.evidence,
+        )
+        yield from _unless_excused(
+            replace(problem, group=f"{resource.kind.name}.{name} sent ignored"), excuse
+        )
+        if excuse is None:
             return
+
+
+def _excuse_for_answer(effect: Effect, resource: Resource, name: str, answered: Json) -> Excuse | None:
+    """A secret may be shown once, and an answer may carry stamps that are made for it alone."""
+    schema, stored = members_of(resource.kind.schema).get(name), effect.after[resource].members[name]
+    if declared_volatility(schema) is False:
+        return None
+    if is_masked(answered, stored) or (schema and schema.write_only):
+        return Excuse("a read does not show it")
+    if names_a_secret(name) and is_blank(stored):
+        return Excuse("its name suggests a secret, which may be shown only once", is_certain=False)
+    return effect.change_of(resource, name, stored, answered).excuse()
 
 
 READ_BACK = Check(

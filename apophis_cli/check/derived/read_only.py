@@ -1,6 +1,7 @@
 """The `read-only` check: a client cannot set a member that is marked readOnly."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from apophis_cli.check.definition import Check
 from apophis_cli.check.derived.write import Write, write_of
@@ -19,14 +20,15 @@ def _problems(effect: Effect) -> Iterator[Problem]:
             continue
         usual = _servers_choices(write, name)
         if usual and not any(same(value, other) for other in usual):
-            yield write.problem(
+            problem = write.problem(
                 "read-only",
-                name,
+                (name,),
                 rule="readOnly",
                 title="readOnly value stored",
                 why="holds the client's value, although it is readOnly",
                 expected=usual[0],
             )
+            yield replace(problem, group=write.resource_name)
 
 
 def _servers_choices(write: Write, name: str) -> list[Json]:

@@ -6,10 +6,12 @@ from functools import partial
 from apophis_cli.check.definition import Check
 from apophis_cli.check.derived.access import change_problems
 from apophis_cli.check.effect import Effect, Observe
+from apophis_cli.check.members.volatility import Excuse, declared_volatility
 from apophis_cli.check.problem import Problem
-from apophis_cli.heuristics.members import is_ranking, is_state
+from apophis_cli.heuristics.members import RANKING, is_ranking, is_state
 from apophis_cli.model.state import Resource, with_dependencies
 from apophis_cli.naming import with_article
+from apophis_cli.spec.schemas.schema import members_of
 
 _CARRIED_OUT = "refused, but carried out"
 
@@ -20,7 +22,7 @@ def _problems(effect: Effect) -> Iterator[Problem]:
     if 400 <= effect.response.status < 500:
         yield from _after_refusal(effect)
     # An operation that names no resource, such as POST /sync, may change any.
-    elif effect.succeeded and (effect.op.verb != "other" or effect.op.read_operation):
+    elif effect.succeeded and (effect.op.verb != "other" or effect.op.read_operation or effect.op.bulk):
         yield from _after_success(effect)
 
 
@@ -44,24 +46,41 @@ def _after_refusal(effect: Effect) -> Iterator[Problem]:
 
 
 def _after_success(effect: Effect) -> Iterator[Problem]:
-    near = with_dependencies(effect.involved)
     for resource in effect.before:
         if resource in effect.reach or resource in effect.involved or _has_moved(effect, resource):
             continue
-        is_sibling = resource.parent in near or not near.isdisjoint(resource.refers_to)
         yield from change_problems(
             effect,
             resource,
             check="untouched",
             title="another resource changed",
             message=f"{effect.op.name} changed what it neither addresses nor refers to:",
-            may_change=partial(_follows_its_siblings, resource, is_sibling),
+            excuse=partial(_follows_its_siblings, effect, resource),
         )
 
 
-def _follows_its_siblings(resource: Resource, is_sibling: bool, name: str) -> bool:
-    """A row may move up when another leaves, or be promoted from a waiting list."""
-    return is_ranking(name) or (is_sibling and is_state(name) and name not in resource.kind.writable)
+def _follows_its_siblings(effect: Effect, resource: Resource, name: str) -> Excuse | None:
+    """A row may move up when another leaves, lose a flag to another, or be promoted from a waiting list."""
+    if declared_volatility(members_of(resource.kind.schema).get(name)) is False:
+        return None
+    old, new = (snapshot.members.get(name) for snapshot in effect.snapshots(resource))
+    is_servers = name not in resource.kind.writable
+    peers = [other for other in effect.involved if other.kind is resource.kind]
+    # The values that the written resources of its kind had before or after.
+    theirs = [snapshot.members.get(name) for peer in peers for snapshot in effect.snapshots(peer)]
+    if type(old) is int and type(new) is int and peers:
+        is_shift = abs(new - old) == 1 or (old in theirs and new in theirs)
+        if is_ranking(name) or (is_shift and is_servers):
+            return Excuse("it is a place among its siblings", is_certain=is_shift and is_ranking(name))
+    if isinstance(old, bool) and isinstance(new, bool) and True in theirs and (is_ranking(name) or old):
+        return Excuse("only one among its siblings can have it", is_certain=is_ranking(name))
+    near = with_dependencies(effect.involved)
+    is_sibling = resource.parent in near or not near.isdisjoint(resource.refers_to)
+    if is_servers and is_sibling and is_state(name):
+        return Excuse("it is a status that the server sets, on a sibling", is_certain=False)
+    if is_servers and peers and (reason := RANKING.explain(name)):
+        return Excuse(reason, is_certain=False)
+    return None
 
 
 def _has_moved(effect: Effect, resource: Resource) -> bool:

@@ -2,58 +2,86 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from apophis_cli.check.effect import Effect, member_text, sent_members
+from apophis_cli.check.members.lost_values import WrittenValue, variant_members
 from apophis_cli.check.problem import Difference, Problem
-from apophis_cli.formula.syntax.tree import Member, walk
-from apophis_cli.heuristics.members import has_decay_rate, is_volatile, may_differ_when_stored
-from apophis_cli.model.envelopes import body_schema, members_of, success_schema, unwrapped, unwrapped_schema
+from apophis_cli.model.envelopes import body_schema, success_schema, unwrapped, unwrapped_schema
+from apophis_cli.model.json_patch import written_members
 from apophis_cli.model.snapshot import Snapshot
 from apophis_cli.model.state import Resource
 from apophis_cli.naming import Words
 from apophis_cli.spec.schemas.schema import Schema
-from apophis_cli.values import ABSENT, Json, is_number, same
+from apophis_cli.values import ABSENT, Json, Pointer, pointer_text, value_at
 
 
 @dataclass(frozen=True, kw_only=True)
 class Write:
+    """What one accepted call wrote to one resource."""
+
     effect: Effect
     resource: Resource | None  # None for a singleton, such as /settings
     before: Snapshot
     after: Snapshot
     sent: dict[str, Json]
     answered: dict[str, Json]
-    request_schemas: dict[str, Schema]  # by member
-    read_schemas: dict[str, Schema]
+    request_schema: Schema | None  # of `sent`
+    read_schema: Schema | None
 
-    def problem(self, check: str, name: str, *, rule: str, title: str, why: str, expected: Json) -> Problem:
-        """The member `name` does not read as `rule` demands. `why` completes a sentence about it."""
+    @cached_property
+    def request_schemas(self) -> dict[str, Schema]:
+        """By member."""
+        return variant_members(self.request_schema, self.sent)
+
+    @cached_property
+    def read_schemas(self) -> dict[str, Schema]:
+        return variant_members(self.read_schema, self.after.members)
+
+    @property
+    def resource_name(self) -> str:
+        return self.resource.kind.name if self.resource else self.effect.op.operation.path
+
+    def values(self) -> Iterator[WrittenValue]:
+        """Each member that was sent."""
+        return WrittenValue(
+            pointer=(),
+            sent=self.sent,
+            stored=self.after.members,
+            before=self.before.members,
+            answered=self.answered,
+            request_schema=self.request_schema,
+            read_schema=self.read_schema,
+        ).members()
+
+    def value(self, name: str, expected: Json) -> WrittenValue:
+        """A member that was not sent, as if `expected` had been."""
+        return next(replace(self, sent={name: expected}, request_schema=None).values())
+
+    def problem(
+        self, check: str, pointer: Pointer, *, rule: str, title: str, why: str, expected: Json
+    ) -> Problem:
+        """The value at `pointer` does not read as `rule` demands. `why` completes a sentence about it."""
+        name, text, stored = str(pointer[0]), pointer_text(pointer), value_at(self.after.members, pointer)
         schema = self.request_schemas.get(name) or self.read_schemas.get(name)
-        return self.effect.problem(
+        problem = self.effect.problem(
             check,
             name,
             title,
-            f"After {self.effect.op.name}, `{name}` {why}.",
-            expected=member_text(name, expected),
-            actual=member_text(name, self.after.members.get(name, ABSENT)),
-            difference=Difference(("body", name), rule, expected, self.after.members.get(name)),
+            f"After {self.effect.op.name}, `{text}` {why}.",
+            expected=member_text(text, expected),
+            actual=member_text(text, stored),
+            difference=Difference(("body", *pointer), rule, expected, None if stored is ABSENT else stored),
             evidence=self.after.evidence,
             position=schema.position if schema else None,
         )
-
-    def is_exempt(self, name: str) -> bool:
-        """Whether the server may rightly store another value than the one that was sent."""
-        for schemas in (self.request_schemas, self.read_schemas):
-            if may_differ_when_stored(name, schemas.get(name)):
-                return True
-        if is_number(self.after.members.get(name)) and has_decay_rate(self.after.members):
-            return True
-        if is_volatile(name) and not isinstance(self.sent.get(name), str):
-            return True
-        nodes = (node for clause in self.effect.op.operation.ensures for node in walk(clause.tree))
-        has_contract = any(isinstance(node, Member) and node.name == name for node in nodes)
-        return has_contract and same(self.answered.get(name, ABSENT), self.after.members.get(name))
+        # To leave a member as it was is another fault than to store it wrongly.
+        is_ignored = self.before.present and stored == value_at(self.before.members, pointer)
+        return replace(
+            problem, group=f"{self.resource_name}.{name} {rule} {'ignored' if is_ignored else 'wrong'}"
+        )
 
 
 def write_of(effect: Effect) -> Write | None:
@@ -63,7 +91,7 @@ def write_of(effect: Effect) -> Write | None:
         return None
     if effect.created:
         resource = effect.created
-    elif op.verb == "create" or op.operation.method not in ("PUT", "PATCH"):
+    elif op.verb == "create" or op.bulk or op.operation.method not in ("PUT", "PATCH"):
         return None
     elif op.verb == "update" and effect.subject:
         resource = effect.subject
@@ -78,12 +106,12 @@ def _write(
     effect: Effect, resource: Resource | None, snapshots: tuple[Snapshot, Snapshot], read: Schema | None
 ) -> Write | None:
     before, after = snapshots
-    if not after.present:
+    if not (after.present and after.members):
         return None
     subject: Words = resource.kind.noun if resource else ()
-    sent = sent_members(effect.call, subject, after.members)
-    request = body_schema(effect.op.operation)
-    if request and sent is not effect.call.inputs.body:
+    sent, body = sent_members(effect.call, subject, after.members), effect.call.inputs.body
+    request = body_schema(effect.op.operation) if written_members(body) is None else None
+    if request and sent is not body:
         request = unwrapped_schema(request, subject)[1]
     answered = unwrapped(effect.response.json, subject)
     return Write(
@@ -93,6 +121,6 @@ def _write(
         after=after,
         sent=sent,
         answered=answered if isinstance(answered, dict) else {},
-        request_schemas=members_of(request and request.non_null),
-        read_schemas=members_of(read),
+        request_schema=request,
+        read_schema=read,
     )
