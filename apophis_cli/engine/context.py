@@ -66,7 +66,7 @@ class RunContext:
         self.router = Router(api.operations)
         self.overrides = Overrides(options, selection.settings, gateway.acting, api.schemes)
         self.inventory = Inventory(journal, options)
-        self.budget = Budget(options, lambda: gateway.client.count, self._cleanup_cost)
+        self.budget = Budget(options, lambda: gateway.client.count, self.inventory.cleanup_cost)
         self.stats, self.volatility = Statistics(), Volatility()
         self.tested = frozenset(op.name for op in selection.tested)
         self.known = KnownProblems()
@@ -108,9 +108,6 @@ class RunContext:
             raise StopRun(self.ending)
         if ending := self.budget.exhausted(confirming=confirming):
             raise StopRun(ending)
-
-    def _cleanup_cost(self) -> int:
-        return 3 * len(self.inventory.journal.pending)
 
     def cases(self, op: OperationModel) -> Cases:
         """The generator of the operation's requests."""

@@ -161,7 +161,7 @@ class _Replay:
             unique = self._run.unique_inputs(op)
             return tuple(pointer for pointer in unique if names is None or (op.name, pointer) in names)
 
-        return with_fresh_keys(self._plan, self._run.graph, chosen, secrets.randbits(30))
+        return with_fresh_keys(self._plan, self._run.graph, chosen, secrets.randbits(30), self._run.cases)
 
     def _attempt(self, plan: Plan) -> Rerun:
         quota = self._run.inventory.quota

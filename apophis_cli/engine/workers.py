@@ -104,17 +104,19 @@ class WorkerPool:
         run = self._run
         self._running += 1
         run.stats.plans += 1
+        problems: list[UnconfirmedProblem] = []
         try:
             run.checkpoint()
             with self._going_on_after_faults(), runner.open(str(next(self._plan_numbers))) as builder:
+                problems = builder.sender.unconfirmed_problems  # cleaning up may add to them
                 try:
                     planner(builder)
                 finally:
                     phase.steps += max(1, builder.steps)
-                    self._unconfirmed += [(runner, one) for one in builder.sender.unconfirmed_problems]
         except StopRun as stopped:
             run.ending = run.ending or stopped.ending
         finally:
+            self._unconfirmed += [(runner, problem) for problem in problems]
             self._running -= 1
             run.gateway.turn.notify_all()
         self.report_progress(phase.mode)

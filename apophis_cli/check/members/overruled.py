@@ -31,6 +31,8 @@ from apophis_cli.values import ABSENT, is_number, pointer_text, same
 
 _BY_CONTRACT = Excuse("x-ensures says what it holds")
 _ZEROS_LEFT_OUT = Excuse("the server leaves out what is 0 or false")
+_READ_ONLY = Excuse("it is readOnly")
+_CHECKED_OTHERWISE = (_BY_CONTRACT, _ZEROS_LEFT_OUT, _READ_ONLY)
 
 
 def excuse_for(write: Write, value: WrittenValue) -> Excuse | None:
@@ -42,7 +44,7 @@ def excuse_for(write: Write, value: WrittenValue) -> Excuse | None:
     is_open = not (excuse and excuse.is_certain)
     if is_open and write.resource and write.effect.moves_by_itself(write.resource, str(value.pointer[0])):
         excuse = MOVES_BY_ITSELF
-    if excuse and excuse.is_certain and excuse not in (_BY_CONTRACT, _ZEROS_LEFT_OUT):
+    if excuse and excuse.is_certain and excuse not in _CHECKED_OTHERWISE:
         member = pointer_text(tuple(step for step in value.pointer if isinstance(step, str)))
         write.effect.volatility.note(write.resource_name, member, excuse)
     return excuse
@@ -83,7 +85,9 @@ class _Overruling:
 
     def excuses(self) -> Iterator[Excuse | None]:
         for schema in _schemas_along(self._write, self._value):
-            if reason := why_server_decides(schema):
+            if schema.read_only:
+                yield _READ_ONLY
+            elif reason := why_server_decides(schema):
                 yield Excuse(reason)
         yield from (
             excuse_by_contract(self._write, str(self._value.pointer[0])),

@@ -230,7 +230,7 @@ class Reproducer:
         if names is _Names.SAME:
             return plan
         unique = self._run.unique_inputs if names is _Names.NEW else self._unique_but_aim
-        return with_fresh_keys(plan, self._run.graph, unique, self._salt)
+        return with_fresh_keys(plan, self._run.graph, unique, self._salt, self._run.cases)
 
     def _unique_but_aim(self, op: OperationModel) -> tuple[Pointer, ...]:
         aim = self._unconfirmed.aim if op.name == self._unconfirmed.operation else None

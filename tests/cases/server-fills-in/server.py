@@ -32,7 +32,7 @@ class Service:
         return self.read(self.rows[key], call.query.get("fields"))
 
     def run_jobs(self, all_of_them):
-        """A job ends after a moment, or beside the next write: the unluckiest timing, on a machine of any speed."""
+        """A job ends after a moment, or beside the next write: the unluckiest timing on any machine."""
         while self.jobs and (all_of_them or self.jobs[0][0] <= time.monotonic()):
             _, row = self.jobs.pop(0)
             row["stage"] = "initial"
