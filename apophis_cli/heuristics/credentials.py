@@ -25,6 +25,7 @@ OPEN_TOKENS = Vocabulary(
 ABOUT_A_SECRET = Vocabulary(
     "a fact about a credential, not the credential", "type url uri name count at in method enabled required"
 )
+SECRET_HOLDERS = Vocabulary("the credential that the words before it name", "value code hash string")
 LOGIN_SECRETS = Vocabulary("a credential, in the body of a login", "key pin code")
 TOKEN_MEMBERS = Vocabulary(
     "the token, in the answer to a login", "accesstoken token jwt idtoken authtoken access apikey key"
@@ -44,6 +45,18 @@ def is_secret_name(name: str) -> bool:
     """Whether a header, parameter or member of this name is likely to hold a credential."""
     parts = words(name[:_LONGEST_NAME])
     return _suggests_secret(parts) and not _is_innocent(parts)
+
+
+@lru_cache(maxsize=2048)
+def is_issued_secret(name: str) -> bool:
+    """Whether a member of an answer is a credential itself, as `token_id` and `session_title` are not.
+
+    Nor is `session`, which is as often a reference, and a masked key would make a report unreadable.
+    """
+    last = words(name)[-1:]
+    if last == ("session",) or not is_secret_name(name):
+        return False
+    return last == ("key",) or _suggests_secret(last) or last[0] in SECRET_HOLDERS
 
 
 def _suggests_secret(parts: Words) -> bool:

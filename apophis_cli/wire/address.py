@@ -12,6 +12,7 @@ from apophis_cli.wire.auth.masking import Masker
 
 _PORTS = {"http": 80, "https": 443}
 _is_sendable = re.compile(r'[!"$-~]*').fullmatch
+_LONGEST_LABEL = 63  # of a host name; the IDNA codec refuses a longer one
 _URL_SAFE = "!$%&'()*+,/:;=?@[]"
 
 
@@ -49,12 +50,12 @@ class Address:
 
 
 def sendable(target: str) -> str:
-    """With whatever cannot stand in a request line escaped."""
+    """The target with whatever cannot stand in a request line escaped."""
     return target if _is_sendable(target) else quote(target, _URL_SAFE, errors="replace")
 
 
 def parse_url(url: str) -> Address:
-    """ValueError, with a reason, for what is no HTTP URL."""
+    """The parts of an HTTP URL. ValueError, with a reason, for anything else."""
     parts = urlsplit(url.strip())
     if parts.scheme not in _PORTS:
         raise ValueError("it must start with http:// or https://")
@@ -65,13 +66,14 @@ def parse_url(url: str) -> Address:
     host = parts.hostname or ""
     if not re.fullmatch(r"[\w.:%-]+", host) or "" in host.removesuffix(".").split("."):
         raise ValueError("it names no valid host")
-    host = host.encode("idna").decode() if len(host) > 63 or not host.isascii() else host
+    if len(host) > _LONGEST_LABEL or not host.isascii():
+        host = host.encode("idna").decode()
     user = None if parts.username is None else f"{unquote(parts.username)}:{unquote(parts.password or '')}"
     return Address(Origin(parts.scheme, host, port), sendable(parts.path), sendable(parts.query), user)
 
 
 def parse_base_url(url: str) -> Address:
-    """Its path has no slash at the end, so `http://host/` has none."""
+    """The base URL, with no slash at the end of its path. UsageError where it cannot be used."""
     try:
         address = parse_url(url)
         if address.query or "#" in url:

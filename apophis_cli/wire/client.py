@@ -122,6 +122,11 @@ class Client:
         """Whether an authenticated request has what the operation asks for, which may be nothing."""
         return self._authenticator.satisfies(request, operation, self._settings.cert is not None)
 
+    def accepted_login(self, operation: Operation) -> Exchange | None:
+        """The latest login that called this operation and was accepted."""
+        url = self.url_of(Request(operation.method, operation.path, base_path=operation.base_path))
+        return self._dispatcher.logins.get((operation.method, url))
+
     def httpx_client(self, scope: Scope, base_path: str = "") -> httpx.Client:
         """For the user's hooks: it has the base URL, and sends as `scope`. `base_path` is the document's."""
         transport = httpx.MockTransport(partial(self._send_for_hook, scope, base_path))

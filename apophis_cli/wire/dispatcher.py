@@ -45,6 +45,7 @@ class Dispatcher:
         stop: threading.Event,
     ) -> None:
         self.count = 0
+        self.logins: dict[tuple[str, str], Exchange] = {}  # that the server accepted, by method and URL
         self._base, self._settings, self._masker = base, settings, masker
         self._on_exchange, self._stop = on_exchange, stop
         self._root = Request("GET", base.path or "/")
@@ -83,6 +84,9 @@ class Dispatcher:
         request = replace(request, target=address.target)
         if address.origin == self._base.origin:
             answer = self._send_patiently(request)
+            if isinstance(answer, Response) and answer.status < 400:
+                url = address.origin.url + address.path
+                self.logins[request.method, url] = Exchange(request, url, answer)
         else:
             settings = replace(self._settings, unix_socket=None)
             with contextlib.closing(Sender(address.origin, settings)) as elsewhere:

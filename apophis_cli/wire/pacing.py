@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 import threading
 import time
+from email.utils import mktime_tz, parsedate_tz
 
 from apophis_cli.errors import UsageError
 
 MOST_RETRIES = 4
 LONGEST_WAIT = 65.0  # seconds for one request in all; many limits are by the minute
 
+_SHORTEST_DELAY, _FIRST_DELAY = 0.01, 0.25
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86400}
 _RATE = re.compile(r"(\d{1,9}(?:\.\d+)?)\s*/\s*(s|sec|second|m|min|minute|h|hour|d|day)")
 
@@ -34,7 +36,7 @@ class Pacer:
         self.pause(turn - now)
 
     def pause(self, seconds: float) -> bool:
-        """False where the wait was ended."""
+        """Waits, and says whether it did so to the end."""
         return not self._stop.wait(seconds)
 
 
@@ -47,14 +49,12 @@ def seconds_between(rate_limit: str) -> float:
 
 
 def retry_delay(retry_after: str, attempt: int) -> float:
-    """Retry-After is seconds or a date (RFC 9110, section 10.2.3). Without it, the wait doubles."""
-    from email.utils import mktime_tz, parsedate_tz
-
+    """Seconds to wait, as Retry-After says (RFC 9110, section 10.2.3). Without it, the wait doubles."""
     if re.fullmatch(r"[0-9]+(\.[0-9]+)?", retry_after):
-        return max(float(retry_after), 0.01 * 2.0**attempt)
+        return max(float(retry_after), _SHORTEST_DELAY * 2.0**attempt)
     try:
         if date := parsedate_tz(retry_after):
-            return max(mktime_tz(date) - time.time(), 0.25)
+            return max(mktime_tz(date) - time.time(), _FIRST_DELAY)
     except (ValueError, OverflowError):
         pass
-    return 0.25 * 2.0**attempt
+    return _FIRST_DELAY * 2.0**attempt

@@ -83,8 +83,8 @@ def test_a_callers_scope_comes_from_its_headers():
     [
         ([BASIC], {"auth": {"username": "u", "password": "p"}}, "/x", {"authorization": "Basic dTpw"}),
         ([BEARER], {"auth": "abc"}, "/x", {"authorization": "Bearer abc"}),
-        ([key("header", "X-Door")], {"auth": {"api_key": "abc"}}, "/x", {"x-door": "abc"}),
-        ([key("header", "X-Door")], {"headers": {"X-Door": "abc"}}, "/x", {"x-door": "abc"}),
+        ([key("header", "X-Gate")], {"auth": {"api_key": "abc"}}, "/x", {"x-gate": "abc"}),
+        ([key("header", "X-Gate")], {"headers": {"X-Gate": "abc"}}, "/x", {"x-gate": "abc"}),
         ([key("header", "Authorization")], {"auth": "abc"}, "/x", {"authorization": "Bearer abc"}),
         ([key("query")], {"auth": {"apiKey": "a&c"}}, "/x?k=a%26c", {}),
         ([key("cookie")], {"auth": "abc"}, "/x", {"cookie": "k=abc"}),
@@ -139,7 +139,7 @@ def test_user_info_in_the_base_url_is_a_masked_credential():
     assert client.masker.text(server.seen[0].headers["authorization"] + " pa@ss") == "Basic *** ***"
 
 
-class Door:
+class TokenServer:
     """Hands out numbered tokens, and takes only the newest."""
 
     def __init__(self, grant):
@@ -167,19 +167,19 @@ class Door:
     ],
 )
 def test_a_login_is_renewed_once_on_401(where, grant):
-    door = Door(grant)
+    tokens = TokenServer(grant)
     scope = parse_scope("a", {"auth": {"login": {"path": "/in", "body": {"password": "hunter2"}, **where}}})
-    with serving(door) as server, client_of(server.url) as client:
+    with serving(tokens) as server, client_of(server.url) as client:
         authenticated = client.authenticated(Outgoing(GET, scope))
         assert [client.send(GET, scope).status, client.send(GET, scope, credentials="none").status] == [
             200,
             401,
         ]
-        assert (door.issued, server.seen[0].body) == (1, b'{"password":"hunter2"}')
-        door.valid = None
-        assert (client.send(authenticated, scope).status, door.issued) == (200, 2)
+        assert (tokens.issued, server.seen[0].body) == (1, b'{"password":"hunter2"}')
+        tokens.valid = None
+        assert (client.send(authenticated, scope).status, tokens.issued) == (200, 2)
         assert {client.send(Request("GET", "/never"), scope).status for _ in range(3)} == {401}
-        assert (client.send(GET, replace(scope, headers={"x-a": "1"})).status, door.issued) == (200, 3)
+        assert (client.send(GET, replace(scope, headers={"x-a": "1"})).status, tokens.issued) == (200, 3)
     assert client.masker.text("granted-1 granted-2 hunter2") == "*** *** ***"
 
 
@@ -196,8 +196,8 @@ def test_a_refused_login_says_so(answer, cause):
 
 def test_client_credentials_go_to_another_origin_only_if_the_user_names_it():
     auth = {"clientId": "id", "clientSecret": "hunter2", "scopes": ["a", "b"]}
-    door = Door(lambda token: (200, {"access_token": token}))
-    with serving(door) as server, serving(door) as issuer:
+    tokens = TokenServer(lambda token: (200, {"access_token": token}))
+    with serving(tokens) as server, serving(tokens) as issuer:
         with client_of(server.url, schemes=secured(oauth("/token"))[1]) as client:
             assert client.send(GET, parse_scope("a", {"auth": auth})).status == 200
         assert (server.seen[0].target, server.seen[0].body) == (
@@ -216,11 +216,11 @@ def test_client_credentials_go_to_another_origin_only_if_the_user_names_it():
 
 
 def test_a_secret_is_masked_in_every_form_and_nothing_else_is():
-    secret, masker = 'p@ss/"wörd" +1', Masker(["X-Door"])
+    secret, masker = 'p@ss/"wörd" +1', Masker(["X-Gate"])
     headers = {
         "Authorization": "Bearer token-a",
         "X-Api-Key": "a",
-        "X-Door": "sesame",
+        "X-Gate": "sesame",
         "Cookie": "lang=english",
     }
     scope = parse_scope(

@@ -373,3 +373,18 @@ def test_only_brackets_outside_strings_count_as_depth():
         for depth in (MAX_DEPTH, MAX_DEPTH + 1):
             data = (f"[{json.dumps(text)}," * depth + '"{{"' + "]" * depth).encode()
             assert too_deep(data) == (parse_json(data) is ABSENT) == (depth > MAX_DEPTH)
+
+
+@pytest.mark.parametrize(
+    ("place", "value", "target"),
+    [
+        ("path", "a/b c:d", "/x/a/b%20c:d/y"),
+        ("path", "a//?", "/x/a%2F%2F%3F/y"),
+        ("query", "a/b?c&d#e+", "/x?v=a/b?c%26d%23e%2B"),
+    ],
+)
+def test_allow_reserved_leaves_what_cannot_split_the_url(place, value, target):
+    declared = {"name": "v", "in": place, "required": True, "schema": STRING, "allowReserved": True}
+    reserved = operation("/x/{v}/y" if place == "path" else "/x", parameters=[declared])
+    request = encode(reserved, Inputs(**{place: {"v": value}}))
+    assert (request.target, decode(reserved, request).at((place, "v"))) == (target, value)

@@ -1,5 +1,6 @@
-"""After every operation's first call: is this the right server, and are we let in at all?"""
+"""After every operation's first call: checks that the base URL is right and the credentials work."""
 
+from apophis_cli.check.verdict import answer_problems
 from apophis_cli.engine.context import RunContext
 from apophis_cli.errors import ServerError
 from apophis_cli.model.graph.nodes import OperationModel
@@ -13,6 +14,16 @@ def check_access(run: RunContext) -> None:
     """Raises ServerError where going on could only test nothing."""
     _check_credentials(run)
     _check_base_path(run)
+    _count_logins(run)
+
+
+def _count_logins(run: RunContext) -> None:
+    """No generated password is ever right, so an operation that logs in succeeds only for a scope."""
+    for op in run.selection.tested:
+        login = run.gateway.client.accepted_login(op.operation)
+        if login and not list(answer_problems(op.operation, login)):
+            run.stats.calls[op.name].statuses[login.status] += 1
+            run.stats.calls[op.name].succeeded += 1
 
 
 def _statuses(run: RunContext, ops: list[OperationModel]) -> set[int]:

@@ -3,7 +3,7 @@
 import re
 from os.path import commonprefix
 
-from apophis_cli.heuristics.credentials import is_secret_name
+from apophis_cli.heuristics.credentials import is_issued_secret
 
 _TELLING = 16  # characters: a message may quote only the start of a long token
 _MOST_KEPT = 5000
@@ -60,7 +60,7 @@ class IssuedTokens:
 
 
 def _tokens_in(text: str) -> list[str]:
-    named = [value for name, value in _NAMED_VALUE.findall(text) if is_secret_name(name)]
+    named = [value for name, value in _NAMED_VALUE.findall(text) if is_issued_secret(name)]
     return named + _JWT.findall(text)
 
 

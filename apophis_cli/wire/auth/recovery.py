@@ -29,7 +29,7 @@ _PAST_AUTHENTICATION = (404, 409, 422)
 
 
 class CredentialsLost(ServerError):
-    """A scope's credentials do not work, and cannot be renewed."""
+    """A scope's credentials stopped working, and cannot be renewed."""
 
     def __init__(self, message: str, hint: str | None, exchange: Exchange) -> None:
         super().__init__(message, hint)
@@ -118,7 +118,8 @@ class Recovery:
     def _after_refusal(self, call: Outgoing, refusal: Exchange, version: int) -> Exchange:
         session, lapses = self._authenticator.session_of(call.scope), self._history(call.scope).lapses
         if session.refusal and refusal.status == 401 and not session.is_accepted and _is_secured(call):
-            raise CredentialsLost(session.refusal.message, session.refusal.hint, refusal)
+            error, session.refusal = session.refusal, None  # once, so that cleanup can go on
+            raise error
         if refusal.status == 401 and session.can_log_in:
             refusal = self._renewed_on_suspicion(call, refusal, version)
             version = session.version
@@ -133,6 +134,8 @@ class Recovery:
             refusal = self._send(call)
             if not may_be_refusal(refusal):
                 return refusal
+            if refusal.status not in (401, 403):  # the call may itself log out, and then redirect
+                self._authenticator.renew(call.scope, session.version, call.request.base_path)
         # One read may have become forbidden for a reason of its own. A 401 speaks of the credentials.
         witnesses = lapses.witnesses(call.operation, refusal.status)[: 1 if refusal.status == 401 else 2]
         if all(self._is_refused(read, call) for read in witnesses):

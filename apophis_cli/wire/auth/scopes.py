@@ -90,7 +90,7 @@ def acting_scope(
 ) -> Scope:
     """The scope of that name. With no name: "default", else the first by name, else an empty one."""
     if name is None:
-        scope = scopes.get("default") or (scopes[min(scopes)] if scopes else Scope())
+        scope = scopes.get("default") or scopes.get(min(scopes, default="")) or Scope()
     elif found := scopes.get(name) or scopes.get(name.lower()):
         scope = found
     elif name == "default" and not scopes:

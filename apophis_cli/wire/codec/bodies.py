@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from apophis_cli.spec.api import Content
-from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema, types_of
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.codec.forms import read_form, write_form
 from apophis_cli.wire.codec.jsontext import json_text, parse_json
 from apophis_cli.wire.codec.media import MediaFamily, bytes_of, is_binary, kind_of, text_of
 from apophis_cli.wire.codec.multipart import read_multipart, write_multipart
 from apophis_cli.wire.codec.styles import plain_text
-from apophis_cli.wire.codec.typed import typed, types_of
+from apophis_cli.wire.codec.typed import typed
 from apophis_cli.wire.codec.xmltext import read_xml, write_xml
 
 
 def body_kind(label: str, schema: Schema) -> MediaFamily:
-    """A schema that says "string" of XML or of a form describes the text itself, not what it holds."""
+    """How a body is written and read.
+
+    A schema that says "string" of XML or of a form describes the text itself, not what it holds.
+    """
     kind = kind_of(label)
     if kind == "json":
         return "other" if is_binary(schema) else kind

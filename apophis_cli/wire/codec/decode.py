@@ -8,7 +8,7 @@ from functools import lru_cache
 from urllib.parse import unquote, unquote_plus
 
 from apophis_cli.spec.api import Content, Operation, Parameter
-from apophis_cli.spec.schemas.schema import ANYTHING, Schema
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema, types_of
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.codec.bodies import body_kind, read_body, read_json
 from apophis_cli.wire.codec.forms import read_form
@@ -16,7 +16,7 @@ from apophis_cli.wire.codec.layout import Layout, PathTemplate, layout_of
 from apophis_cli.wire.codec.media import concrete, content_for, essence, kind_of, text_of
 from apophis_cli.wire.codec.parse_styles import Fields, StyleReader, split_fields
 from apophis_cli.wire.codec.styles import spans_segments
-from apophis_cli.wire.codec.typed import best, types_of
+from apophis_cli.wire.codec.typed import best
 from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.messages import Request, Response
 
@@ -30,10 +30,10 @@ def decode(operation: Operation, request: Request, *, loose: bool = False) -> In
     path, _, query = request.target.partition("?")
     body, media_type = _body(operation, request, loose)
     return Inputs(
-        _path(layout, path, loose) if layout.template.names else {},
-        _query(layout, query, loose) if query else {},
+        _path(layout, path, loose),
+        _query(layout, query, loose),
         _headers(layout, request.headers, loose),
-        _cookies(layout, request.headers["cookie"], loose) if "cookie" in request.headers else {},
+        _cookies(layout, request.headers.get("cookie", ""), loose),
         body,
         media_type,
     )
@@ -45,13 +45,15 @@ def header_value(parameter: Parameter, text: str, *, loose: bool = False) -> Jso
 
 def body_value(response: Response, schema: Schema | None = None) -> Json:
     """JSON, else text, and None when empty. With a schema, XML, forms and text get its types."""
+    label = response.headers.get("content-type", "")
+    if kind_of(label) == "json" and response.json is not ABSENT:
+        return response.json
     if not response.body:
         return None
-    label = response.headers.get("content-type", "")
     if schema is not None and label and kind_of(label) != "json" and types_of(schema):
         value = read_body(response.body, Content(label, schema), label)
-    else:
-        value = response.json if response.json is not ABSENT else read_json(response.body, label)
+    elif (value := response.json) is ABSENT:
+        value = read_json(response.body, label)
     if value is ABSENT:
         value = response.json
     return text_of(response.body, label) if value is ABSENT else value
@@ -86,6 +88,8 @@ def _body(operation: Operation, request: Request, loose: bool) -> tuple[Json, st
 
 
 def _path(layout: Layout, path: str, loose: bool) -> dict[str, Json]:
+    if not layout.template.names:
+        return {}
     reader = StyleReader(unquote, loose)
     return {
         name: reader.text(layout.path[name], raw) if name in layout.path else unquote(raw)
@@ -105,7 +109,7 @@ def _rejoined(layout: Layout, path: str) -> str:
 
 
 def _holes(template: PathTemplate, path: str) -> dict[str, str]:
-    """Segment by segment, since the literal ones may be escaped in another way than ours."""
+    """The text of each path parameter. It goes segment by segment, since escapes may differ from ours."""
     found: dict[str, str] = {}
     patterns = _segments(template)
     for (names, literals), segment in zip(patterns, path.split("/", len(patterns) - 1), strict=False):
@@ -138,6 +142,8 @@ def _between(literals: list[str], segment: str) -> list[str]:
 
 
 def _query(layout: Layout, query: str, loose: bool) -> dict[str, Json]:
+    if not query:
+        return {}
     whole = layout.whole_query
     if whole is None:
         return _fields(layout.query, split_fields(query), StyleReader(unquote_plus, loose))
@@ -160,6 +166,8 @@ def _headers(layout: Layout, headers: Mapping[str, str], loose: bool) -> dict[st
 
 
 def _cookies(layout: Layout, text: str, loose: bool) -> dict[str, Json]:
+    if not text:
+        return {}
     fields = split_fields(text, ";", unquote)
     values = _fields(layout.cookie, fields, StyleReader(unquote, loose))
     if "%" in text or '"' in text:
@@ -168,6 +176,8 @@ def _cookies(layout: Layout, text: str, loose: bool) -> dict[str, Json]:
         bare = _fields(layout.cookie, fields, StyleReader(lambda raw: raw.strip('"'), loose))
         for name in layout.cookie.keys() & values.keys():
             parameter = layout.cookie[name]
-            readings = [values[name]] * (parameter.style != "cookie") + [verbatim[name], bare[name]]
+            readings = [verbatim[name], bare[name]]
+            if parameter.style != "cookie":
+                readings.insert(0, values[name])
             values[name] = best(readings, parameter.schema)
     return values

@@ -1,4 +1,4 @@
-"""A request's values to a request."""
+"""Builds a request from the values of its parameters and its body."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from apophis_cli.wire.messages import Request
 
 
 def encode(operation: Operation, inputs: Inputs) -> Request:
-    """Also encodes invalid and undeclared values. EncodingError where one would not survive the trip."""
+    """Invalid and undeclared values too. EncodingError where one would not reach the server as meant."""
     layout = layout_of(operation)
     target = _path(layout, inputs.path)
     if query := _query(layout, inputs.query):

@@ -6,11 +6,12 @@ from functools import lru_cache
 from urllib.parse import unquote_plus
 
 from apophis_cli.spec.api import Content, Encoding, Parameter
+from apophis_cli.spec.schemas.schema import members_of
 from apophis_cli.values import Json
 from apophis_cli.wire.codec.media import kind_of
 from apophis_cli.wire.codec.parse_styles import StyleReader, split_fields
 from apophis_cli.wire.codec.styles import query_pairs
-from apophis_cli.wire.codec.typed import member_schema, members_of, typed
+from apophis_cli.wire.codec.typed import member_schema, typed
 
 
 def write_form(members: dict[str, Json], content: Content) -> str:

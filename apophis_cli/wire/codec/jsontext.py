@@ -1,8 +1,9 @@
-"""JSON text from anybody, and JSON text for anybody."""
+"""Parses untrusted JSON within limits, and writes compact JSON."""
 
 import json
 import math
 import re
+import sys
 from itertools import accumulate
 
 from apophis_cli.errors import EncodingError
@@ -21,9 +22,9 @@ def _no_constant(name: str) -> Json:
 
 
 def _finite(text: str) -> float:
-    """`1e999` is JSON, and infinity is not."""
+    """The number, kept finite: `1e999` is JSON, and infinity is not."""
     number = float(text)
-    return math.copysign(1.7976931348623157e308, number) if math.isinf(number) else number
+    return math.copysign(sys.float_info.max, number) if math.isinf(number) else number
 
 
 scan_value = json.JSONDecoder(parse_constant=_no_constant, parse_float=_finite).raw_decode
@@ -44,6 +45,7 @@ def parse_json(data: bytes) -> Json:
 
 
 def too_deep(data: bytes) -> bool:
+    """Whether the brackets outside strings nest more than MAX_DEPTH deep."""
     if len(data) <= MAX_DEPTH or data.count(b"[") + data.count(b"{") <= MAX_DEPTH:
         return False
     marks = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _ALL_BUT_MARKS)

@@ -64,6 +64,7 @@ def content_for(contents: Sequence[Content], label: str) -> Content | None:
 
 @lru_cache(maxsize=1024)
 def _closeness(documented: str, label: str) -> int:
+    """0 where `documented` does not cover `label`; else higher the more specific it is."""
     wanted, name = essence(documented), essence(label)
     if wanted == name:
         return 4 + len(_parameters(documented) & _parameters(label))
@@ -90,9 +91,9 @@ def concrete(label: str, schema: Schema) -> str:
         return "multipart/form-data"
     if "+" in rest:
         return f"application/{rest.rpartition('+')[2]}"
-    return _FOR_WILDCARD.get(family) or (
-        "application/octet-stream" if is_binary(schema) else "application/json"
-    )
+    if family in _FOR_WILDCARD:
+        return _FOR_WILDCARD[family]
+    return "application/octet-stream" if is_binary(schema) else "application/json"
 
 
 def is_binary(schema: Schema) -> bool:
@@ -104,7 +105,7 @@ def is_binary(schema: Schema) -> bool:
 
 
 def text_of(data: bytes, label: str = "") -> str:
-    """By the label's charset, else UTF-8, else a character for each byte."""
+    """The bytes as text: by the label's charset, else UTF-8, else a character for each byte."""
     for charset in (_charset(label), "utf-8"):
         try:
             return data.decode(charset)
@@ -114,7 +115,7 @@ def text_of(data: bytes, label: str = "") -> str:
 
 
 def bytes_of(text: str, label: str = "", *, is_file: bool = False) -> bytes:
-    """A file may hold any byte, spelt as "surrogateescape" does."""
+    """The text in the label's charset. A file may hold any byte, spelt as "surrogateescape" does."""
     charset = _charset(label)
     try:
         return text.encode(charset, "surrogateescape" if is_file else "strict")

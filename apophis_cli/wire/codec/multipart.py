@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from apophis_cli.spec.api import Content, Encoding
-from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema, members_of, types_of
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.codec.forms import field_of
 from apophis_cli.wire.codec.jsontext import parse_json
@@ -22,7 +22,7 @@ from apophis_cli.wire.codec.media import (
 )
 from apophis_cli.wire.codec.parse_styles import StyleReader
 from apophis_cli.wire.codec.styles import checked_header, content_text, query_pairs
-from apophis_cli.wire.codec.typed import best, item_schema, member_schema, members_of, typed, types_of
+from apophis_cli.wire.codec.typed import best, item_schema, member_schema, typed
 from apophis_cli.wire.sample_files import media_type_of
 
 _BOUNDARY = "apophis-boundary"
@@ -64,7 +64,8 @@ def _parts(name: str, value: Json, content: Content) -> Iterator[_Part]:
         given = schema.non_null.keywords.get("contentMediaType", _ANY_BYTES)
         label = concrete(given, schema)
     is_whole = not isinstance(value, list) or (kind_of(label) == "json" and not is_file)
-    for item in [value] if is_whole else value:
+    items = [value] if is_whole else value
+    for item in items:
         if item is not None:
             yield _part(name, item, label, is_file=is_file, is_label_open=_is_open(given or label))
 

@@ -9,11 +9,12 @@ from typing import TypeAlias
 from urllib.parse import unquote, unquote_plus
 
 from apophis_cli.spec.api import Parameter
+from apophis_cli.spec.schemas.schema import members_of, types_of
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.codec.jsontext import parse_json
 from apophis_cli.wire.codec.media import kind_of
 from apophis_cli.wire.codec.styles import DELIMITERS
-from apophis_cli.wire.codec.typed import best, members_of, typed, types_of
+from apophis_cli.wire.codec.typed import best, typed
 
 Unescape: TypeAlias = Callable[[str], str]
 Fields: TypeAlias = Mapping[str, list[str]]  # by plain name; the values still escaped
@@ -46,7 +47,8 @@ class StyleReader:
             return found.get(parameter.name, self.unescape(raw))
         delimiter = DELIMITERS.get(parameter.style, ",")
         if parameter.style == "label" and raw.startswith("."):
-            raw, delimiter = raw[1:], "." if parameter.explode else ","
+            raw = raw[1:]
+            delimiter = "." if parameter.explode else ","
         return self._choose(self._shapes(parameter, raw, delimiter, parameter.explode), parameter)
 
     def fields(self, parameters: Sequence[Parameter], fields: Fields) -> tuple[dict[str, Json], Fields]:
@@ -58,7 +60,9 @@ class StyleReader:
                 values[parameter.name] = self._choose([shape], parameter)
             elif parameter.name in rest and not self._is_own_member(parameter):
                 values[parameter.name] = self._named(parameter, rest.pop(parameter.name))
-        spread = [one for one in parameters if one.name not in values and _is_spread(one)] if rest else []
+        if not rest:
+            return values, rest
+        spread = [one for one in parameters if one.name not in values and _is_spread(one)]
         declared = {name for parameter in spread for name in members_of(parameter.schema)}
         for parameter in spread:
             if names := _spread_names(parameter, rest, declared):
@@ -79,11 +83,16 @@ class StyleReader:
             return self._content(parameter, raws[-1])
         delimiter = DELIMITERS.get(parameter.style, ",")
         texts = [self.unescape(raw) for raw in raws]
-        if parameter.explode:
-            listed = len(texts) > 1 or "array" in types_of(parameter.schema)
-            shapes: list[Json] = [texts] * listed + texts * (len(texts) == 1 and _may_be_whole(parameter))
+        shapes: list[Json] = []
+        if len(texts) > 1:
+            shapes.append(texts)
+        elif not parameter.explode:
+            shapes += self._shapes(parameter, raws[0], delimiter, False)
         else:
-            shapes = self._shapes(parameter, raws[0], delimiter, False) if len(raws) == 1 else [texts]
+            if "array" in types_of(parameter.schema):
+                shapes.append(texts)
+            if _may_be_whole(parameter):
+                shapes.append(texts[0])
         if self.loose:
             shapes += [texts[0], texts[-1], *self._shapes(parameter, ",".join(raws), delimiter, False)]
         return self._choose(shapes, parameter)
@@ -96,29 +105,40 @@ class StyleReader:
         return text if value is ABSENT else value
 
     def _shapes(self, parameter: Parameter, raw: str, delimiter: str, explode: bool) -> list[Json]:
-        types, text = types_of(parameter.schema), self.unescape(raw)
+        """The ways to read the text as a list, an object or one value, before any type is given to it."""
+        types = types_of(parameter.schema)
         shapes: list[Json] = []
-        if "array" in types or "object" in types:
-            # RFC 6570 escapes a comma inside an item. Many clients escape those between items too.
-            splits = [[self.unescape(item) for item in raw.split(delimiter)]]
-            if delimiter in text and text.count(delimiter) != raw.count(delimiter):
-                splits = splits * (delimiter in ",.") + [text.split(delimiter)]
-            if "array" in types:
-                shapes += splits if raw else [[""], []]
-            if "object" in types:
-                shapes += filter(None, (_object(items, explode) for items in splits)) if raw else [{}]
-        return [*shapes, text] if not shapes or _may_be_whole(parameter) or self.loose else shapes
+        if "array" in types:
+            shapes += self._splits(raw, delimiter) if raw else [[""], []]
+        if "object" in types and not raw:
+            shapes.append({})
+        elif "object" in types:
+            shapes += filter(None, (_object(items, explode) for items in self._splits(raw, delimiter)))
+        if not shapes or _may_be_whole(parameter) or self.loose:
+            shapes.append(self.unescape(raw))
+        return shapes
+
+    def _splits(self, raw: str, delimiter: str) -> list[list[str]]:
+        """RFC 6570 escapes a comma inside an item. Many clients escape those between items too."""
+        text = self.unescape(raw)
+        as_written = [self.unescape(item) for item in raw.split(delimiter)]
+        if delimiter not in text or text.count(delimiter) == raw.count(delimiter):
+            return [as_written]
+        if delimiter in ",.":
+            return [as_written, text.split(delimiter)]
+        return [text.split(delimiter)]
 
     def _deep(self, name: str, rest: dict[str, list[str]]) -> dict[str, Json]:
+        """Takes the fields such as `name[a][0]` out of `rest`, and nests their values."""
         shape: dict[str, Json] = {}
         for key in [key for key in rest if key.startswith(name) and _DEEP_STEPS.fullmatch(key, len(name))]:
             steps = key[len(name) + 1 : -1].split("][")
             raws = rest.pop(key)
             if "" not in steps:
-                _plant(shape, steps, self.shape(raws))
+                _put(shape, steps, self.shape(raws))
                 continue
             for index, raw in enumerate(raws):
-                _plant(shape, [step or str(index) for step in steps], self.unescape(raw))
+                _put(shape, [step or str(index) for step in steps], self.unescape(raw))
         return shape
 
     def _choose(self, shapes: list[Json], parameter: Parameter) -> Json:
@@ -141,8 +161,8 @@ def _is_spread(parameter: Parameter) -> bool:
 def _spread_names(parameter: Parameter, rest: Fields, declared: Collection[str]) -> list[str]:
     members, schema = members_of(parameter.schema), parameter.schema.non_null
     described = schema.additional is not None and bool(types_of(schema.additional))
-    takes_strays = not members or described or parameter.place == "path"
-    return [name for name in rest if name in members or (takes_strays and name not in declared)]
+    takes_undeclared = not members or described or parameter.place == "path"
+    return [name for name in rest if name in members or (takes_undeclared and name not in declared)]
 
 
 def _object(items: list[str], explode: bool) -> dict[str, str] | None:
@@ -152,7 +172,7 @@ def _object(items: list[str], explode: bool) -> dict[str, str] | None:
     return None if len(items) % 2 else dict(zip(items[::2], items[1::2], strict=True))
 
 
-def _plant(shape: dict[str, Json], steps: list[str], value: Json) -> None:
+def _put(shape: dict[str, Json], steps: list[str], value: Json) -> None:
     for step in steps[:-1]:
         if not isinstance(shape.get(step), dict):
             shape[step] = {}

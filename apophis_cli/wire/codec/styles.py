@@ -121,15 +121,20 @@ def form_pairs(name: str, value: Json, style: str, explode: bool, escape: Escape
     return [
         (escape(key), escape(plain_text(item)))
         for key, member in members
-        for item in (member if isinstance(member, list) else [member])
+        for item in _as_list(member)
         if item is not None
     ]
+
+
+def _as_list(value: Json) -> list[Json]:
+    return value if isinstance(value, list) else [value]
 
 
 def _deep_pairs(name: str, value: Json) -> Iterator[Pair]:
     """OpenAPI defines one level. Deeper ones are written as Rails, PHP and qs read them."""
     if isinstance(value, dict | list):
-        for key, member in value.items() if isinstance(value, dict) else enumerate(value):
+        members = value.items() if isinstance(value, dict) else enumerate(value)
+        for key, member in members:
             if key == "" or "[" in str(key) or "]" in str(key):
                 raise EncodingError("a member's name in a deep object is empty or holds a bracket")
             yield from _deep_pairs(f"{name}[{key}]", member)
@@ -178,7 +183,8 @@ def header_text(parameter: Parameter, value: Json) -> str:
         return checked_header(plain_text(value))
     delimiter = DELIMITERS.get(parameter.style, ",")
     if isinstance(value, list | dict):
-        for item in value if isinstance(value, list) else [*value, *value.values()]:
+        items = value if isinstance(value, list) else [*value, *value.values()]
+        for item in items:
             checked_header(plain_text(item))  # readers trim each item
     return checked_header(simple_text(value, str, explode=parameter.explode, delimiter=delimiter))
 

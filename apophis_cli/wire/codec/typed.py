@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from apophis_cli.spec.schemas.schema import ANYTHING, Schema, members_of, types_of
 from apophis_cli.values import ABSENT, Json
@@ -17,7 +17,7 @@ _LOOSE_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True) | di
 )
 
 
-__all__ = ["best", "branches", "item_schema", "member_schema", "members_of", "typed", "types_of"]
+__all__ = ["best", "branches", "item_schema", "member_schema", "typed", "types_of"]
 
 
 def branches(schema: Schema) -> Sequence[Schema]:
@@ -75,21 +75,27 @@ def _member(shape: Json, schema: Schema, loose: bool) -> Json:
 
 
 def _text_readings(text: str, schema: Schema, loose: bool) -> list[Json]:
+    """What the text may mean under the schema, the likeliest first."""
     types = types_of(schema)
-    readings: list[Json] = []
-    if not types or "integer" in types or "number" in types:
-        readings.append(_loose_number(text) if loose else _number(text))
-    if not types or "boolean" in types:
-        known = _LOOSE_BOOLEANS.get(text.strip().lower()) if loose else _STRICT_BOOLEANS.get(text)
-        readings.append(ABSENT if known is None else known)
-    if text.startswith(("{", "[")) and ("object" in types or "array" in types):
-        readings.append(parse_json(text.encode("utf-8", "replace")))
-    if loose and "null" in types and text.lower() in ("", "null", "none"):
-        readings.append(None)
-    readings = [reading for reading in readings if reading is not ABSENT]
+    readings = [reading for reading in _other_than_text(text, types, loose) if reading is not ABSENT]
     if not types:
         return [text, *readings]
-    return [*readings, text] if "string" in types or not readings else readings
+    if "string" in types or not readings:
+        readings.append(text)
+    return readings
+
+
+def _other_than_text(text: str, types: frozenset[str], loose: bool) -> Iterator[Json]:
+    if not types or "integer" in types or "number" in types:
+        yield _loose_number(text) if loose else _number(text)
+    if not types or "boolean" in types:
+        yield (
+            _LOOSE_BOOLEANS.get(text.strip().lower(), ABSENT) if loose else _STRICT_BOOLEANS.get(text, ABSENT)
+        )
+    if text.startswith(("{", "[")) and ("object" in types or "array" in types):
+        yield parse_json(text.encode("utf-8", "replace"))
+    if loose and "null" in types and text.lower() in ("", "null", "none"):
+        yield None
 
 
 def _number(text: str) -> Json:

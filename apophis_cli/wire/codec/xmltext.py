@@ -7,21 +7,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from apophis_cli.errors import EncodingError
-from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema, members_of, types_of
 from apophis_cli.values import ABSENT, Json
 from apophis_cli.wire.codec.jsontext import MAX_DEPTH
 from apophis_cli.wire.codec.media import text_of
 from apophis_cli.wire.codec.styles import plain_text
-from apophis_cli.wire.codec.typed import (
-    best,
-    branches,
-    item_schema,
-    member_schema,
-    members_of,
-    typed,
-    types_of,
-)
+from apophis_cli.wire.codec.typed import best, item_schema, member_schema, typed
 
+_DEEPEST_CHOICE = 3  # trying every alternative at every level would take exponential time
 _NAME = re.compile(r"(?:[A-Za-z_][\w.-]*:)?[A-Za-z_][\w.-]*", re.ASCII)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w.-]+)""")
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
@@ -42,7 +35,9 @@ def _node_type(schema: Schema) -> str:
         return "text" if hints["nodeType"] == "cdata" else str(hints["nodeType"])
     if hints.get("attribute"):
         return "attribute"
-    return "none" if "array" in types_of(schema) and not hints.get("wrapped") else "element"
+    if "array" in types_of(schema) and not hints.get("wrapped"):
+        return "none"
+    return "element"
 
 
 def _name(schema: Schema, fallback: str) -> str:
@@ -110,7 +105,7 @@ def _escaped(value: Json) -> str:
 
 
 class _Refused(Exception):
-    pass
+    """The text may be well-formed, but is not safe to read."""
 
 
 @dataclass
@@ -187,8 +182,7 @@ def _local(name: str) -> str:
 def _value(node: _Node, schema: Schema, loose: bool, depth: int = 0) -> Json:
     if node.attributes.get("nil") == "true":
         return None
-    # Trying every alternative at every level would take exponential time.
-    options = branches(schema) if depth < 3 else (schema,)
+    options = schema.branches if depth < _DEEPEST_CHOICE else (schema,)
     return best([_reading(node, option, loose, depth + 1) for option in options], schema)
 
 

@@ -66,7 +66,7 @@ class _Pipe(httpx.SyncByteStream):
             self._items.put(None)
 
     def end(self, error: BaseException | None) -> None:
-        """As a server would: a 500 if nothing was sent yet, else a broken connection."""
+        """Once the application is done: a 500 if nothing was sent yet, else a broken connection."""
         reason = "the application returned too early"
         if error:
             reason = f"{type(error).__name__}: {error}"
