@@ -1,0 +1,105 @@
+"""A value is a reference once a resource's key is accepted there and an absent one is not."""
+
+import pytest
+
+from apophis_cli.engine.build.binding.far_keys import moved_far
+from tests.engine.build.store import NUMBER, TEXT, Store, Table, an_object, planning
+
+THEIRS = [{"id": number, "title": f"theirs {number}", "slug": f"theirs-{number}"} for number in (1, 2, 3)]
+
+
+def needs_a_crew(*way, member="id", refusal=None):
+    """The rule that the value at `way`, or each item of it, names a row of /crews."""
+
+    def rule(sent, store):
+        for name in way:
+            sent = sent.get(name) if isinstance(sent, dict) else None
+        values = [] if sent is None else sent if isinstance(sent, list) else [sent]
+        if not all(store["crews"].has(value, member) for value in values):
+            return refusal or {"error": "refused"}
+        return None
+
+    return rule
+
+
+def shipyard(schema, rule, key="id"):
+    return Store(
+        Table("docks", rows=THEIRS), Table("crews", rows=THEIRS, key=key), Table("ships", schema, rule=rule)
+    )
+
+
+@pytest.mark.parametrize(
+    ("schema", "way", "pointer"),
+    [
+        (an_object("keeper", keeper=NUMBER), ["keeper"], ("keeper",)),
+        (an_object("title", title=TEXT, keeper=NUMBER), ["keeper"], ("keeper",)),
+        (
+            an_object("hands", hands={"type": "array", "items": NUMBER, "minItems": 1}),
+            ["hands"],
+            ("hands", "*"),
+        ),
+        (an_object("title", title=TEXT, rota=an_object(night=NUMBER)), ["rota", "night"], ("rota", "night")),
+        (an_object("dock", dock=NUMBER), ["dock"], ("dock",)),
+    ],
+    ids=["required", "optional", "in a list", "nested", "named after another kind"],
+)
+def test_a_number_of_any_name_is_found_to_be_a_reference(tmp_path, schema, way, pointer):
+    store = shipyard(schema, needs_a_crew(*way))
+    with planning(tmp_path, store) as run:
+        run.learn()
+        assert run.references("POST /ships") == run.references("PUT /ships/{id}") == {pointer: ("crew", None)}
+    for ship in store["ships"].stored:
+        value = ship.get(way[0], 0)
+        value = value.get(way[-1], 0) if isinstance(value, dict) else value
+        assert not {1, 2, 3} & set(value if isinstance(value, list) else [value])
+
+
+def test_a_text_of_any_name_is_found_to_be_a_reference(tmp_path):
+    rule = needs_a_crew("watch", member="slug", refusal={"watch": ["No such row."]})
+    with planning(tmp_path, shipyard(an_object("watch", watch=TEXT), rule, key="slug")) as run:
+        assert run.learn().references("POST /ships") == {("watch",): ("crew", None)}
+
+
+@pytest.mark.parametrize("name", ["crew_id", "crew", "keeper"])
+def test_a_reference_may_hold_the_id_where_the_path_takes_a_slug(tmp_path, name):
+    store = shipyard(an_object(name, **{name: NUMBER}), needs_a_crew(name), key="slug")
+    with planning(tmp_path, store) as run:
+        assert run.learn().references("POST /ships") == {(name,): ("crew", "id")}
+        assert run.unreached() == []
+
+
+def test_a_number_that_only_has_to_be_small_is_no_reference(tmp_path):
+    rule = lambda sent, _: {"error": "refused"} if sent["masts"] > 50 else None  # noqa: E731
+    with planning(tmp_path, shipyard(an_object("masts", masts=NUMBER), rule)) as run:
+        assert run.learn().references("POST /ships") == {}
+        assert run.unreached() == []
+
+
+def test_a_text_that_is_only_named_like_a_resource_is_no_reference(tmp_path):
+    store = shipyard(an_object("crew", crew=TEXT), None, key="slug")
+    with planning(tmp_path, store) as run:
+        assert run.learn().run.graph.operations["POST /ships"].references == ()
+
+
+def test_a_row_of_a_lookup_table_is_referred_to_whatever_the_members_name(tmp_path):
+    crews = Table("crews", rows=[{"id": 730104, "title": "Night"}], writable=False)
+    store = Store(crews, Table("ships", an_object("manned", manned=NUMBER), rule=needs_a_crew("manned")))
+    with planning(tmp_path, store) as run:
+        assert run.learn().unreached() == []
+
+
+@pytest.mark.parametrize("value", [1.5, "1", 1, [1]])
+def test_an_edge_or_a_broken_rule_at_a_reference_names_nobodys_row(tmp_path, value):
+    store = shipyard(an_object("crewId", crewId=NUMBER), needs_a_crew("crewId"))
+    with planning(tmp_path, store) as run, run.plan() as builder:
+        action, aim = run.action("POST /ships"), ("body", "crewId")
+        sent = builder.draft(action, builder.factory.base(action).put(aim, value), keep=aim).inputs.at(aim)
+    assert type(sent) is type(value)
+    assert float(sent[0] if isinstance(sent, list) else sent) >= 900_000
+
+
+@pytest.mark.parametrize(
+    ("value", "moved"), [(0, 0), (-1, -1), ("abc", "abc"), (" 2x", " 900000x"), (0.5, 900000.5)]
+)
+def test_only_what_could_be_read_as_a_key_is_moved(value, moved):
+    assert moved_far(value, 0) == moved
