@@ -13,6 +13,7 @@ from apophis_cli.engine.build.binding.binder import Binder
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
 from apophis_cli.engine.build.feedback import SetupSequence
 from apophis_cli.engine.build.inputs import InputFactory
+from apophis_cli.engine.build.refusals import has_ambiguous_key
 from apophis_cli.engine.build.repair.advice import note_foreign_subject, note_missing_resource, note_refusal
 from apophis_cli.engine.build.repair.search import Repair, is_mendable
 from apophis_cli.engine.build.sender import StepSender
@@ -24,7 +25,7 @@ from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared, Unsendable
 from apophis_cli.formula.evaluation.world import Goal
 from apophis_cli.model.graph.nodes import IncomingLink, ResourceKind
-from apophis_cli.model.state import USER, Actor, Resource, same_key
+from apophis_cli.model.state import USER, Actor, Resource
 from apophis_cli.values import ABSENT, Pointer
 from apophis_cli.wire.inputs import Inputs
 
@@ -296,7 +297,7 @@ class PlanBuilder:
         """For an experiment: a guessed reference gets a key that no resource of another kind has too."""
         draft = self.draft(action, inputs, given, fresh=fresh, keep=keep, actor=actor)
         for _ in range(_MOST_REDRAFTS):
-            if draft is None or not _has_ambiguous_key(draft):
+            if draft is None or not has_ambiguous_key(draft):
                 break
             path = {PATH: draft.subject} if draft.subject else {}
             draft = self.draft(action, inputs, {**path, **(given or {})}, fresh=True, keep=keep, actor=actor)
@@ -368,12 +369,3 @@ class PlanBuilder:
 def _parents_among(resources: Sequence[Resource], kind: ResourceKind) -> list[Resource]:
     """Those of the resources and of their parents under which one of `kind` can stand."""
     return [one for resource in resources for one in resource.ancestry() if one.kind.name == kind.parent]
-
-
-def _has_ambiguous_key(draft: Prepared) -> bool:
-    for reference, value, resource in draft.mentioned:
-        if resource and reference.likely:
-            others = (one for one in draft.state.alive() if one.kind in reference.kinds[1:])
-            if any(one.kind is not resource.kind and same_key(one.key, value) for one in others):
-                return True
-    return False

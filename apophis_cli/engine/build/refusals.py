@@ -8,7 +8,8 @@ from apophis_cli.engine.build.repair.complaints import complaints_about, declare
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared, pointers_matching
 from apophis_cli.model.graph.nodes import OperationModel
-from apophis_cli.values import ABSENT, Pointer
+from apophis_cli.model.state import Resource, same_key
+from apophis_cli.values import ABSENT, Json, Pointer
 from apophis_cli.wire.inputs import Inputs
 
 _ABOUT_THE_REQUEST = frozenset({400, 404, 406, 409, 412, 415, 422, 428})
@@ -25,9 +26,10 @@ def learn(feedback: Feedback, outcome: Outcome) -> None:
     if outcome.succeeded:
         learned.accepted.update(optional)
         _clear_guesses(prepared)
-        for reference, _, resource in prepared.mentioned:
-            if reference.likely and (resource or reference.kinds[0].is_fixed):
-                learned.accepted_keys.add(reference.pointer)
+        if not has_ambiguous_key(prepared):
+            for reference, _, resource in prepared.mentioned:
+                if reference.likely and (resource or reference.kinds[0].is_fixed):
+                    learned.accepted_keys.add(reference.pointer)
     elif response.status in _ABOUT_THE_REQUEST and not learned.is_under_repair:
         complaints = complaints_about(prepared.op, prepared.inputs, response)
         if named := [pointer for pointer in optional if pointer in complaints]:
@@ -40,6 +42,21 @@ def optional_pointers(op: OperationModel, inputs: Inputs) -> list[Pointer]:
     """The parameters and members of a request that it could do without, each before those inside it."""
     declared = declared_inputs(op, inputs)
     return [one.pointer for one in declared if not one.required and inputs.at(one.pointer) is not ABSENT]
+
+
+def has_ambiguous_key(prepared: Prepared) -> bool:
+    """Whether a guessed reference holds a key that a resource of another kind has too, as 4 may well be."""
+    for reference, value, resource in prepared.mentioned:
+        if resource and reference.likely:
+            older = (one for one in prepared.state.alive() if one.label != prepared.step.label)
+            if any(one.kind is not resource.kind and has_key(one, value) for one in older):
+                return True
+    return False
+
+
+def has_key(resource: Resource, value: Json) -> bool:
+    """Whether the value is the resource's key, or its id beside that."""
+    return same_key(resource.key, value) or same_key(resource.members.get("id"), value)
 
 
 def _clear_guesses(prepared: Prepared) -> None:

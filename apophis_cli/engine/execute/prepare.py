@@ -61,7 +61,7 @@ class Prepared:
     @property
     def reader(self) -> Actor:
         """Who reads before and after the call: the step's scope, with its proper credentials."""
-        return Actor(self.step.actor.scope)
+        return self.step.actor.reader
 
     @lazy
     def used(self) -> dict[Pointer, Resource]:
@@ -140,7 +140,8 @@ class Prepared:
     def before(self) -> Precondition:
         """The precondition, judged when this is first read."""
         scope = self.client.run.gateway.scope_of(self.reader)
-        world = CallWorld(self.client.reads(self.reader), self.call, history=self.history, scope=scope)
+        reads, watch_mock = self.client.reads(self.reader), self.client.watch_mock
+        world = CallWorld(reads, self.call, history=self.history, scope=scope, watch_mock=watch_mock)
         implied = () if self.crosses_tenant else tuple(self._problems_if_accepted())
         return precondition(self.call, world, implied=implied, doubt=next(self._doubts(), None))
 

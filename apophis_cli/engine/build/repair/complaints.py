@@ -105,7 +105,7 @@ def _messages(response: Response) -> list[_Message]:
 
 def _walk(value: Json, path: Pointer) -> Iterator[_Message]:
     if isinstance(value, str):
-        yield _Message(_keys_that_name_inputs(path), value[:_LONGEST_TEXT])
+        yield _Message(_steps(" ".join(_keys_that_name_inputs(path))), value[:_LONGEST_TEXT])
     elif isinstance(value, list):
         for index, item in enumerate(value):
             yield from _walk(item, (*path, index))
@@ -119,11 +119,16 @@ def _walk(value: Json, path: Pointer) -> Iterator[_Message]:
             )
             location = " ".join(str(step) for _, step in leaves(value[locator]))
             said = " ".join(text for text in texts if isinstance(text, str))
-            yield _Message(tuple(re.findall(r"[^\s/#.\[\]$]+", location)), said[:_LONGEST_TEXT])
+            yield _Message(_steps(location), said[:_LONGEST_TEXT])
             return
         for name, member in value.items():
             if _joined(name) not in ECHOES or isinstance(member, list):
                 yield from _walk(member, (*path, name))
+
+
+def _steps(location: str) -> tuple[str, ...]:
+    """The names in `#/a/b`, `$.a.b` or `a[0].b`."""
+    return tuple(re.findall(r"[^\s/#.\[\]$]+", location))
 
 
 def _locator(error: dict[str, Json]) -> str | None:

@@ -9,14 +9,13 @@ from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
 from apophis_cli.engine.build.binding.far_keys import far_key
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.refusals import optional_pointers
+from apophis_cli.engine.build.refusals import has_key, optional_pointers
 from apophis_cli.engine.build.repair.complaints import complaints_about
 from apophis_cli.engine.build.repair.search import Repair, is_mendable
 from apophis_cli.engine.core.plan import Ref
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import pointers_matching
 from apophis_cli.model.graph.nodes import Reference
-from apophis_cli.model.state import same_key
 from apophis_cli.naming import noun
 from apophis_cli.values import ABSENT, Pointer, is_number
 from apophis_cli.wire.inputs import Inputs
@@ -106,9 +105,14 @@ class Experiments:
         if holders & self._learned.refused:
             return
         if reference.pointer not in self._learned.accepted_keys:
-            self._send(self._with(holders))
-        if reference.pointer not in self._learned.accepted_keys:
+            inputs = self._with(holders)
+            outcome = self._send(inputs)
+            if outcome and not outcome.succeeded:  # an earlier success was a coincidence of keys
+                self._mend(pointer, inputs, outcome)
+        revised = [one for one in self._op.references if one.pointer == reference.pointer and one.likely]
+        if not revised or reference.pointer not in self._learned.accepted_keys:
             return
+        reference = revised[0]
         inputs = self._with(holders)
         is_numbered = is_number(inputs.at(pointer))
         is_named = reference.kinds[0].noun[-1] in {*noun(" ".join(map(str, pointer[1:])))}
@@ -138,9 +142,7 @@ class Experiments:
             self._confirm(reference)
             return
         key = outcome.prepared.inputs.at(pointer)
-        others = [
-            one.kind for one in builder.state.alive() if same_key(one.key, key) and one is not outcome.made
-        ]
+        others = [one.kind for one in builder.state.alive() if has_key(one, key) and one is not outcome.made]
         if actual := [target for target in reference.targets if target.kind in others]:
             self._confirm(replace(reference, targets=tuple(actual)))
         else:

@@ -103,6 +103,7 @@ class Ideas:
                 yield from map(added.then, self._for_scalar(item, said))
             yield from self._for_references(inside=pointer)
             yield from self._literal(declared, self._documented(declared))
+            yield from map(added.then, self._echoes(declared, only_stamps=False))
             yield from self._literal(declared, [[], {}])
         else:
             yield from map(added.then, self._for_scalar(declared, said))
