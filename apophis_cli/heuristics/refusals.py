@@ -36,7 +36,8 @@ _NAMES_NOTHING = re.compile(
     re.IGNORECASE,
 )
 _LISTED = re.compile(
-    r"(?:one of|expected|(?:allowed|valid|supported)(?: \w+)?(?: are)?|should be|must be)[: ]+(?:one of[: ]+)?(.+)",
+    r"(?:one of|expected|(?:allowed|valid|supported)(?: \w+)?(?: are)?|should be|must be)"
+    r"[: ]+(?:one of[: ]+)?(.+)",
     re.IGNORECASE,
 )
 _QUOTED = re.compile(r"""(?<!\w)['"`“‘]([^'"`“”‘’]{1,80})['"`”’](?!\w)""")

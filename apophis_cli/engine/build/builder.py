@@ -15,7 +15,7 @@ from apophis_cli.engine.build.feedback import SetupSequence
 from apophis_cli.engine.build.inputs import InputFactory
 from apophis_cli.engine.build.refusals import has_ambiguous_key
 from apophis_cli.engine.build.repair.advice import note_foreign_subject, note_missing_resource, note_refusal
-from apophis_cli.engine.build.repair.search import Repair, is_mendable
+from apophis_cli.engine.build.repair.search import QUICK, THOROUGH, Repair, is_mendable
 from apophis_cli.engine.build.sender import StepSender
 from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.build.steering import should_succeed, steered
@@ -49,6 +49,7 @@ class PlanBuilder:
         self.fill_optional = False  # whether the resources made on the way get their optional members
         self._making: list[ResourceKind] = []
         self._following: list[IncomingLink] = []
+        self._retrying: Action | None = None
 
     @property
     def steps(self) -> int:
@@ -153,7 +154,7 @@ class PlanBuilder:
         return outcome
 
     def retry(self, action: Action) -> None:
-        """A second search for a success, with what the other operations have taught since the first."""
+        """A longer search for a success, with what the other operations have taught since the first."""
         op, calls = action.op, self.run.stats.calls
         for _, kind in action.positions:
             is_made = any(one.op.makes is kind and one.creating for one in self.feedback.setups)
@@ -167,6 +168,7 @@ class PlanBuilder:
             return  # a PUT that replaces, and does not create
         self.feedback.repaired.discard(action)
         self.feedback.misses[action] = 0
+        self._retrying = action
         if self.send_until_success(action) is None:
             # It may need a state that only exploration reaches, which a far-away amount would never pass.
             for suspect in op.suspects:
@@ -262,7 +264,7 @@ class PlanBuilder:
             return self._send_if_valid(self._unambiguous_draft(action, changed, given, actor=actor), set_up)
 
         repair = Repair(self.factory, action, ExistingRows(self.sender, actor.scope), send)
-        outcome = repair.of_request(inputs, refused)
+        outcome = repair.of_request(inputs, refused, THOROUGH if action is self._retrying else QUICK)
         self.feedback.repaired.add(action)
         if outcome is None and (obstacle := repair.last_obstacle):
             note_refusal(self.run, *obstacle)
@@ -356,7 +358,9 @@ class PlanBuilder:
             for fresh in (False, True) if can_reuse else (True,):
                 if draft := self.draft(action, inputs, given, fresh=fresh, actor=actor):
                     yield draft
-                inputs = self.factory.retried(action, inputs)
+                inputs, refused = self.factory.retried(action, inputs), inputs
+                if inputs == refused and not kinds:
+                    break
         if given or setup is None or not setup.bindings:
             return
         if bindings := self.follow(setup, Actor(actor.scope)):

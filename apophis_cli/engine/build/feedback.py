@@ -62,6 +62,7 @@ class OperationFeedback:
     refused: set[Pointer] = field(default_factory=set)  # optional inputs that are shown to cause one
     accepted_keys: set[Pointer] = field(default_factory=set)  # guessed references that took a real key
     is_under_repair: bool = False
+    is_stuck: bool = False  # the last search for a repair found none
 
     def is_troublesome(self, pointer: Pointer) -> bool:
         """Whether an optional input is better left out."""

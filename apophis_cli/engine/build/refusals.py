@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from apophis_cli.engine.build.binding.far_keys import names_nothing
-from apophis_cli.engine.build.feedback import Feedback
+from apophis_cli.engine.build.feedback import Feedback, OperationFeedback
 from apophis_cli.engine.build.repair.complaints import complaints_about, declared_inputs
+from apophis_cli.engine.core.unique_inputs import key_pointers
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared, pointers_matching
+from apophis_cli.heuristics.keys import KEYS
+from apophis_cli.model.envelopes import body_schema
 from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.model.state import Resource, same_key
+from apophis_cli.spec.schemas.schema import members_of
 from apophis_cli.values import ABSENT, Json, Pointer
 from apophis_cli.wire.inputs import Inputs
 
@@ -26,6 +30,8 @@ def learn(feedback: Feedback, outcome: Outcome) -> None:
     if outcome.succeeded:
         learned.accepted.update(optional)
         _clear_guesses(prepared)
+        if learned.is_stuck and not learned.is_under_repair:
+            _keep_what_worked(learned, prepared)
         if not has_ambiguous_key(prepared):
             for reference, _, resource in prepared.mentioned:
                 if reference.likely and (resource or reference.kinds[0].is_fixed):
@@ -57,6 +63,23 @@ def has_ambiguous_key(prepared: Prepared) -> bool:
 def has_key(resource: Resource, value: Json) -> bool:
     """Whether the value is the resource's key, or its id beside that."""
     return same_key(resource.key, value) or same_key(resource.members.get("id"), value)
+
+
+def _keep_what_worked(learned: OperationFeedback, prepared: Prepared) -> None:
+    """An example or a random request has succeeded where the repair did not: later ones start from it."""
+    learned.is_stuck = False
+    is_by_state = any(one.last_write != one.made_by for one in prepared.named_resources)
+    if is_by_state or not isinstance(prepared.inputs.body, dict):
+        return
+    op = prepared.op
+    referring = {reference.pointer[:2] for reference in op.references}
+    examples = {name: member.examples for name, member in members_of(body_schema(op.operation)).items()}
+    for name, value in prepared.inputs.body.items():
+        pointer = ("body", name)
+        if pointer not in referring or learned.templates[False].at(pointer) is ABSENT:
+            learned.patches[pointer] = value
+            if value in examples.get(name, ()) and not KEYS.ends(name) and pointer not in key_pointers(op):
+                learned.pinned.add(pointer)
 
 
 def _clear_guesses(prepared: Prepared) -> None:

@@ -24,18 +24,27 @@ class Calibration:
         self._to_retry = sorted(actions, key=lambda action: (not action.creating, len(action.levels)))
         self._to_examine = [action for action in self._to_retry if _has_open_inputs(action)]
         self._plans: Counter[tuple[Action, bool]] = Counter()
+        self._stuck: dict[Action, int] = {}  # with how many creations worked when it was last tried
 
     def next(self) -> Planner | None:
         """None while there is nothing to do."""
+        if not self._to_retry and self._stuck:
+            # It may refer to something that was itself stuck at the time.
+            self._to_retry = [action for action, count in self._stuck.items() if count < self._creations()]
+            self._stuck = {}
         while self._to_retry:
             action = self._to_retry.pop(0)
             if action not in self._feedback.setups:
+                self._stuck[action] = self._creations()
                 return partial(self._plan, action, is_retry=True)
         for action in self._to_examine:
             if action in self._feedback.setups:
                 self._to_examine.remove(action)
                 return partial(self._plan, action, is_retry=False)
         return None
+
+    def _creations(self) -> int:
+        return sum(action.creating for action in self._feedback.setups)
 
     def _plan(self, action: Action, builder: PlanBuilder, *, is_retry: bool) -> None:
         self._plans[action, is_retry] += 1

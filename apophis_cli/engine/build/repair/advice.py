@@ -60,9 +60,9 @@ def note_foreign_subject(run: RunContext, op: OperationModel, kind: ResourceKind
 
 def _open_inputs(prepared: Prepared, *, is_not_found: bool) -> list[Pointer]:
     """The inputs that the run had to make up."""
-    unknown = [level.key_pointer for level, resource in prepared.addressed if resource is None]
-    if is_not_found and unknown:
-        return unknown[-1:]
+    for level, resource in prepared.addressed:
+        if is_not_found and resource is None and not prepared.snapshot_at(level).present:
+            return [level.key_pointer]
     return [
         one.pointer
         for one in declared_inputs(prepared.op, prepared.inputs)

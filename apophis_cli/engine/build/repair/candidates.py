@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
 from apophis_cli.engine.build.repair.complaints import DeclaredInput
@@ -36,8 +36,13 @@ _FORMATS |= {"ip": "ipv4", "hostname": "hostname", "domain": "hostname", "base":
 _DOCUMENTS = {"json": "{}", "xml": "<a/>", "yaml": "a: 1"}  # the smallest text in each language
 
 
-def targets_for(run: RunContext, op: OperationModel, declared: DeclaredInput, said: str) -> list[Target]:
-    """The resources whose key, or other telling member, the input could hold. The likeliest come first."""
+def targets_for(
+    run: RunContext, op: OperationModel, declared: DeclaredInput, said: str, made: Collection[object]
+) -> list[Target]:
+    """The resources whose key, or other telling member, the input could hold. The likeliest come first.
+
+    A kind that no word points to is only tried if it is fixed, or among those that the run has `made`.
+    """
     schema, pattern = declared.schema.non_null, generalised(declared.pointer)
     if "enum" in schema.keywords or (schema.types and not schema.types & {"string", "integer", "number"}):
         return []
@@ -46,7 +51,8 @@ def targets_for(run: RunContext, op: OperationModel, declared: DeclaredInput, sa
     kinds = dict.fromkeys((*run.graph.kinds.values(), *run.graph.lookup_tables))
     usable = [kind for kind in kinds if (kind.creates and kind.path) or (kind.is_fixed and kind.lists)]
     named = [kind for kind in usable if mentioned.issuperset(kind.noun)]
-    others = sorted(usable, key=lambda kind: (kind.is_fixed, kind.delete is None, len(kind.parameters)))
+    others = [kind for kind in usable if kind.is_fixed or kind in made]
+    others.sort(key=lambda kind: (kind.is_fixed, kind.delete is None, len(kind.parameters)))
     found = [
         *_confirmed_elsewhere(run, declared.name),
         *(target for kind in named for target in fitting_targets(schema, kind)),

@@ -59,7 +59,10 @@ def declared_inputs(op: OperationModel, inputs: Inputs) -> Iterator[DeclaredInpu
 
 def complaints_about(op: OperationModel, inputs: Inputs, response: Response) -> dict[Pointer, str]:
     """What the refusal says about each input that it names. One that is missing may be undeclared."""
-    declared = list(declared_inputs(op, inputs))
+    chosen_key = op.levels[-1].key_pointer if op.names_its_key else None
+    declared = [
+        one for one in declared_inputs(op, inputs) if one.pointer[0] != "path" or one.pointer == chosen_key
+    ]
     found: dict[Pointer, str] = {}
     for message in _messages(response):
         for pointer in _subjects(message, declared, inputs):
@@ -194,7 +197,7 @@ def _named_in(text: str, declared: Sequence[DeclaredInput], inputs: Inputs) -> l
     in_quotes = {_joined(part) for quotation in quoted(text) for part in re.split(r"[./]", quotation)[-1:]}
     if found := [one.pointer for one in declared if _joined(one.name) in in_quotes]:
         return found
-    sent = ((one.pointer, inputs.at(one.pointer)) for one in declared if one.pointer[0] != "path")
+    sent = ((one.pointer, inputs.at(one.pointer)) for one in declared)
     plain = ((pointer, value) for pointer, value in sent if not isinstance(value, dict))
     if found := [pointer for pointer, value in plain if any(one in text for one in _telling_texts(value))]:
         return found

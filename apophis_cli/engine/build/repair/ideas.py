@@ -151,7 +151,8 @@ class Ideas:
         if current and current.kind.is_fixed:
             for key in self._existing.keys(current)[1 : _MOST_OTHER_ROWS + 1]:
                 yield Fix({declared.pointer: key}, frozenset({declared.pointer}))
-        for target in targets_for(self._run, self._op, declared, said):
+        made = {action.op.makes for action in self._factory.feedback.setups if action.creating}
+        for target in targets_for(self._run, self._op, declared, said, made):
             is_recursive = self._action.creating and target.kind is self._op.makes and declared.required
             if target != current and not is_recursive:
                 yield Fix(targets={pattern: target})
@@ -236,12 +237,19 @@ class Ideas:
 
     def _for_path(self) -> Iterator[Fix]:
         """The path may take another member than the key, or another row of what cannot be created."""
+        if self._op.verb == "read":
+            return  # that is how the key was found
         for level, resource in self._refused.addressed:
             pointer = level.key_pointer
-            if resource and level.alias is None and self._answer.status in (400, 404, 422):
+            if (
+                resource
+                and level.alias is None
+                and self._answer.status in (400, 404, 422)
+                and not self.complaints
+            ):
                 schema = schema_at(self._op.operation, self._inputs, pointer) or ANYTHING
                 for target in fitting_targets(schema, level.kind):
-                    is_other = target.member in resource.members and self._op.verb != "read"
+                    is_other = target.member in resource.members and KEYS.ends(target.member or "")
                     if is_other and resource.members[str(target.member)] != resource.key:
                         yield Fix(targets={pointer: target})
             elif resource is None and level.kind.is_fixed and self._op.writes:

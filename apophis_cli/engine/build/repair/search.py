@@ -15,13 +15,13 @@ from apophis_cli.engine.build.inputs import InputFactory, patched
 from apophis_cli.engine.build.repair.complaints import gist_of
 from apophis_cli.engine.build.repair.fix import Fix, adopt, assuming
 from apophis_cli.engine.build.repair.ideas import Ideas
+from apophis_cli.engine.build.sender import AbortPlan
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.values import ABSENT, Pointer
 from apophis_cli.wire.inputs import Inputs
 
 _MENDABLE = frozenset({400, 404, 409, 412, 415, 422, 428, 500})
-_FIRST_TRIES = 16
-_TRIES_PER_PROGRESS = 12
+QUICK, THOROUGH = 5, 20  # tries, before any complaint is settled
 _MOST_TRIES = 64
 
 
@@ -56,6 +56,7 @@ class Repair:
         self._op, self._learned = action.op, factory.feedback.by_operation[action.op]
         self._seen: set[str] = set()
         self._ruled_out: set[object] = set()
+        self._missing: set[Pointer] = set()  # the absent inputs that a refusal has asked for
         self._only: Pointer | None = None
         self._furthest: _Refusal | None = None
 
@@ -66,38 +67,34 @@ class Repair:
             return None
         return self._furthest.outcome, list(self._furthest.complaints)
 
-    def of_request(self, inputs: Inputs, refused: Outcome) -> Outcome | None:
+    def of_request(self, inputs: Inputs, refused: Outcome, tries: int) -> Outcome | None:
         """A success, if one can be found. Every later request of the operation gets the same changes."""
-        found = self._search(inputs, refused, _FIRST_TRIES)
-        if found is None:
-            return None
-        fix, outcome = found
-        self._learned.patches.update(fix.values)
-        self._keep(fix)
-        for pointer in fix.pinned:
-            if pointer[0] in ("query", "header") and len(pointer) == 2:
-                self._factory.run.overrides.demand(pointer, fix.values[pointer])
+        outcome = self._search(inputs, refused, tries)
+        self._learned.is_stuck = outcome is None
+        if outcome is None and self._furthest and self._furthest.progress:
+            # The members that were missing stay, so that the next search starts further on.
+            values = self._furthest.fix.values
+            self._learned.patches.update({one: values[one] for one in values if one in self._missing})
         return outcome
 
     def of_optional_input(self, inputs: Inputs, refused: Outcome, pointer: Pointer, tries: int) -> bool:
         """Whether a value was found with which the server takes the input. Later requests use it."""
         self._only = pointer
-        found = self._search(inputs, refused, tries)
-        if found is None:
-            return False
-        self._learned.preferred.update(found[0].values)
-        self._keep(found[0])
-        return True
+        return self._search(inputs, refused, tries) is not None
 
     def _keep(self, fix: Fix) -> None:
-        op = self._op
+        op, run = self._op, self._factory.run
+        (self._learned.preferred if self._only else self._learned.patches).update(fix.values)
         adopt(op, self._learned, fix, self._ruled_out)
-        self._factory.run.pin(op, fix.pinned)
+        run.pin(op, fix.pinned)
         for level in op.levels:
             if level.alias and level.key_pointer in fix.targets:
                 level.kind.other_keys[op.operation] = level.alias
+        for pointer in fix.pinned:
+            if pointer[0] in ("query", "header") and len(pointer) == 2 and not self._only:
+                run.overrides.demand(pointer, fix.values[pointer])
 
-    def _search(self, inputs: Inputs, refused: Outcome, tries: int) -> tuple[Fix, Outcome] | None:
+    def _search(self, inputs: Inputs, refused: Outcome, tries: int) -> Outcome | None:
         self._learned.is_under_repair = True
         try:
             stack = list(filter(None, [self._reached(Fix(), refused, None, Fix())]))
@@ -105,7 +102,7 @@ class Repair:
         finally:
             self._learned.is_under_repair = False
 
-    def _explore(self, inputs: Inputs, stack: list[_Refusal], tries: int) -> tuple[Fix, Outcome] | None:
+    def _explore(self, inputs: Inputs, stack: list[_Refusal], tries: int) -> Outcome | None:
         tried: set[str] = {repr(Fix())}
         spent = 0
         while stack and self._furthest and spent < self._budget(tries, self._furthest):
@@ -123,7 +120,7 @@ class Repair:
             spent += 1
             outcome = self._try(inputs, fix)
             if outcome and outcome.succeeded:
-                return fix, outcome
+                return outcome
             if outcome and outcome.exchange:
                 self._ruled_out.update(idea.targets.items())
                 stack += filter(None, [self._reached(fix, outcome, here, idea)])
@@ -132,13 +129,22 @@ class Repair:
         return None
 
     def _budget(self, tries: int, furthest: _Refusal) -> int:
-        if self._only:
-            return tries
-        return min(tries + _TRIES_PER_PROGRESS * furthest.progress, _MOST_TRIES)
+        return tries if self._only else min(tries * (1 + furthest.progress), _MOST_TRIES)
 
     def _try(self, inputs: Inputs, fix: Fix) -> Outcome | None:
-        with assuming(self._op, self._learned, fix, self._ruled_out):
-            return self._send(self._factory.with_fresh_keys(self._action, patched(inputs, fix.values)))
+        """Keeps the fix if it works, even where the success shows a problem that ends the plan."""
+        calls = self._factory.run.stats.calls[self._op.name]
+        successes = calls.succeeded
+        try:
+            with assuming(self._op, self._learned, fix, self._ruled_out):
+                outcome = self._send(self._factory.with_fresh_keys(self._action, patched(inputs, fix.values)))
+        except AbortPlan:
+            if calls.succeeded > successes:
+                self._keep(fix)
+            raise
+        if outcome and outcome.succeeded:
+            self._keep(fix)
+        return outcome
 
     def _reached(self, fix: Fix, outcome: Outcome, before: _Refusal | None, idea: Fix) -> _Refusal | None:
         """The refusal as a new point to go on from. None if it was met before, or tells nothing."""
@@ -149,12 +155,14 @@ class Repair:
         ideas = Ideas(self._factory, self._action, self._existing, prepared, response)
         progress = 0
         if before:
-            was_missing = any(_was_missing(before, pointer) for pointer in idea.values)
+            was_missing = not self._missing.isdisjoint(idea.values.keys() - before.fix.values.keys())
             is_about_idea = any(_overlap(one, other) for one in ideas.complaints for other in idea.pointers)
-            if gist in self._seen or (response.status >= 500 and not was_missing):
+            is_worse = response.status in (404, 500) and not was_missing and not ideas.complaints
+            if gist in self._seen or is_worse:
                 return None
-            progress = before.progress + int(was_missing or not is_about_idea)
+            progress = before.progress + int(was_missing or bool(ideas.complaints and not is_about_idea))
         self._seen.add(gist)
+        self._missing.update(one for one in ideas.complaints if prepared.inputs.at(one) is ABSENT)
         fixes = self._for_one_input(ideas, self._only) if self._only else ideas.for_request()
         refusal = _Refusal(fix, outcome, ideas.complaints, fixes, progress)
         if self._furthest is None or progress > self._furthest.progress:
@@ -165,11 +173,6 @@ class Repair:
         inside = [pointer for pointer in ideas.complaints if pointer[: len(only)] == only]
         for pointer in dict.fromkeys([*inside, only]):
             yield from (fix for fix in ideas.for_input(pointer) if fix.values.get(only) is not ABSENT)
-
-
-def _was_missing(refusal: _Refusal, pointer: Pointer) -> bool:
-    prepared = refusal.outcome.prepared
-    return pointer in refusal.complaints and prepared is not None and prepared.inputs.at(pointer) is ABSENT
 
 
 def _overlap(one: Pointer, other: Pointer) -> bool:
