@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from apophis_cli.model.graph.nodes import ResourceKind, Target
-from apophis_cli.model.snapshot import Collection, read_listing
+from apophis_cli.model.snapshot import Collection
 from apophis_cli.model.state import Actor, Resource
 from apophis_cli.naming import noun
 from apophis_cli.spec.routes import parameter_names
@@ -23,7 +23,6 @@ class ExistingRows:
 
     def __init__(self, sender: StepSender, scope: str | None) -> None:
         self._sender, self._scope = sender, scope
-        self._read = sender.executor.client.reads(Actor(scope)).get
 
     def cannot_be_created(self, kind: ResourceKind) -> bool:
         """Also where the only candidate is a PUT that is not said to create, and never has."""
@@ -60,7 +59,7 @@ class ExistingRows:
         known, name = self._sender.feedback.fixed_rows, f"{self._scope} {collection.target}"
         if name in known:
             return known[name]
-        listing = read_listing(collection, self._read)
+        listing = self._sender.executor.client.read_listing(collection, Actor(self._scope))
         if listing and listing.rows and kind.is_fixed and not may_change:
             known[name] = listing.rows
         return listing.rows if listing else []
