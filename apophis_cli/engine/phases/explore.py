@@ -77,9 +77,12 @@ class _StateNode:
 
 
 class Explorer:
-    def __init__(self, variations: list[Variation]) -> None:
+    def __init__(self, tested: list[Variation], leading: list[Variation]) -> None:
+        """`leading` are not under test here. They are sent only as far as they may lead to new states."""
+        self._leading = frozenset(leading)
+        self._fruitless: set[Variation] = set()  # leading ones that succeeded, and changed no state
         self._variations: dict[ResourceKind | None, list[Variation]] = defaultdict(list)
-        for variation in sorted(variations, key=_destructiveness):
+        for variation in sorted([*tested, *leading], key=_destructiveness):
             self._variations[variation.kind].append(variation)
         self._nodes: dict[tuple[ResourceKind | None, tuple[StateFeature, ...], str], _StateNode] = {}
         self._tried: set[tuple[Variation, object]] = set()  # with a feature, a pair, a state or a last write
@@ -127,7 +130,10 @@ class Explorer:
         outcome = None
         try:
             if resource is None or resource.alive:
+                before = _states(builder) if variation in self._leading else None
                 outcome = variation.send(builder, resource)
+                if before is not None and outcome and outcome.succeeded and _states(builder) <= before:
+                    self._fruitless.add(variation)
         finally:
             self._record(variation, node, outcome)
 
@@ -166,6 +172,12 @@ class Explorer:
                 yield node, resource
 
     def _novelty(self, variation: Variation, node: _StateNode) -> _Novelty:
+        novelty = self._novelty_under_test(variation, node)
+        if variation in self._leading and (novelty > _Novelty.NEW or variation in self._fruitless):
+            return _Novelty.COVERED
+        return novelty
+
+    def _novelty_under_test(self, variation: Variation, node: _StateNode) -> _Novelty:
         if (variation, node.features) in self._tried:
             if variation.is_plain and (variation, node.last_write) not in self._tried:
                 return _Novelty.NEW_HISTORY
@@ -230,6 +242,11 @@ class Explorer:
             heapq.heappop(self._queue)
             self._push(node)
         return None
+
+
+def _states(builder: PlanBuilder) -> set[tuple[ResourceKind, tuple[StateFeature, ...]]]:
+    state = builder.state
+    return {(one.kind, features_of(one, state, builder.state_inputs)) for one in state.alive()}
 
 
 def _names_any(variation: Variation, features: list[StateFeature]) -> bool:

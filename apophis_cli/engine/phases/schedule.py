@@ -1,12 +1,11 @@
-"""Which plan runs next. Each phase gets its share of the steps, so all of them start early."""
+"""Which plan runs next: the widest and cheapest first, then each phase by its share of the steps."""
 
 from __future__ import annotations
 
-import zlib
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from random import Random
 from typing import Protocol
 
@@ -42,29 +41,36 @@ class Budget:
     walks: int
     walk_length: int
     exploring: int  # steps for each operation that writes
+    # Exploration may pass its steps while it meets new states. This divides how far.
+    haste: int = 1
 
 
 BUDGETS = {
-    "quick": Budget(10, 50, 5, 10, 20),
+    "quick": Budget(10, 50, 5, 10, 20, haste=3),
     "standard": Budget(50, 100, 20, 30, 120),
     "thorough": Budget(200, 1000, 100, 50, 600),
 }
 
+_PROBE_STEPS, _LIMIT_STEPS = 20, 30  # roughly, for one action
+_FEWEST_WRITES = 5  # that the budget of exploration is worked out for
+_ALMOST_DONE = 0.95  # what a phase that is still going counts as, at most
+
 
 @dataclass(eq=False)
 class Phase:
-    """A source of plans. `share` is its weight among the phases that are still going."""
+    """A source of plans."""
 
     mode: str
-    share: int
     planners: Iterator[Planner | None]  # None: nothing for now
     expected: int  # steps, roughly
-    head_start: int = 0  # steps, for the plans that are likeliest to find something at once
+    share: int = 1  # its weight among the phases that are still going
+    head_start: int = 0  # steps by which it is ahead of its share at the start, or behind
     steps: int = 0
 
-
-def _takes_a_body(action: Action) -> bool:
-    return action.op.writes and action.op.operation.body is not None
+    @property
+    def lead(self) -> float:
+        """How far it is ahead of its share. The phase that is least ahead goes next."""
+        return (self.steps - self.head_start) / self.share
 
 
 class Schedule:
@@ -74,27 +80,25 @@ class Schedule:
         self.scenario, self.feedback = scenario, Feedback()
         self._run, self._state_inputs, self._budget = run, state_inputs, BUDGETS[run.options.depth]
         self._actions = actions_of(run.selection.tested)
-        self._haste = 3 if run.options.depth == "quick" else 1
-        self._variations: list[Variation] | None = None
         self._first: deque[Action] = deque(ordered(self._actions, run.options.strategy, Random(run.seed)))
-        self._opening = Phase("contract", 1, iter(()), len(self._actions))
-        self._exploring: Phase | None = None
-        self._phases = self._all_phases()
+        self._opening = Phase("contract", iter(()), len(self._actions))
+        self._mode = "property" if run.options.inputs == "invalid" else run.options.mode
+        writes = max(_FEWEST_WRITES, sum(action.op.writes for action in self._actions))
+        steps = writes * self._budget.exploring // run.options.shard[1]
+        self._exploring = Phase("stateful", self._explorations(), steps, share=4)
+        self._phases = list(self._all_phases(writes))
         self._finished: list[Phase] = []
 
-    @property
+    @cached_property
     def variations(self) -> list[Variation]:
         """Of every operation that may be sent. Worked out late, so that the first request goes early."""
-        if self._variations is None:
-            run = self._run
-            actions = actions_of(
-                op for op in run.graph.operations.values() if op.name in run.selection.usable
-            )
-            self._variations = []
-            for action in actions:
-                unique = run.unique_inputs(action.op) if action.op.writes else ()
-                self._variations += variations_of(action, self._state_inputs, unique)
-        return self._variations
+        run, found = self._run, list[Variation]()
+        for action in actions_of(
+            op for op in run.graph.operations.values() if op.name in run.selection.usable
+        ):
+            unique = run.unique_inputs(action.op) if action.op.writes else ()
+            found += variations_of(action, self._state_inputs, unique)
+        return found
 
     @property
     def opening(self) -> bool:
@@ -103,45 +107,45 @@ class Schedule:
 
     @property
     def done(self) -> float:
+        """The share of the work that is done, roughly."""
         spent = sum(phase.steps for phase in self._finished)
-        going = [(min(phase.steps, phase.expected * 0.95), phase.expected) for phase in self._phases]
-        return (spent + sum(steps for steps, _ in going)) / max(1, spent + sum(total for _, total in going))
+        going = sum(min(phase.steps, phase.expected * _ALMOST_DONE) for phase in self._phases)
+        return (spent + going) / max(1, spent + sum(phase.expected for phase in self._phases))
 
     def next(self) -> tuple[Phase, Planner] | None:
         """Every operation is called once before anything else."""
         if self._first:
             return self._opening, partial(send_round, 0, self._first)
-        for phase in sorted(self._phases, key=lambda phase: (phase.steps - phase.head_start) / phase.share):
-            planner = next(phase.planners, self._end)
-            if planner == self._end:
-                self._phases.remove(phase)
-                self._finished.append(phase)
-            elif planner:
-                return phase, planner
-        return self.next() if self._phases else None
+        while self._phases:
+            for phase in sorted(self._phases, key=lambda phase: phase.lead):
+                try:
+                    planner = next(phase.planners)
+                except StopIteration:
+                    self._phases.remove(phase)
+                    self._finished.append(phase)
+                    continue
+                if planner:
+                    return phase, planner
+        return None
 
-    def _end(self, _: PlanBuilder) -> None:
-        """Stands for the end of a phase's plans."""
-
-    def _all_phases(self) -> list[Phase]:
-        budget, options = self._budget, self._run.options
-        mode, count = options.mode if options.inputs != "invalid" else "property", len(self._actions)
-        writes = max(5, sum(action.op.writes for action in self._actions))
-        stateful = mode in ("all", "stateful")
-        self._exploring = Phase("stateful", 4, self._explorations(stateful), writes * budget.exploring)
-        phases = [self._exploring]
+    def _all_phases(self, writes: int) -> Iterator[Phase]:
+        """Aimed plans find most for each request, so they start ahead, and random ones start late."""
+        budget, mode, count = self._budget, self._mode, len(self._actions)
         if mode in ("all", "property"):
-            phases.insert(0, Phase("property", 5, self._properties(), count * budget.cases * 2 // 3, 120))
-        if options.inputs != "invalid":
-            phases.append(Phase("stateful" if stateful else mode, 3, self._probes(), count * 12, 70))
-        if stateful:
-            phases.append(Phase("stateful", 2, self._limits(), writes * 30))
-            phases.append(Phase("stateful", 1, self._walks(), budget.walks * budget.walk_length))
+            yield Phase(
+                "property", self._input_cases(), count * budget.cases * 2 // 3, share=5, head_start=120
+            )
+        yield self._exploring
+        if self._run.options.inputs != "invalid":
+            name = "stateful" if mode == "all" else mode
+            yield Phase(name, self._probes(), count * _PROBE_STEPS, share=5, head_start=100)
+        if mode in ("all", "stateful"):
+            yield Phase("stateful", self._limit_probes(), writes * _LIMIT_STEPS, share=2)
+            yield Phase("stateful", self._walks(), budget.walks * budget.walk_length, head_start=-3 * count)
         if mode in ("all", "contract"):
-            phases.append(Phase("contract", 1, self._rounds(), count * budget.rounds))
-        return phases
+            yield Phase("contract", self._rounds(), count * budget.rounds, head_start=-2 * count)
 
-    def _is_mine(self, number: int) -> bool:
+    def _is_in_shard(self, number: int) -> bool:
         index, shards = self._run.options.shard
         return number % shards == index - 1
 
@@ -150,77 +154,70 @@ class Schedule:
 
     def _rounds(self) -> Iterator[Planner]:
         run = self._run
-        for number in filter(self._is_mine, range(1, self._budget.rounds)):
+        for number in filter(self._is_in_shard, range(1, self._budget.rounds)):
             waiting = deque(ordered(self._actions, run.options.strategy, Random(f"{run.seed} {number}")))
             while waiting:
                 yield partial(send_round, number, waiting)
 
     def _walks(self) -> Iterator[Planner]:
-        for _ in filter(self._is_mine, range(self._budget.walks)):
-            yield partial(random_walk, self._tested_variations(), self._budget.walk_length)
+        for number in filter(self._is_in_shard, range(self._budget.walks)):
+            yield partial(random_walk, number, self._tested_variations(), self._budget.walk_length)
 
-    def _explorations(self, stateful: bool) -> Iterator[Planner]:
-        """In the other modes, only as far as it takes to find a way to each operation."""
-        variations = []
-        for index, variation in enumerate(self.variations):
-            tested = variation.action.op.name in self._run.tested
-            telling = (
-                variation.action.op.writes
-                or variation.action.op.operation.ensures
-                or variation.action not in self.feedback.setups
-            )
-            # Every shard needs the variations that lead to new states.
-            leads = isinstance(variation, Plain | EnumValue | FixedAmount) and variation.action.op.writes
-            if leads or (stateful and tested and telling and self._is_mine(zlib.crc32(bytes(index)))):
-                variations.append(variation)
-        explorer, phase = Explorer(variations), self._exploring
-        while phase and explorer.is_worth_going_on(phase.steps / phase.expected * self._haste):
-            if not stateful and all(action in self.feedback.setups for action in self._actions):
+    def _explorations(self) -> Iterator[Planner]:
+        """Outside the stateful mode, only as far as it takes to find a way to each operation."""
+        is_stateful, phase = self._mode in ("all", "stateful"), self._exploring
+        explorer = self._explorer(is_stateful)
+        while explorer.is_worth_going_on(phase.steps / phase.expected * self._budget.haste):
+            if not is_stateful and all(action in self.feedback.setups for action in self._actions):
                 return
             yield explorer.explore
 
-    def _probes(self) -> Iterator[Planner | None]:
-        # Reading or deleting one plain resource takes the least set-up, and shows most.
-        actions = sorted(
-            self._actions,
-            key=lambda action: (
-                len(action.positions) != 1 or len(action.levels) > 1,
-                action.op.verb not in ("read", "delete"),
-            ),
-        )
-        return self._in_turn(self._queues(PROBES, actions))
+    def _explorer(self, is_stateful: bool) -> Explorer:
+        """A shard tests its part of the variations. Of the others it uses those that lead to new states."""
+        tested, leading = [], []
+        for index, variation in enumerate(self.variations):
+            op = variation.action.op
+            can_show = op.writes or op.operation.ensures or variation.action not in self.feedback.setups
+            if is_stateful and op.name in self._run.tested and can_show and self._is_in_shard(index):
+                tested.append(variation)
+            elif op.writes and isinstance(variation, Plain | EnumValue | FixedAmount):
+                leading.append(variation)
+        return Explorer(tested, leading)
 
-    def _limits(self) -> Iterator[Planner | None]:
+    def _probes(self) -> Iterator[Planner | None]:
+        def cost(action: Action) -> tuple[bool, bool]:
+            """Reading or deleting one plain resource takes the least set-up, and shows most."""
+            needs_more = len(action.positions) != 1 or len(action.levels) > 1
+            return needs_more, action.op.verb not in ("read", "delete")
+
+        yield from self._in_turn(self._queues(PROBES, sorted(self._actions, key=cost)))
+
+    def _limit_probes(self) -> Iterator[Planner | None]:
         writers = [action for action in self._actions if action.op.writes]
-        writers.sort(
-            key=lambda action: (not (action.creating and action.positions), not action.op.operation.requires)
-        )
+        writers.sort(key=lambda one: (not (one.creating and one.positions), not one.op.operation.requires))
         yield from self._in_turn(self._queues(LIMIT_PROBES, writers))
 
     def _queues(self, probes: Sequence[Probe | RefusalProbe], actions: list[Action]) -> list[ProbeQueue]:
         variations = cache(self._tested_variations)
-        return [ProbeQueue(probes, self._run, action, self._state_inputs, variations) for action in actions]
+        own = (action for index, action in enumerate(actions) if self._is_in_shard(index))
+        return [ProbeQueue(probes, self._run, action, self._state_inputs, variations) for action in own]
 
-    def _properties(self) -> Iterator[Planner | None]:
-        actions = sorted(
-            self._actions, key=lambda action: (action.op.operation.body is None, not action.creating)
-        )
-        return self._in_turn([InputCases(action, self._budget.cases) for action in actions], _takes_a_body)
+    def _input_cases(self) -> Iterator[Planner | None]:
+        """Writes with a body have the most inputs, so each gets a batch before the others start."""
+        actions = sorted(self._actions, key=lambda one: (one.op.operation.body is None, not one.creating))
+        own = (action for index, action in enumerate(actions) if self._is_in_shard(index))
+        every = [InputCases(action, self._budget.cases) for action in own]
+        for cases in every:
+            op = cases.action.op
+            if op.writes and op.operation.body and cases.action in self.feedback.setups:
+                yield cases.batch
+        yield from self._in_turn(every)
 
-    def _in_turn(
-        self, every: Sequence[Batches], urgent: Callable[[Action], bool] | None = None
-    ) -> Iterator[Planner | None]:
+    def _in_turn(self, every: Sequence[Batches]) -> Iterator[Planner | None]:
         """An operation that has not succeeded yet waits while the explorer may still find a way to it."""
-        waiting = [batches for index, batches in enumerate(every) if self._is_mine(index)]
-        first = [
-            batches
-            for batches in waiting
-            if urgent and urgent(batches.action) and batches.action in self.feedback.setups
-        ]
-        yield from (batches.batch for batches in first if not batches.done)
-        while waiting := [batches for batches in waiting if not batches.done]:
-            exploring = self._exploring in self._phases
-            ready = [
-                batches for batches in waiting if batches.action in self.feedback.setups or not exploring
-            ]
-            yield from ((batches.batch for batches in ready if not batches.done) if ready else [None])
+        while waiting := [batches for batches in every if not batches.done]:
+            is_exploring = self._exploring in self._phases
+            ready = [one for one in waiting if one.action in self.feedback.setups or not is_exploring]
+            if not ready:
+                yield None
+            yield from (batches.batch for batches in ready if not batches.done)

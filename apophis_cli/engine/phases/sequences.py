@@ -13,7 +13,8 @@ from apophis_cli.engine.core.options import Order
 
 _LETTERS = {"constructor": "C", "mutator": "M", "observer": "O"}
 _ROUND_PLAN_LENGTH = 60
-_FULLY_OBSERVED_ROUNDS = 5
+_FULLY_OBSERVED_ROUNDS = 2
+_WALKS_PER_FULL_ONE = 4  # in which every resource is read around each write
 _FEWEST_ACTIONS, _MOST_ACTIONS = 4, 12  # in one walk
 _WRITE_WEIGHT = 3  # against reads and deletions
 _VARIATION_SHARE = 0.3  # of a walk's steps; the others have random values
@@ -59,7 +60,7 @@ def _send_in_round(number: int, action: Action, builder: PlanBuilder) -> None:
         builder.sender.send(draft)
 
 
-def random_walk(variations: list[Variation], length: int, builder: PlanBuilder) -> None:
+def random_walk(number: int, variations: list[Variation], length: int, builder: PlanBuilder) -> None:
     """Mostly calls that should succeed, on resources chosen by chance, and a race to end with."""
     rng = builder.rng
     builder.choose, builder.fill_optional = rng.choice, rng.random() < 0.5
@@ -70,11 +71,12 @@ def random_walk(variations: list[Variation], length: int, builder: PlanBuilder) 
     wanted = max(_FEWEST_ACTIONS, min(_MOST_ACTIONS, len(by_action) * 2 // 3))
     actions = rng.sample(list(by_action), min(len(by_action), wanted))
     weights = [_WRITE_WEIGHT if one.op.writes and one.op.verb != "delete" else 1 for one in actions]
-    for _ in range(2 * length):
-        if builder.steps >= length:
-            break
-        _random_step(builder, rng.choice(by_action[rng.choices(actions, weights)[0]]))
-    _random_race(builder, variations)
+    with builder.executor.observing(Observe.NAMED if number % _WALKS_PER_FULL_ONE else Observe.ALL):
+        for _ in range(2 * length):
+            if builder.steps >= length:
+                break
+            _random_step(builder, rng.choice(by_action[rng.choices(actions, weights)[0]]))
+        _random_race(builder, variations)
 
 
 def _random_step(builder: PlanBuilder, variation: Variation) -> None:

@@ -57,16 +57,16 @@ class ProbeQueue:
         self._plans.appendleft((planner, Observe.NAMED))
 
     def _send_alterations(self, builder: PlanBuilder) -> None:
-        draft, observe = None, Observe.NAMED
+        draft = None
         while self._alterations:
             alteration = self._alterations.popleft()
             if draft is None:
-                with builder.executor.observing(observe):
+                with builder.executor.observing(Observe.NAMED):
                     draft = builder.draft_valid(self.action, full=self.action.op.verb == "update")
             if draft is None:
                 self._alterations.clear()
                 return
-            start, observe = builder.steps, Observe.ALL
+            start = builder.steps
             alteration(builder, draft)
             if self.action.creating or _changed_something(builder, start):
                 draft = None

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.sender import bindings_of
@@ -61,4 +60,4 @@ def _other_values(schema: Schema, chosen: Json, salt: int) -> list[Json]:
     return [value for value in values if value is not None and not same(value, chosen)]
 
 
-READ_ONLY_MEMBERS = Probe(plans=_plans, observe=Observe.ALL, check="read-only")
+READ_ONLY_MEMBERS = Probe(plans=_plans, check="read-only")

@@ -26,8 +26,10 @@ PROBES: tuple[Probe | RefusalProbe, ...] = (
     access.WRONG_PARENT,
     references.ABSENT_KEYS,
     access.AFTER_DELETION,
+    users.EVERY_SCOPE,
     lists.LISTS,
     duplicates.DUPLICATES,
+    read_only.READ_ONLY_MEMBERS,
     references.DELETE_IN_USE,
     references.LONG_LISTS,
     siblings.AMONG_SIBLINGS,
@@ -39,7 +41,6 @@ PROBES: tuple[Probe | RefusalProbe, ...] = (
     versions.STALE_VERSION,
     versions.STALE_CACHE,
     repeats.REPEATS,
-    read_only.READ_ONLY_MEMBERS,
 )
 
 # Longer plans that take a write to its limits. Only the stateful mode sends them.

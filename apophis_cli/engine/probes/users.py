@@ -1,4 +1,4 @@
-"""Probes that send a call as another user of the same tenant."""
+"""Probes that send a call as another user."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.context import RunContext
+from apophis_cli.engine.execute.callers import names_the_scope
 from apophis_cli.engine.execute.prepare import Prepared
-from apophis_cli.engine.probes.definition import Alteration, ProbeTarget, RefusalProbe
+from apophis_cli.engine.probes.definition import Alteration, Planner, Probe, ProbeTarget, RefusalProbe
+from apophis_cli.formula.analysis import about_caller
 from apophis_cli.model.state import USER, Actor, Resource
 from apophis_cli.spec.api import Operation
 
@@ -61,7 +63,11 @@ def _read_as(builder: PlanBuilder, actor: Actor, operation: Operation | None, re
 
 def _clause_alterations(target: ProbeTarget) -> Iterator[Alteration]:
     if target.action.op.operation.requires:
-        for user in _same_tenant(target.run, target.run.gateway.other_scopes()):
+        scopes = target.run.gateway.other_scopes()
+        # Another tenant has other data, so only a clause that names the caller can be judged for it.
+        names_scope = any(names_the_scope(clause) for clause in target.action.op.operation.requires)
+        users = list(map(Actor, scopes)) if names_scope else _same_tenant(target.run, scopes)
+        for user in users:
             yield partial(_break_clause_as, user)
 
 
@@ -72,5 +78,23 @@ def _break_clause_as(user: Actor, builder: PlanBuilder, draft: Prepared) -> None
         builder.sender.send(prepared)
 
 
+def _every_scope_plans(target: ProbeTarget) -> Iterator[Planner]:
+    operation, gateway = target.action.op.operation, target.run.gateway
+    clauses = [*operation.ensures, *operation.invariants]
+    # A user who may not call it may not be able to remove its set-up either. CLAUSE_ABOUT_CALLER uses ours.
+    if not target.action.positions:
+        clauses += operation.requires
+    if any(about_caller(clause.tree, gateway.acting.all_headers) for clause in clauses):
+        for scope in gateway.other_scopes():
+            yield partial(_send_as, target.action, Actor(scope))
+
+
+def _send_as(action: Action, user: Actor, builder: PlanBuilder) -> None:
+    """The call as that user, on resources of their own, whether the contract allows it or not."""
+    if draft := builder.draft(action, builder.factory.base(action), fresh=True, actor=user):
+        builder.sender.send(draft)
+
+
+EVERY_SCOPE = Probe(plans=_every_scope_plans)
 OTHER_USER = RefusalProbe(alterations=_isolation_alterations, check="isolation")
 CLAUSE_ABOUT_CALLER = RefusalProbe(alterations=_clause_alterations, check="precondition")
