@@ -16,8 +16,9 @@ APOPHIS = str(Path(sys.executable).with_name("apophis"))
 
 
 def environment(extra=None):
+    """APOPHIS_DEBUG makes a fault of our own end the command, where it would only be a warning."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("APOPHIS_")}
-    return inherited | {"COLUMNS": "120"} | (extra or {})
+    return inherited | {"COLUMNS": "120", "APOPHIS_DEBUG": "1"} | (extra or {})
 
 
 def apophis(*arguments, cwd=None, env=None):

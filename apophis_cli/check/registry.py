@@ -18,6 +18,7 @@ from apophis_cli.check.lists.filter import FILTER
 from apophis_cli.check.lists.order import ORDER
 from apophis_cli.check.lists.paging import PAGING
 from apophis_cli.check.problem import Problem
+from apophis_cli.check.user_rules import HOOK, RESPONSE_TIME
 
 # In order of precedence: of the problems of one step, the first is the finding and the rest are its symptoms.
 _ALL = (
@@ -41,6 +42,8 @@ _ALL = (
     PAGING,
     CONDITIONAL,
     builtin.RESPONSE,
+    HOOK,
+    RESPONSE_TIME,
 )
 
 CHECKS: dict[str, Check] = {check.name: check for check in _ALL}

@@ -176,6 +176,7 @@ def apophis(url, *flags, document=None, source=None, config="", env=None, second
     """One quick, seeded run in a temporary folder, on `source` or the openapi.yaml beside the check."""
     document = Path(document or Path(sys.argv[0]).resolve().with_name("openapi.yaml"))
     clean = {k: v for k, v in os.environ.items() if not k.lower().endswith("_proxy") and "APOPHIS" not in k}
+    clean["APOPHIS_DEBUG"] = "1"
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(document, folder)
         if config:

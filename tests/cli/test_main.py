@@ -58,7 +58,7 @@ main()
 
 
 def test_an_own_fault_is_status_3_with_the_details_in_a_file(tmp_path):
-    done = python(CRASH, tmp_path)
+    done = python(CRASH, tmp_path, {"APOPHIS_DEBUG": "0"})
     [saved] = (tmp_path / ".apophis/faults").iterdir()
     assert done.returncode == 3
     assert "KeyError" in done.stderr and saved.name in done.stderr and "Traceback" not in done.stderr

@@ -165,5 +165,6 @@ def test_a_row_that_another_client_deletes_between_two_reads_breaks_no_invariant
 
     rule = "for n in response_body(GET /notes) :- response_code(GET /notes/{n.id}) == 200"
     spec = notes_document(**{"x-invariants": [rule]})
-    result = run_against(tmp_path, spec, Notes(passing_through), "--mode", "contract", "--strict")
+    result = run_against(tmp_path, spec, Notes(passing_through), "--mode", "contract")
     assert result.status == 0, result.output
+    assert [notice for notice in result.report["notices"] if notice["kind"] == "warning"] == []

@@ -4,6 +4,7 @@ RFC 9110, sections 8.8.3 and 13.1.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from apophis_cli.check.definition import Check
 from apophis_cli.check.effect import Effect, sent_members
@@ -28,7 +29,8 @@ def _problems(effect: Effect) -> Iterator[Problem]:
         yield from _stale_not_modified(effect, resource)
     elif effect.succeeded and effect.is_ordinary_write and effect.op.verb in ("update", "delete"):
         yield from _stale_write(effect, resource)
-        yield from _unchanged_tag(effect, resource)
+        # One function makes the tags of a kind, whichever update shows that it is wrong.
+        yield from (replace(one, group=resource.kind.name) for one in _unchanged_tag(effect, resource))
 
 
 def _stale_write(effect: Effect, resource: Resource) -> Iterator[Problem]:
