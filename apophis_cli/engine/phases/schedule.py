@@ -15,6 +15,7 @@ from apophis_cli.engine.build.feedback import Feedback
 from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.build.variations import EnumValue, FixedAmount, Plain, Variation, variations_of
 from apophis_cli.engine.context import RunContext
+from apophis_cli.engine.phases.calibration import Calibration
 from apophis_cli.engine.phases.explore import Explorer
 from apophis_cli.engine.phases.input_cases import InputCases
 from apophis_cli.engine.phases.sequences import ordered, random_walk, send_round
@@ -82,6 +83,7 @@ class Schedule:
         self._actions = actions_of(run.selection.tested)
         self._first: deque[Action] = deque(ordered(self._actions, run.options.strategy, Random(run.seed)))
         self._opening = Phase("contract", iter(()), len(self._actions))
+        self._calibration = Calibration(self._actions, self.feedback)
         self._mode = "property" if run.options.inputs == "invalid" else run.options.mode
         writes = max(_FEWEST_WRITES, sum(action.op.writes for action in self._actions))
         steps = writes * self._budget.exploring // run.options.shard[1]
@@ -113,9 +115,11 @@ class Schedule:
         return (spent + going) / max(1, spent + sum(phase.expected for phase in self._phases))
 
     def next(self) -> tuple[Phase, Planner] | None:
-        """Every operation is called once before anything else."""
+        """Every operation is called once, and its guessed inputs are examined, before anything else."""
         if self._first:
             return self._opening, partial(send_round, 0, self._first)
+        if planner := self._calibration.next():
+            return self._opening, planner
         while self._phases:
             for phase in sorted(self._phases, key=lambda phase: phase.lead):
                 try:
@@ -174,7 +178,8 @@ class Schedule:
 
     def _explorer(self, is_stateful: bool) -> Explorer:
         """A shard tests its part of the variations. Of the others it uses those that lead to new states."""
-        tested, leading = [], []
+        tested: list[Variation] = []
+        leading: list[Variation] = []
         for index, variation in enumerate(self.variations):
             op = variation.action.op
             can_show = op.writes or op.operation.ensures or variation.action not in self.feedback.setups
