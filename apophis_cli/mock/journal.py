@@ -32,17 +32,31 @@ def entry_of(request: MockRequest, status: int, source: str | None) -> Json:
     if len(request.body) > KEPT_BYTES:
         return entry | {"body": request.body[:KEPT_BYTES].decode(errors="replace"), "bodyCut": True}
     if request.json is ABSENT:
-        return entry | {"body": request.body.decode(errors="replace") or None}
+        form = {} if request.form is ABSENT else {"form": request.form}
+        return entry | {"body": request.body.decode(errors="replace") or None} | form
     return entry | {"body": request.json}
 
 
+def request_of(entry: Json) -> MockRequest:
+    """The request of an entry, as far as its method and URL go."""
+    url, _, query = entry["url"].partition("?")
+    return MockRequest(entry["method"], url.removesuffix(entry["path"]), entry["path"], query, {}, b"")
+
+
 def shown_url(request: MockRequest) -> str:
+    return request.origin + shown_target(request)
+
+
+def shown_target(request: MockRequest) -> str:
+    """The path and the query, with credentials masked."""
+    if not request.query_text:
+        return request.path
     pairs = [pair.partition("=") for pair in request.query_text.split("&")]
     query = "&".join(
         name + sign + (MASK if value and is_secret_name(unquote_plus(name)) else value)
         for name, sign, value in pairs
     )
-    return request.origin + request.path + (query and f"?{query}")
+    return f"{request.path}?{query}"
 
 
 def _masked(values: dict[str, str]) -> dict[str, str]:

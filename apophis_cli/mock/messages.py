@@ -4,9 +4,10 @@ import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 from urllib.parse import parse_qsl, quote
 
+from apophis_cli.mock.forms import form_fields
 from apophis_cli.values import Json
 from apophis_cli.wire.asgi import HeaderLines, joined_headers
 from apophis_cli.wire.codec.jsontext import parse_json
@@ -15,6 +16,10 @@ TEST_ID_HEADER = "x-scenarist-test-id"
 DEFAULT_TEST_ID = "default-test"
 JSON_TYPE = ("content-type", "application/json")
 BODILESS = frozenset({204, 205, 304})
+UPSTREAM = "upstream"  # the source of an answer that comes from --upstream
+
+# "reset" sends nothing and resets the connection. "cut" closes it in the middle of the body.
+Fault: TypeAlias = Literal["reset", "cut"]
 
 _DEFAULT_PORTS = {"http": ":80", "https": ":443"}
 _PRINTABLE = "".join(map(chr, range(0x20, 0x7F)))
@@ -31,7 +36,7 @@ def origin_of(scheme: str, host: str) -> str:
 class MockRequest:
     """A request. Its query and its body are parsed only if a mock asks for them."""
 
-    __slots__ = ("_json", "_query", "body", "headers", "method", "origin", "path", "query_text")
+    __slots__ = ("_form", "_json", "_query", "body", "headers", "method", "origin", "path", "query_text")
 
     def __init__(
         self, method: str, origin: str, path: str, query_text: str, headers: dict[str, str], body: bytes
@@ -43,6 +48,7 @@ class MockRequest:
         self.headers = headers  # by lower-case name; repeats joined by ", "
         self.body = body
         self._json: Json = _UNREAD
+        self._form: Json = _UNREAD
         self._query: dict[str, str] | None = None
 
     @property
@@ -66,6 +72,13 @@ class MockRequest:
             self._json = parse_json(self.body)
         return self._json
 
+    @property
+    def form(self) -> Json:
+        """The fields of a URL-encoded or multipart body; ABSENT where it is neither."""
+        if self._form is _UNREAD:
+            self._form = form_fields(self.body, self.headers.get("content-type", ""))
+        return self._form
+
 
 class MockAnswer(NamedTuple):
     status: int
@@ -73,6 +86,7 @@ class MockAnswer(NamedTuple):
     body: bytes = b""
     delay: float = 0.0  # seconds
     source: str | None = None  # who answered, for the journal; None where nothing matched
+    fault: Fault | None = None
 
 
 @dataclass
@@ -117,3 +131,8 @@ def header_text(text: str) -> str:
     if not (text.isascii() and text.isprintable()):
         text = quote(text, safe=_PRINTABLE, errors="replace")
     return text.strip()
+
+
+def printable(line: str) -> str:
+    """Callers choose much of a log's text, so it must neither start a line nor steer a terminal."""
+    return line if line.isprintable() else ascii(line)[1:-1]

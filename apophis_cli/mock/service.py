@@ -4,30 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
 
-from apophis_cli.mock.control import ENDPOINTS
+from apophis_cli.mock.chaos import ChaosScenario
+from apophis_cli.mock.control import ENDPOINTS, ControlCall
 from apophis_cli.mock.journal import shown_url
 from apophis_cli.mock.messages import (
     DEFAULT_TEST_ID,
     TEST_ID_HEADER,
+    UPSTREAM,
     MockAnswer,
     MockError,
     MockRequest,
     json_answer,
+    printable,
 )
+from apophis_cli.mock.responders import Responders
 from apophis_cli.mock.scenarios.near_misses import near_misses
 from apophis_cli.mock.scenarios.scenario import DEFAULT_SCENARIO
-from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
 from apophis_cli.mock.stores.memory import MemoryStore
 from apophis_cli.mock.stores.session import Session, SessionUpdate, Store
 from apophis_cli.wire.codec.jsontext import MAX_DEPTH, parse_json, too_deep
 
-if TYPE_CHECKING:
-    from apophis_cli.mock.standin.serve import StandIn
-
 MAX_BODY = 1_048_576
-UPSTREAM = "upstream"  # the source of an answer that the caller is to fetch from --upstream
 
 _MAX_TARGET = 8192
 _MAX_TEST_ID = 256
@@ -36,20 +34,18 @@ _MAX_TEST_ID = 256
 class MockService:
     def __init__(
         self,
-        scenario_set: ScenarioSet,
+        responders: Responders,
         *,
-        stand_in: StandIn | None = None,
         store: Store | None = None,
         test_id_header: str = TEST_ID_HEADER,
         max_body: int = MAX_BODY,
         has_upstream: bool = False,
         log: Callable[[str], None] = lambda line: None,
     ) -> None:
-        self.scenario_set = scenario_set  # replaced as a whole when the file is reloaded
+        self.responders = responders  # replaced as a whole when a file is reloaded
         self.store = store or MemoryStore()
         self.max_body = max_body
         self.test_id_header = test_id_header.lower()
-        self._stand_in = stand_in
         self._has_upstream = has_upstream
         self._log = log
 
@@ -59,7 +55,7 @@ class MockService:
         try:
             self._check_limits(request, test_id)
             if endpoint := ENDPOINTS.get(request.path):
-                return endpoint(request, test_id, self.scenario_set, self.store)
+                return endpoint(ControlCall(request, test_id, self.responders, self.store))
             answer = self.store.advance(test_id, partial(self._answer, request, test_id))
         except MockError as refusal:
             return refusal.answer
@@ -85,14 +81,26 @@ class MockService:
             raise MockError(400, f"the body is nested more than {MAX_DEPTH} levels deep")
 
     def _answer(self, request: MockRequest, test_id: str, session: Session) -> SessionUpdate:
-        scenario_set = self.scenario_set
-        if session.scenario is not None and session.scenario not in scenario_set.scenarios:
+        responders = self.responders
+        if session.scenario is None or session.scenario in responders.scenario_set.scenarios:
+            return self._answer_as_usual(request, test_id, session, responders)
+        chaos = ChaosScenario.parse(session.scenario)
+        if chaos is None or not chaos.is_playable(responders):
             raise MockError(
                 501, f"the active scenario `{session.scenario}` is no longer in the scenario file"
             )
+        if failure := chaos.answer(request, responders):
+            return SessionUpdate(session, failure, request)
+        update = self._answer_as_usual(request, test_id, session._replace(scenario=chaos.base), responders)
+        return update._replace(session=update.session._replace(scenario=session.scenario))
+
+    def _answer_as_usual(
+        self, request: MockRequest, test_id: str, session: Session, responders: Responders
+    ) -> SessionUpdate:
+        scenario_set, stand_in = responders
         if update := scenario_set.answer(request, session):
             return update
-        if self._stand_in and (served := self._stand_in.serve(request, session.data)):
+        if stand_in and (served := stand_in.serve(request, session.data)):
             answer, data = served
             return SessionUpdate(
                 session if data is session.data else session._replace(data=data), answer, request
@@ -105,7 +113,7 @@ class MockService:
             "scenarioId": session.scenario or DEFAULT_SCENARIO,
             "nearest": [miss.json for miss in near_misses(scenario_set, request, session)],
         }
-        operations = {"nearestOperations": self._stand_in.nearest(request)} if self._stand_in else {}
+        operations = {"nearestOperations": stand_in.nearest(request)} if stand_in else {}
         return SessionUpdate(session, json_answer(501, body | operations), request)
 
     def _log_miss(self, answer: MockAnswer) -> None:
@@ -114,4 +122,4 @@ class MockService:
         for miss in body["nearest"]:
             lines += [f"  {miss['mock']}  {miss['at']}", *(f"    {reason}" for reason in miss["missed"])]
         lines += [f"  {name}  in the document" for name in body.get("nearestOperations", ())]
-        self._log("\n".join(line if line.isprintable() else ascii(line)[1:-1] for line in lines))
+        self._log("\n".join(map(printable, lines)))

@@ -1,13 +1,13 @@
 """The mock inside a Python test, as an httpx transport: no port and no process."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Iterator, Mapping
 from os import PathLike, fspath
 
 import anyio
 import httpx
 
-from apophis_cli.errors import DocumentError
+from apophis_cli.errors import DocumentError, UsageError
 from apophis_cli.mock.messages import (
     TEST_ID_HEADER,
     MockAnswer,
@@ -17,6 +17,7 @@ from apophis_cli.mock.messages import (
     origin_of,
     request_headers,
 )
+from apophis_cli.mock.responders import Responders
 from apophis_cli.mock.scenarios.read import parse_scenarios, read_scenarios
 from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
 from apophis_cli.mock.service import MockService
@@ -34,16 +35,22 @@ class ScenarioTransport(httpx.BaseTransport, httpx.AsyncBaseTransport):
         spec: str | PathLike[str] | None = None,
         store: Store | None = None,
         test_id_header: str = TEST_ID_HEADER,
+        populate: bool = False,
+        data: str | PathLike[str] | None = None,
     ) -> None:
         """`scenarios` is a file, or what one would hold. `spec` puts a stand-in under them."""
+        if spec is None and (populate or data is not None):
+            raise UsageError("`populate` and `data` need `spec`")
         stand_in = None
         if spec is not None:
             from apophis_cli.mock.standin.serve import StandIn
             from apophis_cli.spec.load import load_api
 
-            stand_in = StandIn(load_api(fspath(spec)))
+            stand_in = StandIn(
+                load_api(fspath(spec)), populate=populate, data_file=fspath(data) if data else None
+            )
         self._service = MockService(
-            _scenario_set(scenarios), stand_in=stand_in, store=store, test_id_header=test_id_header
+            Responders(_scenario_set(scenarios), stand_in), store=store, test_id_header=test_id_header
         )
 
     def handle_request(self, request: httpx.Request) -> httpx.Response:
@@ -64,6 +71,19 @@ class ScenarioTransport(httpx.BaseTransport, httpx.AsyncBaseTransport):
         if answer.delay:
             await anyio.sleep(min(answer.delay, _read_timeout(request)))
         return _response(request, answer)
+
+
+class _CutBody(httpx.SyncByteStream, httpx.AsyncByteStream):
+    def __init__(self, body: bytes) -> None:
+        self._start = body[: len(body) // 2]
+
+    def __iter__(self) -> Iterator[bytes]:
+        yield self._start
+        raise httpx.RemoteProtocolError("the mock closed the connection in the middle of the body")
+
+    async def __aiter__(self) -> AsyncIterator[bytes]:
+        for chunk in self:
+            yield chunk
 
 
 def _scenario_set(scenarios: str | PathLike[str] | Mapping[str, Json] | None) -> ScenarioSet:
@@ -96,5 +116,9 @@ def _read_timeout(request: httpx.Request) -> float:
 def _response(request: httpx.Request, answer: MockAnswer) -> httpx.Response:
     if answer.delay > _read_timeout(request):
         raise httpx.ReadTimeout("the mock's delay is longer than the read timeout", request=request)
+    if answer.fault == "reset":
+        raise httpx.ReadError("the mock reset the connection", request=request)
+    if answer.fault == "cut":
+        return httpx.Response(answer.status, headers=answer.headers, stream=_CutBody(answer.body))
     body = b"" if request.method == "HEAD" else answer.body
     return httpx.Response(answer.status, headers=answer.headers, content=body)

@@ -7,34 +7,38 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cached_property
 from typing import Any
+from urllib.parse import urlencode
 
 import httpx
 import pytest
 
 from apophis_cli.errors import ServerError, UsageError
 from apophis_cli.mock.messages import TEST_ID_HEADER
+from apophis_cli.mock.scenarios.value_text import text_or_empty
 from apophis_cli.mock.transport import ScenarioTransport
 from apophis_cli.pytest_plugin.marks import arguments, clear_failures, located
 from apophis_cli.spec.files.located import did_you_mean
-from apophis_cli.values import Json
+from apophis_cli.values import Json, leaves
 
-_ARGUMENTS = ["scenarios", "spec", "url", "scenario", "test_id_header"]
+_ARGUMENTS = ["scenarios", "spec", "url", "scenario", "test_id_header", "populate", "data"]
+_FILTERS = ["status", "matched", "body", "form", "headers", "query"]
 _ANY_HOST = "http://mock.invalid"  # nothing connects to it
 
 
 class _InProcess(ScenarioTransport):
     """A mock for the whole session. It opens a port only if a test asks for its URL."""
 
-    def __init__(self, stack: ExitStack, scenarios: Any, spec: Any, test_id_header: str) -> None:
-        super().__init__(scenarios, spec=spec, test_id_header=test_id_header)
+    def __init__(self, stack: ExitStack, scenarios: Any, **options: Any) -> None:
+        super().__init__(scenarios, **options)
         self._stack = stack
 
     @cached_property
     def url(self) -> str:
-        from apophis_cli.mock.asgi import MockApp
+        from apophis_cli.mock.server.app import MockApp
+        from apophis_cli.mock.server.connection import BreakableConnection
         from apophis_cli.wire.hosting import serving_in_thread
 
-        return self._stack.enter_context(serving_in_thread(MockApp(self._service)))
+        return self._stack.enter_context(serving_in_thread(MockApp(self._service), http=BreakableConnection))
 
 
 class _Tagging(httpx.BaseTransport, httpx.AsyncBaseTransport):
@@ -96,9 +100,23 @@ class Mock:
     def state(self) -> dict[str, Json]:
         return dict(self._control("GET", "/__scenarist__/state")["state"])
 
-    def requests(self) -> list[dict[str, Json]]:
-        """The journal: what the mock was asked under this test id, oldest first."""
-        return list(self._control("GET", "/__scenarist__/requests")["requests"])
+    def requests(
+        self, method: str | None = None, path: str | None = None, **more: Json
+    ) -> list[dict[str, Json]]:
+        """What the mock was asked under this test id, oldest first.
+
+        The arguments filter the journal: `path` is a URL pattern, `status` and `matched` are plain values,
+        and `body`, `form`, `headers` and `query` are mappings.
+        """
+        for name in more.keys() - _FILTERS:
+            raise UsageError(f"requests() takes no {name}", did_you_mean(name, _FILTERS))
+        given = {
+            name: value
+            for name, value in ({"method": method, "path": path} | more).items()
+            if value is not None
+        }
+        filters = {".".join(map(str, pointer)): text_or_empty(value) for pointer, value in leaves(given)}
+        return list(self._control("GET", f"/__scenarist__/requests?{urlencode(filters)}")["requests"])
 
     def close(self) -> None:
         with suppress(ServerError):  # a mock that is gone has forgotten the test id
@@ -145,7 +163,13 @@ class Mocks:
                 'Mark the test or its module: @pytest.mark.apophis_mock("payments.yaml"), or spec= or url=.'
             )
             raise UsageError("the `apophis_mock` fixture has nothing to serve", hint)
-        key = repr((scenarios, spec, header))
+        options = {
+            "spec": spec,
+            "test_id_header": header,
+            "populate": given.get("populate", False),
+            "data": located(node, given.get("data")),
+        }
+        key = repr((scenarios, options))
         if key not in self._loaded:
-            self._loaded[key] = _InProcess(self._stack, scenarios, spec, header)
+            self._loaded[key] = _InProcess(self._stack, scenarios, **options)
         return self._loaded[key]

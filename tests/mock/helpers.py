@@ -10,6 +10,7 @@ import uuid
 import httpx
 
 from apophis_cli.mock.transport import ScenarioTransport
+from apophis_cli.spec.routes import parameter_names
 from tests.support import APOPHIS, environment
 
 HEADER = "x-scenarist-test-id"
@@ -120,3 +121,54 @@ def made(api, path, body, method="POST"):
     response = api.request(method, path, json=body)
     assert response.status_code == 201, response.text
     return response.json() if response.content else api.get(ORIGIN + response.headers["location"]).json()
+
+
+def stand_in(folder, document, **options):
+    """A client of the stand-in for a document that is given as data."""
+    path = folder / "openapi.json"
+    path.write_text(json.dumps(document))
+    return connect(ScenarioTransport(spec=path, **options))
+
+
+def shape(*required, **members):
+    members = {name: {"type": one} if isinstance(one, str) else one for name, one in members.items()}
+    return {"type": "object", "required": list(required), "properties": members}
+
+
+def reply(schema, **more):
+    return {"description": "", "content": {"application/json": {"schema": schema, **more}}}
+
+
+def collection(path, row, *, key="id", key_schema=None, create=None):
+    """The path items that list, create, read, patch and delete rows. `create` adds to the POST."""
+    item = f"{path}/{{{key}}}"
+
+    def parameters(template):
+        schema = key_schema or {"type": "integer"}
+        return [
+            {"name": n, "in": "path", "required": True, "schema": schema} for n in parameter_names(template)
+        ]
+
+    body = {"content": {"application/json": {"schema": row}}}
+    change = {"content": {"application/json": {"schema": row | {"required": []}}}}
+    return {
+        path: {
+            "parameters": parameters(path),
+            "get": {"responses": {"200": reply({"type": "array", "items": row})}},
+            "post": {"requestBody": body, "responses": {"201": reply(row)}} | (create or {}),
+        },
+        item: {
+            "parameters": parameters(item),
+            "get": {"responses": {"200": reply(row), "404": reply(shape("message", message="string"))}},
+            "patch": {"requestBody": change, "responses": {"200": reply(row)}},
+            "delete": {"responses": {"204": {"description": ""}}},
+        },
+    }
+
+
+def api_document(paths, **root):
+    return {"openapi": "3.1.0", "info": {"title": "t", "version": "1"}, "paths": paths} | root
+
+
+ID = {"type": "integer", "readOnly": True}
+PETS = api_document(collection("/pets", shape("id", "name", id=ID, name="string")))

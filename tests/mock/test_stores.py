@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from apophis_cli.errors import UsageError
 from apophis_cli.mock.messages import MockAnswer
 from apophis_cli.mock.stores.factory import open_store
 from apophis_cli.mock.stores.session import Session, SessionUpdate
@@ -148,3 +149,8 @@ def test_two_hundred_test_ids_at_once(url, tmp_path):
         processes = range(1 if url == "memory" else 2)
         servers = [stack.enter_context(mock_server("--scenarios", file, "--store", url)) for _ in processes]
         asyncio.run(play_all([server.port for server in servers]))
+
+
+def test_redis_in_cluster_mode_is_refused_at_start(cluster_url):
+    with pytest.raises(UsageError, match="cluster mode"):
+        open_store(cluster_url)

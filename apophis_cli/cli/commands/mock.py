@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from apophis_cli.cli.contract_loading import FunctionHooks, load_contracts
 from apophis_cli.cli.flags import AllowRemoteRefs, Overlays
-from apophis_cli.errors import ApophisError, DocumentError, UsageError
+from apophis_cli.errors import UsageError
 
 if TYPE_CHECKING:
-    from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
-    from apophis_cli.mock.service import MockService
+    from apophis_cli.mock.responders import Responders
+    from apophis_cli.mock.server.app import MockApp
+    from apophis_cli.mock.server.sources import MockSources
+    from apophis_cli.mock.server.upstream import Passthrough
     from apophis_cli.mock.standin.serve import StandIn
     from apophis_cli.spec.api import Api, Flaw
 
@@ -47,129 +55,131 @@ def mock(
     upstream: Annotated[
         str | None, typer.Option(metavar="URL", help="Pass what nothing matches on to this server.")
     ] = None,
+    record: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Write the traffic through --upstream to a new scenario file."),
+    ] = None,
+    populate: Annotated[
+        bool, typer.Option("--populate", help="Start with made-up rows, and take any key to exist.")
+    ] = False,
+    data: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Start with the rows of this file.")
+    ] = None,
+    origins: Annotated[
+        list[str] | None,
+        typer.Option("--allow-origin", metavar="ORIGIN", help="Serve pages of this origin too. Repeatable."),
+    ] = None,
+    quiet: Annotated[
+        bool, typer.Option("--quiet", help="Log only the requests that nothing matches.")
+    ] = False,
     check: Annotated[
         bool, typer.Option("--check", help="Lint the scenario file, and serve nothing.")
     ] = False,
     strict: Annotated[bool, typer.Option("--strict", help="With --check, fail on warnings too.")] = False,
     overlays: Overlays = None,
     allow_remote_refs: AllowRemoteRefs = False,
+    hooks: FunctionHooks = None,
 ) -> None:
     """Stand in for an API: from scenarios, from its document, or both."""
-    from apophis_cli.mock.file_watcher import version_of, watch
-    from apophis_cli.mock.log import background_log
     from apophis_cli.mock.scenarios.read import HEADER_NAME
-    from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
+    from apophis_cli.mock.server.app import MockApp
+    from apophis_cli.mock.server.cors import Cors
+    from apophis_cli.mock.server.log import background_log
+    from apophis_cli.mock.server.sources import MockSources
     from apophis_cli.mock.service import MockService
     from apophis_cli.mock.stores.factory import open_store
 
-    if scenarios is None and (check or spec is None):
-        raise UsageError(
-            "--check needs --scenarios FILE" if check else "give a SPEC, --scenarios FILE, or both"
-        )
+    _require(check, "--check", scenarios, "--scenarios FILE")
+    _require(record, "--record", upstream, "--upstream URL")
+    _require(populate, "--populate", spec, "a SPEC")
+    _require(data, "--data", spec, "a SPEC")
+    if scenarios is None and spec is None and record is None:
+        raise UsageError("give a SPEC, --scenarios FILE, or both")
     if not HEADER_NAME.fullmatch(test_id_header):
         raise UsageError(f"--test-id-header: `{test_id_header}` cannot be the name of a header")
-    api = None if spec is None else _load_api(spec, overlays or (), allow_remote_refs)
-    if check and scenarios is not None:
-        raise typer.Exit(_check(scenarios, api, strict))
-    loaded = None if scenarios is None else version_of(scenarios)
+    cors = Cors(origins or ())
+    sources = MockSources(
+        scenario_file=scenarios,
+        load_api=None if spec is None else partial(load_contracts, spec, overlays, allow_remote_refs, hooks),
+        make_stand_in=partial(_stand_in, credentials=credentials or (), populate=populate, data_file=data),
+        named_files=[path for path in (spec, scenarios, data, *(overlays or ())) if path],
+        flaws_text=_flaws_text,
+        say=typer.echo,
+    )
+    if check:
+        raise typer.Exit(_check(sources, strict))
+    responders, log = sources.load(), background_log()
     service = MockService(
-        ScenarioSet() if scenarios is None else _scenario_set(scenarios, api),
-        stand_in=None if api is None else _stand_in(api, credentials or ()),
+        responders,
         store=open_store(store, idle_seconds=idle_timeout, journal_size=journal_size),
         test_id_header=test_id_header,
         max_body=max_body,
         has_upstream=upstream is not None,
-        log=background_log(),
+        log=log,
     )
-    if scenarios is not None:
-        watch(scenarios, loaded, lambda: _reload(service, scenarios, api))
-    _serve(service, host, port, upstream)
+    sources.say = log  # a full pipe must not hold up a reload
+    sources.reload_on_change(service)
+    with _passthrough(upstream, record, responders, log) as passthrough:
+        _serve(MockApp(service, upstream=passthrough, cors=cors, log=None if quiet else log), host, port)
 
 
-def _load_api(spec: str, overlays: Sequence[str], allow_remote_refs: bool) -> Api:
-    from apophis_cli.spec.load import load_api
-
-    return load_api(spec, overlays=overlays, allow_remote_refs=allow_remote_refs)
-
-
-def _read(path: str, api: Api | None) -> tuple[ScenarioSet | None, list[Flaw]]:
-    """Prints the file's flaws. There are no scenarios if one of them leaves its meaning open."""
-    from apophis_cli.mock.scenarios.lint import scenario_warnings
-    from apophis_cli.mock.scenarios.read import read_scenarios
-    from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
-
-    file = read_scenarios(path)
-    scenario_set = None if file.errors else ScenarioSet(file.scenarios)
-    flaws = list(file.errors) if scenario_set is None else scenario_warnings(file, scenario_set)
-    if scenario_set is not None and api is not None:
-        from apophis_cli.mock.scenarios.conformance import document_flaws
-
-        flaws += document_flaws(file, api)
-    _print_flaws(sorted(flaws, key=lambda flaw: flaw.position), {path: file.text})
-    return scenario_set, flaws
+def _require(given: object, flag: str, needed: object, what: str) -> None:
+    if given and needed is None:
+        raise UsageError(f"{flag} needs {what}")
 
 
-def _print_flaws(flaws: Sequence[Flaw], files: Mapping[str, str]) -> None:
-    if flaws:
-        from apophis_cli.report.flaws import print_flaws
-        from apophis_cli.report.terminal.console import make_console
-
-        print_flaws(flaws, files, make_console())
-
-
-def _check(path: str, api: Api | None, strict: bool) -> int:
-    _, flaws = _read(path, api)
-    errors = sum(flaw.severity == "error" for flaw in flaws)
-    typer.echo(f"{path}: {_counted(errors, 'error')}, {_counted(len(flaws) - errors, 'warning')}")
-    return int(bool(errors or (strict and flaws)))
-
-
-def _scenario_set(path: str, api: Api | None) -> ScenarioSet:
-    scenario_set, flaws = _read(path, api)
-    if scenario_set is None:
-        more = f" (and {len(flaws) - 1} more)" if len(flaws) > 1 else ""
-        raise DocumentError(f"{flaws[0].position}: {flaws[0].message}{more}")
-    mocks = sum(len(scenario.mocks) for scenario in scenario_set.scenarios.values())
-    scenarios = _counted(len(scenario_set.scenarios), "scenario")
-    typer.echo(f"Loaded {scenarios} with {_counted(mocks, 'mock')} from {path}")
-    return scenario_set
-
-
-def _reload(service: MockService, path: str, api: Api | None) -> None:
-    try:
-        service.scenario_set = _scenario_set(path, api)
-    except ApophisError as error:
-        typer.echo(f"Keeping the old scenarios: {error.message}")
-    else:
-        typer.echo("Reloaded")
-
-
-def _stand_in(api: Api, credentials: Sequence[str]) -> StandIn:
+def _stand_in(api: Api, **options: Any) -> StandIn:
     from apophis_cli.mock.standin.serve import StandIn
+    from apophis_cli.wire.auth.scopes import scopes_from_environment
 
-    _print_flaws([flaw for flaw in api.flaws if flaw.stops_run or flaw.operations], api.files)
-    if any(flaw.stops_run for flaw in api.flaws):
-        raise DocumentError(f"{api.source} has a broken formula")
-    stand_in = StandIn(api, credentials)
-    typer.echo(f"Standing in for {_counted(len(api.operations), 'operation')} of {api.source}")
-    _print_flaws(stand_in.unsupported, api.files)
-    return stand_in
+    return StandIn(api, scopes=scopes_from_environment(os.environ).values(), **options)
 
 
-def _serve(service: MockService, host: str, port: int, upstream: str | None) -> None:
-    from apophis_cli.mock.asgi import MockApp
+def _flaws_text(flaws: Sequence[Flaw], files: Mapping[str, str]) -> str:
+    from apophis_cli.report.flaws import print_flaws
+    from apophis_cli.report.terminal.console import make_console
+
+    console = make_console()
+    with console.capture() as captured:
+        print_flaws(flaws, files, console)
+    return captured.get().removesuffix("\n")
+
+
+def _check(sources: MockSources, strict: bool) -> int:
+    from apophis_cli.report.text import count
+
+    flaws = sources.check()
+    errors = sum(flaw.severity == "error" for flaw in flaws)
+    typer.echo(f"{sources.scenario_file}: {count(errors, 'error')}, {count(len(flaws) - errors, 'warning')}")
+    return 1 if errors or (strict and flaws) else 0
+
+
+@contextmanager
+def _passthrough(
+    url: str | None, record: str | None, responders: Responders, log: Callable[[str], None]
+) -> Iterator[Passthrough | None]:
+    if url is None:
+        yield None
+        return
+    from apophis_cli.mock.recording.recorder import Recorder
+    from apophis_cli.mock.server.upstream import Passthrough
+
+    if record is None:
+        yield Passthrough(url)
+        return
+    schemes = responders.stand_in.api.schemes if responders.stand_in else ()
+    recorder = Recorder(record, [scheme.parameter for scheme in schemes], log)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the last exchanges are saved
+    try:
+        yield Passthrough(url, recorder)
+    finally:
+        recorder.save()
+
+
+def _serve(app: MockApp, host: str, port: int) -> None:
+    from apophis_cli.mock.server.connection import BreakableConnection
     from apophis_cli.wire.hosting import listen, serve, url_of
 
-    if upstream is None:
-        app = MockApp(service)
-    else:
-        from apophis_cli.mock.upstream import Passthrough
-
-        app = MockApp(service, Passthrough(upstream))
     with listen(host, port) as listener:
         typer.echo(f"Listening on {url_of(listener)}")
-        serve(app, listener)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+        serve(app, listener, http=BreakableConnection)

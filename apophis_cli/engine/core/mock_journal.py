@@ -37,7 +37,10 @@ class ReceivedRequests:
         found = [entry for entry in entries if entry["method"] == method and _is_to(entry, target)]
         if any(entry.get("bodyCut") for entry in found):
             return Unknown(f"the mock kept only the start of a body of {method} {target}")
-        return [{name: entry[name] for name in ("body", "headers", "query")} for entry in found]
+        return [
+            {"body": entry.get("form", entry["body"]), "headers": entry["headers"], "query": entry["query"]}
+            for entry in found
+        ]
 
     def entries(self) -> list[Json] | Unknown:
         """All of them, as the mock's journal shows them."""

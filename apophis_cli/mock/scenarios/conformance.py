@@ -53,6 +53,8 @@ class _Checker(TypedReader):
                 )
             return
         for response in mock.every_response:
+            if response.fault == "reset":
+                continue
             reply = operation.reply(response.status)
             if reply is not None:
                 self.headers(response, reply)
@@ -72,7 +74,7 @@ class _Checker(TypedReader):
                 )
 
     def body(self, response: MockResponse, reply: Reply) -> None:
-        if not reply.contents:
+        if not reply.contents or response.file_body is not None:
             return
         if response.body is ABSENT:
             self.flaw(

@@ -20,14 +20,14 @@ class MockGroup:
         self.mocks = sorted(mocks, key=lambda mock: mock.rank)
         self.has_fallback = any(mock.match is None for mock in mocks)
         self._unindexed: list[Mock] = []
-        self._by_value: dict[tuple[CriterionSource, str], dict[str, list[Mock]]] = {}
+        self._by_value: dict[tuple[CriterionSource, tuple[str, ...]], dict[str, list[Mock]]] = {}
         uses = Counter(criterion for mock in mocks for criterion in _exact_criteria(mock))
         for mock in self.mocks:
             rarest = min(_exact_criteria(mock), key=uses.__getitem__, default=None)
             if rarest is None or len(mocks) == 1:
                 self._unindexed.append(mock)
             else:
-                self._by_value.setdefault((rarest.source, rarest.name), {}).setdefault(
+                self._by_value.setdefault((rarest.source, rarest.steps), {}).setdefault(
                     rarest.text, []
                 ).append(mock)
 
@@ -36,8 +36,8 @@ class MockGroup:
         if not self._by_value:
             return self._unindexed
         found = list(self._unindexed)
-        for (source, name), by_text in self._by_value.items():
-            found += by_text.get(request_text(request, source, name), ())
+        for (source, steps), by_text in self._by_value.items():
+            found += by_text.get(request_text(request, source, steps), ())
         return sorted(found, key=lambda mock: mock.rank)
 
 

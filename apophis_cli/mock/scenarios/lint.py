@@ -15,7 +15,7 @@ from apophis_cli.mock.scenarios.templates import TEMPLATE
 from apophis_cli.mock.scenarios.typed_reader import TypedReader
 from apophis_cli.mock.scenarios.urls import UrlPattern
 from apophis_cli.spec.flaw import Flaw
-from apophis_cli.values import ABSENT, Pointer, leaves
+from apophis_cli.values import Json, Pointer, leaves, with_value
 
 ANY_SEGMENT = "%00"  # stands for a parameter: no literal segment equals it
 
@@ -124,8 +124,9 @@ class _Lint(TypedReader):
                         )
 
     def framing(self, response: MockResponse) -> None:
-        if response.status in BODILESS and response.body is not ABSENT:
-            self.warn("not-sent", f"a {response.status} has no body", (*response.pointer, "body"))
+        for key in ("body", "bodyFile"):
+            if response.status in BODILESS and self.has((*response.pointer, key)):
+                self.warn("not-sent", f"a {response.status} has no body", (*response.pointer, key))
         for name in self.mapping((*response.pointer, "headers")):
             if name.lower() in FRAMING:
                 self.warn(
@@ -142,10 +143,10 @@ def _keys_set(mock: Mock) -> Iterator[str]:
 
 def _minimal_request(mock: Mock) -> MockRequest:
     """A request that has only what the mock insists on."""
-    exact: dict[str, dict[str, str]] = {"body": {}, "headers": {}, "query": {}, "url": {}}
+    exact: dict[str, Json] = {"body": {}, "form": {}, "headers": {}, "query": {}, "url": {}}
     for criterion in mock.criteria:
         if criterion.strategy == "equals":
-            exact[criterion.source][criterion.name] = criterion.text
+            exact = with_value(exact, (criterion.source, *criterion.steps), criterion.text)
     segments = [ANY_SEGMENT if segment is None else segment for segment in mock.route.segments]
     if mock.route.pattern is not None:
         segments.append(ANY_SEGMENT)
@@ -174,7 +175,7 @@ def _implies(given: MatchCriteria, wanted: MatchCriteria) -> bool:
 
 
 def _entails(known: Criterion, wanted: Criterion) -> bool:
-    if (known.source, known.name) != (wanted.source, wanted.name):
+    if (known.source, known.steps) != (wanted.source, wanted.steps):
         return False
     if known.strategy == "equals":
         return wanted.accepts(known.text)

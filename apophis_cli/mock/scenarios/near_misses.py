@@ -108,7 +108,8 @@ def _unmet(mock: Mock, request: MockRequest, session: Session) -> Iterator[str]:
     if mock.match is None:
         return
     if mock.match.needs_body and not has_body(request):
-        yield "match.body: the request has no JSON object as its body"
+        hint = "" if request.form is ABSENT else "; `match.form` takes a form"
+        yield f"match.body: the request has no JSON object as its body{hint}"
     for criterion in mock.match.criteria:
         if (criterion.source != "body" or has_body(request)) and not criterion.holds(request):
             yield _unmet_criterion(criterion, request)
@@ -119,7 +120,7 @@ def _unmet(mock: Mock, request: MockRequest, session: Session) -> Iterator[str]:
 
 def _unmet_criterion(criterion: Criterion, request: MockRequest) -> str:
     name = criterion.name
-    got = request_text(request, criterion.source, name) if name else shown_url(request)
+    got = request_text(request, criterion.source, criterion.steps) if name else shown_url(request)
     strategy = "" if criterion.strategy == "equals" else f"{criterion.strategy} "
     wanted = criterion.text if criterion.pattern else _shown(name, criterion.text)
     where = f"match.{criterion.source}.{name}" if name else "match.url"

@@ -1,20 +1,30 @@
 """Reads a scenario file."""
 
 import math
+import mimetypes
+import os
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from apophis_cli.errors import DocumentError
-from apophis_cli.mock.scenarios.criteria import STRATEGIES, Criterion, CriterionSource, MatchCriteria
+from apophis_cli.mock.messages import BODILESS
+from apophis_cli.mock.scenarios.criteria import (
+    STRATEGIES,
+    Criterion,
+    CriterionSource,
+    MatchCriteria,
+    is_like_a_strategy,
+)
 from apophis_cli.mock.scenarios.regexes import compile_regex
 from apophis_cli.mock.scenarios.scenario import Capture, Condition, Mock, MockResponse, Scenario
 from apophis_cli.mock.scenarios.typed_reader import TypedReader
 from apophis_cli.mock.scenarios.urls import UrlPattern, parse_route, regex_route
 from apophis_cli.mock.scenarios.value_text import text_or_empty
 from apophis_cli.spec.files.parsed import Parsed
-from apophis_cli.spec.files.text import read_text
+from apophis_cli.spec.files.text import read_bytes, read_text
 from apophis_cli.spec.files.yamlfile import parse_yaml
 from apophis_cli.spec.flaw import Flaw
 from apophis_cli.values import ABSENT, Json, Pointer, is_number, leaves
@@ -22,11 +32,10 @@ from apophis_cli.values import ABSENT, Json, Pointer, is_number, leaves
 VERSION = 1
 HEADER_NAME = re.compile(r"[!#$%&'*+.^_`|~0-9A-Za-z-]+")
 
-_METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "HEAD", "TRACE", "QUERY")
+METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "HEAD", "TRACE", "QUERY")
 _ANSWERS = ("stateResponse", "sequence", "response")  # by precedence
 _MOCK_KEYS = ("method", "url", "match", *_ANSWERS, "captureState", "afterResponse")
-_KEYED_SOURCES: tuple[CriterionSource, ...] = ("body", "headers", "query")
-_LONGEST_DELAY = 86_400_000
+_LONGEST_DELAY = 86_400_000  # milliseconds
 
 
 @dataclass(frozen=True)
@@ -36,6 +45,7 @@ class ScenarioFile:
     parsed: Parsed
     scenarios: tuple[Scenario, ...]  # not to be served if there are errors
     errors: tuple[Flaw, ...]
+    body_files: tuple[str, ...]
 
 
 def read_scenarios(path: str) -> ScenarioFile:
@@ -44,13 +54,18 @@ def read_scenarios(path: str) -> ScenarioFile:
 
 
 def parse_scenarios(text: str, name: str) -> ScenarioFile:
-    reader = _Reader(parse_yaml(text, name))
+    reader = _Reader(parse_yaml(text, name), os.path.dirname(name))
     scenarios = reader.scenarios()
     errors = sorted({*reader.parsed.flaws, *reader.flaws}, key=lambda flaw: (flaw.position, flaw.message))
-    return ScenarioFile(name, text, reader.parsed, scenarios, tuple(errors))
+    return ScenarioFile(name, text, reader.parsed, scenarios, tuple(errors), tuple(reader.body_files))
 
 
 class _Reader(TypedReader):
+    def __init__(self, parsed: Parsed, folder: str) -> None:
+        super().__init__(parsed)
+        self.folder = folder
+        self.body_files: list[str] = []
+
     def scenarios(self) -> tuple[Scenario, ...]:
         if not isinstance(self.at(()), dict):
             self.wrong((), "a mapping with a list of `scenarios`")
@@ -82,8 +97,8 @@ class _Reader(TypedReader):
     def mock(self, pointer: Pointer, scenario: str, seen: Counter[str]) -> Mock:
         members = self.record(pointer, _MOCK_KEYS, ("method", "url"))
         method = self.text((*pointer, "method"), "GET").upper()
-        if method not in _METHODS:
-            self.wrong((*pointer, "method"), f"one of {', '.join(_METHODS)}")
+        if method not in METHODS:
+            self.wrong((*pointer, "method"), f"one of {', '.join(METHODS)}")
         route = self.route((*pointer, "url"))
         key = f"{scenario} {method} {route.text}"
         seen[key] += 1
@@ -118,33 +133,43 @@ class _Reader(TypedReader):
         return self.text((*pointer, "source")), self.text((*pointer, "flags"))
 
     def match(self, pointer: Pointer) -> MatchCriteria:
-        members = self.record(pointer, (*_KEYED_SOURCES, "url", "state"))
-        criteria = [
-            self.criterion((*pointer, source, name), source, name.lower() if source == "headers" else name)
-            for source in _KEYED_SOURCES
-            for name in self.mapping((*pointer, source))
-        ]
+        members = self.record(pointer, ("body", "form", "headers", "query", "url", "state"))
+        criteria = list(self.nested_criteria((*pointer, "body"), "body", ()))
+        criteria += self.nested_criteria((*pointer, "form"), "form", ())
+        for name in self.mapping((*pointer, "headers")):
+            criteria.append(self.criterion((*pointer, "headers", name), "headers", (name.lower(),)))
+        for name in self.mapping((*pointer, "query")):
+            criteria.append(self.criterion((*pointer, "query", name), "query", (name,)))
         if "url" in members:
-            criteria.append(self.criterion((*pointer, "url"), "url", ""))
+            criteria.append(self.criterion((*pointer, "url"), "url", ()))
         return MatchCriteria(tuple(criteria), self.mapping((*pointer, "state")), "body" in members)
 
-    def criterion(self, pointer: Pointer, source: CriterionSource, name: str) -> Criterion:
+    def nested_criteria(
+        self, pointer: Pointer, source: CriterionSource, steps: tuple[str, ...]
+    ) -> Iterator[Criterion]:
+        for name, wanted in self.mapping(pointer).items():
+            if isinstance(wanted, dict) and wanted and not any(map(is_like_a_strategy, wanted)):
+                yield from self.nested_criteria((*pointer, name), source, (*steps, name))
+            else:
+                yield self.criterion((*pointer, name), source, (*steps, name))
+
+    def criterion(self, pointer: Pointer, source: CriterionSource, steps: tuple[str, ...]) -> Criterion:
         strategy = "equals"
         if isinstance(self.at(pointer), dict):
             members = self.record(pointer, STRATEGIES)
             if len(members) != 1 and members.keys() <= set(STRATEGIES):
                 self.wrong(pointer, f"a plain value, or exactly one of {', '.join(STRATEGIES)}")
             if len(members) != 1 or (strategy := next(iter(members))) not in STRATEGIES:
-                return Criterion(source, name, "equals", "")
+                return Criterion(source, steps, "equals", "")
             pointer = (*pointer, strategy)
         if strategy != "regex":
-            return Criterion(source, name, strategy, self.scalar(pointer))
+            return Criterion(source, steps, strategy, self.scalar(pointer))
         pattern, flags = self.regex(pointer)
         try:
-            return Criterion(source, name, strategy, f"/{pattern}/{flags}", compile_regex(pattern, flags))
+            return Criterion(source, steps, strategy, f"/{pattern}/{flags}", compile_regex(pattern, flags))
         except DocumentError as error:
             self.flaw("bad-regex", error.message, pointer, error.hint)
-            return Criterion(source, name, "equals", "")
+            return Criterion(source, steps, "equals", "")
 
     def scalar(self, pointer: Pointer) -> str:
         if isinstance(self.at(pointer), dict | list):
@@ -202,19 +227,59 @@ class _Reader(TypedReader):
         return self.mapping((*pointer, "setState"))
 
     def response(self, pointer: Pointer) -> MockResponse:
-        members = self.record(pointer, ("status", "headers", "body", "delay"))
-        status, delay = members.get("status", 200), members.get("delay", 0)
+        members = self.record(pointer, ("status", "headers", "body", "bodyFile", "delay", "fault"))
+        status, fault = members.get("status", 200), members.get("fault")
         if not is_number(status) or status not in range(200, 600):
             self.wrong((*pointer, "status"), "a whole number from 200 to 599")
             status = 200
-        if not is_number(delay) or not 0 <= delay <= _LONGEST_DELAY:
-            self.wrong((*pointer, "delay"), f"a number of milliseconds from 0 to {_LONGEST_DELAY}")
-            delay = 0
+        if "fault" in members and fault not in ("reset", "cut"):
+            self.wrong((*pointer, "fault"), "`reset` or `cut`")
+        if fault == "cut" and status in BODILESS:
+            self.flaw("bad-value", f"a {status} has no body to cut", (*pointer, "fault"))
         headers = {
             name.lower(): self.header((*pointer, "headers", name))
             for name in self.mapping((*pointer, "headers"))
         }
-        return MockResponse(pointer, int(status), headers, members.get("body", ABSENT), delay / 1000)
+        file_body = None
+        if "bodyFile" in members:
+            file_body, media_type = self.body_file((*pointer, "bodyFile"))
+            headers.setdefault("content-type", media_type)
+        delay = self.delay((*pointer, "delay"))
+        return MockResponse(
+            pointer, int(status), headers, members.get("body", ABSENT), delay, file_body, fault
+        )
+
+    def delay(self, pointer: Pointer) -> tuple[float, float]:
+        if not isinstance(self.at(pointer), dict):
+            return (self.seconds(pointer),) * 2
+        self.record(pointer, ("min", "max"), ("max",))
+        least, most = self.seconds((*pointer, "min")), self.seconds((*pointer, "max"))
+        if self.has((*pointer, "max")) and least > most:
+            self.wrong((*pointer, "max"), "at least `min`")
+        return least, most
+
+    def seconds(self, pointer: Pointer) -> float:
+        milliseconds = self.at(pointer)
+        if is_number(milliseconds) and 0 <= milliseconds <= _LONGEST_DELAY:
+            return float(milliseconds / 1000)
+        if milliseconds is not ABSENT:
+            self.wrong(pointer, f"a number of milliseconds from 0 to {_LONGEST_DELAY}")
+        return 0.0
+
+    def body_file(self, pointer: Pointer) -> tuple[bytes, str]:
+        """The file's content, and the media type that its name suggests."""
+        if self.has((*pointer[:-1], "body")):
+            self.flaw("two-answers", "a response cannot have both `body` and `bodyFile`", pointer, key=True)
+        path = os.path.join(self.folder, self.text(pointer))
+        self.body_files.append(path)
+        try:
+            return read_bytes(path), mimetypes.guess_type(path)[0] or "application/octet-stream"
+        except DocumentError as error:
+            if isinstance(self.at(pointer), str):
+                self.flaw(
+                    "bad-value", error.message, pointer, "The path starts at the scenario file's folder."
+                )
+            return b"", ""
 
     def header(self, pointer: Pointer) -> str:
         if not HEADER_NAME.fullmatch(str(pointer[-1])):
@@ -224,9 +289,11 @@ class _Reader(TypedReader):
     def capture(self, pointer: Pointer) -> Capture:
         name = str(pointer[-1])
         source, _, path = self.text(pointer, "body").partition(".")
-        if source != "body" and not (source in ("headers", "query", "params") and path):
-            self.wrong(pointer, "a path like `body.a.b`, `headers.x`, `query.x` or `params.x`")
-        steps = path.split(".") if source == "body" else [path.lower() if source == "headers" else path]
+        if source not in ("body", "form") and not (source in ("headers", "query", "params") and path):
+            self.wrong(pointer, "a path like `body.a.b`, `form.x`, `headers.x`, `query.x` or `params.x`")
+        steps = (
+            path.split(".") if source in ("body", "form") else [path.lower() if source == "headers" else path]
+        )
         return Capture(
             tuple(name.removesuffix("[]").split(".")),
             name.endswith("[]"),

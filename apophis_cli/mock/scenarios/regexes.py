@@ -11,6 +11,7 @@ from apophis_cli.mock.scenarios.backtracking import TOKEN, is_explosive
 
 FLAGS = "gimsuvy"
 
+_SET_NOTATION = regex.compile(r"^(?:\\[^q]|[^\\])*?(?:\[|--|&&|\\q\{)")  # unescaped, inside a class
 _INSIDE_A_LINE = r"[^\n\r\u2028\u2029]"
 _BY_FLAG = {
     "s": {".": r"[\s\S]"},
@@ -22,6 +23,13 @@ def compile_regex(source: str, flags: str = "") -> regex.Pattern[str]:
     """Raises DocumentError for one that is broken, or that could backtrack without end."""
     if unknown := set(flags) - set(FLAGS):
         raise DocumentError(f"`{min(unknown)}` is not a flag", f"The flags are {', '.join(FLAGS)}.")
+    if "v" in flags and any(
+        _SET_NOTATION.search(token[1:]) for token in TOKEN.findall(source) if token[0] == "["
+    ):
+        raise DocumentError(
+            "the flag `v` works only without its set notation: nested classes, `--`, `&&` and `\\q{...}`",
+            "Write `(?![aeiou])[a-z]` for `[[a-z]--[aeiou]]`.",
+        )
     if problem := pattern_problem(source):
         raise DocumentError(f"not a regular expression: {problem}")
     swaps = {token: new for flag in flags for token, new in _BY_FLAG.get(flag, {}).items()}

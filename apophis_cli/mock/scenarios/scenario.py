@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import random
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from apophis_cli.mock.messages import BODILESS, JSON_TYPE, header_text
+from apophis_cli.mock.messages import BODILESS, JSON_TYPE, Fault, header_text
 from apophis_cli.mock.scenarios.criteria import Criterion, MatchCriteria
 from apophis_cli.mock.scenarios.templates import Filler, Values, json_filler, value_filler
 from apophis_cli.mock.scenarios.urls import UrlPattern
@@ -27,7 +28,13 @@ class MockResponse:
     status: int = 200
     headers: dict[str, str] = field(default_factory=dict)  # by lower-case name
     body: Json = ABSENT
-    delay: float = 0.0  # seconds
+    delay: tuple[float, float] = (0.0, 0.0)  # the least and the most, in seconds
+    file_body: bytes | None = None  # sent as it is, in place of `body`
+    fault: Fault | None = None
+
+    def draw_delay(self) -> float:
+        least, most = self.delay
+        return least if least == most else random.uniform(least, most)
 
     @property
     def is_text(self) -> bool:
@@ -41,6 +48,8 @@ class MockResponse:
         return (*fixed, *[(name, header_text(text_of(fill(values)))) for name, fill in templated])
 
     def filled_body(self, values: Values) -> bytes:
+        if self.file_body is not None and self.status not in BODILESS:
+            return self.file_body
         return self._body(values).encode(errors="replace")
 
     @cached_property
@@ -74,7 +83,7 @@ class Condition:
 class Capture:
     key: tuple[str, ...]
     appends: bool
-    source: str  # "body", "headers", "query" or "params"
+    source: str  # "body", "form", "headers", "query" or "params"
     steps: tuple[str, ...]
 
 

@@ -24,6 +24,16 @@ class ScenarioSet:
         names = (DEFAULT_SCENARIO,) if active in (None, DEFAULT_SCENARIO) else (active, DEFAULT_SCENARIO)
         return [name for name in names if name in self.scenarios]
 
+    def mocks_at(self, request: MockRequest, active: str | None) -> list[Mock]:
+        """The mocks in force whose method and URL fit, whatever they `match`."""
+        indexes = [self.indexes[name] for name in self.in_force(active)]
+        return [
+            mock
+            for index in indexes
+            for group, _ in index.find(request.method, request)
+            for mock in group.mocks
+        ]
+
     def answer(self, request: MockRequest, session: Session) -> SessionUpdate | None:
         """None where no mock matches."""
         chosen = self._choose(request, session)
@@ -36,11 +46,12 @@ class ScenarioSet:
             state = _captured(state, capture, request, params)
         values = {"state": state, "params": params}
         answer = MockAnswer(
-            response.status,
+            0 if response.fault == "reset" else response.status,
             response.filled_headers(values),
             response.filled_body(values),
-            response.delay,
+            response.draw_delay(),
             mock.place,
+            response.fault,
         )
         if mock.repeat is not None:
             session = session._replace(
@@ -89,8 +100,8 @@ def _select(mock: Mock, session: Session) -> tuple[MockResponse, dict[str, Json]
 def _captured(
     state: dict[str, Json], capture: Capture, request: MockRequest, params: Params
 ) -> dict[str, Json]:
-    if capture.source == "body":
-        value = follow(request.json, capture.steps)
+    if capture.source in ("body", "form"):
+        value = follow(request.json if capture.source == "body" else request.form, capture.steps)
     else:
         source = {"headers": request.headers, "query": request.query, "params": params}[capture.source]
         value = follow(source, capture.steps)

@@ -51,6 +51,16 @@ class UrlPattern:
     def serves(self, origin: str) -> bool:
         return self.origin is None or self.origin == origin or fnmatchcase(origin, self.origin)
 
+    def matches(self, request: MockRequest) -> bool:
+        """For one pattern alone. Among many, a MockIndex is quicker."""
+        segments = segments_of(request.path)
+        if self.pattern is None:
+            pairs = zip(self.segments, segments, strict=False)
+            fit = all(given if wanted is None else wanted == given.lower() for wanted, given in pairs)
+            if not fit or len(segments) != len(self.segments):
+                return False
+        return self.serves(request.origin) and self.params(request, segments) is not None
+
     def params(self, request: MockRequest, segments: list[str]) -> Params | None:
         """The parameters, or None if the path differs. The index has compared the plain segments."""
         if self.pattern is None:

@@ -24,16 +24,16 @@ _LONGEST_REASON = 300
 
 def handle_call(state: ApiState, call: Call, invariants: Sequence[Clause] = ()) -> ResponseDraft:
     """The draft's `state` has the data as the call leaves them."""
-    operation, world = call.operation, CallWorld(state.reads, call)
+    operation, world = call.operation, state.world(call)
     try:
         if operation in state.open_reads:
-            return _accept(world, state, resolve(state.document, call, state.data))
+            return _accept(world, state, _resolve(state, call))
         if operation.method == "GET" and (operation.requires or operation.ensures or operation.invariants):
             state = replace(state, open_reads=state.open_reads | {operation})
-            world = CallWorld(state.reads, call)
+            world = state.world(call)
         before = precondition(call, world)
         _check_schemas(before)
-        resolved = resolve(state.document, call, state.data)
+        resolved = _resolve(state, call)
         _check_preconditions(before)
         draft = _accept(world, state, resolved)
         _enforce_contract(draft, invariants if resolved.op.writes else ())
@@ -46,11 +46,16 @@ def handle_call(state: ApiState, call: Call, invariants: Sequence[Clause] = ()) 
 
 def refuse(state: ApiState, call: Call, status: int, reason: str) -> ResponseDraft:
     reason = " ".join(reason.split())[:_LONGEST_REASON]
-    draft = ResponseDraft(CallWorld(state.reads, call), state, call, status, reason=reason)
+    draft = ResponseDraft(state.world(call), state, call, status, reason=reason)
     draft.headers[REASON_HEADER] = reason
     if call.request is state.caller:  # not a formula's read
         draft.enforce(contract_of(call.operation).always)
     return draft
+
+
+def _resolve(state: ApiState, call: Call) -> ResolvedCall:
+    is_formulas_read = call.request is not state.caller
+    return resolve(state.document, call, state.data, state.creating if is_formulas_read else None)
 
 
 def _check_schemas(before: Precondition) -> None:
@@ -62,13 +67,16 @@ def _check_schemas(before: Precondition) -> None:
 
 def _check_preconditions(before: Precondition) -> None:
     if clause := before.broken:
-        raise Refusal(_statuses_for(clause), f"a precondition is false: {clause.text}")
+        why = "a reason to refuse is true" if clause.kind == "refuses" else "a precondition is false"
+        raise Refusal(_statuses_for(clause), f"{why}: {clause.text}")
 
 
 def _statuses_for(clause: Clause) -> tuple[int, ...]:
     """Those that suit a refusal for this clause, the best first."""
     if any(isinstance(node, Member) and node.name.lower() == "if-match" for node in walk(clause.tree)):
         return (412, *CONFLICT)
+    if "scope" in own_accessors(clause.tree):
+        return (403, *INVALID)
     if reads(clause.tree):
         return CONFLICT
     if own_accessors(clause.tree) == {"request_headers"}:

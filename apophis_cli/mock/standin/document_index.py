@@ -7,10 +7,14 @@ from functools import cached_property
 
 from apophis_cli.formula.analysis import call_shape
 from apophis_cli.formula.syntax import tree
+from apophis_cli.mock.standin.data.examples import example_key_tags
+from apophis_cli.mock.standin.data.tenant_data import Row, key_tag
+from apophis_cli.model.envelopes import body_schema
 from apophis_cli.model.graph.build import derive_graph
-from apophis_cli.model.graph.nodes import OperationModel
+from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
+from apophis_cli.naming import words
 from apophis_cli.spec.api import Api, Clause, Operation
-from apophis_cli.spec.routes import Router, shape_of
+from apophis_cli.spec.routes import Router, bare_path, shape_of
 
 
 class DocumentIndex:
@@ -18,6 +22,32 @@ class DocumentIndex:
         self.api = api
         self.graph = derive_graph(api)
         self.router = Router(api.operations)
+        self.is_populated = False  # by --populate
+        self.listed_kinds: set[str] = set()  # by --data
+
+    def has_every_key(self, kind: ResourceKind) -> bool:
+        """Whether a key that no row has is answered as if one did."""
+        return self.is_populated or not (kind.creates or kind.name in self.listed_kinds)
+
+    def is_everlasting(self, row: Row) -> bool:
+        """With --populate, a key that the document's example requests use answers even after a DELETE."""
+        is_example = key_tag(row.kind, row.key) in self.example_keys
+        return self.is_populated and is_example
+
+    @cached_property
+    def example_keys(self) -> frozenset[str]:
+        return example_key_tags(self.graph)
+
+    def variants_of(self, operation: Operation) -> list[Operation]:
+        """It and the others that a document tells from it only by a suffix, as in `/files/{id}#copy`."""
+        return self._variants[operation.method, shape_of(bare_path(operation.path))]
+
+    @cached_property
+    def _variants(self) -> dict[tuple[str, str], list[Operation]]:
+        variants: dict[tuple[str, str], list[Operation]] = {}
+        for operation in self.api.operations:
+            variants.setdefault((operation.method, shape_of(bare_path(operation.path))), []).append(operation)
+        return variants
 
     def read_at(self, path: str) -> OperationModel | None:
         """The GET at a path of the document."""
@@ -47,6 +77,16 @@ class DocumentIndex:
             if isinstance(node, tree.Call)
         )
         return frozenset(op.operation for call in calls if (op := self.called(call)))
+
+    @cached_property
+    def required_inputs(self) -> frozenset[str]:
+        """The names that some call requires, their words joined. One word, such as `name`, says little."""
+        names = set()
+        for operation in self.api.operations:
+            body = body_schema(operation)
+            names |= {parameter.name for parameter in operation.parameters if parameter.required}
+            names |= body.non_null.required if body else set()
+        return frozenset("".join(words(name)) for name in names if len(words(name)) > 1)
 
     @cached_property
     def written_shapes(self) -> frozenset[str]:

@@ -61,6 +61,7 @@ class RedisStore:
             raise ServerError(
                 f"cannot use the Redis store: {error}", "Check the URL, and that it runs."
             ) from None
+        _refuse_cluster(self._redis)
         self._commit = self._redis.register_script(_COMMIT)
         self._limits = (journal_size, max(1, int(idle_seconds * 1000)))
         # Threads of one process take turns, so that only other processes can make a step start again.
@@ -96,6 +97,15 @@ class RedisStore:
 
     def close(self) -> None:
         self._redis.close()
+
+
+def _refuse_cluster(client: Any) -> None:
+    """A cluster spreads a test id's keys over its nodes, and one script must change them together."""
+    with contextlib.suppress(redis.RedisError):  # some hosts do not allow INFO
+        if client.info("cluster").get("cluster_enabled"):
+            raise UsageError(
+                "the Redis store runs in cluster mode", "Use a single Redis server, or `memory`."
+            )
 
 
 def _keys(test_id: str) -> tuple[str, str]:

@@ -6,8 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from apophis_cli.check.callers import TrafficWorld, partly_known_caller
+from apophis_cli.check.reads import ServerLayout, target_of
 from apophis_cli.check.world import Call, CallWorld, ReadCache
 from apophis_cli.formula.evaluation.evaluate import judge
+from apophis_cli.formula.evaluation.world import WholeUrl
 from apophis_cli.generate.error_bodies import error_body
 from apophis_cli.generate.schema_fitting import SchemaFitter, allows
 from apophis_cli.mock.standin.contracts.enforcer import Enforcer, SettableValue
@@ -20,6 +23,7 @@ from apophis_cli.mock.standin.refusal import MISSING
 from apophis_cli.mock.standin.responses.bodies import ResponseBody, batch_body, location_of, success_body
 from apophis_cli.mock.standin.responses.encoding import content_of, headers_of, response_of
 from apophis_cli.model.envelopes import success_schema
+from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.spec.api import Clause, Operation
 from apophis_cli.spec.routes import shape_of
 from apophis_cli.spec.schemas.schema import ANYTHING, Schema
@@ -31,6 +35,13 @@ from apophis_cli.wire.messages import Exchange, Request, Response
 _PASSES = 4  # a value that one clause sets may be what an earlier clause reads
 
 
+class _TimelessWorld(TrafficWorld):
+    """Nothing changes in the stand-in between calls, so `eventually` has nothing to wait for."""
+
+    def later(self, limit: float) -> None:
+        return None
+
+
 @dataclass(frozen=True, eq=False)
 class ApiState:
     """The API over one version of the data. It answers the GETs that formulas make."""
@@ -39,12 +50,24 @@ class ApiState:
     data: TenantData
     caller: Request
     handle: Callable[[ApiState, Call], ResponseDraft]
+    scope: Callable[[], Json] = lambda: partly_known_caller({})  # the caller's, for `scope(this)`
+    creating: ResourceKind | None = None  # what the caller's call creates
     open_reads: frozenset[Operation] = frozenset()  # their contracts are being judged, and must not be again
     drafts: dict[str, ResponseDraft] = field(default_factory=dict, init=False)  # of what was read, by target
 
     @cached_property
     def reads(self) -> ReadCache:
-        return ReadCache(self._fetch)
+        return ReadCache(self._fetch, ServerLayout(self.document.router))
+
+    def world(self, call: Call | None = None) -> CallWorld:
+        return _TimelessWorld(self.reads, call, caller=self.scope)
+
+    def draft_at(self, target: str | None) -> ResponseDraft | None:
+        """The response to a read that a formula has made."""
+        if isinstance(target, WholeUrl):
+            resolved = target_of(target, self.caller, self.reads.layout)
+            return self.drafts.get(resolved) if isinstance(resolved, str) else None
+        return self.drafts.get(target or "")
 
     def with_data(self, data: TenantData) -> ApiState:
         return self if data is self.data else replace(self, data=data)
@@ -64,17 +87,18 @@ class DataDraft:
 
     def __init__(self, state: ApiState, is_new: Callable[[Row], bool] = lambda row: False) -> None:
         self.state = state
+        self.is_answered = True  # so what is to hold `eventually` may be made true
         self.overflow: str | None = None  # why a number could not be stored
         self._is_new = is_new  # a bound may choose a first value, but must not hide that a write crossed it
 
     def world(self) -> CallWorld:
-        return CallWorld(self.state.reads)
+        return self.state.world()
 
     def drop(self, place: SettableValue) -> bool:
         return False
 
     def set(self, place: SettableValue, value: Json, *, exactly: bool) -> bool:
-        read = self.state.drafts.get(place.target or "")
+        read = self.state.draft_at(place.target)
         if read is None or place.part != "response_body":
             return False
         source = read.body.source_of(place.pointer)
@@ -134,6 +158,7 @@ class ResponseDraft(DataDraft):
         self._patches: dict[Pointer, Json] = {}
         self._hidden_rows: list[str] = []
         self._is_filtering = False
+        self.is_answered = False
 
     @cached_property
     def body(self) -> ResponseBody:
@@ -157,7 +182,8 @@ class ResponseDraft(DataDraft):
 
     def invalidate(self) -> None:
         """Call it after a change, so that the body and the response are built again."""
-        self.__dict__.pop("body", None)
+        if not self.is_answered:
+            self.__dict__.pop("body", None)
         self.__dict__.pop("response", None)
 
     def world(self) -> CallWorld:
@@ -175,6 +201,11 @@ class ResponseDraft(DataDraft):
             return False
         member = kind.schema.at(place.pointer) if kind.schema else None
         return place.pointer[0] not in kind.writable or bool(member and member.read_only)
+
+    def enforce_after_response(self, clauses: Sequence[Clause]) -> None:
+        """Changes the data but not the body, so a job is queued here and done at the next read."""
+        self.body, self.is_answered = self.body, True
+        self.enforce(clauses)
 
     def filter_rows(self, clauses: Sequence[Clause]) -> None:
         """What a list's postconditions say of every row is its filter, and applies before paging."""
@@ -202,7 +233,7 @@ class ResponseDraft(DataDraft):
     def _change(self, place: SettableValue, value: Json) -> bool:
         if place.part == "response_headers":
             return self._set_header(place, value)
-        draft = self if place.target is None else self.state.drafts.get(place.target)
+        draft = self if place.target is None else self.state.draft_at(place.target)
         if draft is None:
             return False
         writes = self.resolved is not None and self.resolved.op.writes
@@ -236,7 +267,7 @@ class ResponseDraft(DataDraft):
         resolved = read.resolved
         if resolved is None or resolved.op.verb != "read" or (row := resolved.subject) is None:
             return False
-        self.state = self.state.with_data(remove_row(resolved.kind_of(row), row, self.state.data))
+        self.state = self.state.with_data(remove_row(resolved, row, self.state.data))
         return True
 
 

@@ -16,6 +16,7 @@ from apophis_cli.formula.syntax.tree import (
     Accessor,
     Binary,
     Each,
+    Eventually,
     If,
     Index,
     Member,
@@ -43,6 +44,8 @@ class SettableValue(NamedTuple):
 
 class Draft(Protocol):
     """A response and the data behind it, while they can still change. Each change says if it was made."""
+
+    is_answered: bool
 
     def world(self) -> World: ...
 
@@ -96,6 +99,8 @@ class Enforcer:
             case If(condition, then, otherwise):
                 branch = then if self._truth(condition) else otherwise
                 return branch is not None and self.enforce(branch)
+            case Eventually(_, body):
+                return self.draft.is_answered and self.enforce(body)
             case Quantifier("for", (name,), source, body):
                 return self._enforce_for_each(name, source, body)
             case Binary(operator, left, right):

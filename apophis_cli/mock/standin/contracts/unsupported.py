@@ -10,6 +10,7 @@ from apophis_cli.formula.syntax.tree import (
     Binary,
     Call,
     Constant,
+    Eventually,
     If,
     Node,
     Previous,
@@ -29,15 +30,15 @@ _HINT = "A scenario can answer for this operation instead."
 
 
 def unsupported_contracts(document: DocumentIndex, false_at_first: Sequence[Clause]) -> list[Flaw]:
-    reasons = dict.fromkeys(false_at_first, "it is false while there are no data, so it is not enforced")
+    reasons = dict.fromkeys(false_at_first, "it is false for the data at the start, so it is not enforced")
     for op in document.graph.operations.values():
         contract = contract_of(op.operation)
         for clause in (*contract.ensures, *contract.always):
             for part in _EnforceabilityCheck(document, op).unenforceable(clause.tree, frozenset()):
                 reasons.setdefault(clause, f"nothing in it says how to make `{show(part)}` true")
     for clause in document.clauses():
-        for call in (node for node in walk(clause.tree) if isinstance(node, Call)):
-            if reason := _unreadable(document, call, clause):
+        for access in (node for node in walk(clause.tree) if isinstance(node, Access)):
+            if reason := _unreadable(document, access, clause):
                 reasons[clause] = reason
     flaws = [
         Flaw("not-honoured", f"the stand-in cannot honour this: {reason}", clause.position, "warning", _HINT)
@@ -46,7 +47,12 @@ def unsupported_contracts(document: DocumentIndex, false_at_first: Sequence[Clau
     return sorted(set(flaws), key=lambda flaw: flaw.position)
 
 
-def _unreadable(document: DocumentIndex, call: Call, clause: Clause) -> str | None:
+def _unreadable(document: DocumentIndex, access: Access, clause: Clause) -> str | None:
+    call = access.call
+    if access.accessor == "received":
+        return "it calls no other API"
+    if call is None or not isinstance(call.url[0], str):  # a whole URL is known only when it is read
+        return None
     op = document.called(call)
     if op is None:
         return f"the document has no {call.method} {call_shape(call)}"
@@ -70,7 +76,7 @@ class _EnforceabilityCheck:
             case Binary("||", left, right):
                 if any(self.unenforceable(left, variables)) and any(self.unenforceable(right, variables)):
                     yield node
-            case Binary("=>", _, right):
+            case Binary("=>", _, right) | Eventually(_, right):
                 yield from self.unenforceable(right, variables)
             case If(_, then, otherwise):
                 yield from self.unenforceable(then, variables)
@@ -116,6 +122,8 @@ class _EnforceabilityCheck:
 
     def _follows_from_rows(self, access: Access) -> bool:
         op = self.op
+        if access.call and not isinstance(access.call.url[0], str):
+            return op.makes is not None  # such as the Location of what it created
         read = self.document.called(access.call) if access.call else op
         if read is None or access.accessor == "response_time":
             return read is not None
@@ -131,7 +139,7 @@ class _EnforceabilityCheck:
 def _present_accesses(node: Node) -> Iterator[Access]:
     """The reads that a part is about: a comparison's first, and a quantifier's list."""
     if isinstance(node, Access):
-        if node.accessor.startswith("response"):
+        if node.accessor.startswith("response") or node.accessor == "all_rows":
             yield node
     elif isinstance(node, Quantifier):
         yield from _present_accesses(node.source)

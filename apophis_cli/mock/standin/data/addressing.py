@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from apophis_cli.check.world import Call
 from apophis_cli.generate.schema_fitting import SchemaFitter
+from apophis_cli.mock.standin.data.examples import example_rows
 from apophis_cli.mock.standin.data.keys import key_member
 from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, ancestor_tags, id_of
 from apophis_cli.mock.standin.document_index import DocumentIndex
@@ -41,15 +42,24 @@ class ResolvedCall:
         return self.document.graph.kinds[row.kind]
 
 
-def resolve(document: DocumentIndex, call: Call, data: TenantData) -> ResolvedCall:
-    """Raises a Refusal if a row on the path does not exist."""
+def resolve(
+    document: DocumentIndex, call: Call, data: TenantData, creating: ResourceKind | None
+) -> ResolvedCall:
+    """Raises a Refusal if a row on the path does not exist.
+
+    No row of the kind `creating` is made up, or a precondition that its key is free could never hold.
+    """
     op = document.graph.model_of(call.operation)
     rows: list[Row] = []
     for level in op.levels:
         address = list(level.address(call.inputs))
-        if row := _find(level, address, rows, data):
+        creates_it = op.names_its_key and level is op.levels[-1] and level.alias is None
+        row = _find(level, address, rows, data)
+        if row is None and document.has_every_key(level.kind) and not (creates_it or level.kind is creating):
+            row = _assumed_row(document, level, address, rows)
+        if row and not row.deleted:
             rows.append(row)
-        elif not (op.names_its_key and level is op.levels[-1] and level.alias is None):
+        elif not creates_it:
             raise Refusal(MISSING, f"there is no {describe(level.kind, address[-1])}")
     return ResolvedCall(document, op, call, tuple(rows))
 
@@ -59,11 +69,14 @@ def describe(kind: ResourceKind, key: Json) -> str:
     return f"{' '.join(kind.noun)} {plain_text(key)[:_LONGEST_KEY]}"
 
 
-def made_up_row(kind: ResourceKind, address: Sequence[Json], parents: Sequence[Row]) -> Row:
-    """A row of a kind that the API cannot create. There is one under every key."""
+def made_up_row(
+    kind: ResourceKind, address: Sequence[Json], parents: Sequence[Row], known: dict[str, Json] | None = None
+) -> Row:
+    """The row under a key that nobody has created."""
     value = {}
     if kind.schema:
-        value = SchemaFitter(optional_levels=2).fit(kind.schema, {key_member(kind): address[-1]})
+        members = (known or {}) | {key_member(kind): address[-1]}
+        value = SchemaFitter(optional_levels=2).fit(kind.schema, members)
     return Row(kind.name, id_of(address), value, address, ancestor_tags(parents))
 
 
@@ -71,12 +84,22 @@ def _find(level: PathLevel, address: Sequence[Json], parents: Sequence[Row], dat
     kind = level.kind
     if level.alias is not None:
         member, wanted = level.alias, plain_text(address[-1])
-        matching = (row for row in data.rows(kind.name) if _member_text(row, member) == wanted)
+        rows = sorted(data.rows(kind.name, with_deleted=True), key=lambda row: row.deleted)
+        matching = (row for row in rows if _member_text(row, member) == wanted)
         return next((row for row in matching if not parents or row.belongs_to(parents[-1])), None)
-    row = data.get(kind.name, id_of(address))
-    if row is None and not kind.creates:
-        return made_up_row(kind, address, parents)
-    return None if row is None or row.deleted else row
+    return data.get(kind.name, id_of(address))
+
+
+def _assumed_row(
+    document: DocumentIndex, level: PathLevel, address: Sequence[Json], parents: Sequence[Row]
+) -> Row | None:
+    if not document.is_populated:
+        return made_up_row(level.kind, address, parents) if level.alias is None else None
+    example = next(iter(example_rows(level.kind)), {})
+    if level.alias is None:
+        return made_up_row(level.kind, address, parents, example)
+    outer = [1 for _ in level.kind.parameters[1:]]
+    return made_up_row(level.kind, [*outer, address[-1]], parents, example | {level.alias: address[-1]})
 
 
 def _member_text(row: Row, member: str) -> str | None:

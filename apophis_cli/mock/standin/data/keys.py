@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Iterator, Sequence
 
-from apophis_cli.generate.schema_fitting import sample
+from apophis_cli.generate.schema_fitting import folded, sample
 from apophis_cli.generate.values.plausible import nearest, vary
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.spec.schemas.schema import ANYTHING, Schema, types_of
@@ -17,6 +17,12 @@ _TRIES = 40
 def key_member(kind: ResourceKind) -> str:
     """The member that shows a row's key."""
     return kind.key_members[0] if kind.key_members else "id"
+
+
+def spellings_of_key(kind: ResourceKind) -> set[str]:
+    """How another row's member may be named that holds this kind's key, with its words joined: `bookid`."""
+    subject, member = "".join(kind.noun), folded(key_member(kind))
+    return {f"{subject}id", member if member.startswith(subject) and member != subject else subject + member}
 
 
 def fits_path(kind: ResourceKind, key: Json) -> bool:

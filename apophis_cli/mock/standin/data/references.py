@@ -27,7 +27,7 @@ def references_of(resolved: ResolvedCall) -> dict[str, list[str]]:
 
 def check_references(resolved: ResolvedCall, data: TenantData) -> None:
     """Refuses a key that no row has. If there are preconditions, they alone say what must exist."""
-    if contract_of(resolved.call.operation).says_when_it_refuses:
+    if resolved.document.is_populated or contract_of(resolved.call.operation).says_when_it_refuses:
         return
     for reference in filter(_must_exist, resolved.op.references):
         kind = reference.kinds[0]

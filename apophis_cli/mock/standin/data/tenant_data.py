@@ -74,9 +74,10 @@ class TenantData:
         """The row as it is now; as given if it is deleted, or was never stored."""
         return self.get(row.kind, row.id) or row
 
-    def rows(self, kind: str) -> list[Row]:
+    def rows(self, kind: str, *, with_deleted: bool = False) -> list[Row]:
         """The oldest first."""
-        return [row for row in map(Row._make, self.stored["rows"].get(kind, {}).values()) if not row.deleted]
+        rows = map(Row._make, self.stored["rows"].get(kind, {}).values())
+        return [row for row in rows if with_deleted or not row.deleted]
 
     def put(self, row: Row) -> TenantData:
         return TenantData(with_value(self.stored, ("rows", row.kind, row.id), row))

@@ -9,6 +9,7 @@ from apophis_cli.formula.syntax.tree import Access, Binary, Constant, Member, No
 from apophis_cli.generate.schema_fitting import SchemaFitter, folded, storable, timestamp_for
 from apophis_cli.heuristics.mocking import CHANGE_TIME
 from apophis_cli.mock.standin.data.addressing import ResolvedCall, describe
+from apophis_cli.mock.standin.data.follow_up import follow_up_members
 from apophis_cli.mock.standin.data.keys import fits_path, key_member, new_keys
 from apophis_cli.mock.standin.data.patches import is_json_patch, json_patched, merged
 from apophis_cli.mock.standin.data.references import check_references, references_of
@@ -59,9 +60,11 @@ def write(resolved: ResolvedCall, data: TenantData) -> WriteResult:
     return WriteResult(data)
 
 
-def remove_row(kind: ResourceKind, row: Row, data: TenantData) -> TenantData:
+def remove_row(resolved: ResolvedCall, row: Row, data: TenantData) -> TenantData:
     data = data.without(row)
-    return data if kind.creates else data.put(row._replace(deleted=True))
+    if resolved.document.has_every_key(resolved.kind_of(row)) and not resolved.document.is_everlasting(row):
+        return data.put(row._replace(deleted=True))
+    return data
 
 
 def _sent_value(resolved: ResolvedCall, noun: Words = (), *, defaults: bool) -> tuple[Json, Schema]:
@@ -86,14 +89,15 @@ def _create(resolved: ResolvedCall, kind: ResourceKind, data: TenantData) -> Wri
 def _create_one(resolved: ResolvedCall, kind: ResourceKind, value: Json, data: TenantData) -> WriteResult:
     data, serial = data.next_serial(kind.name)
     address = _new_address(resolved, kind, value, data, serial)
-    if existing := data.get(kind.name, id_of(address)):
+    existing = data.get(kind.name, id_of(address))
+    if existing and not existing.deleted:
         if resolved.call.operation.method == "PUT":
             return _update(resolved, existing, data)
         raise Refusal(CONFLICT, f"the {describe(kind, address[-1])} already exists")
     if isinstance(value, dict):
         _check_unique(resolved, kind, value, data)
         value = _parent_keys(resolved, kind) | value | {key_member(kind): address[-1]}
-        value = _completed(kind, value, serial)
+        value = _completed(kind, follow_up_members(resolved, kind, address[-1], serial) | value, serial)
     row = Row(kind.name, id_of(address), value, address, resolved.ancestors, references_of(resolved))
     return WriteResult(data.put(row), row, created=True)
 
@@ -138,7 +142,7 @@ def _new_address(
         in_path.get(shape_of(level), by_name.get(parameter_names(level)[-1], 1)) for level in levels[:-1]
     ]
     chosen = _chosen_key(resolved, kind, value)
-    if chosen is not None and chosen is not ABSENT:
+    if chosen not in (None, ABSENT, ""):
         if not fits_path(kind, chosen):
             raise Refusal(INVALID, f"`{key_member(kind)}` does not fit {kind.path}")
         return [*parents, chosen]
@@ -206,7 +210,7 @@ def _changed_value(resolved: ResolvedCall, old: Json, noun: Words = ()) -> Json:
 def _delete(resolved: ResolvedCall, row: Row, data: TenantData) -> WriteResult:
     if _deletes_softly(resolved):
         return WriteResult(data, row)
-    return WriteResult(remove_row(resolved.kind_of(row), row, data), row)
+    return WriteResult(remove_row(resolved, row, data), row)
 
 
 def _deletes_softly(resolved: ResolvedCall) -> bool:
@@ -229,7 +233,7 @@ def _write_collection(resolved: ResolvedCall, kind: ResourceKind, data: TenantDa
     method, body = resolved.call.operation.method, resolved.call.inputs.body
     if method == "DELETE" and body is ABSENT:
         for row in listed_rows(resolved, kind, data):
-            data = remove_row(kind, row, data)
+            data = remove_row(resolved, row, data)
         return WriteResult(data)
     key = value_at(body, (key_member(kind),))
     if key is ABSENT or method not in ("PUT", "PATCH"):

@@ -95,7 +95,7 @@ def storage_of_part(resolved: ResolvedCall, data: TenantData, path: str) -> RowP
     reply = next((reply for status, reply in sorted(operation.replies.items()) if status[0] == "2"), None)
     # Rows that are made up could keep a precondition such as `.length == 0` false for ever.
     minimal = operation in resolved.document.read_by_formulas
-    made = _made_up(reply.contents[0] if reply and reply.contents else None, ABSENT, minimal=minimal)
+    made = made_up_body(reply.contents[0] if reply and reply.contents else None, ABSENT, minimal=minimal)
     value = value_at(made, unwrapped_schema(schema)[0])
     return RowPointer(Row(SINGLETON, target, value, ancestors=resolved.ancestors))
 
@@ -183,7 +183,7 @@ def _action_body(resolved: ResolvedCall, data: TenantData, content: Content | No
         known = _shared_members(subject, kind.noun, inner) | known
     echoed = {name: value for name, value in known.items() if name in members_of(inner)}
     return ResponseBody(
-        _made_up(content, with_value({}, pointer, echoed) if echoed else ABSENT, minimal=False)
+        made_up_body(content, with_value({}, pointer, echoed) if echoed else ABSENT, minimal=False)
     )
 
 
@@ -195,7 +195,7 @@ def _is_alike(schema: Schema, resource: Schema | None) -> bool:
     return 2 * len(ours & theirs) > len(ours | theirs)
 
 
-def _made_up(content: Content | None, known: Json, *, minimal: bool) -> Json:
+def made_up_body(content: Content | None, known: Json, *, minimal: bool) -> Json:
     """A body around what is `known`. With nothing known it is the document's example, unless `minimal`."""
     if content is None:
         return {}

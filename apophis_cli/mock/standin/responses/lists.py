@@ -28,7 +28,9 @@ _NOT_FILTERS = frozenset({*PAGE_SIZE, *OFFSET, *PAGE_NUMBER, *CURSOR, *SORT_KEY}
 
 def listed_rows(resolved: ResolvedCall, kind: ResourceKind, data: TenantData) -> list[Row]:
     """The rows of all pages."""
-    rows = data.rows(kind.name) if kind.creates else _made_up_rows(resolved, kind, data)
+    has_own_rows = kind.creates or kind.name in resolved.document.listed_kinds
+    is_seeded = resolved.document.is_populated and data.rows(kind.name, with_deleted=True)
+    rows = data.rows(kind.name) if has_own_rows or is_seeded else _made_up_rows(resolved, kind, data)
     if resolved.rows:
         rows = [row for row in rows if row.belongs_to(resolved.rows[-1])]
     arguments = list_arguments(resolved)

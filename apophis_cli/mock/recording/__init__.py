@@ -1,0 +1,1 @@
+"""Turns the traffic through --upstream into a scenario file."""

@@ -1,0 +1,1 @@
+"""The mock on a port: its connections, CORS, log, upstream and reloading."""

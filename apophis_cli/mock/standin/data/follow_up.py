@@ -1,0 +1,51 @@
+"""The optional members of a creation's response without which a client could not make its next call."""
+
+from __future__ import annotations
+
+from apophis_cli.generate.schema_fitting import allows, folded, sample
+from apophis_cli.generate.values.plausible import vary
+from apophis_cli.mock.standin.data.addressing import ResolvedCall
+from apophis_cli.mock.standin.data.keys import spellings_of_key
+from apophis_cli.model.envelopes import body_schema, success_schema, unwrapped_schema
+from apophis_cli.model.graph.links import answered_member
+from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.naming import words
+from apophis_cli.spec.api import Operation
+from apophis_cli.spec.schemas.schema import ANYTHING, members_of, types_of
+from apophis_cli.values import Json, leaves
+from apophis_cli.wire.codec.styles import plain_text
+
+
+def follow_up_members(resolved: ResolvedCall, kind: ResourceKind, key: Json, serial: int) -> dict[str, Json]:
+    """One that the kind's path takes holds the key. One that a link or a required input names is made up."""
+    operation, document = resolved.call.operation, resolved.document
+    shown = members_of(unwrapped_schema(success_schema(operation) or ANYTHING, kind.noun)[1])
+    sendable = members_of(unwrapped_schema(body_schema(operation) or ANYTHING, kind.noun)[1])
+    others = {
+        name for one in document.graph.kinds.values() if one is not kind for name in spellings_of_key(one)
+    }
+    linked, members = _linked_members(operation), {}
+    for name, schema in shown.items():
+        is_clients = name in sendable and not sendable[name].read_only
+        if is_clients or not types_of(schema) & {"string", "integer"}:
+            continue
+        if _is_in_path(name, kind):
+            members[name] = key if allows(schema, key) else plain_text(key)
+        elif name in linked or (folded(name) in document.required_inputs and folded(name) not in others):
+            members[name] = vary(schema.non_null, sample(schema.non_null, name), serial)
+    return {
+        name: value for name, value in members.items() if value is not None and allows(shown[name], value)
+    }
+
+
+def _is_in_path(name: str, kind: ResourceKind) -> bool:
+    """As `pspReference` is in /payments/{paymentPspReference}."""
+    own = words(name)
+    return bool(kind.parameters) and words(kind.parameters[-1]) in (own, (*kind.noun, *own))
+
+
+def _linked_members(operation: Operation) -> set[str | None]:
+    links = (link for reply in operation.replies.values() for link in reply.links)
+    return {
+        answered_member(value) for link in links for _, value in leaves([dict(link.parameters), link.body])
+    }

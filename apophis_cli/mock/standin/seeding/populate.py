@@ -1,0 +1,124 @@
+"""Makes up plausible rows for every kind of resource, from the document's examples and schemas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import chain
+
+from apophis_cli.generate.schema_fitting import SchemaFitter, allows, sample
+from apophis_cli.generate.values.plausible import nearest, vary
+from apophis_cli.mock.standin.data.examples import example_rows
+from apophis_cli.mock.standin.data.keys import fits_path, key_member, new_keys
+from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, id_of, key_tag
+from apophis_cli.mock.standin.document_index import DocumentIndex
+from apophis_cli.mock.standin.seeding.linking import (
+    MemberLink,
+    address_under,
+    in_dependency_order,
+    links_of,
+    seed_row,
+)
+from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.model.uniqueness import unique_members
+from apophis_cli.spec.schemas.schema import Schema, members_of
+from apophis_cli.values import ABSENT, Json, is_number, value_at
+
+_ROWS = 3  # of each kind that has no parent, and the parents that get children
+_CHILDREN = 2  # of each such parent
+_OPTIONAL_LEVELS = 3
+_TYPICAL_NUMBER = 10  # 0 would leave no stock to sell and no seat to book
+
+
+def populated(
+    document: DocumentIndex,
+    data: TenantData,
+    settle: Callable[[TenantData, Row], TenantData | None],
+) -> TenantData:
+    """`settle(data, row)` gives the data with the invariants restored, or None if the row breaks one."""
+    for kind in in_dependency_order(document.graph):
+        if kind.name in document.listed_kinds:
+            continue
+        maker = _RowMaker(document, kind)
+        for index, parent in enumerate(_parents(kind, data)):
+            data, serial = data.next_serial(kind.name)
+            if row := maker.row(data, parent, index, serial):
+                data = settle(data.put(row), row) or data
+    return data
+
+
+def _parents(kind: ResourceKind, data: TenantData) -> list[Row | None]:
+    """One for each row to make."""
+    if kind.parent is None:
+        return [None] * _ROWS
+    return [parent for parent in data.rows(kind.parent)[:_ROWS] for _ in range(_CHILDREN)]
+
+
+class _RowMaker:
+    def __init__(self, document: DocumentIndex, kind: ResourceKind) -> None:
+        graph, self._reserved = document.graph, document.example_keys
+        self._kind, self._links = kind, links_of(graph, kind)
+        self._examples = example_rows(kind)
+        creates = [graph.model_of(create) for create in kind.creates]
+        # A client that sends the document's example must not find it taken.
+        self._client_chooses_key = any(op.own_key or op.names_its_key for op in creates)
+        self._unique = {str(pointer[-1]) for op in creates for pointer in unique_members(op)}
+
+    def row(self, data: TenantData, parent: Row | None, index: int, serial: int) -> Row | None:
+        kind = self._kind
+        example = self._examples[index] if index < len(self._examples) else {}
+        linked = self._linked_members(data, parent, index)
+        given = [linked.get(key_member(kind))]
+        if not self._client_chooses_key:
+            given.append(example.get(key_member(kind)))
+        for key in chain(given, new_keys(kind, serial)):
+            address = address_under(parent, kind, key)
+            is_free = (
+                data.get(kind.name, id_of(address)) is None and key_tag(kind.name, key) not in self._reserved
+            )
+            if key is not None and fits_path(kind, key) and is_free:
+                value = self._value(example, linked | {key_member(kind): key}, index)
+                return seed_row(kind, address, value, parent, self._links)
+        return None
+
+    def _value(self, example: dict[str, Json], fixed: dict[str, Json], index: int) -> Json:
+        schema = self._kind.schema
+        if schema is None:
+            return example | fixed
+        fitter = SchemaFitter(index, optional_levels=_OPTIONAL_LEVELS)
+        value = fitter.fit(schema, example | fixed)
+        if not isinstance(value, dict):
+            return value
+        for name, member in members_of(schema).items():
+            if name in value and name not in fixed and (name not in example or name in self._unique):
+                value[name] = _varied(member, name, value[name], index, must_differ=name in self._unique)
+        return value
+
+    def _linked_members(self, data: TenantData, parent: Row | None, index: int) -> dict[str, Json]:
+        members = {}
+        for name, link in self._links.items():
+            rows = [parent] if parent and parent.kind == link.kind.name else data.rows(link.kind.name)
+            if rows:
+                members[name] = _naming(rows[index % len(rows)], link)
+        return members
+
+
+def _naming(row: Row, link: MemberLink) -> Json:
+    held = value_at(row.value, (link.member,)) if link.member else ABSENT
+    held = row.key if held is ABSENT else held
+    return [held] if link.is_list else held
+
+
+def _varied(schema: Schema, name: str, value: Json, index: int, *, must_differ: bool) -> Json:
+    """So that the rows of a list can be told apart."""
+    choices = [choice for choice in schema.non_null.keywords.get("enum", ()) if choice is not None]
+    if choices:
+        other = choices[index % len(choices)]
+    elif is_number(value):
+        other = nearest(schema, (value or _TYPICAL_NUMBER) + index)
+    elif isinstance(value, str) and must_differ:
+        other = vary(schema, value, index + 1)
+    elif isinstance(value, str) and index and not schema.examples:
+        other = sample(schema, name, index, value)
+    else:
+        return value
+    return other if allows(schema, other) else value
