@@ -204,10 +204,16 @@ class Executor:
             judgement = self._judge(prepared, exchange, observer, arrival)
         if judgement.effect:
             self.tracker.forget(observer.update_state(judgement.effect))
-        invariants = self.invariants.judge() if prepared.op.writes else Verdict()
+        invariants = self.invariants.judge(self._reach_of(judgement)) if prepared.op.writes else Verdict()
         self._count_clauses(prepared, judgement.verdict, invariants)
         users = self.run.user_problems(prepared.op.operation, exchange)
         return self._ordered(prepared, [*judgement.problems, *invariants.problems, *users])
+
+    def _reach_of(self, judgement: _Judgement) -> set[Resource]:
+        """What the write may have changed. Empty stands for anything, as when a problem is confirmed."""
+        if judgement.effect is None or not self.counts:
+            return set()
+        return {*judgement.effect.reach, *judgement.effect.involved}
 
     def _judge(
         self, prepared: Prepared, exchange: Exchange, observer: Observer, arrival: Arrival

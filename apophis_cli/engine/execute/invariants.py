@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.verdict import Verdict, invariant_verdict
 from apophis_cli.check.world import CallWorld
 from apophis_cli.engine.execute.plan_client import PlanClient
+from apophis_cli.formula.analysis import call_shape
 from apophis_cli.formula.evaluation.evaluate import evaluate
-from apophis_cli.formula.syntax.tree import Binary, Quantifier
+from apophis_cli.formula.syntax.tree import Binary, Call, Quantifier, walk
 from apophis_cli.model.state import Resource
 from apophis_cli.spec.api import Clause
 from apophis_cli.values import Json, is_number, leaves
@@ -55,6 +57,7 @@ class Invariants:
     """The invariants through one plan.
 
     It skips the rows that were there when the plan began, are unchanged, and that the plan does not use.
+    Told what a write can reach, it also skips the clauses and the unchanged rows that lie beyond that.
     """
 
     def __init__(self, client: PlanClient) -> None:
@@ -63,6 +66,7 @@ class Invariants:
         self._rows: dict[int, Json] = {}  # by identity
         self._buckets: dict[object, list[Json]] | None = None
         self._gaps: dict[Clause, Json] = {}
+        self._judged: dict[object, list[Json]] = defaultdict(list)  # the plan's own rows, by bucket
         self._begun = False
 
     def begin(self) -> None:
@@ -82,11 +86,37 @@ class Invariants:
         self._buckets = None
         self._drop_broken(invariant_verdict(self._holding, self._client.reads(), self._is_untouched))
 
-    def judge(self) -> Verdict:
+    def judge(self, reach: Collection[Resource] = ()) -> Verdict:
+        """After a write. `reach` is all that it may have changed; with none given, that may be anything."""
         moved = [clause for clause, gap in self._gaps.items() if self._gap(clause) not in (gap, None)]
-        verdict = steady_verdict(self._client, [*self._holding, *moved], self._is_untouched)
+        clauses = [clause for clause in self._holding if self._may_read(clause, reach)]
+        seen: list[Json] = []
+        skip = partial(self._can_skip, {str(resource.key) for resource in reach}, seen)
+        verdict = steady_verdict(self._client, [*clauses, *moved], skip)
+        for row in seen:
+            self._judged[_bucket(row)].append(row)
         self._drop_broken(verdict)
         return verdict
+
+    def _may_read(self, clause: Clause, reach: Collection[Resource]) -> bool:
+        """Whether one of the clause's reads may show one of the resources."""
+        run, kinds = self._client.run, {resource.kind for resource in reach}
+        if not kinds:
+            return True
+        for call in (node for node in walk(clause.tree) if isinstance(node, Call)):
+            match = run.router.match(call.method, call_shape(call).replace("{}", "0"))
+            op = run.graph.model_of(match[0]) if match else None
+            if op is None or op.verb not in ("read", "list") or (op.lists or op.subject) in kinds:
+                return True
+        return False
+
+    def _can_skip(self, keys: set[str], seen: list[Json], quantifier: Quantifier, row: Json) -> bool:
+        if self._is_untouched(quantifier, row):
+            return True
+        if row not in self._judged.get(_bucket(row), ()):
+            seen.append(row)
+            return False
+        return bool(keys) and keys.isdisjoint(str(value) for _, value in leaves(row))
 
     def _drop_broken(self, verdict: Verdict) -> None:
         """Stops judging what is broken. For an equation, it keeps the gap, to notice a step that moves it."""
