@@ -1,6 +1,7 @@
 """The checks that judge an exchange by its contract and its answer, rather than by its effect."""
 
 from apophis_cli.check.definition import Check
+from apophis_cli.check.derived.edge import edge_problems
 from apophis_cli.check.derived.unique import duplicate_problems
 from apophis_cli.check.response import BODY, HEADERS, MEDIA_TYPE, STATUS
 
@@ -19,7 +20,9 @@ PRECONDITION = Check(
     summary="A call that breaks its schema or x-requires is refused.",
     problems=duplicate_problems,
 )
-REFUSAL = Check(name="refusal", summary="A call that meets all of x-requires succeeds.")
+REFUSAL = Check(
+    name="refusal", summary="A call that meets all of x-requires succeeds.", problems=edge_problems
+)
 POSTCONDITION = Check(name="postcondition", summary="Each formula of x-ensures is true after the call.")
 RESPONSE = Check(
     name="response",

@@ -7,14 +7,13 @@ from dataclasses import replace
 from functools import lru_cache
 
 from apophis_cli.spec.api import Content, Operation, Parameter
-from apophis_cli.spec.schemas.schema import Mismatch, Schema
+from apophis_cli.spec.schemas.schema import Mismatch, Schema, types_of
 from apophis_cli.values import ABSENT, Json, Pointer
 from apophis_cli.wire.auth.credentials import Slot, slot_at, slot_of
 from apophis_cli.wire.codec.bodies import body_kind, read_body
 from apophis_cli.wire.codec.decode import body_content, decode
 from apophis_cli.wire.codec.layout import FRAMING_HEADERS
 from apophis_cli.wire.codec.media import essence
-from apophis_cli.wire.codec.typed import branches, types_of
 from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.messages import Request
 
@@ -26,7 +25,7 @@ def request_problems(operation: Operation, request: Request, inputs: Inputs) -> 
     """Nothing where any reading of the request is valid. `inputs` are its decoded values."""
     if not any(_mismatches(operation, request, inputs)):
         return ()
-    return tuple(_mismatches(operation, request, _kindest_reading(operation, request)))
+    return tuple(_mismatches(operation, request, _most_lenient_reading(operation, request)))
 
 
 def is_ambiguous(operation: Operation, request: Request, inputs: Inputs) -> bool:
@@ -78,35 +77,41 @@ def _body_mismatches(operation: Operation, request: Request, value: Json) -> Ite
         yield Mismatch(("body",), "mediaType", message, operation.position)
     elif isinstance(value, str) and read_body(request.body or b"", content, label) is ABSENT:
         yield Mismatch(("body",), "syntax", f"the body is not valid {essence(label)}", operation.position)
-    elif not (content.schema.is_valid(value, "request") or _is_foreign(value, content, label)):
+    elif not (content.schema.is_valid(value, "request") or _is_unreadable_format(value, content, label)):
         yield from _against(content.schema, value, ("body",))
 
 
-def _is_foreign(value: Json, content: Content, label: str) -> bool:
+def _is_unreadable_format(value: Json, content: Content, label: str) -> bool:
     """A structure in a format that Apophis does not read, such as CSV or protobuf."""
     is_structure = not types_of(content.schema).isdisjoint(("object", "array"))
     return isinstance(value, str) and is_structure and body_kind(label, content.schema) in ("text", "other")
 
 
-def _kindest_reading(operation: Operation, request: Request) -> Inputs:
+def _most_lenient_reading(operation: Operation, request: Request) -> Inputs:
+    """The values of the request as the most forgiving server would decode them."""
     inputs = decode(operation, request, loose=True)
     for parameter, pointer in _judged_parameters(operation):
         if parameter.place != "path":
-            inputs = inputs.put(pointer, _mended(inputs.at(pointer), parameter.schema, parameter.required))
+            inputs = inputs.put(pointer, _as_meant(inputs.at(pointer), parameter.schema, parameter.required))
     content, label = body_content(operation, request)
     if content is None or operation.body is None:
         return inputs
     if not request.body and not operation.body.required:
         return replace(inputs, body=ABSENT)
     if inputs.body is not ABSENT and body_kind(label, content.schema) in ("form", "multipart", "xml"):
-        return replace(inputs, body=_mended(inputs.body, content.schema, True))
+        return replace(inputs, body=_as_meant(inputs.body, content.schema, True))
     return inputs
 
 
-def _mended(value: Json, schema: Schema, required: bool) -> Json:
-    """Null and what is empty leave no trace outside JSON, and an empty text often stands for nothing."""
+def _as_meant(value: Json, schema: Schema, required: bool) -> Json:
+    """The valid value that a form or a parameter may stand for.
+
+    Outside JSON, null and what is empty cannot be written, and an empty text often stands for nothing.
+    """
     if value is ABSENT:
-        blanks: tuple[Json, ...] = ([], {}, None) if required and types_of(schema) else ()
+        if not (required and types_of(schema)):
+            return ABSENT
+        blanks: tuple[Json, ...] = ([], {}, None)
         return next((blank for blank in blanks if schema.is_valid(blank, "request")), ABSENT)
     if schema.is_valid(value, "request"):
         return value
@@ -114,13 +119,13 @@ def _mended(value: Json, schema: Schema, required: bool) -> Json:
         return ABSENT
     if not isinstance(value, dict):
         return value
-    readings = (_mended_members(value, branch) for branch in branches(schema))
+    readings = (_members_as_meant(value, branch) for branch in schema.branches)
     return next((reading for reading in readings if schema.is_valid(reading, "request")), value)
 
 
-def _mended_members(members: dict[str, Json], schema: Schema) -> dict[str, Json]:
-    mended = members | {
-        name: _mended(members.get(name, ABSENT), member, name in schema.required)
+def _members_as_meant(members: dict[str, Json], schema: Schema) -> dict[str, Json]:
+    meant = members | {
+        name: _as_meant(members.get(name, ABSENT), member, name in schema.required)
         for name, member in schema.properties.items()
     }
-    return {name: value for name, value in mended.items() if value is not ABSENT}
+    return {name: value for name, value in meant.items() if value is not ABSENT}

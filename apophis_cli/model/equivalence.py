@@ -10,14 +10,19 @@ from apophis_cli.values import Json, is_number, leaves, same
 
 _TAG = re.compile(r"<[^<>]*>")
 _MOMENT = re.compile(r"\s*\d{4}-\d\d-\d\d")
+_SECONDS_APART = 60  # a server may drop the seconds of a time
+_DATE_LENGTH = len("2030-01-31")
+_ROUNDED_TO = range(2, 10)  # decimals
 _MOST_ITEMS = 200  # matching lists in any order is quadratic
 
 
 def is_blank(value: Json) -> bool:
+    """Null, white space, and an empty list or object."""
     return value is None or value in ([], {}) or (isinstance(value, str) and not value.strip())
 
 
 def equivalent(sent: Json, stored: Json, *, nested: bool = False) -> bool:
+    """A `nested` list may have gained items. Of two objects, only the members that both have count."""
     if same(sent, stored) or (is_blank(sent) and is_blank(stored)):
         return True
     if sent is None or stored is None:
@@ -43,6 +48,7 @@ def normalize_text(text: str) -> str:
 
 
 def parse_datetime(value: Json) -> datetime | None:
+    """An ISO 8601 date or time, taken as UTC where it has no zone. None for anything else."""
     if not isinstance(value, str) or not _MOMENT.match(value):
         return None
     try:
@@ -78,15 +84,15 @@ def _could_be_merged(items: list[Json]) -> bool:
 def _texts_alike(sent: str, stored: str) -> bool:
     first, second = parse_datetime(sent), parse_datetime(stored)
     if first and second:
-        same_day = sent[:10] == stored[:10] and min(len(sent), len(stored)) == 10
-        return same_day or abs((first - second).total_seconds()) < 60
+        same_day = (
+            sent[:_DATE_LENGTH] == stored[:_DATE_LENGTH] and min(len(sent), len(stored)) == _DATE_LENGTH
+        )
+        return same_day or abs((first - second).total_seconds()) < _SECONDS_APART
     if first:  # another way to write a date
         return str(first.year) in stored or stored.isdigit()
     bare = normalize_text(html.unescape(stored))
-    return bare in (
-        normalize_text(html.unescape(sent)),
-        normalize_text(_TAG.sub("", sent)),
-    ) or _numbers_alike(sent, stored)
+    readings = (normalize_text(html.unescape(sent)), normalize_text(_TAG.sub("", sent)))
+    return bare in readings or _numbers_alike(sent, stored)
 
 
 def _numbers_alike(sent: Json, stored: Json) -> bool:
@@ -98,5 +104,12 @@ def _numbers_alike(sent: Json, stored: Json) -> bool:
         first, second = float(sent), float(stored)
     except (ValueError, OverflowError):
         return str(sent).lower() == str(stored).lower()
-    rounded = any(abs(first - second) <= 0.5001 / 10**n and round(second, n) == second for n in range(2, 10))
-    return math.isclose(first, second, rel_tol=1e-7) or rounded
+    return math.isclose(first, second, rel_tol=1e-7) or _is_rounded(first, second)
+
+
+def _is_rounded(exact: float, rounded: float) -> bool:
+    for decimals in _ROUNDED_TO:
+        half_a_step = 0.5001 / 10**decimals  # and a little for floating point
+        if round(rounded, decimals) == rounded and abs(exact - rounded) <= half_a_step:
+            return True
+    return False

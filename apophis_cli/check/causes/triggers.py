@@ -72,7 +72,7 @@ class CrashedRequest:
 
     op: OperationModel
     inputs: Inputs
-    own_keys: Collection[Pointer] = ()  # the inputs that hold the key of a resource that the plan made
+    own_keys: Collection[Pointer] = ()  # the inputs that are known to name a resource
     aim: Pointer = ()  # the one input that the step was about, if there is one
 
     def trigger_at(self, pointer: Pointer) -> Trigger:
@@ -97,13 +97,20 @@ class CrashedRequest:
                 return trigger
         return None
 
+    def unknown_keys(self) -> tuple[Trigger, ...]:
+        """The references, and the parts of the path, that name none of the plan's resources."""
+        values = self.inputs.leaves()
+        return tuple(self._trigger(at, value) for at, value in values if self._is_unknown_key(at))
+
     @cached_property
     def _all_triggers(self) -> list[Trigger]:
         return [self._trigger(pointer, value) for pointer, value in self.inputs.leaves()]
 
     def _trigger(self, pointer: Pointer, value: Json) -> Trigger:
         name = [step for step in pointer if isinstance(step, str)][-1]
-        sort = ValueSort.TEXT if pointer in self.own_keys else _sort_of(value)
+        sort = _sort_of(value)
+        if pointer in self.own_keys and sort is ValueSort.HUGE_NUMBER and pointer != self.aim:
+            sort = ValueSort.NUMBER  # a server's own keys may be large
         if sort in (ValueSort.NUMBER, ValueSort.TEXT) and self._is_unknown_key(pointer):
             sort = ValueSort.UNKNOWN_KEY
         return Trigger(pointer[:2], name, sort, self._namespace(pointer), value)

@@ -82,7 +82,11 @@ class UnconfirmedProblem:
 
 def crashed_request(outcome: Outcome, aim: Pointer = ()) -> CrashedRequest:
     assert outcome.prepared is not None
-    own_keys = {pointer for pointer, _ in outcome.step.refs}
+    step = outcome.step
+    own_keys = {*dict(step.refs), *dict(step.links), *step.pinned}
+    for level, resource in outcome.prepared.addressed:
+        if resource or level.kind.is_fixed:
+            own_keys.update(level.pointers)
     return CrashedRequest(outcome.prepared.op, outcome.prepared.inputs, own_keys, aim)
 
 

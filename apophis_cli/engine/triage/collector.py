@@ -209,13 +209,12 @@ def _doubt_key(problem: Problem) -> str:
 
 
 def _crash_of(problem: Problem, request: CrashedRequest, confirmation: Confirmation) -> Crash:
-    """Blames what shrinking had to keep, what breaks the schema, and a path that names nothing of ours."""
+    """Blames what shrinking had to keep and what breaks the schema, or else the last key that is made up."""
     prepared = confirmation.rerun.outcomes[-1].prepared
     assert prepared is not None
     invalid = [mismatch.pointer for mismatch in prepared.before.mismatches]
-    unknown = [level.key_pointer for level, resource in prepared.addressed if resource is None]
-    pointers = dict.fromkeys([*confirmation.essential, *invalid]) or dict.fromkeys(unknown[-1:])
-    return Crash(problem.key, problem.signature or (), tuple(map(request.trigger_at, pointers)))
+    triggers = tuple(map(request.trigger_at, dict.fromkeys([*confirmation.essential, *invalid])))
+    return Crash(problem.key, problem.signature or (), triggers or request.unknown_keys()[-1:])
 
 
 def _as_fatal_crash(unconfirmed: UnconfirmedProblem) -> Confirmation | None:

@@ -17,13 +17,6 @@ _LOOSE_BOOLEANS = dict.fromkeys(("true", "t", "yes", "y", "on", "1"), True) | di
 )
 
 
-__all__ = ["best", "branches", "item_schema", "member_schema", "typed", "types_of"]
-
-
-def branches(schema: Schema) -> Sequence[Schema]:
-    return schema.branches
-
-
 def member_schema(schema: Schema, name: str) -> Schema:
     return members_of(schema).get(name) or schema.non_null.additional or ANYTHING
 
