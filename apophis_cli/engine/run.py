@@ -27,6 +27,7 @@ from apophis_cli.engine.core.results import (
 from apophis_cli.engine.core.statistics import clauses_under_test
 from apophis_cli.engine.execute.finish import finish_cleaning
 from apophis_cli.engine.execute.invariants import steady_verdict
+from apophis_cli.engine.execute.listener import StepListener
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.phases.runner import PlanRunner, Rerun
 from apophis_cli.engine.triage.collector import FindingCollector
@@ -46,13 +47,17 @@ def run(
     emit: Emit,
     stop: threading.Event,
     transport: httpx.BaseTransport | None = None,
+    listener: StepListener | None = None,
+    keeps_record: bool = True,
 ) -> RunResult:
     options = options if options.seed is not None else replace(options, seed=secrets.randbelow(10**8))
     with open_run(api, options, emit, stop, transport) as context:
         check_scenarios(options)
         emit(_started(context))
         collector, state_inputs = FindingCollector(context), StateInputs(api)
-        runners = [PlanRunner(context, state_inputs, scenario) for scenario in options.scenarios or (None,)]
+        runners = [
+            PlanRunner(context, state_inputs, scenario, listener) for scenario in options.scenarios or (None,)
+        ]
         pool = WorkerPool(context, runners, collector)
         try:
             requests = context.gateway.client.count
@@ -66,7 +71,8 @@ def run(
             context.ending = "interrupted"
         if context.ending in (None, "max-time", "max-requests"):
             _check_invariants(context, collector, "This held before the run, and is false after it.")
-        collector.save()
+        if keeps_record:
+            collector.save()
         return _result(context, collector, cleanup)
 
 

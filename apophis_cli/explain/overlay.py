@@ -46,19 +46,21 @@ def overlay_text(explanation: Explanation, document: Json) -> str:
 
 
 def _action(name: str, formulas: Sequence[Derived], document: Json) -> Iterator[str]:
-    target = _target(name, document)
+    target = operation_target(name, document)
     if target is None:
-        yield f"  # {_comment(name)} stands behind a $ref, which a target does not follow."
+        yield f"  # {yaml_comment(name)} stands behind a $ref, which a target does not follow."
         return
-    yield f"  - target: {_scalar(target)}"
+    yield f"  - target: {yaml_scalar(target)}"
     yield "    update:"
     for kind in ("refuses", "ensures"):
         if of_kind := [one for one in formulas if one.kind == kind]:
             yield f"      x-{kind}:"
-            yield from (f"        # - {_scalar(one.formula)}  # {_comment(one.reason)}" for one in of_kind)
+            yield from (
+                f"        # - {yaml_scalar(one.formula)}  # {yaml_comment(one.reason)}" for one in of_kind
+            )
 
 
-def _target(name: str, document: Json) -> str | None:
+def operation_target(name: str, document: Json) -> str | None:
     """The JSONPath of an operation. None where it stands behind a `$ref`."""
     method, _, path = name.partition(" ")
     paths = document.get("paths", {})
@@ -77,7 +79,7 @@ def _step(name: str) -> str:
     return "['" + name.replace("\\", "\\\\").replace("'", "\\'") + "']"
 
 
-def _scalar(text: str) -> str:
+def yaml_scalar(text: str) -> str:
     """The text as a YAML scalar on one line, with quotes only where it needs them."""
     if not text.isprintable():
         return json.dumps(text)
@@ -85,5 +87,5 @@ def _scalar(text: str) -> str:
     return text if plain else "'" + text.replace("'", "''") + "'"
 
 
-def _comment(text: str) -> str:
+def yaml_comment(text: str) -> str:
     return text if text.isprintable() else ascii(text)[1:-1]

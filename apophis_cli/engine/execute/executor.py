@@ -21,6 +21,7 @@ from apophis_cli.engine.execute.callers import breaks_rule_for_caller
 from apophis_cli.engine.execute.history import with_history
 from apophis_cli.engine.execute.identity import with_identity
 from apophis_cli.engine.execute.invariants import Invariants
+from apophis_cli.engine.execute.listener import StepListener
 from apophis_cli.engine.execute.observer import Observer, singleton_snapshot
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared, Unsendable, prepare
@@ -69,10 +70,10 @@ class _Judgement(NamedTuple):
 class Executor:
     """Holds the state of one plan while it runs."""
 
-    def __init__(self, client: PlanClient, *, spare: int = 0) -> None:
+    def __init__(self, client: PlanClient, *, spare: int = 0, listener: StepListener | None = None) -> None:
         """`spare` is how many rows that cannot be removed it may add beyond the run's quota."""
         self.client, self.run = client, client.run
-        self._observe = Observe.ALL
+        self._observe, self._listener = Observe.ALL, listener
         self.counts = True  # whether its steps count towards the coverage of clauses
         self.state = State()
         self.tracker = ResourceTracker(client, self.state, spare)
@@ -168,6 +169,8 @@ class Executor:
     def _send(self, prepared: Prepared) -> Outcome:
         self._require_safe(prepared)
         observer = self._read_before(prepared)
+        if self._listener:
+            self._listener.before(prepared)
         write = TrackedWrite(prepared, self.tracker, observer.singleton) if prepared.op.writes else None
         exchange = self._exchange(prepared)
         success = succeeded(prepared.op.operation, exchange.status)
@@ -206,6 +209,8 @@ class Executor:
             self.tracker.forget(observer.update_state(judgement.effect))
         invariants = self.invariants.judge(self._reach_of(judgement)) if prepared.op.writes else Verdict()
         self._count_clauses(prepared, judgement.verdict, invariants)
+        if self._listener and judgement.effect:
+            self._listener.after(prepared, judgement.effect)
         users = self.run.user_problems(prepared.op.operation, exchange)
         return self._ordered(prepared, [*judgement.problems, *invariants.problems, *users])
 

@@ -17,6 +17,7 @@ from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.mock_control import in_scenario
 from apophis_cli.engine.core.plan import Plan, batches
 from apophis_cli.engine.execute.executor import Executor, Outcome
+from apophis_cli.engine.execute.listener import StepListener
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.phases.schedule import Schedule
 
@@ -37,7 +38,14 @@ class Rerun:
 class PlanRunner:
     """Runs the plans of one scenario."""
 
-    def __init__(self, run: RunContext, state_inputs: StateInputs, scenario: str | None) -> None:
+    def __init__(
+        self,
+        run: RunContext,
+        state_inputs: StateInputs,
+        scenario: str | None,
+        listener: StepListener | None = None,
+    ) -> None:
+        self._listener = listener
         self.run, self.state_inputs = run, state_inputs
         self.schedule = Schedule(run, state_inputs, scenario)
 
@@ -49,7 +57,7 @@ class PlanRunner:
         """
         run = self.run
         with in_scenario(run.options, self.schedule.scenario) as headers:
-            executor = Executor(PlanClient(run, headers), spare=spare)
+            executor = Executor(PlanClient(run, headers), spare=spare, listener=self._listener)
             rng = Random(f"{run.seed} {run.options.shard} {self.schedule.scenario} {name}")
             builder = PlanBuilder(StepSender(executor, self.schedule.feedback), self.state_inputs, rng)
             try:
