@@ -15,6 +15,7 @@ from apophis_cli.formula.evaluation.evaluate import judge, look_back, trace
 from apophis_cli.formula.evaluation.world import Judgement
 from apophis_cli.formula.syntax.tree import Node
 from apophis_cli.spec.api import Clause
+from apophis_cli.spec.schemas.keywords import is_convertible
 from apophis_cli.spec.schemas.schema import Mismatch
 from apophis_cli.values import ABSENT, pointer_text
 
@@ -72,6 +73,7 @@ class Precondition(NamedTuple):
             f"{pointer_text(mismatch.pointer)}: {mismatch.message}",
             position=mismatch.position or operation.position,
             severity="low",
+            weak=mismatch.keyword == "type" and is_convertible(sent),
             difference=Difference(
                 mismatch.pointer, mismatch.keyword, actual=None if sent is ABSENT else sent
             ),

@@ -168,11 +168,16 @@ class CallWorld:
 
     def _recalled(self, accessor: Accessor, method: str, target: str) -> Json:
         """Of the latest such call. That is the call under test itself, except inside `previous`."""
-        if self.call and not self.in_previous:
-            request = self.call.request
-            if (request.method, request.target.partition("?")[0]) == (method, target):
-                return self.this(accessor)
+        request = self.call.request if self.call else None
+        is_own = request is not None and (request.method, request.target.partition("?")[0]) == (
+            method,
+            target,
+        )
+        if is_own and not self.in_previous:
+            return self.this(accessor)
         found = self.history(method, target) if self.history else None
+        if found is None and is_own and self.history:
+            return None  # this is the first such call, which a rule about repeats has to allow for
         if found is None:
             return Unknown(f"no {method} {target} came before in this sequence")
         call, response = found

@@ -228,8 +228,8 @@ class _Checker:
         elif found.after_call and place.in_previous:
             hint = "Read the resource, as in `previous(response_body(GET /path/{id}))`."
             self._say(node, Complaint("impossible-previous", _IMPOSSIBLE.format(what), hint))
-        else:
-            self._say(node, found.complaint)
+        elif not (place.in_previous and found.complaint and found.complaint.code == "not-sent"):
+            self._say(node, found.complaint)  # `previous` makes it plain that an earlier call is meant
         return found.shape
 
     def _step(self, node: tree.Member | tree.Index | tree.Each, place: _Place) -> Shape:
