@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeAlias
 
 from apophis_cli.errors import DocumentError
@@ -20,22 +20,25 @@ from apophis_cli.wire.asgi import App, Message
 from apophis_cli.wire.messages import Response
 
 Spec: TypeAlias = str | os.PathLike[str] | Mapping[str, Json] | Api
+Functions: TypeAlias = Mapping[str, Callable[..., Json]]
 
 _NAME = "openapi.json"
 _SECONDS, _LARGEST = 10.0, 64 * 2**20
 _DEEPEST = 50  # layers of middleware
 
 
-def given_api(spec: Spec, overlays: Sequence[str]) -> Api:
+def given_api(spec: Spec, overlays: Sequence[str], functions: Functions | None) -> Api:
     if isinstance(spec, Api):
         if overlays:
             raise DocumentError("overlays cannot be applied to a document that is already loaded")
         return spec
     if not isinstance(spec, Mapping):
-        return load_api(os.fspath(spec), overlays=overlays)
+        return load_api(os.fspath(spec), overlays=overlays, functions=functions)
     text = json.dumps(dict(spec), indent=2, ensure_ascii=False, default=str)
     sources = Sources(_NAME)
-    return build_api(document_of(sources.adopt(whole_characters(text), _NAME), sources, overlays))
+    return build_api(
+        document_of(sources.adopt(whole_characters(text), _NAME), sources, overlays), functions=functions
+    )
 
 
 def root_path_of(app: App) -> str:

@@ -8,15 +8,24 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import cache
 from typing import Literal, NamedTuple
 
+from apophis_cli.check.callers import caller_of, partly_known_caller
 from apophis_cli.errors import ApophisError
 from apophis_cli.guard.checking.context import GuardContext
 from apophis_cli.guard.checking.footprints import Footprint, FootprintModel
 from apophis_cli.guard.checking.guarded_call import GuardedCall
 from apophis_cli.guard.checking.overlap import WriteLog
-from apophis_cli.guard.document import Spec, given_api, mounted_documents, own_document, root_path_of
-from apophis_cli.guard.http.headers import SAFE_METHODS
+from apophis_cli.guard.document import (
+    Functions,
+    Spec,
+    given_api,
+    mounted_documents,
+    own_document,
+    root_path_of,
+)
+from apophis_cli.guard.http.headers import SAFE_METHODS, request_headers
 from apophis_cli.guard.http.internal_get import OWN_READ
 from apophis_cli.guard.http.own_response import OwnResponse
 from apophis_cli.guard.http.request_buffer import RequestBuffer
@@ -27,6 +36,7 @@ from apophis_cli.guard.routes import RouteMatch, Routes
 from apophis_cli.guard.settings import GuardSettings
 from apophis_cli.values import Json
 from apophis_cli.wire.asgi import App, Message, Receive, Send
+from apophis_cli.wire.auth.scopes import scopes_from_environment
 
 _MOST_UNKNOWN_PATHS = 20  # different ones that are logged; scanners would fill the log
 _LONGEST_SEGMENT = 19  # a longer one may be a token
@@ -68,6 +78,8 @@ class ContractGuard:
         forward_headers: Sequence[str] = (),
         withhold_headers: Sequence[str] = (),
         overlap: Literal["related", "any"] = "related",
+        caller: Callable[[Message], Mapping[str, Json]] | None = None,
+        functions: Functions | None = None,
     ) -> None:
         self.app = app
         self.counts: Counter[str] = Counter()
@@ -83,7 +95,9 @@ class ContractGuard:
             forward_headers=_names(forward_headers),
             withhold_headers=_names(withhold_headers),
             overlap=overlap,
+            caller=_caller_lookup(caller),
         )
+        self._functions = functions
         self._log = log if callable(log) else Log(log, sys.stderr)
         several = [overlays] if isinstance(overlays, str | os.PathLike) else overlays
         self._overlays = tuple(map(str, several))
@@ -197,7 +211,7 @@ class ContractGuard:
     def _load(self, spec: Spec, overlays: Sequence[str], base_path: str | None) -> None:
         settings = self._settings
         try:
-            api = given_api(spec, overlays)
+            api = given_api(spec, overlays, self._functions)
             routes = Routes(
                 api,
                 base_path=base_path,
@@ -237,6 +251,14 @@ class ContractGuard:
                     kind="unchecked", title="no operation", message=message, method=method, target=shown
                 )
             )
+
+
+def _caller_lookup(given: Callable[[Message], Mapping[str, Json]] | None) -> Callable[[Message], Json]:
+    """The user's function, or else the scopes of the environment."""
+    if given is not None:
+        return lambda scope: partly_known_caller(given(scope))
+    scopes = cache(lambda: scopes_from_environment(os.environ).values())
+    return lambda scope: caller_of(request_headers(scope), scopes())
 
 
 def _names(headers: Sequence[str]) -> tuple[str, ...]:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from urllib.parse import quote, unquote
 
-from apophis_cli.check.contract import contract_of
-from apophis_cli.formula.analysis import reads
+from apophis_cli.check.contract import Contract, contract_of
+from apophis_cli.check.reads import ServerLayout
+from apophis_cli.formula.analysis import reads, waits
 from apophis_cli.guard.http.headers import SAFE_METHODS
 from apophis_cli.spec.api import Api, Clause, Operation
 from apophis_cli.spec.routes import Router, bare_path, shape_of
@@ -22,9 +24,11 @@ class GuardedRoute:
     operation: Operation
     is_write: bool
     invariants: tuple[Clause, ...]  # of the whole API, where this operation may break them
+    at_once: Contract  # with the clauses that are judged before the response leaves
+    waiting: Contract | None  # with those that have an `eventually`
     reads_before: bool
     reads_after: bool
-    reads: bool  # either
+    reads: bool  # at any time
 
 
 @dataclass(slots=True)
@@ -46,7 +50,10 @@ class Routes:
         """`decoded_first` suits an application that routes on the decoded path, as ASGI ones do."""
         self.api = api
         self._decoded_first = decoded_first
-        self._routes = {one: _route(one, api.invariants if invariants else ()) for one in api.operations}
+        self.layout = ServerLayout(Router(api.operations))
+        # No write can be blamed for an invariant of the whole API that may take its time.
+        judged = tuple(clause for clause in api.invariants if invariants and not waits(clause.tree))
+        self._routes = {one: _route(one, judged) for one in api.operations}
         groups: dict[str, list[Operation]] = {}
         for operation in api.operations:
             base = operation.base_path if base_path is None else f"/{base_path.strip('/')}".rstrip("/")
@@ -122,7 +129,20 @@ def _route(operation: Operation, invariants: tuple[Clause, ...]) -> GuardedRoute
     is_safe = operation.method in SAFE_METHODS
     is_write = category in ("constructor", "mutator") if is_safe else category != "observer"
     invariants = invariants if is_write else ()
-    before, after = (*contract.requires, *contract.looking_back), (*contract.ensures, *contract.always)
-    early = any(reads(clause.tree) for clause in (*before, *invariants))
-    late = any(reads(clause.tree) for clause in (*after, *invariants))
-    return GuardedRoute(operation, is_write, invariants, early, late, early or late)
+    at_once = _with_clauses(contract, lambda clause: not waits(clause.tree))
+    waiting = _with_clauses(contract, lambda clause: waits(clause.tree)) if contract.waits else None
+    early = any(reads(clause.tree) for clause in (*contract.requires, *contract.looking_back, *invariants))
+    late = any(reads(clause.tree) for clause in (*at_once.ensures, *at_once.always, *invariants))
+    return GuardedRoute(
+        operation, is_write, invariants, at_once, waiting, early, late, early or late or contract.waits
+    )
+
+
+def _with_clauses(contract: Contract, is_kept: Callable[[Clause], bool]) -> Contract:
+    """The contract with only some of the clauses that are judged after the call."""
+    return replace(
+        contract,
+        ensures=tuple(filter(is_kept, contract.ensures)),
+        always=tuple(filter(is_kept, contract.always)),
+        about_status=tuple(filter(is_kept, contract.about_status)),
+    )

@@ -1,8 +1,11 @@
 """What a guard checks, and what it does about a violation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from apophis_cli.errors import UsageError
+from apophis_cli.values import Json
+from apophis_cli.wire.asgi import Message
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +21,7 @@ class GuardSettings:
     forward_headers: tuple[str, ...]
     withhold_headers: tuple[str, ...]
     overlap: str
+    caller: Callable[[Message], Json]  # the value of `scope(this)` for an ASGI scope
 
     def __post_init__(self) -> None:
         if not 0 <= self.sample <= 1:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from apophis_cli.cli.contract_loading import FunctionHooks, load_contracts
 from apophis_cli.cli.flags import AllowRemoteRefs, Overlays, Spec
 from apophis_cli.errors import DocumentError
 
@@ -75,16 +76,16 @@ def proxy(
     ] = "related",
     overlays: Overlays = None,
     allow_remote_refs: AllowRemoteRefs = False,
+    hooks: FunctionHooks = None,
 ) -> None:
     """Check contracts on real traffic, in front of a server."""
     from apophis_cli.guard.proxy.app import Proxy
     from apophis_cli.guard.proxy.upstream import Upstream
     from apophis_cli.guard.reporting.log import Log
-    from apophis_cli.spec.load import load_api
 
     verify = {"true": True, "false": False}.get(tls_verify.lower(), tls_verify)
     server = Upstream(upstream, timeout=request_timeout, tls_verify=verify, rewrite_host=rewrite_host)
-    api = load_api(spec, overlays=overlays or (), allow_remote_refs=allow_remote_refs)
+    api = load_contracts(spec, overlays, allow_remote_refs, hooks)
     _refuse_broken(api)
     output = Log(log, sys.stdout)
     guard = Proxy(

@@ -26,6 +26,7 @@ class GuardContext:
     counts: Counter[str]
     footprints: FootprintModel | None  # None where no clause reads, so that overlaps do not matter
     logged_breaches: set[tuple[str, str, str]] = field(default_factory=set)  # of invariants
+    waiting: set[object] = field(default_factory=set)  # the calls whose `eventually` is being judged
 
     @cached_property
     def header_policy(self) -> HeaderPolicy:

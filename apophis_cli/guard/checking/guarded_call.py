@@ -6,18 +6,20 @@ import time
 from dataclasses import replace
 from functools import cached_property, partial
 
+from apophis_cli.check.callers import TrafficWorld
 from apophis_cli.check.precondition import Precondition, precondition, remember_previous
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.verdict import Verdict, verdict
-from apophis_cli.check.world import Call, CallWorld
+from apophis_cli.check.world import Call
 from apophis_cli.formula.analysis import reads as has_reads
 from apophis_cli.formula.evaluation.world import Unknown
 from apophis_cli.guard.checking.context import GuardContext
 from apophis_cli.guard.checking.credentials import is_unauthenticated
+from apophis_cli.guard.checking.eventually import WaitingClauses
 from apophis_cli.guard.checking.footprints import Footprint
 from apophis_cli.guard.checking.invariants import InvariantResult, judge_invariants
 from apophis_cli.guard.checking.missing import not_found_response
-from apophis_cli.guard.checking.outcome import CallOutcome, report
+from apophis_cli.guard.checking.outcome import CallOutcome, report, why_unchecked
 from apophis_cli.guard.checking.overlap import ReadWindow
 from apophis_cli.guard.checking.reads import ON_TRIAL, OVERLAPPED, AppReader, GuardReads
 from apophis_cli.guard.http.headers import ask_for_readable
@@ -25,6 +27,7 @@ from apophis_cli.guard.http.own_response import OwnResponse
 from apophis_cli.guard.reporting.events import fault
 from apophis_cli.guard.reporting.reporter import Reporter, false_precondition
 from apophis_cli.guard.routes import RouteMatch
+from apophis_cli.values import Json
 from apophis_cli.wire.asgi import Message
 from apophis_cli.wire.messages import Exchange, Response
 
@@ -43,7 +46,7 @@ class GuardedCall:
         self._settings, self.route, self.max_body = context.settings, match.route, context.settings.max_body
         self._window: ReadWindow  # opened by the first read
         self._before: Precondition
-        self._reads_before = GuardReads()
+        self._reads_before = GuardReads(self._context.routes.layout)
         self._invariants_before: tuple[InvariantResult, ...] = ()
         self._previous_targets: set[str] = set()
         self.started = 0.0
@@ -51,6 +54,10 @@ class GuardedCall:
     @cached_property
     def _reader(self) -> AppReader:
         return AppReader(self._context, self._scope, self._call.request, self._match)
+
+    @cached_property
+    def _caller(self) -> Json:
+        return self._settings.caller(self._scope)
 
     @property
     def reads_afterwards(self) -> bool:
@@ -86,7 +93,7 @@ class GuardedCall:
 
     async def review(self, response: Response, *, settled: bool) -> OwnResponse | None:
         """After the handler, which has returned if `settled`. A refusal replaces the response."""
-        exchange, reads = Exchange(self._call.request, "", response), GuardReads()
+        exchange, reads = Exchange(self._call.request, "", response), GuardReads(self._context.routes.layout)
         judge = partial(self._judge_answer, exchange, reads)
         if self.route.reads and response.ok:
             await self._learn_headers(exchange, settled)
@@ -100,7 +107,12 @@ class GuardedCall:
                 found, invariants = judge()
             cause = self._why_reads_are_missing(reads, settled)
         outcome = CallOutcome(self._before, response, found, self._invariants_before, invariants, cause)
-        return report(self._context, outcome, is_write=self.route.is_write)
+        failure = report(self._context, outcome, is_write=self.route.is_write)
+        if self.route.waiting and found.succeeded and self._before.truth is not False:
+            before = self._before._replace(contract=self.route.waiting)
+            waiting = WaitingClauses(self._context, before, exchange, self._reader, self._window)
+            waiting.start(is_otherwise_complete=why_unchecked(outcome) is None)
+        return failure
 
     def faulted(self, error: Exception) -> None:
         self._context.emit(fault(error, self._call.operation.name))
@@ -120,11 +132,14 @@ class GuardedCall:
     def _judge_precondition(self) -> Precondition:
         schemas = self._settings.schemas and not isinstance(self._call.inputs.body, Unknown)
         doubt = None if schemas else "the request was not held to its schema"
-        world = CallWorld(self._reads_before, self._call)
+        world = TrafficWorld(self._reads_before, self._call, caller=lambda: self._caller)
         return precondition(self._call, world, doubt=doubt, schemas=schemas)
 
     async def _read_precondition(self, *, even_if_disturbed: bool = False) -> None:
-        self._window, self._reads_before = self._context.open_window(), GuardReads()
+        self._window, self._reads_before = (
+            self._context.open_window(),
+            GuardReads(self._context.routes.layout),
+        )
         window = None if even_if_disturbed else self._window
         self._before = await self._reader.settle(self._reads_before, self._judge_precondition, window)
 
@@ -183,8 +198,8 @@ class GuardedCall:
     async def _learn_headers(self, exchange: Exchange, settled: bool) -> None:
         self._context.header_policy.note_accepted(self._call.request.headers)
         if settled and self._reader.has_headers_on_trial:
-            reads = GuardReads()
-            self._judge_answer(exchange, reads)
+            reads = GuardReads(self._context.routes.layout)
+            verdict(self._before, exchange, reads, schemas=False)  # only notes what it would read
             if target := next(iter((*reads.wanted, *self._reads_before.seen)), None):
                 await self._reader.try_headers(target)
 
@@ -194,7 +209,8 @@ class GuardedCall:
         status = exchange.status
         # The client's own Range, cache or redirect handling gives these, and documents seldom list them.
         is_protocol = (status == 206 or 300 <= status < 400) and not self._call.operation.reply(status)
-        found = verdict(self._before, exchange, reads, schemas=self._settings.schemas and not is_protocol)
+        before = self._before._replace(contract=self.route.at_once) if self.route.waiting else self._before
+        found = verdict(before, exchange, reads, schemas=self._settings.schemas and not is_protocol)
         return found, judge_invariants(self.route.invariants, reads) if self._invariants_before else ()
 
     def _why_reads_are_missing(self, reads: GuardReads, settled: bool) -> tuple[str, str] | None:

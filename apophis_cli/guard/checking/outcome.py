@@ -39,7 +39,7 @@ def report(context: GuardContext, outcome: CallOutcome, *, is_write: bool) -> Ow
     old_breaches, new_breaches = _breaches(context, outcome)
     problems = [problem for problem in outcome.verdict.problems if _is_real(problem, outcome)] + new_breaches
     blames_caller = before.truth is False and not outcome.verdict.succeeded and not is_unauthorized
-    unchecked = None if is_unauthorized else _why_unchecked(outcome)
+    unchecked = None if is_unauthorized else why_unchecked(outcome)
     if unchecked is None:
         context.counts["complete"] += 1
     if not (problems or old_breaches or blames_caller or unchecked):
@@ -96,7 +96,7 @@ def _is_real(problem: Problem, outcome: CallOutcome) -> bool:
     return not is_ambiguous(call.operation, call.request, call.inputs)
 
 
-def _why_unchecked(outcome: CallOutcome) -> tuple[str, str] | None:
+def why_unchecked(outcome: CallOutcome) -> tuple[str, str] | None:
     """The title and the words of what was left unchecked."""
     body, response = outcome.before.call.inputs.body, outcome.response
     if isinstance(body, Unknown):

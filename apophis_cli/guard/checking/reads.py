@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TypeVar
 from urllib.parse import unquote_plus
 
-from apophis_cli.check.world import ReadCache
+from apophis_cli.check.reads import ReadCache, ServerLayout
 from apophis_cli.guard.checking.context import GuardContext
 from apophis_cli.guard.checking.footprints import Footprint
 from apophis_cli.guard.checking.overlap import ReadWindow
@@ -32,8 +32,8 @@ class GuardReads(ReadCache):
     level of reads that depend on other reads, however many rows there are.
     """
 
-    def __init__(self) -> None:
-        super().__init__(None)
+    def __init__(self, layout: ServerLayout) -> None:
+        super().__init__(None, layout)
         self.wanted: dict[str, None] = {}
         self.asked: set[str] = set()  # whether they were here or not
 
@@ -44,6 +44,11 @@ class GuardReads(ReadCache):
             self.wanted[target] = None
         return exchange
 
+    def start_pass(self) -> None:
+        """Forgets what was worked out from the answers, since there are others now."""
+        self.wanted.clear()
+        self._paged.clear()
+
     def discard_disturbed(self, window: ReadWindow) -> list[Footprint]:
         """Makes each read unknown that another write may have changed, and returns those writes."""
         writes = []
@@ -51,6 +56,7 @@ class GuardReads(ReadCache):
             if exchange.response and (disturbing := window.disturbing(target, exchange.response)):
                 self.seen[target] = exchange._replace(answer=OVERLAPPED)
                 writes += disturbing
+        self.start_pass()
         return writes
 
     def has(self, failure: TransportFailure) -> bool:
@@ -107,13 +113,17 @@ class AppReader:
         """
         deadline = self._deadline()
         while True:
-            reads.wanted.clear()
+            reads.start_pass()
             result = judge()
             if not reads.wanted:
                 return result
             for target in list(reads.wanted):
                 answer = self._reason_not_to_read(target, reads, window) or await self._read(target, deadline)
                 reads.seen[target] = Exchange(Request("GET", target, self._headers.carried), target, answer)
+
+    async def read(self, target: str) -> Exchange:
+        answer = await self._read(target, self._deadline()) if self._may_read else ON_TRIAL
+        return Exchange(Request("GET", target, self._headers.carried), target, answer)
 
     async def response_to(self, target: str) -> Response | None:
         answer = await self._get(target, self._headers.carried, self._deadline())

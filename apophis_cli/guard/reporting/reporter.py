@@ -10,7 +10,7 @@ from typing import Literal
 from apophis_cli.check.precondition import Precondition
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.world import Call
-from apophis_cli.formula.analysis import reads
+from apophis_cli.formula.analysis import own_accessors, reads
 from apophis_cli.guard.http.own_response import (
     OwnResponse,
     documented_response,
@@ -113,6 +113,8 @@ def false_precondition(before: Precondition) -> Problem:
     """The caller's violation, whatever the server makes of it."""
     problem, name = before.if_accepted(), before.call.operation.name
     assert problem is not None
+    if not before.mismatches and before.broken and before.broken.kind == "refuses":
+        return replace(problem, title="reason to refuse", message=f"A reason to refuse {name} is true.")
     if not before.mismatches:
         return replace(problem, title="precondition false", message=f"A precondition of {name} is false.")
     first = before.mismatches[0]
@@ -124,6 +126,8 @@ def _status(before: Precondition) -> int:
     clause, call = before.broken, before.call
     if before.mismatches and before.mismatches[0].keyword == "mediaType":
         return 415
+    if not before.mismatches and clause and "scope" in own_accessors(clause.tree):
+        return 403
     if before.mismatches or clause is None or not reads(clause.tree):
         return 422 if "422" in call.operation.replies and "400" not in call.operation.replies else 400
     return 400 if "400" in call.operation.replies and not call.operation.reply(409) else 409
