@@ -89,7 +89,7 @@ class Suite:
     def lint(self) -> tuple[Flaw, ...]:
         from apophis_cli.lint.lint import lint_document
 
-        return lint_document(self.source)
+        return lint_document(self.source, functions=self._hooks.functions)
 
     def explain(self, operations: Texts = ()) -> Explanation:
         """Of the operations named, by name or operationId; of all where none is."""
@@ -161,6 +161,14 @@ class Suite:
     def settings_for(self, options: Mapping[str, object]) -> Settings:
         return layered(self.settings, settings_of(options))
 
+    def with_settings(self, settings: Settings) -> Suite:
+        """Other hooks may give the formulas other functions, so the document is then read again."""
+        if settings.get("hooks") == self.settings.get("hooks"):
+            return replace(self, settings=settings)
+        return replace(
+            self, settings=settings, api=api_of(self.source, load_hooks(settings.get("hooks", ())))
+        )
+
     def options_of(self, settings: Settings, base: RunOptions | None = None) -> RunOptions:
         return run_options(settings, base or RunOptions(base_url=IN_PROCESS_URL), scopes=self.scopes)
 
@@ -188,11 +196,8 @@ class Suite:
             if base or not is_url(settings.get("spec", "")):
                 raise UsageError("there is no server to test", "Give base_url= or app=.")
             options = replace(options, base_url=server_of(settings["spec"], self.source))
-        if settings.get("hooks") == self.settings.get("hooks"):
-            api = self._sound_api
-        else:  # other hooks may give the formulas other functions
-            api = api_of(self.source, options.hooks)
-            refuse_broken_formulas(api)
+        suite = self if settings.get("hooks") == self.settings.get("hooks") else self.with_settings(settings)
+        api = suite._sound_api
         with started(application) as transport:
             yield jobs.Job(self.source, api, options, transport)
 

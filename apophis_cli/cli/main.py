@@ -14,6 +14,7 @@ from apophis_cli.cli.startup import fewer_collections
 # Each is the function, or the Typer, of the same name in the module of the same name in `commands`.
 COMMANDS = {
     "run": "Test a live server against its document.",
+    "init": "Write a first apophis.toml for a document.",
     "lint": "Check a document and its formulas, offline.",
     "replay": "Send a run's failures again: still failing, or fixed.",
     "cleanup": "Remove what a killed run left.",
@@ -23,6 +24,7 @@ COMMANDS = {
     "mock": "Stand in for an API: from scenarios, from its document, or both.",
     "proxy": "Check contracts on real traffic, in front of a server.",
     "report": "Merge and convert the JSON reports of earlier runs.",
+    "schema": "Print the JSON Schema of apophis.toml or of scenario files.",
 }
 
 

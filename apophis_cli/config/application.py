@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -26,6 +27,9 @@ class Application:
 
         app = self.app
         with ExitStack() as stack:
+            # Several paths are tried, and a framework would log each 404.
+            stack.callback(logging.disable, logging.root.manager.disable)
+            logging.disable(logging.WARNING)
 
             class StartedOnDemand(httpx.BaseTransport):
                 def handle_request(self, request: httpx.Request) -> httpx.Response:

@@ -47,7 +47,7 @@ class BrokenFormulas(DocumentError):
 
 
 def api_of(document: Document, hooks: Hooks) -> Api:
-    return build_api(document)
+    return build_api(document, functions=hooks.functions)
 
 
 def refuse_broken_formulas(api: Api) -> None:
@@ -62,12 +62,17 @@ def refuse_broken_formulas(api: Api) -> None:
 
 def open_document(flags: Mapping[str, Any]) -> tuple[Document, Hooks]:
     """The document and the hooks for a command that tests no server, from its flags and apophis.toml."""
-    settings = offline_settings(flags)
-    application = None if "spec" in settings else application_of(settings)
+    return document_and_hooks(_offline_settings(flags))
+
+
+def document_and_hooks(settings: Settings) -> tuple[Document, Hooks]:
+    if "spec" not in settings and "app" not in settings:
+        raise UsageError("no document was named", "Give SPEC, or --app MODULE:APP for the application's own.")
+    application = application_of(settings) if "hooks" in settings or "spec" not in settings else None
     return named_document(settings, application), load_hooks(settings.get("hooks", ()))
 
 
-def offline_settings(flags: Mapping[str, Any]) -> Settings:
+def _offline_settings(flags: Mapping[str, Any]) -> Settings:
     """Takes no more from apophis.toml than it must, so that a secret's variable need not be set."""
     wanted = set(_OFFLINE_SETTINGS)
     if flags.get("spec") or flags.get("app"):
@@ -78,8 +83,6 @@ def offline_settings(flags: Mapping[str, Any]) -> Settings:
     if is_url(settings.get("spec", "")):
         with contextlib.suppress(UsageError):  # most documents are public; the others answer 401
             return gather(flags, only={*wanted, *CONNECTION.names, "base_url", "scopes"})
-    if "spec" not in settings and "app" not in settings:
-        raise UsageError("no document was named", "Give SPEC or --app MODULE:APP, here or in apophis.toml.")
     return settings
 
 

@@ -35,7 +35,7 @@ def load_hooks(sources: Iterable[object] = ()) -> Hooks:
             _register(manager, _import_file(Path(source)), os.fspath(source))
         else:
             _register(manager, source, getattr(source, "__name__", type(source).__name__))
-    return Hooks(manager) if manager.get_plugins() else NO_HOOKS
+    return Hooks(manager) if manager.list_name_plugin() else NO_HOOKS
 
 
 class _Manager(pluggy.PluginManager):

@@ -12,10 +12,12 @@ from apophis_cli.api.options import Options, settings_of
 from apophis_cli.config.settings import Settings, layered, state_dir
 from apophis_cli.engine.core.results import RunResult
 from apophis_cli.errors import ServerError
-from apophis_cli.pytest_plugin.failure import doubts, failure_text, why_untested
+from apophis_cli.pytest_plugin.django_database import sharing_the_database
+from apophis_cli.pytest_plugin.failure import failure_text, warnings_of, why_untested
 from apophis_cli.pytest_plugin.marks import clear_failures
 from apophis_cli.pytest_plugin.parts import SEQUENCES, TestCaseSpec
 from apophis_cli.pytest_plugin.turns import turn
+from apophis_cli.report.text import inert
 
 # These speak of a whole run, and each test would overwrite or split what the others do.
 _NOT_FOR_ONE_TEST = ("report", "update_baseline", "shard")
@@ -45,7 +47,8 @@ class ContractTest:
             # A record goes by its seed, and tests with one seed would compete for the same keys.
             own = zlib.crc32(f"{seed} {self._node.name}".encode(errors="replace")) % _SEEDS
             settings = {**settings, "seed": own}
-            result = self._run(settings)
+            with sharing_the_database(settings) as adapted:
+                result = self._run(adapted)
         self._node.user_properties.append(("apophis-seed", seed))
         self._judge(result, settings, seed)
         return result
@@ -62,7 +65,7 @@ class ContractTest:
         return settings | {"include_name": (self.operation,), "include_name_regex": ()}
 
     def _run(self, settings: Settings) -> RunResult:
-        """Workers may share a server or a database, so only a clean result counts when got in company."""
+        """Workers may share a server or a database, so a failure counts only if it repeats alone."""
         suite = self._part.suite
         if self._shared is None:
             return suite.run_with(settings)
@@ -71,15 +74,15 @@ class ContractTest:
             one.allow_destructive for one in options.operations.values()
         )
         if not (destroys or self._part.has_singleton):
-            first = self._in_company(self._shared, settings)
-            if first and first.exit_status() == 0 and not doubts(first, suite.api):
+            first = self._beside_others(self._shared, settings)
+            if first and first.exit_status() == 0 and not warnings_of(first, suite.api):
                 return first
         with turn(self._shared, alone=True):
             result = suite.run_with(settings)
         left = tuple(dict.fromkeys((*(first.cleanup.left if first else ()), *result.cleanup.left)))
         return replace(result, cleanup=replace(result.cleanup, left=left))
 
-    def _in_company(self, shared: Path, settings: Settings) -> RunResult | None:
+    def _beside_others(self, shared: Path, settings: Settings) -> RunResult | None:
         with turn(shared, alone=False):
             try:
                 return self._part.suite.run_with({**settings, "max_failures": 1, "shrink": False})
@@ -88,14 +91,25 @@ class ContractTest:
 
     def _judge(self, result: RunResult, settings: Settings, seed: int) -> None:
         suite, strict = self._part.suite, settings.get("strict", False)
-        said, untested = doubts(result, suite.api), why_untested(result)
+        said, untested = warnings_of(result, suite.api), why_untested(result)
         if not result.findings:  # there is nothing to replay, and each record holds the whole document
             (state_dir(settings) / "runs" / f"{result.seed}.json").unlink(missing_ok=True)
-        status = result.exit_status()
-        unreached = status == 2 and self.operation is not None and result.ending != "server-lost"
-        if (status and not unreached) or (strict and (said or unreached)):
+        verdict = result.verdict()
+        unreached = (
+            self.operation is not None and verdict.conclusion == "incomplete" and _only_refused(result)
+        )
+        fails_strictly = strict and bool(said or unreached or verdict.conclusion == "inconclusive")
+        if fails_strictly or (verdict.exit_status and not unreached):
             pytest.fail(failure_text(result, suite, settings, self._node, seed), pytrace=False)
-        for text in (*said, *(f"left behind: {one.target}: {one.reason}" for one in result.cleanup.left)):
-            warnings.warn(ApophisWarning(ascii(text)[1:-1] if not text.isprintable() else text), stacklevel=3)
+        said += [f"left behind: {one.target}: {one.reason}" for one in result.cleanup.left]
+        tolerated = [finding for finding in result.findings if not finding.accepted]
+        said += [f"below fail_on: {finding.title}: {finding.message}" for finding in tolerated]
+        for text in said:
+            warnings.warn(ApophisWarning(inert(text)), stacklevel=3)
         if unreached:
             pytest.skip(untested)
+
+
+def _only_refused(result: RunResult) -> bool:
+    """Whether a run is incomplete just because its operation never succeeded."""
+    return result.ending not in ("server-lost", "credentials-lost") and not result.unconfigured

@@ -13,6 +13,7 @@ from apophis_cli.config.reproduction import reproduction
 from apophis_cli.config.settings import DEFAULT_FILE, Settings
 from apophis_cli.engine.context import without_credentials
 from apophis_cli.engine.core.results import RunResult
+from apophis_cli.pytest_plugin.marks import path_of
 from apophis_cli.report import wording
 from apophis_cli.report.reproduce.commands import curl_lines, replay_lines
 from apophis_cli.report.terminal.finding import finding_text
@@ -20,7 +21,7 @@ from apophis_cli.report.text import inert
 from apophis_cli.spec.api import Api
 
 
-def doubts(result: RunResult, api: Api) -> list[str]:
+def warnings_of(result: RunResult, api: Api) -> list[str]:
     """Warnings and unknown results. An operation that a flaw cost is a skipped test already."""
     lost = {name for flaw in api.flaws for name in flaw.operations}
     notices = (one for one in result.notices if one.kind != "note" and one.operation not in lost)
@@ -48,18 +49,17 @@ def failure_text(result: RunResult, suite: Suite, settings: Settings, node: pyte
         if suite.scopes:
             lines.append("    (with the same scopes, as APOPHIS_SCOPE_… variables)")
         paragraphs.append("\n".join(lines))
-    if result.exit_status() == 2:
-        paragraphs += [wording.ending_text(result) or wording.verdict(result), why_untested(result)]
-    paragraphs += map(inert, doubts(result, suite.api))
+    if not findings:
+        paragraphs += [wording.verdict(result), why_untested(result)]
+    paragraphs += map(inert, warnings_of(result, suite.api))
     if result.cleanup.left:
         paragraphs.append("\n".join(inert(f"Left behind: {one.target}") for one in result.cleanup.left))
     return "\n\n".join(filter(None, (*paragraphs, f"  {_pytest_command(node, seed)}")))
 
 
 def _pytest_command(node: pytest.Item, seed: int) -> str:
-    test = (
-        f"{os.path.relpath(node.path, node.config.invocation_params.dir)}::{node.nodeid.partition('::')[2]}"
-    )
+    file = os.path.relpath(path_of(node), node.config.invocation_params.dir)
+    test = f"{file}::{node.nodeid.partition('::')[2]}"
     words = ["pytest", test, "--apophis-seed", str(seed)]
     if depth := node.config.getoption("apophis_depth"):
         words += ["--apophis-depth", depth]
@@ -77,7 +77,7 @@ def _for_the_command_line(settings: Settings) -> Settings | None:
 
 
 def _name_of(app: Any) -> str | None:
-    """A module comes before those that import from it."""
+    """As "module:attribute". In sys.modules, a module comes before those that import from it."""
     for name, module in list(sys.modules.items()):
         members = getattr(module, "__dict__", {})
         attribute = next((key for key, value in list(members.items()) if value is app), None)

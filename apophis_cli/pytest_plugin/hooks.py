@@ -1,9 +1,12 @@
-"""The plugin. Every pytest session loads this file, so it imports the rest only when a test needs it."""
+"""The plugin. Every pytest session loads this file, so it imports the rest only when a test needs it.
+
+It keeps to what pytest 6 offers, since a project that never uses Apophis loads it too.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +16,7 @@ if TYPE_CHECKING:
     from apophis_cli.pytest_plugin.contract import ContractTest
     from apophis_cli.pytest_plugin.mocking import Mock, Mocks
 
-_SEED = pytest.StashKey[int]()
+_SESSION_SEED = "_apophis_session_seed"  # an attribute of the Config, and an input of each worker
 _SEEDS = 10**8
 
 
@@ -33,13 +36,13 @@ def pytest_configure(config: pytest.Config) -> None:
     ):
         config.addinivalue_line("markers", marker)
     drawn = int.from_bytes(os.urandom(8)) % _SEEDS
-    config.stash[_SEED] = getattr(config, "workerinput", {}).get("apophis_seed", drawn)
+    vars(config)[_SESSION_SEED] = getattr(config, "workerinput", {}).get(_SESSION_SEED, drawn)
 
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_configure_node(node: Any) -> None:
     """pytest-xdist is about to start a worker."""
-    node.workerinput["apophis_seed"] = node.config.stash[_SEED]
+    node.workerinput[_SESSION_SEED] = vars(node.config)[_SESSION_SEED]
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
@@ -49,14 +52,13 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
         metafunc.parametrize("apophis", parameters(metafunc.definition), indirect=True)
 
 
-@pytest.hookimpl(wrapper=True)
-def pytest_pyfunc_call(pyfuncitem: pytest.Function) -> Generator[None, object, object]:
-    """A contract test that checks nothing must not pass."""
-    result = yield
-    marked = any(marker.name == "apophis" for marker in pyfuncitem.own_markers)
-    if not getattr(pyfuncitem.funcargs.get("apophis"), "has_checked", not marked):
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_call(item: pytest.Item) -> None:
+    """Runs after a test that passed. A contract test that checked nothing must not."""
+    is_marked = any(marker.name == "apophis" for marker in item.own_markers)
+    fixture = (getattr(item, "funcargs", None) or {}).get("apophis")
+    if not getattr(fixture, "has_checked", not is_marked):
         pytest.fail("nothing was tested: take the `apophis` fixture, and call apophis.check()", False)
-    return result
 
 
 @pytest.fixture
@@ -68,7 +70,7 @@ def apophis(request: pytest.FixtureRequest, tmp_path_factory: pytest.TempPathFac
         pytest.fail('the `apophis` fixture needs a marker: @pytest.mark.apophis("openapi.yaml")', False)
     # The workers' own folders stand side by side in that of the session.
     shared = tmp_path_factory.getbasetemp().parent if hasattr(request.config, "workerinput") else None
-    return ContractTest(request.param, request.node, request.config.stash[_SEED], shared)
+    return ContractTest(request.param, request.node, vars(request.config)[_SESSION_SEED], shared)
 
 
 @pytest.fixture(scope="session")

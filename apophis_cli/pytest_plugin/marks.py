@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike, fspath
 from os.path import relpath
+from pathlib import Path
 from typing import Any
 
 import pytest
@@ -22,11 +23,16 @@ def arguments(node: pytest.Item, marker: str, first: str) -> dict[str, Any]:
     return found
 
 
+def path_of(node: Any) -> Path:
+    """Of the test's file. Before pytest 7 it is `fspath`."""
+    return Path(getattr(node, "path", None) or node.fspath)
+
+
 def located(node: pytest.Item, file: Any) -> Any:
     """A relative path is looked for beside the test's file, then in pytest's root folder."""
     if not isinstance(file, str | PathLike) or "://" in fspath(file):
         return file
-    places = (folder / file for folder in (node.path.parent, node.config.rootpath))
+    places = (folder / file for folder in (path_of(node).parent, node.config.rootpath))
     return next((relpath(place) for place in places if place.exists()), file)
 
 
@@ -40,4 +46,6 @@ def clear_failures() -> Iterator[None]:
 
 def _described(error: ApophisError) -> str:
     flaws = (f"{flaw.position}: {flaw.message}" for flaw in getattr(error, "flaws", ()))
-    return "\n".join(filter(None, (*flaws, error.message, error.hint)))
+    return "\n".join(
+        filter(None, (*flaws, getattr(error, "traceback", "").rstrip(), error.message, error.hint))
+    )

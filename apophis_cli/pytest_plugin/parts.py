@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from os.path import relpath
+from pathlib import Path
 from typing import Any
 
 import pytest
@@ -12,8 +13,9 @@ from apophis_cli.api.suite import Suite
 from apophis_cli.config.documents import refuse_broken_formulas
 from apophis_cli.config.settings import DEFAULT_FILE
 from apophis_cli.engine.core.selection import select
+from apophis_cli.hooks.loading import HOOK_NAMES
 from apophis_cli.model.graph.build import derive_graph
-from apophis_cli.pytest_plugin.marks import arguments, clear_failures, located
+from apophis_cli.pytest_plugin.marks import arguments, clear_failures, located, path_of
 
 SEQUENCES = "sequences"
 
@@ -34,16 +36,34 @@ def parameters(node: pytest.Item) -> list[Any]:
 
 def _suite(node: pytest.Item) -> Suite:
     given = arguments(node, "apophis", "spec")
+    if "hooks" in given:
+        given["hooks"] = _all_located(node, given["hooks"])
     spec = given.pop("spec", None)
     if isinstance(spec, Suite):
-        return replace(spec, settings=spec.settings_for(given))
-    default = node.config.rootpath / DEFAULT_FILE
-    config = located(node, given.pop("config", relpath(default) if default.exists() else None))
-    overlays = given.pop("overlays", ())
-    overlays = overlays if isinstance(overlays, list | tuple) else [overlays]
-    return load(
-        located(node, spec), overlays=[located(node, one) for one in overlays], config=config, **given
-    )
+        suite = spec.with_settings(spec.settings_for(given))
+    else:
+        default = node.config.rootpath / DEFAULT_FILE
+        config = located(node, given.pop("config", relpath(default) if default.exists() else None))
+        overlays = _all_located(node, given.pop("overlays", ()))
+        suite = load(located(node, spec), overlays=overlays, config=config, **given)
+    if conftests := _conftests_with_hooks(node):
+        return suite.with_settings(
+            {**suite.settings, "hooks": (*suite.settings.get("hooks", ()), *conftests)}
+        )
+    return suite
+
+
+def _all_located(node: pytest.Item, files: Any) -> list[Any]:
+    return [located(node, file) for file in (files if isinstance(files, list | tuple) else [files])]
+
+
+def _conftests_with_hooks(node: pytest.Item) -> list[object]:
+    """Those that apply to the test, the outermost first."""
+    by_file = {
+        Path(getattr(one, "__file__", None) or ""): one for one in node.config.pluginmanager.get_plugins()
+    }
+    conftests = (by_file.get(folder / "conftest.py") for folder in reversed(path_of(node).parents))
+    return [module for module in conftests if any(hasattr(module, name) for name in HOOK_NAMES)]
 
 
 def _parameters(suite: Suite) -> Iterator[Any]:

@@ -142,8 +142,8 @@ def clause_state(clause: ClauseCoverage) -> str:
 
 
 def is_broken(clause: ClauseCoverage) -> bool:
-    """A precondition is made false on purpose; any other clause is broken then."""
-    return clause.kind != "requires" and clause.false > 0
+    """A precondition, or a reason to refuse, is made false on purpose. Any other clause is broken then."""
+    return clause.kind not in ("requires", "refuses") and clause.false > 0
 
 
 def notice_text(notice: Notice) -> str:

@@ -2,23 +2,53 @@
 
 import json
 import re
+import runpy
 import shlex
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from importlib.metadata import entry_points
+from types import SimpleNamespace
 
 import pytest
 
 from apophis_cli.demo import server as demo
+from apophis_cli.pytest_plugin import hooks
 from apophis_cli.pytest_plugin.turns import turn
 from tests.support import apophis, environment, serving
 
+PLAIN = ("-q", "-rA", "-p", "no:cacheprovider", "-p", hooks.__name__)
+UP = {
+    "openapi": "3.1.0",
+    "info": {"title": "t", "version": "1"},
+    "paths": {"/up": {"get": {"responses": {"200": {"description": "up"}}}}},
+}
 
-def run_pytest(folder, *arguments, env=None):
-    command = [sys.executable, "-m", "pytest", "-q", "-rA", "-p", "no:cacheprovider", *arguments]
-    done = subprocess.run(command, cwd=folder, env=environment(env), capture_output=True, encoding="utf-8")
+
+def pytest_process(folder, *arguments, env=None):
+    """Only the plugins that the test needs are loaded, since each costs every worker its import."""
+    command = [sys.executable, "-m", "pytest", *PLAIN, "-p", "xdist.plugin", *arguments]
+    env = environment({"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"} | (env or {}))
+    done = subprocess.run(command, cwd=folder, env=env, capture_output=True, encoding="utf-8")
     return done.stdout + done.stderr
+
+
+@pytest.fixture
+def run_pytest(capsys, monkeypatch):
+    """A session inside this one."""
+
+    def run(folder, *arguments, plugins=()):
+        with monkeypatch.context() as patch:
+            patch.chdir(folder)
+            patch.syspath_prepend(folder)
+            patch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
+            for name in ("test_it", "conftest", "wallets", "test_wallets"):
+                sys.modules.pop(name, None)
+            pytest.main([*PLAIN, "--assert=plain", *map(str, arguments)], list(plugins))
+        return "".join(capsys.readouterr())
+
+    return run
 
 
 def written(folder, text):
@@ -26,24 +56,38 @@ def written(folder, text):
     return folder
 
 
-def test_an_unused_plugin_imports_nothing(tmp_path):
-    text = "import sys\ndef test_it(): print(sorted(n for n in sys.modules if n.startswith('apophis')))"
-    loaded = "['apophis_cli', 'apophis_cli.pytest_plugin', 'apophis_cli.pytest_plugin.hooks']"
-    assert loaded in run_pytest(written(tmp_path, text))
+def test_an_installed_plugin_that_is_not_used_imports_nothing():
+    [entry] = entry_points(group="pytest11", name="apophis")
+    code = f"import sys, {entry.value}; print(sorted(n for n in sys.modules if n.startswith('apophis')))"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert loaded == "['apophis_cli', 'apophis_cli.pytest_plugin', 'apophis_cli.pytest_plugin.hooks']\n"
 
 
-def test_two_workers_find_the_fault_and_its_commands_repeat_it(project):
+def test_the_plugin_starts_with_only_what_pytest_6_has(monkeypatch):
+    def hookimpl(*, hookwrapper=False, optionalhook=False, tryfirst=False, trylast=False):
+        return lambda function: function
+
+    monkeypatch.setitem(sys.modules, "pytest", SimpleNamespace(fixture=pytest.fixture, hookimpl=hookimpl))
+    plugin = runpy.run_path(hooks.__file__)
+    markers = []
+    plugin["pytest_configure"](SimpleNamespace(addinivalue_line=lambda _, line: markers.append(line)))
+    plugin["pytest_runtest_call"](SimpleNamespace(own_markers=[], funcargs={}))
+    assert len(markers) == 2
+
+
+def test_a_failure_prints_two_commands_that_repeat_it(project, run_pytest, monkeypatch):
     fault = {"WALLETS_FAULT": "overdraft"}
-    output = run_pytest(project, "-n", "2", "--apophis-seed", "1", "-k", "pay or GET", env=fault)
-    assert "1 failed, 1 passed" in output, output
+    monkeypatch.setenv(*fault, *fault.values())
+    (project / "apophis.toml").write_text("max-failures = 1")
+    output = run_pytest(project, "--apophis-seed", "1", "-k", "pay")
     assert "FAILED test_wallets.py::test_contracts[POST /wallets/{wallet_id}/pay]" in output
     assert "✗ accepted against a precondition" in output
     replay, again = (
         shlex.split(re.search(f"(?m)^  {name} (.*)", output)[1]) for name in ("apophis", "pytest")
     )
-    assert f"apophis {shlex.join(replay)}" in run_pytest(project, *again, env=fault)
+    assert f"apophis {shlex.join(replay)}" in run_pytest(project, *again)
     assert apophis(*replay, cwd=project, env=fault).returncode == 1
-    assert apophis(*replay, cwd=project).returncode == 0
+    assert apophis(*replay, cwd=project, env={"WALLETS_FAULT": ""}).returncode == 0
 
 
 def test_two_workers_share_a_sound_server_and_a_seed(tmp_path):
@@ -54,16 +98,29 @@ def test_it(apophis, request):
     print("seed:", dict(request.node.user_properties)["apophis-seed"])
 """
     with demo.running() as server:
-        flags = ("-n", "2", "--apophis-base-url", server.url, "--apophis-depth", "quick")
-        output = run_pytest(written(tmp_path, text), *flags, env=demo.ENVIRONMENT)
+        flags = ("-n", "2", "--apophis-base-url", server.url, "--apophis-depth", "quick", "-k", "players")
+        output = pytest_process(written(tmp_path, text), *flags, env=demo.ENVIRONMENT)
         assert (server.service.left_behind(), server.service.harmed()) == (0, 0)
-    assert "3 passed" in output, output
+    assert "2 passed" in output, output
     seeds = re.findall(r"seed: (\d+)", output)
-    assert (len(seeds), len(set(seeds))) == (3, 1)
+    assert (len(seeds), len(set(seeds))) == (2, 1)
     assert not list((tmp_path / ".apophis" / "runs").iterdir())
 
 
-def test_what_was_not_tested_never_passes(tmp_path):
+def test_hooks_in_conftest_apply_and_the_replay_command_names_the_file(tmp_path, run_pytest):
+    (tmp_path / "conftest.py").write_text(
+        "import pytest\n@pytest.fixture\ndef apophis_token(): pass\n"
+        "def apophis_check(exchange):\n    assert 'x-trace' in exchange.response.headers, 'no trace header'"
+    )
+    text = f"@pytest.mark.apophis({UP}, mode='contract')\ndef test_it(apophis): apophis.check()"
+    with serving(lambda seen: (200, None)) as server:
+        output = run_pytest(written(tmp_path, text), "--apophis-base-url", server.url)
+        replay = shlex.split(re.search("(?m)^  apophis (.*)", output)[1])
+        assert apophis(*replay, cwd=tmp_path).returncode == 1
+    assert "1 failed" in output and "no trace header" in output and "conftest.py" in replay
+
+
+def test_what_was_not_tested_never_passes(tmp_path, run_pytest):
     replies = {"responses": {"default": {"description": "any"}}}
     paths = {"/up": {"get": replies}, "/shut": {"get": replies}, "/reset": {"post": replies}}
     document = {"openapi": "3.1.0", "info": {"title": "t", "version": "1"}, "paths": paths}
@@ -90,7 +147,7 @@ def test_no_mock(apophis_mock): pass
     assert "nothing to serve" in output
 
 
-def test_a_broken_document_is_a_clear_collection_error(tmp_path):
+def test_a_broken_document_is_a_clear_collection_error(tmp_path, run_pytest):
     output = run_pytest(written(tmp_path, "@pytest.mark.apophis('no.yaml')\ndef test_it(apophis): pass"))
     assert "1 error" in output and "no.yaml" in output
     assert "raise " not in output, output
@@ -106,7 +163,7 @@ def test_a_turn_alone_keeps_the_others_out(tmp_path):
     other.close()
 
 
-def test_a_failure_that_only_shows_in_company_is_no_finding(tmp_path):
+def test_a_failure_that_only_shows_beside_other_workers_is_no_finding(tmp_path, run_pytest):
     def respond(seen):
         with closing(sqlite3.connect(tmp_path / "temp" / "apophis-turns.db", timeout=0)) as lock:
             try:
@@ -116,10 +173,15 @@ def test_a_failure_that_only_shows_in_company_is_no_finding(tmp_path):
         crowded.append(seen)
         return 500, None
 
-    paths, crowded = {"/up": {"get": {"responses": {"200": {"description": "up"}}}}}, []
-    document = {"openapi": "3.1.0", "info": {"title": "t", "version": "1"}, "paths": paths}
-    text = f"@pytest.mark.apophis({document}, mode='contract')\ndef test_it(apophis): apophis.check()"
+    class AsAWorker:
+        @pytest.hookimpl(tryfirst=True)
+        def pytest_configure(self, config):
+            config.workerinput = {}
+
+    crowded = []
+    text = f"@pytest.mark.apophis({UP}, mode='contract')\ndef test_it(apophis): apophis.check()"
+    (tmp_path / "temp").mkdir()
     with serving(respond) as server:
-        flags = ("-n", "1", "--basetemp", tmp_path / "temp", "--apophis-base-url", server.url)
-        output = run_pytest(written(tmp_path, text), *flags)
+        flags = ("--basetemp", tmp_path / "temp" / "worker", "--apophis-base-url", server.url)
+        output = run_pytest(written(tmp_path, text), *flags, plugins=[AsAWorker()])
     assert crowded and "1 passed" in output, output

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from hypothesis import find, settings
 
 import apophis_cli
 from apophis_cli.api.options import Options
@@ -53,6 +54,21 @@ def test_offline_work():
     assert all("playerNIF" in json.loads(one.body) for one in requests)
     suite.document["paths"].clear()
     assert "/players" in suite.document["paths"]
+
+
+def test_a_strategy_gives_valid_requests_and_shrinks():
+    size = {"name": "size", "in": "query", "required": True, "schema": {"type": "integer", "minimum": 1}}
+    paths = {"/ping": {"get": {"parameters": [size], "x-requires": ["{size} != 8"]}}}
+    strategy = apophis_cli.load(PING | {"paths": paths}).strategy("get /ping")
+    seeded = settings(database=None, derandomize=True)
+    found = find(strategy, lambda request: int(request.target.partition("=")[2]) > 7, settings=seeded)
+    assert found.target == "/ping?size=9"
+
+
+def test_a_document_s_url_gives_the_server():
+    with serving(lambda seen: (200, PING)) as server:
+        result = apophis_cli.load(f"{server.url}/docs/openapi.json").run(depth="quick")
+    assert (result.base_url, server.seen[-1].target) == (server.url, "/ping")
 
 
 def test_scopes_find_a_leak_that_replays_and_is_fixed():

@@ -13,7 +13,7 @@ JSON = {"Content-Type": "application/json"}
 
 
 def client_of(server):
-    return httpx.Client(base_url=server.url, headers=SCOPES["a"]["headers"], trust_env=False)
+    return httpx.Client(base_url=server.url, headers=SCOPES["a"]["headers"], trust_env=False, verify=False)
 
 
 @pytest.fixture(scope="module")

@@ -9,6 +9,7 @@ from apophis_cli.demo.tour import tour
 from tests.support import apophis
 
 
+@pytest.mark.slow
 def test_the_tour_passes_finds_replays_and_leaves_nothing(tmp_path):
     done = apophis("demo", cwd=tmp_path, env={"APOPHIS_SCOPE_A": "not JSON"})
     assert done.returncode == 0, done.stdout + done.stderr

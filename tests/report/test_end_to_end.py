@@ -11,6 +11,7 @@ import httpx
 import pytest
 
 from apophis_cli.demo.server import DOCUMENT, ENVIRONMENT, SCOPES, running
+from tests.report.exported import passes_against
 from tests.report.samples import HOSTILE
 from tests.support import apophis, environment, serving
 
@@ -24,7 +25,7 @@ CREDENTIALS = {
 
 def find(folder, fault, operation, *flags):
     with running(fault) as server:
-        flags = ("--include-name", operation, "--seed", 1, "--max-failures", 1, *flags)
+        flags = ("--include-name", operation, "--seed", 1, "--max-failures", 1, "--depth", "quick", *flags)
         done = apophis("run", DOCUMENT, "--base-url", server.url, *flags, cwd=folder, env=ENVIRONMENT)
     assert done.returncode == 1, done.stdout + done.stderr
     return done, server.url
@@ -32,19 +33,17 @@ def find(folder, fault, operation, *flags):
 
 def rows(server):
     headers = {"authorization": TOKENS[ACTING], "x-tenant-id": ACTING}
-    return [httpx.get(server.url + path, headers=headers).json() for path in ("/players", "/tournaments")]
+    with httpx.Client(base_url=server.url, headers=headers, verify=False, trust_env=False) as client:
+        return [client.get(path).json() for path in ("/players", "/tournaments")]
 
 
-def exported_test(folder, fault):
+def exported_test_passes(folder, fault):
+    [path] = (folder / "exported").iterdir()
     with running(fault) as server:
-        before, env = (
-            rows(server),
-            CREDENTIALS | {"APOPHIS_BASE_URL": server.url, "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"},
-        )
-        command = [sys.executable, "-m", "pytest", "-q", "exported"]
-        done = subprocess.run(command, cwd=folder, env=environment(env), capture_output=True, text=True)
+        before = rows(server)
+        passes = passes_against(path.read_text(), server.url)
         assert rows(server) == before
-    return done
+    return passes
 
 
 @pytest.mark.parametrize(
@@ -55,11 +54,12 @@ def exported_test(folder, fault):
         ("pin-shown", "PATCH /players/{playerNIF}"),
     ],
 )
-def test_an_exported_test_fails_until_the_fault_is_fixed(tmp_path, fault, operation):
+def test_an_exported_test_fails_until_the_fault_is_fixed(tmp_path, monkeypatch, fault, operation):
+    for name, value in CREDENTIALS.items():
+        monkeypatch.setenv(name, value)
     find(tmp_path, fault, operation, "--report", "pytest=exported")
-    faulty, sound = exported_test(tmp_path, fault), exported_test(tmp_path, None)
-    assert faulty.returncode == 1 and "AssertionError" in faulty.stdout, faulty.stdout
-    assert sound.returncode == 0 and "1 passed" in sound.stdout, sound.stdout
+    assert not exported_test_passes(tmp_path, fault)
+    assert exported_test_passes(tmp_path, None)
 
 
 @pytest.mark.skipif(not (shutil.which("curl") and shutil.which("jq")), reason="needs curl and jq")
@@ -99,7 +99,7 @@ def test_a_file_that_is_no_text_is_sent_and_reproduced_byte_for_byte(tmp_path, c
         done = apophis("run", "api.json", "--base-url", server.url, *flags, cwd=tmp_path)
         [command] = re.findall(r"^    ((?:sh |printf ).*)$", done.stdout, re.MULTILINE)
         pasted = subprocess.run(["sh", "-c", command], cwd=tmp_path, capture_output=True, text=True)
-        pytest_run = [sys.executable, "-m", "pytest", "-q", "exported"]
+        pytest_run = [sys.executable, "-m", "pytest", "-q", "--assert=plain", "exported"]
         env = environment({"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"})
         exported = subprocess.run(pytest_run, cwd=tmp_path, env=env, capture_output=True, text=True)
         assert apophis("replay", "--seed", 1, cwd=tmp_path).returncode == 1

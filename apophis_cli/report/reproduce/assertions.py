@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from apophis_cli.check.problem import Difference
 from apophis_cli.engine.core.results import Finding, ShownExchange
 from apophis_cli.errors import FormulaError
-from apophis_cli.formula.analysis import about_status, reads
-from apophis_cli.formula.syntax.parser import parse
-from apophis_cli.report.reproduce.formulas import PythonTranslator
+from apophis_cli.formula.analysis import about_status
+from apophis_cli.report.reproduce.formulas import PythonTranslator, needs_reads, parse_exported
 from apophis_cli.report.reproduce.harness import echoes, objects, parsed
 from apophis_cli.report.wording import later_reads
 from apophis_cli.values import leaves
@@ -62,13 +61,13 @@ def assertion_of(finding: Finding) -> Assertion:
 
 
 def _formula(finding: Finding, text: str) -> Assertion:
-    node, last = parse(text), finding.steps[-1] if finding.steps else None
+    node, last = parse_exported(text), finding.steps[-1] if finding.steps else None
     translator = PythonTranslator(last.operation.partition(" ")[2] if last else "")
     before: list[str] = []
     after: list[str] = []
     if finding.check == "postcondition" and last and last.message.status < 400 and not about_status(node):
         after += _SKIP_IF_REFUSED
-    if reads(node):
+    if needs_reads(node):
         after.append("now = Reads(server, reader)")
         if early := list(dict.fromkeys(translator.look_back(node))):
             before = ["before = Reads(server, reader)", *early, "before.closed = True"]

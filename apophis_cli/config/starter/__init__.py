@@ -1,0 +1,1 @@
+"""The first apophis.toml, which `apophis init` writes."""
