@@ -42,7 +42,7 @@ class ServiceReply:
 
 @dataclass(frozen=True)
 class Later:
-    """The rest of a handler, run after other requests have had their turn. Races are made of this."""
+    """The rest of a handler, run after other requests have had their turn. A planted race needs this."""
 
     finish: Callable[[], ServiceReply]
 

@@ -50,7 +50,9 @@ class Endpoint:
         for parameter, validator in self._parameters:
             name, place, schema = parameter["name"], parameter["in"], parameter["schema"]
             single = path.get(name) if place == "path" else incoming.headers.get(name.lower())
-            texts = query.get(name, []) if place == "query" else [] if single is None else [single]
+            texts = [] if single is None else [single]
+            if place == "query":
+                texts = query.get(name, [])
             if texts:
                 values[name] = _typed(texts[0], schema.get("type"))
                 valid = len(texts) == 1 and validator.is_valid(values[name])

@@ -61,13 +61,14 @@ class Service:
         return ServiceReply(refusal.status, {"error": refusal.reason}, refusal.headers)
 
     def finish(self, incoming: ServiceRequest, reply: ServiceReply) -> ServiceReply:
-        """The last word on every reply."""
+        """Sees every reply before it is sent, and may change it."""
         return reply
 
     def planted(self, name: str, matters: object = True) -> bool:
         """Whether to misbehave now: `name` is the planted fault, and here it makes a difference."""
         fires = self.fault == name and bool(matters)
-        self.fired += fires
+        if fires:
+            self.fired += 1
         return fires
 
     def next_id(self) -> int:

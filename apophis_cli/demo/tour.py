@@ -16,7 +16,7 @@ from apophis_cli.demo.server import DOCUMENT, ENVIRONMENT, running
 DEFAULT_FAULT = "over-full"
 
 
-class _Surprise(Exception):
+class _UnexpectedEnding(Exception):
     """A command did not end as the tour says it will."""
 
 
@@ -26,8 +26,8 @@ def tour(fault: Fault, port: int, say: Callable[[str], None]) -> bool:
         shutil.copy(DOCUMENT, folder)
         try:
             _Tour(Path(folder), port, say).take(fault)
-        except _Surprise as surprise:
-            say(f"\nThe demo failed: {surprise}.")
+        except _UnexpectedEnding as error:
+            say(f"\nThe demo failed: {error}.")
             return False
     say(f"\nThe sound service passed, and {fault.name} was found, replayed and seen fixed.")
     say("Next: `apophis demo --list-faults`, or `apophis demo --serve` to run the commands yourself.")
@@ -43,14 +43,15 @@ def invitation(url: str, fault: Fault | None) -> str:
         shlex.join(["apophis", "lint", document]),
         shlex.join(["apophis", "explain", document]),
         shlex.join(["apophis", *_run_words(document, url, seed=1)]),
-        *(["apophis replay --seed 1"] if fault else []),
     ]
+    if fault:
+        commands.append("apophis replay --seed 1")
     listed = "\n".join(f"  {command}" for command in commands)
     return f"Serving tournaments at {url} {state}.\n\nIn another terminal:\n\n{listed}\n\nCtrl-C stops it."
 
 
 def fault_list() -> str:
-    rows = [(f.name, f.checks[0], "no" if f.bare else "yes", f.summary) for f in FAULTS.values()]
+    rows = [(one.name, one.checks[0], "no" if one.bare else "yes", one.summary) for one in FAULTS.values()]
     rows.insert(0, ("FAULT", "CHECK", "NEEDS CONTRACTS", "WHAT GOES WRONG"))
     return "\n".join(f"{name:22} {check:14} {needs:16} {summary}" for name, check, needs, summary in rows)
 
@@ -74,13 +75,13 @@ class _Tour:
             words = [*_run_words(DOCUMENT.name, server.url, seed=1), "--depth", "quick"]
             self._expect(0, words, "the sound service did not pass")
             if server.service.left_behind() or server.service.harmed():
-                raise _Surprise("the run did not leave the service as it found it")
+                raise _UnexpectedEnding("the run did not leave the service as it found it")
         with running(fault.name, self._port) as server:
             self._say(f"\n2/4  Plant {fault.name}, and test again. {fault.summary}.")
             words = [*_run_words(DOCUMENT.name, server.url, seed=2), "--max-failures", "1"]
             self._expect(1, words, "the fault was not found")
             if not server.service.fired:
-                raise _Surprise("the finding is not the planted fault")
+                raise _UnexpectedEnding("the finding is not the planted fault")
         with running(fault.name, self._port):
             self._say("\n3/4  Replay the failure on a fresh server with the same fault.")
             self._expect(1, ["replay", "--seed", "2"], "the failure did not replay")
@@ -96,4 +97,4 @@ class _Tour:
         command = [sys.executable, "-m", "apophis_cli", *words]
         ended = subprocess.run(command, cwd=self._folder, env=environment, check=False).returncode
         if ended != status:
-            raise _Surprise(f"{otherwise} (exit status {ended}, not {status})")
+            raise _UnexpectedEnding(f"{otherwise} (exit status {ended}, not {status})")

@@ -12,11 +12,11 @@ from apophis_cli.api.options import Options, settings_of
 from apophis_cli.config.settings import Settings, layered, state_dir
 from apophis_cli.engine.core.results import RunResult
 from apophis_cli.errors import ServerError
+from apophis_cli.pytest_plugin.collection import SEQUENCES, TestCaseSpec
 from apophis_cli.pytest_plugin.django_database import sharing_the_database
 from apophis_cli.pytest_plugin.failure import failure_text, warnings_of, why_untested
 from apophis_cli.pytest_plugin.marks import clear_failures
-from apophis_cli.pytest_plugin.parts import SEQUENCES, TestCaseSpec
-from apophis_cli.pytest_plugin.turns import turn
+from apophis_cli.pytest_plugin.server_lock import server_lock
 from apophis_cli.report.text import inert
 
 # These speak of a whole run, and each test would overwrite or split what the others do.
@@ -29,11 +29,11 @@ class ApophisWarning(UserWarning):
 
 
 class ContractTest:
-    def __init__(self, part: TestCaseSpec, node: pytest.Item, seed: int, shared: Path | None) -> None:
+    def __init__(self, case: TestCaseSpec, node: pytest.Item, seed: int, shared: Path | None) -> None:
         """`shared` is a folder that all workers see, where there are workers."""
-        self.operation = part.operation  # None in the test of sequences
+        self.operation = case.operation  # None in the test of sequences
         self.has_checked = False
-        self._part, self._node, self._drawn_seed, self._shared = part, node, seed, shared
+        self._case, self._node, self._drawn_seed, self._shared = case, node, seed, shared
 
     def __repr__(self) -> str:
         return f"<apophis {self.operation or SEQUENCES}>"
@@ -57,7 +57,7 @@ class ContractTest:
         flags = {
             name: self._node.config.getoption(f"apophis_{name}") for name in ("seed", "depth", "base_url")
         }
-        settings = dict(layered(self._part.suite.settings_for(options), settings_of(flags)))
+        settings = dict(layered(self._case.suite.settings_for(options), settings_of(flags)))
         for name in _NOT_FOR_ONE_TEST:
             settings.pop(name, None)
         if self.operation is None:
@@ -66,31 +66,33 @@ class ContractTest:
 
     def _run(self, settings: Settings) -> RunResult:
         """Workers may share a server or a database, so a failure counts only if it repeats alone."""
-        suite = self._part.suite
+        suite = self._case.suite
         if self._shared is None:
             return suite.run_with(settings)
         options, first = suite.options_of(settings), None
         destroys = options.allow_destructive or any(
             one.allow_destructive for one in options.operations.values()
         )
-        if not (destroys or self._part.has_singleton):
+        if not (destroys or self._case.has_singleton):
             first = self._beside_others(self._shared, settings)
             if first and first.exit_status() == 0 and not warnings_of(first, suite.api):
                 return first
-        with turn(self._shared, alone=True):
+        with server_lock(self._shared, alone=True):
             result = suite.run_with(settings)
-        left = tuple(dict.fromkeys((*(first.cleanup.left if first else ()), *result.cleanup.left)))
+        if first is None:
+            return result
+        left = tuple(dict.fromkeys((*first.cleanup.left, *result.cleanup.left)))
         return replace(result, cleanup=replace(result.cleanup, left=left))
 
     def _beside_others(self, shared: Path, settings: Settings) -> RunResult | None:
-        with turn(shared, alone=False):
+        with server_lock(shared, alone=False):
             try:
-                return self._part.suite.run_with({**settings, "max_failures": 1, "shrink": False})
+                return self._case.suite.run_with({**settings, "max_failures": 1, "shrink": False})
             except ServerError:  # two applications that start at once may collide in their database
                 return None
 
     def _judge(self, result: RunResult, settings: Settings, seed: int) -> None:
-        suite, strict = self._part.suite, settings.get("strict", False)
+        suite, strict = self._case.suite, settings.get("strict", False)
         said, untested = warnings_of(result, suite.api), why_untested(result)
         if not result.findings:  # there is nothing to replay, and each record holds the whole document
             (state_dir(settings) / "runs" / f"{result.seed}.json").unlink(missing_ok=True)

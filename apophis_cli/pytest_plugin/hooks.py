@@ -47,7 +47,7 @@ def pytest_configure_node(node: Any) -> None:
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     if metafunc.definition.get_closest_marker("apophis") and "apophis" in metafunc.fixturenames:
-        from apophis_cli.pytest_plugin.parts import parameters
+        from apophis_cli.pytest_plugin.collection import parameters
 
         metafunc.parametrize("apophis", parameters(metafunc.definition), indirect=True)
 

@@ -15,7 +15,7 @@ import pytest
 
 from apophis_cli.demo import server as demo
 from apophis_cli.pytest_plugin import hooks
-from apophis_cli.pytest_plugin.turns import turn
+from apophis_cli.pytest_plugin.server_lock import server_lock
 from tests.support import apophis, environment, serving
 
 PLAIN = ("-q", "-rA", "-p", "no:cacheprovider", "-p", hooks.__name__)
@@ -155,9 +155,13 @@ def test_a_broken_document_is_a_clear_collection_error(tmp_path, run_pytest):
 
 def test_a_turn_alone_keeps_the_others_out(tmp_path):
     other = sqlite3.connect(tmp_path / "apophis-turns.db", timeout=0, isolation_level=None)
-    with turn(tmp_path, alone=False), turn(tmp_path, alone=False), pytest.raises(sqlite3.OperationalError):
+    with (
+        server_lock(tmp_path, alone=False),
+        server_lock(tmp_path, alone=False),
+        pytest.raises(sqlite3.OperationalError),
+    ):
         other.execute("BEGIN EXCLUSIVE")
-    with turn(tmp_path, alone=True), pytest.raises(sqlite3.OperationalError):
+    with server_lock(tmp_path, alone=True), pytest.raises(sqlite3.OperationalError):
         other.execute("SELECT * FROM sqlite_master")
     other.execute("BEGIN EXCLUSIVE")
     other.close()

@@ -7,8 +7,11 @@ from pathlib import Path
 
 
 @contextmanager
-def turn(folder: Path, *, alone: bool) -> Iterator[None]:
-    """SQLite's locks are portable, end with their process, and let no newcomer pass a waiting writer."""
+def server_lock(folder: Path, *, alone: bool) -> Iterator[None]:
+    """Holds a lock that is shared, or with `alone` exclusive, until the block ends.
+
+    SQLite's locks are portable, end with their process, and let no newcomer pass a waiting writer.
+    """
     with closing(sqlite3.connect(folder / "apophis-turns.db", timeout=1, isolation_level=None)) as lock:
         if not alone:
             lock.execute("BEGIN")
