@@ -104,7 +104,7 @@ def position_text(finding: Finding) -> str:
     """With the column, where the line is not shown or is too long to search by eye."""
     if finding.source and all(len(line) <= LONG_LINE for _, line in finding.source):
         return str(finding.position)
-    return f"{finding.position}:{finding.position.column}"
+    return finding.position.with_column
 
 
 def places_of(finding: Finding) -> list[str]:
