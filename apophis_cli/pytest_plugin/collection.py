@@ -15,7 +15,7 @@ from apophis_cli.config.settings import DEFAULT_FILE
 from apophis_cli.engine.core.selection import select
 from apophis_cli.hooks.loading import HOOK_NAMES
 from apophis_cli.model.graph.build import derive_graph
-from apophis_cli.pytest_plugin.marks import arguments, clear_failures, located, path_of
+from apophis_cli.pytest_plugin.marks import arguments, clear_failures, located, path_of, root_of
 
 SEQUENCES = "sequences"
 
@@ -42,7 +42,7 @@ def _suite(node: pytest.Item) -> Suite:
     if isinstance(spec, Suite):
         suite = spec.with_settings(spec.settings_for(given))
     else:
-        default = node.config.rootpath / DEFAULT_FILE
+        default = root_of(node) / DEFAULT_FILE
         config = located(node, given.pop("config", relpath(default) if default.exists() else None))
         overlays = _all_located(node, given.pop("overlays", ()))
         suite = load(located(node, spec), overlays=overlays, config=config, **given)

@@ -28,11 +28,16 @@ def path_of(node: Any) -> Path:
     return Path(getattr(node, "path", None) or node.fspath)
 
 
+def root_of(node: Any) -> Path:
+    """pytest's root folder. Before pytest 6.1 it is `rootdir`."""
+    return Path(getattr(node.config, "rootpath", None) or node.config.rootdir)
+
+
 def located(node: pytest.Item, file: Any) -> Any:
     """A relative path is looked for beside the test's file, then in pytest's root folder."""
     if not isinstance(file, str | PathLike) or "://" in fspath(file):
         return file
-    places = (folder / file for folder in (path_of(node).parent, node.config.rootpath))
+    places = (folder / file for folder in (path_of(node).parent, root_of(node)))
     return next((relpath(place) for place in places if place.exists()), file)
 
 

@@ -1,10 +1,16 @@
 """`--report overlay=`: with it, a second run has nothing to say against the document."""
 
 import json
+from collections import defaultdict
+from dataclasses import replace
 
 import pytest
 
 import apophis_cli
+from apophis_cli.config.documents import document_from_data
+from apophis_cli.engine.core.results import OperationCoverage
+from apophis_cli.report.files.overlay import corrections
+from tests.report.samples import RESULT
 from tests.support import serving
 
 ITEM = {
@@ -51,3 +57,20 @@ def test_only_the_crash_is_left(tmp_path, monkeypatch, version, name):
     assert [finding.message for finding in second.findings if finding.check != "server-error"] == []
     assert len(second.findings) == 1 and "500" not in (tmp_path / name).read_text()
     assert [flaw for flaw in corrected.lint() if flaw.severity == "error"] == []
+
+
+def test_a_refusal_from_shared_code_is_added_where_the_run_did_not_meet_it():
+    ok = {"responses": {"200": {"description": "ok"}}}
+    paths = {"/a/{id}": {"get": ok, "put": ok}, "/b": {"get": ok}, "/open": {"get": ok | {"security": []}}}
+    data = {"openapi": "3.1.0", "security": [{"token": []}], "paths": paths}
+    seen = {"GET /a/{id}": {"401": 1, "404": 1, "409": 1}, "PUT /a/{id}": {}, "GET /b": {}, "GET /open": {}}
+    operations = [OperationCoverage(name=name, category="", statuses=seen[name]) for name in seen]
+    result = replace(RESULT, findings=(), operations=operations)
+    added = defaultdict(list)
+    for action in corrections(result, document_from_data(data, "d", {}))["actions"]:
+        added[action["target"].removesuffix(".responses")] += action["update"]
+    assert added == {
+        "$.paths['/a/{id}'].get": ["401", "404", "409"],
+        "$.paths['/a/{id}'].put": ["401", "404"],
+        "$.paths['/b'].get": ["401"],
+    }

@@ -44,6 +44,7 @@ def corrections(result: RunResult, document: Document) -> dict[str, Json]:
     for operation in result.operations:
         for status in sorted(map(int, operation.statuses)):
             editor.add_status(operation.name, status)
+    _add_shared_refusals(editor, result)
     uncorrected = []
     for check, cause in causes:
         if not editor.correct(cause, in_response=check == "response"):
@@ -56,6 +57,20 @@ def corrections(result: RunResult, document: Document) -> dict[str, Json]:
     if uncorrected:
         overlay["x-not-corrected"] = list(dict.fromkeys(uncorrected))
     return overlay
+
+
+def _add_shared_refusals(editor: _Editor, result: RunResult) -> None:
+    """No run meets every refusal at every operation, but these two come from code that operations share."""
+    for status, can_answer in ((401, editor.is_secured), (404, _names_a_resource)):
+        alike = [operation for operation in result.operations if can_answer(operation.name)]
+        witness = next((operation.name for operation in alike if str(status) in operation.statuses), None)
+        if witness:
+            for operation in alike:
+                editor.add_status(operation.name, status, like=witness)
+
+
+def _names_a_resource(operation: str) -> bool:
+    return "{" in operation
 
 
 class _Editor:
@@ -88,14 +103,23 @@ class _Editor:
             in_response and self._allow(schema, difference, why)
         )
 
-    def add_status(self, name: str, status: int) -> bool:
+    def is_secured(self, name: str) -> bool:
+        if name not in self._operations:
+            return False
+        own = self._operations[name].at("security")
+        requirements = (self._document.root.at("security") if own.value is None else own).items()
+        return any(requirement.value for requirement in requirements)
+
+    def add_status(self, name: str, status: int, like: str | None = None) -> bool:
+        """`like` names another operation, where only that one was seen to answer so."""
         responses = self._responses(name)
         if not 100 <= status < 500 or status == _RATE_LIMITED or not responses.members():
             return False
         if _response_for(responses, status):
             return True
         update = {str(status): {"description": STATUS_PHRASES.get(status, f"Status {status}")}}
-        return self._add(responses, f"{name} answers {status}", update=update)
+        why = f"not seen here, but {like} answers {status}" if like else f"{name} answers {status}"
+        return self._add(responses, why, update=update)
 
     def _responses(self, name: str) -> Located:
         if name not in self._operations:

@@ -1,5 +1,6 @@
 """A finding in the terminal: in full with its steps, or in a few lines."""
 
+import re
 from collections.abc import Sequence
 
 from rich.text import Text
@@ -12,6 +13,7 @@ from apophis_cli.report.terminal.source import source_lines
 from apophis_cli.report.text import brief, brief_body, clipped, count, inert
 from apophis_cli.wire.auth.masking import MASK
 
+_ORIGIN = re.compile(r"^https?://[^/]*")
 _HERE = "← here"
 _MOST_READS, _MOST_CAUSES = 6, 4
 _LONGEST_TEXT = 1000
@@ -58,7 +60,8 @@ def _title(finding: Finding, width: int) -> list[Text]:
         (f"✗ {inert(finding.title)}", SEVERITY_STYLES[finding.severity]),
         (f" ({finding.severity}, {inert(wording.short_id(finding))})", "dim"),
     )
-    return spread(title, inert(wording.position_text(finding)), width)
+    position = _ORIGIN.sub("", wording.position_text(finding))  # the run's first lines give the whole URL
+    return spread(title, inert(position), width)
 
 
 def _message(finding: Finding) -> str:

@@ -91,10 +91,12 @@ class Summary:
         ]
 
     def _leftovers(self, label: str, leftovers: Sequence[Leftover], most: int) -> list[Text]:
-        shown, more = self._first(leftovers, most)
+        times = Counter(leftovers)
+        shown, more = self._first(list(times), most)
         by_reason: dict[str, list[str]] = {}
         for leftover in shown:
-            by_reason.setdefault(leftover.reason, []).append(leftover.target)
+            repeats = f" ({times[leftover]} of them)" if times[leftover] > 1 else ""
+            by_reason.setdefault(leftover.reason, []).append(leftover.target + repeats)
         lines = []
         for reason, targets in by_reason.items():
             lines += wrapped(reason, self.width, f"  {label}: ", lead_style="yellow")
