@@ -26,6 +26,8 @@ def reproduction(settings: Settings, flags: Mapping[str, Any], *, replaying: boo
         state_dir=state_dir(settings),
         always_curl=settings.get("show_curl", False),
         secret_flags=bool(flags.get("header") or flags.get("auth")),
+        mock=public_name(settings["mock"]) if "mock" in settings else None,
+        test_id_header=settings.get("test_id_header", Reproduction.test_id_header),
         in_process="app" in settings,
     )
 

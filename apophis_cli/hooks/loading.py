@@ -59,7 +59,11 @@ def _register(manager: _Manager, plugin: object, label: str) -> None:
 
 def _refuse_unknown_hooks(plugin: object, label: str) -> None:
     """A misspelt hook would never be called, and the run would pass without it."""
-    names = [name for name in dir(plugin) if name.startswith(_PREFIX) and _is_function(getattr(plugin, name))]
+    names = [
+        name
+        for name in dir(plugin)
+        if name in HOOK_NAMES or (name.startswith(_PREFIX) and _is_function(getattr(plugin, name)))
+    ]
     listed = f"The hooks are {', '.join(HOOK_NAMES)}."
     if not names:
         raise UsageError(f"{label} defines no hook", listed)
@@ -73,7 +77,9 @@ def _refuse_unknown_hooks(plugin: object, label: str) -> None:
 
 def _is_function(value: object) -> bool:
     """Not a pytest fixture, which conftest.py may name as it likes."""
-    return inspect.isroutine(value) and not hasattr(value, "_pytestfixturefunction")
+    return (inspect.isfunction(value) or inspect.ismethod(value)) and not hasattr(
+        value, "_pytestfixturefunction"
+    )
 
 
 def _import_file(path: Path) -> ModuleType:

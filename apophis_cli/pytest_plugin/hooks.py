@@ -32,7 +32,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 def pytest_configure(config: pytest.Config) -> None:
     for marker in (
         "apophis(spec=None, **options): repeat this test for each operation, and for sequences of them",
-        "apophis_mock(scenarios=None, *, spec, url, scenario, test_id_header): what `apophis_mock` serves",
+        "apophis_mock(scenarios=None, *, spec, url, scenario, populate, data, test_id_header): the mock",
     ):
         config.addinivalue_line("markers", marker)
     drawn = int.from_bytes(os.urandom(8)) % _SEEDS

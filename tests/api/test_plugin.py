@@ -115,9 +115,10 @@ def test_hooks_in_conftest_apply_and_the_replay_command_names_the_file(tmp_path,
     text = f"@pytest.mark.apophis({UP}, mode='contract')\ndef test_it(apophis): apophis.check()"
     with serving(lambda seen: (200, None)) as server:
         output = run_pytest(written(tmp_path, text), "--apophis-base-url", server.url)
+        assert "1 failed" in output and "no trace header" in output, output
         replay = shlex.split(re.search("(?m)^  apophis (.*)", output)[1])
         assert apophis(*replay, cwd=tmp_path).returncode == 1
-    assert "1 failed" in output and "no trace header" in output and "conftest.py" in replay
+    assert "conftest.py" in replay
 
 
 def test_what_was_not_tested_never_passes(tmp_path, run_pytest):

@@ -87,6 +87,8 @@ def test_the_schema_and_the_reader_agree_on_a_configuration(tmp_path, text, is_v
         ("stateResponse: {default: {}, conditions: [{when: {a: 1}, then: {}, afterResponse: null}]}", True),
         ("response: {}, match: {body: {a: {regex: {source: a, flags: i}}}, url: {contains: a}}", True),
         ("response: {delay: {min: 1, max: 2}, fault: reset}, match: {body: {a: {b: {equals: 1}}}}", True),
+        ("response: {delay: {max: 2}}, match: {form: {a: 1}}, captureState: {a: form.a}", True),
+        ("response: {delay: {min: 2}}", False),
         ("match: {}", False),
         ("response: {status: 99}", False),
         ("response: {stauts: 200}", False),

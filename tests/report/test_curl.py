@@ -8,7 +8,7 @@ from urllib.parse import quote
 import pytest
 
 from apophis_cli.engine.core.results import CreatedResource, ShownStep
-from apophis_cli.report.reproduce.commands import curl_script
+from apophis_cli.report.reproduce.commands import Reproduction, curl_script
 from apophis_cli.report.reproduce.curl import curl_commands
 from apophis_cli.report.reproduce.template import template_of
 from tests.report.samples import CRASH, HOSTILE, OVERBOOKED, creation, message
@@ -19,7 +19,7 @@ pytestmark = pytest.mark.skipif(not (shutil.which("curl") and shutil.which("jq")
 
 def sent(folder, finding, respond=lambda seen: (200, {}), env=None):
     """What a server sees when the finding's script runs."""
-    (folder / "a.sh").write_text(curl_script(finding))
+    (folder / "a.sh").write_text(curl_script(finding, Reproduction()))
     with serving(respond) as server:
         done = subprocess.run(
             ["sh", "a.sh", server.url], cwd=folder, env=environment(env), capture_output=True

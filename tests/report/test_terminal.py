@@ -9,6 +9,7 @@ from rich.console import Console
 from apophis_cli.engine.core.events import Found, Progressed, Stepped
 from apophis_cli.engine.core.results import OperationCoverage, Replayed, ReplayResult, ShownPart
 from apophis_cli.report import wording
+from apophis_cli.report.reproduce.commands import Reproduction, shell_commands
 from apophis_cli.report.terminal.finding import finding_text
 from apophis_cli.report.terminal.live import TerminalReport
 from apophis_cli.report.terminal.progress import progress_view
@@ -180,3 +181,12 @@ def test_hostile_text_stays_text():
     text = shown(lambda report: report.summarise(hostile_result()), 400)
     assert text.replace("\n", "").isprintable()
     assert "[bold red] :smile: \\u001b[2J" in text
+
+
+def test_under_a_scenario_the_first_command_switches_the_mock():
+    sent = replace(CRASH.steps[0].message, headers={"x-scenarist-test-id": "t-1"})
+    finding = replace(CRASH, scenario="declined", steps=(replace(CRASH.steps[0], message=sent),))
+    first, _ = shell_commands(finding, Reproduction(mock="http://127.0.0.1:4010/"))
+    assert first.endswith(
+        """:4010/__scenario__ -H 'x-scenarist-test-id: t-1' --data-raw '{"scenario": "declined"}'"""
+    )

@@ -8,9 +8,7 @@ from apophis_cli.engine.core.results import Finding
 from apophis_cli.report import wording
 from apophis_cli.report.files.writing import write_text
 from apophis_cli.report.formats import Report
-from apophis_cli.report.reproduce.commands import replay_command
-from apophis_cli.report.reproduce.curl import curl_commands
-from apophis_cli.report.reproduce.template import template_of
+from apophis_cli.report.reproduce.commands import replay_command, shell_commands
 from apophis_cli.report.terminal.finding import finding_text
 from apophis_cli.report.text import inert, inert_lines
 
@@ -47,9 +45,8 @@ def _cases(report: Report) -> Iterator[Element]:
         yield _case(report, operation.name, findings, wording.untested_text(operation))
     names = {operation.name for operation in result.operations}
     for finding in result.findings:
-        if not any(
-            _is_new_at(finding, name) or finding.accepted for name in names & {*wording.places_of(finding)}
-        ):
+        places = names.intersection(wording.places_of(finding))
+        if not any(finding.accepted or _is_new_at(finding, name) for name in places):
             yield _case(report, f"{finding.title} ({finding.id})", [finding], None)
 
 
@@ -104,7 +101,7 @@ def _details(report: Report, finding: Finding, name: str) -> str:
         causes = [f"  {cause.message}" for cause in finding.causes if cause.operation == name]
         heading = f"{finding.title} ({finding.severity}), whose steps stand under {finding.operation}"
         return "\n".join([heading, *causes, "", f"  {replay}"])
-    commands = [replay, *curl_commands(template_of(finding), report.reproduction.curl_flags)]
+    commands = [replay, *shell_commands(finding, report.reproduction)]
     return finding_text(finding) + "\n\n" + "\n".join(f"  {command}" for command in commands)
 
 

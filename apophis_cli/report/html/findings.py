@@ -43,7 +43,7 @@ def article(finding: Finding, report: Report) -> Markup:
         facts.append(("raised", finding.steps[-1].message.exception))
     facts += [("also", other) for other in finding.also]
     place = (finding.operation, wording.position_text(finding), f"check {finding.check}", f"id {finding.id}")
-    script = curl_script(finding, report.reproduction.curl_flags)
+    script = curl_script(finding, report.reproduction)
     return tag(
         "article",
         tag("h3", badge(finding), " ", finding.title),
