@@ -50,6 +50,7 @@ class Masker:
         self._secrets: dict[str, set[str]] = {}  # with their forms, the oldest first
         self._forms: list[str] | None = []
         self._given: set[tuple[str, str]] = set()  # headers that the user gave, with their values
+        self._signature_names: set[str] = set()
         self._last_signature: Mapping[str, str] = {}
         self._issued = IssuedTokens()
         self._lock = threading.Lock()
@@ -78,7 +79,7 @@ class Masker:
     def learn_signature(self, headers: Mapping[str, str]) -> None:
         """The headers that an httpx.Auth set. A value that comes twice is a token, not a signature."""
         added = {name: value for name, value in headers.items() if name not in OPEN_HEADERS}
-        self._names.update(added)
+        self._signature_names.update(added)
         for name, value in added.items():
             if self._last_signature.get(name) == value and not value.isdecimal() and looks_like_secret(value):
                 self._learn_credential(value)
@@ -159,7 +160,11 @@ class Masker:
         return {name: self._header(name, value) for name, value in headers.items()}
 
     def _header(self, name: str, value: str) -> str:
-        if self._is_secret(name) or (name.lower(), value) in self._given:
+        if (
+            self._is_secret(name)
+            or name.lower() in self._signature_names
+            or (name.lower(), value) in self._given
+        ):
             return MASK
         return self.text(value)
 
