@@ -8,6 +8,7 @@ from functools import partial
 from random import Random
 from typing import TypeAlias
 
+from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.actions import PATH, Action, Bindings, actions_of
 from apophis_cli.engine.build.binding.binder import Binder
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
@@ -116,7 +117,8 @@ class PlanBuilder:
         """Sends exactly these inputs once, to resources in a state in which the action has succeeded."""
         setup = self.feedback.setups.get(action)
         bindings = self.follow(setup) if setup and setup.has_history else None
-        uses_up = action.op.verb in ("act", "delete") or (action.creating and len(action.positions) > 1)
+        lasts = action.creating and action.op.makes is not None and action.op.makes.delete is None
+        uses_up = lasts or action.op.verb in ("act", "delete")
         draft = self._unambiguous_draft(action, inputs, bindings, fresh=uses_up, keep=keep)
         if draft is None or (draft.before.truth is False and not keep):
             return None
@@ -264,7 +266,8 @@ class PlanBuilder:
             return self._send_if_valid(self._unambiguous_draft(action, changed, given, actor=actor), set_up)
 
         repair = Repair(self.factory, action, ExistingRows(self.sender, actor.scope), send)
-        outcome = repair.of_request(inputs, refused, THOROUGH if action is self._retrying else QUICK)
+        with self.executor.observing(Observe.NAMED):
+            outcome = repair.of_request(inputs, refused, THOROUGH if action is self._retrying else QUICK)
         self.feedback.repaired.add(action)
         if outcome is None and (obstacle := repair.last_obstacle):
             note_refusal(self.run, *obstacle)

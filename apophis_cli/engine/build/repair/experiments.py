@@ -32,7 +32,9 @@ class Experiments:
         self._builder, self._action, self._op = builder, action, action.op
         self._learned = builder.feedback.by_operation[action.op]
         self._calls = 0
+        self._optional: list[Pointer] = []
         self._accepted: set[Pointer] = set()
+        self._control: bool | None = None
 
     def run(self) -> None:
         self._sift_optional_inputs()
@@ -45,39 +47,56 @@ class Experiments:
         smallest = self._builder.factory.template(self._action, full=False)
         fullest = self._builder.factory.template(self._action, full=True)
         optional = [one for one in optional_pointers(self._op, fullest) if smallest.at(one) is ABSENT]
-        optional = [one for one in optional if one not in self._learned.refused]
-        if not optional or not is_mendable(self._send(self._with(optional))):
-            return
-        control = self._send(self._with(()))
-        if control is None or not control.succeeded:
-            return  # it is the state that stands in the way
-        for depth in sorted({len(pointer) for pointer in optional}):
-            present = self._with({*self._accepted, *(one for one in optional if len(one) == depth)})
-            self._admit([one for one in optional if len(one) == depth and present.at(one) is not ABSENT])
+        self._optional = [one for one in optional if not _inside(one, self._learned.refused)]
+        # A finding may have ended an earlier plan halfway.
+        self._accepted = {one for one in self._optional if self._learned.accepted[one]}
+        self._admit(_outermost([one for one in self._optional if one not in self._accepted]))
 
     def _admit(self, group: list[Pointer]) -> None:
-        """Adds the group to what is accepted, without those of its inputs that are refused."""
+        """Adds these inputs, with all that is inside them, to the accepted ones, as far as they are."""
         if not group or self._calls >= _MOST_CALLS:
             return
-        inputs = self._with({*self._accepted, *group})
+        whole = [one for one in self._optional if _inside(one, group)]
+        inputs = self._with({*self._accepted, *whole})
         outcome = self._send(inputs)
-        if outcome is None or outcome.prepared is None or outcome.response is None:
+        if outcome and outcome.succeeded:
+            self._accept(whole)
+        elif not (outcome and is_mendable(outcome) and self._works_without_them()):
             return
-        if outcome.succeeded or (len(group) == 1 and self._mend(group[0], inputs, outcome)):
-            self._accepted.update(group)
-            for pointer in group:
-                del self._learned.blamed[pointer]
-        elif len(group) == 1:
-            self._learned.refused.update(group)
-        else:
-            complaints = complaints_about(self._op, outcome.prepared.inputs, outcome.response)
-            named = [one for one in group if any(pointer[: len(one)] == one for pointer in complaints)]
-            half = len(group) // 2
-            parts = [group[:half], group[half:]]
-            if named:
-                parts = [[one for one in group if one not in named], *([one] for one in named)]
-            for part in parts:
+        elif len(group) > 1:
+            for part in self._parts(group, outcome):
                 self._admit(part)
+        elif len(whole) > 1 and self._is_accepted(self._with({*self._accepted, *group})):
+            self._accept(group)
+            self._admit(_outermost(whole[1:]))
+        elif self._mend(group[0], inputs, outcome):
+            self._accept(whole)
+        else:
+            self._learned.refused.update(group)
+
+    def _accept(self, pointers: list[Pointer]) -> None:
+        self._accepted.update(pointers)
+        for pointer in pointers:
+            del self._learned.blamed[pointer]
+
+    def _works_without_them(self) -> bool:
+        """If not, it is the state of the resources that stands in the way, and nothing can be learned."""
+        if self._control is None:
+            self._control = self._is_accepted(self._with(()))
+        return self._control
+
+    def _is_accepted(self, inputs: Inputs) -> bool:
+        outcome = self._send(inputs)
+        return outcome is not None and outcome.succeeded
+
+    def _parts(self, group: list[Pointer], refused: Outcome) -> list[list[Pointer]]:
+        """Each input that the refusal names by itself, and the rest together; or else two halves."""
+        if refused.prepared and refused.response:
+            complaints = complaints_about(self._op, refused.prepared.inputs, refused.response)
+            named = [one for one in group if any(_inside(pointer, [one]) for pointer in complaints)]
+            if named:
+                return [[one for one in group if one not in named], *([one] for one in named)]
+        return [group[: len(group) // 2], group[len(group) // 2 :]]
 
     def _mend(self, pointer: Pointer, inputs: Inputs, refused: Outcome) -> bool:
         is_guess = any(one.pointer[: len(pointer)] == pointer for one in self._op.possible_references)
@@ -162,3 +181,12 @@ class Experiments:
         if outcome and outcome.made:
             builder.executor.tracker.discard(outcome.made)  # so that the next one meets the same state
         return outcome
+
+
+def _inside(pointer: Pointer, holders: Collection[Pointer]) -> bool:
+    """Whether it is one of the holders, or stands in one."""
+    return any(pointer[: len(holder)] == holder for holder in holders)
+
+
+def _outermost(pointers: list[Pointer]) -> list[Pointer]:
+    return [one for one in pointers if not _inside(one[:-1], pointers)]
