@@ -33,7 +33,13 @@ ERROR_TEXT = Vocabulary(
 ERROR_STATUS = Vocabulary("the HTTP status, repeated in an error's body", "status code statuscode")
 SUCCESS_FLAG = Vocabulary("whether the call succeeded", "ok success")
 
-# These three list single words of a name.
+DISPLAY_NAME = Vocabulary("what a resource is called", "name title label")
+
+# These list single words of a name.
+MACHINE_TEXT = Vocabulary(
+    "text that programs read",
+    "id ids slug key code ref reference token type state status username login path",
+)
 ERROR_PREFIX = Vocabulary("a member that a successful response leaves out", "error errors")
 CHANGE_TIME = Vocabulary("when a resource last changed", "updated modified changed edited")
 TIMESTAMP = Vocabulary("a time that the server sets", " ".join((*CHANGE_TIME, "created inserted timestamp")))

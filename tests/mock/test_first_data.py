@@ -32,7 +32,8 @@ def test_rows_come_from_the_examples_differ_and_name_each_other(api):
     authors, books = api.get("/authors").json(), api.get("/books").json()
     assert (authors[0]["id"], authors[0]["name"]) == (71, "Austen")
     assert [book["authorId"] for book in books] == [author["id"] for author in authors]
-    assert len({book["title"] for book in books}) == 3 and {book["state"] for book in books} == {"new", "old"}
+    assert [book["title"] for book in books] == ["Book 1", "Book 2", "Book 3"]
+    assert {book["state"] for book in books} == {"new", "old"}
     for book in books:
         assert api.get(f"/books/{book['id']}").json() == book
         assert [review["bookId"] for review in api.get(f"/books/{book['id']}/reviews").json()] == [
@@ -129,3 +130,15 @@ def test_a_mistake_in_the_data_is_named_with_its_line(tmp_path, text, words):
 def test_a_flag_without_what_it_needs_is_refused(flags):
     done = apophis("mock", "--scenarios", "any.yaml", *flags)
     assert done.returncode == 2 and f"{flags[0]} needs" in done.stderr
+
+
+def test_kinds_that_refer_to_each_other_are_both_linked(tmp_path):
+    paths = collection(
+        "/teams", shape("id", id=ID, playerId="integer"), key_schema={"type": "integer", "minimum": 50}
+    )
+    paths |= collection("/players", shape("id", id=ID, teamId="integer"))
+    api = stand_in(tmp_path, api_document(paths), populate=True)
+    teams, players = api.get("/teams").json(), api.get("/players").json()
+    assert [(team["id"], team["playerId"]) for team in teams] == [
+        (one["teamId"], one["id"]) for one in players
+    ]

@@ -9,10 +9,12 @@ from apophis_cli.check.world import Call
 from apophis_cli.generate.schema_fitting import SchemaFitter
 from apophis_cli.mock.standin.data.examples import example_rows
 from apophis_cli.mock.standin.data.keys import key_member
+from apophis_cli.mock.standin.data.readable import readable
 from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, ancestor_tags, id_of
 from apophis_cli.mock.standin.document_index import DocumentIndex
 from apophis_cli.mock.standin.refusal import MISSING, Refusal
 from apophis_cli.model.graph.nodes import OperationModel, PathLevel, ResourceKind
+from apophis_cli.spec.schemas.schema import ANYTHING
 from apophis_cli.values import Json, value_at
 from apophis_cli.wire.codec.styles import plain_text
 
@@ -96,10 +98,12 @@ def _assumed_row(
     if not document.is_populated:
         return made_up_row(level.kind, address, parents) if level.alias is None else None
     example = next(iter(example_rows(level.kind)), {})
-    if level.alias is None:
-        return made_up_row(level.kind, address, parents, example)
-    outer = [1 for _ in level.kind.parameters[1:]]
-    return made_up_row(level.kind, [*outer, address[-1]], parents, example | {level.alias: address[-1]})
+    kind, key = level.kind, address[-1]
+    if level.alias is not None:
+        address, example = [*(1 for _ in kind.parameters[1:]), key], example | {level.alias: key}
+    row = made_up_row(kind, address, parents, example)
+    given = example | {key_member(kind): key}
+    return row._replace(value=readable(kind.schema or ANYTHING, row.value, given, kind.noun, key))
 
 
 def _member_text(row: Row, member: str) -> str | None:

@@ -7,6 +7,7 @@ from difflib import get_close_matches
 from apophis_cli.errors import DocumentError
 from apophis_cli.generate.schema_fitting import SchemaFitter
 from apophis_cli.mock.standin.data.keys import fits_path, key_member, new_keys
+from apophis_cli.mock.standin.data.readable import readable
 from apophis_cli.mock.standin.data.tenant_data import SINGLETON, Row, TenantData, ancestor_tags, id_of
 from apophis_cli.mock.standin.document_index import DocumentIndex
 from apophis_cli.mock.standin.seeding.linking import address_under, in_dependency_order, links_of, seed_row
@@ -89,6 +90,7 @@ class _DataFile:
                 if parent and link.kind.name == parent.kind:
                     known.setdefault(member, parent.key)
             filled = SchemaFitter(index).fit(kind.schema or ANYTHING, known)
+            filled = readable(kind.schema or ANYTHING, filled, known, kind.noun, index + 1)
             value = known | filled if isinstance(filled, dict) else known
             self._data = self._data.put(seed_row(kind, address, value, parent, links))
 

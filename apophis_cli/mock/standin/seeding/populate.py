@@ -9,6 +9,7 @@ from apophis_cli.generate.schema_fitting import SchemaFitter, allows, sample
 from apophis_cli.generate.values.plausible import nearest, vary
 from apophis_cli.mock.standin.data.examples import example_rows
 from apophis_cli.mock.standin.data.keys import fits_path, key_member, new_keys
+from apophis_cli.mock.standin.data.readable import readable
 from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, id_of, key_tag
 from apophis_cli.mock.standin.document_index import DocumentIndex
 from apophis_cli.mock.standin.seeding.linking import (
@@ -35,14 +36,17 @@ def populated(
     settle: Callable[[TenantData, Row], TenantData | None],
 ) -> TenantData:
     """`settle(data, row)` gives the data with the invariants restored, or None if the row breaks one."""
-    for kind in in_dependency_order(document.graph):
-        if kind.name in document.listed_kinds:
-            continue
-        maker = _RowMaker(document, kind)
+    kinds = [kind for kind in in_dependency_order(document.graph) if kind.name not in document.listed_kinds]
+    makers = [_RowMaker(document, kind) for kind in kinds]
+    for kind, maker in zip(kinds, makers, strict=True):
         for index, parent in enumerate(_parents(kind, data)):
             data, serial = data.next_serial(kind.name)
             if row := maker.row(data, parent, index, serial):
                 data = settle(data.put(row), row) or data
+    for kind, maker in zip(kinds, makers, strict=True):
+        for index, row in enumerate(data.rows(kind.name)):
+            if linked := maker.with_late_links(data, row, index):
+                data = settle(data.put(linked), linked) or data
     return data
 
 
@@ -57,6 +61,7 @@ class _RowMaker:
     def __init__(self, document: DocumentIndex, kind: ResourceKind) -> None:
         graph, self._reserved = document.graph, document.example_keys
         self._kind, self._links = kind, links_of(graph, kind)
+        self._unlinked: set[str] = set()
         self._examples = example_rows(kind)
         creates = [graph.model_of(create) for create in kind.creates]
         # A client that sends the document's example must not find it taken.
@@ -67,6 +72,7 @@ class _RowMaker:
         kind = self._kind
         example = self._examples[index] if index < len(self._examples) else {}
         linked = self._linked_members(data, parent, index)
+        self._unlinked |= self._links.keys() - linked.keys()
         given = [linked.get(key_member(kind))]
         if not self._client_chooses_key:
             given.append(example.get(key_member(kind)))
@@ -91,7 +97,20 @@ class _RowMaker:
         for name, member in members_of(schema).items():
             if name in value and name not in fixed and (name not in example or name in self._unique):
                 value[name] = _varied(member, name, value[name], index, must_differ=name in self._unique)
-        return value
+        return readable(schema, value, example | fixed, self._kind.noun, index + 1)
+
+    def with_late_links(self, data: TenantData, row: Row, index: int) -> Row | None:
+        """Where kinds refer to each other, one had no rows yet. None if there is nothing to add."""
+        late = {
+            name: held
+            for name, held in self._linked_members(data, None, index).items()
+            if name in self._unlinked
+        }
+        late.pop(key_member(self._kind), None)
+        if not late or not isinstance(row.value, dict):
+            return None
+        linked = seed_row(self._kind, row.address, row.value | late, None, self._links)
+        return linked._replace(ancestors=row.ancestors)
 
     def _linked_members(self, data: TenantData, parent: Row | None, index: int) -> dict[str, Json]:
         members = {}
@@ -114,7 +133,8 @@ def _varied(schema: Schema, name: str, value: Json, index: int, *, must_differ: 
     if choices:
         other = choices[index % len(choices)]
     elif is_number(value):
-        other = nearest(schema, (value or _TYPICAL_NUMBER) + index)
+        is_documented = bool(schema.examples) or "default" in schema.keywords
+        other = nearest(schema, (value if is_documented else max(value, _TYPICAL_NUMBER)) + index)
     elif isinstance(value, str) and must_differ:
         other = vary(schema, value, index + 1)
     elif isinstance(value, str) and index and not schema.examples:
