@@ -146,7 +146,11 @@ class ContractGuard:
         )
         if not counts["requests"]:
             return line
-        return f"{line}; {100 * counts['complete'] // counts['requests']}% checked in full"
+        line += f"; {100 * counts['complete'] // counts['requests']}% checked in full"
+        if counts["but_for_invariants"]:
+            share = 100 * counts["but_for_invariants"] // counts["requests"]
+            line += f", and {share}% more but for the invariants"
+        return line
 
     async def _admit(self, scope: Message, request_buffer: RequestBuffer) -> _Admission:
         """All that happens before the handler. After a fault in it, the request passes unchecked."""
@@ -174,7 +178,7 @@ class ContractGuard:
         if call is None:
             return _Admission(write=Footprint() if route.is_write else None)
         if context.footprints and not is_sampled:
-            return _Admission(write=context.footprints.of_write(call, ()))
+            return _Admission(write=context.footprints.of_write(call))
         self.counts["checked"] += 1
         guarded = GuardedCall(context, scope, match, call)
         if refusal := await guarded.admit():

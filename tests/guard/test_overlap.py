@@ -11,7 +11,7 @@ from apophis_cli.guard.checking.footprints import FootprintModel
 from apophis_cli.spec.load import api_from_mapping
 from apophis_cli.spec.routes import Router, parameter_names
 from apophis_cli.wire.codec.decode import decode
-from apophis_cli.wire.messages import Request, Response
+from apophis_cli.wire.messages import Exchange, Request, Response
 from tests.guard.helpers import answering, client, document, guarded, json_body, titles
 
 BALANCE = "response_body(GET /accounts/{id}).balance"
@@ -44,7 +44,8 @@ DEPOSIT = {"x-ensures": [f"{BALANCE} == previous({BALANCE}) + {{points}}"]}
 SPEC = document(
     resource("accounts", "balance")
     | resource("books", "copies")
-    | resource("loans", "bookId")
+    | resource("loans", "bookId", "authorId")
+    | resource("authors", "born")
     | operation("POST /accounts/{id}/deposit", row("points"), **DEPOSIT)
     | operation("POST /accounts/{id}/send", row("to"))
     | operation("POST /reset")
@@ -62,6 +63,8 @@ SPEC = document(
         ("POST /loans", {"bookId": 5}, "/books/5 /books /loans", "/books/6 /loans/1 /accounts/1"),
         ("DELETE /loans/1", None, "/loans/1 /books/5 /books/6", "/loans/2 /accounts/2"),
         ("DELETE /books/5", None, "/books/5 /loans/1 /loans", "/books/6 /accounts"),
+        ("DELETE /books/6", None, "/books/6", "/loans/1 /loans /loans/404"),  # no read showed book 6
+        ("POST /loans", {"bookId": 5, "authorId": 6}, "/books/5 /authors/6", "/books/6 /authors/5"),
         ("POST /reset", None, "/books/5 /accounts/1 /loans", ""),
     ],
 )
@@ -71,12 +74,24 @@ def test_a_write_touches_what_the_graph_and_its_request_connect_it_with(write, b
     found, _ = Router(api.operations).match(method, target)
     data = None if body is None else json.dumps(body).encode()
     request = Request(method, target, {"content-type": "application/json"}, data)
-    footprint = model.of_write(Call(found, request, decode(found, request)), ())
+    footprint = model.of_write(Call(found, request, decode(found, request)))
 
     def touches(read):
-        return footprint.touches(model, model.of_read(read, Response(404 if "404" in read else 200)))
+        return footprint.touches(
+            model, model.of_read(read, Response(404 if "404" in read else 200)), {"bookId": {"5"}}
+        )
 
     assert [read for read in f"{touched} {spared}".split() if touches(read)] == touched.split()
+
+
+def test_a_read_of_its_own_resource_tells_which_others_a_write_involves():
+    api = api_from_mapping(SPEC)
+    model, request = FootprintModel(api), Request("DELETE", "/loans/1")
+    delete = api.by_name["DELETE /loans/{id}"]
+    read = Exchange(request, "", Response(200, {}, b'{"id": 1, "bookId": 5}'))
+    footprint = model.of_write(Call(delete, request, decode(delete, request)), (), {"/loans/1": read})
+    reads = ("/books/5", "/books/6", "/authors/9")  # the loan does not show its author
+    assert [footprint.touches(model, model.of_read(one, None), {}) for one in reads] == [True, False, True]
 
 
 def bank(miscounted=None):

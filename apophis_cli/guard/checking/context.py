@@ -7,6 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from apophis_cli.check.world import Call
 from apophis_cli.guard.checking.footprints import FootprintModel
 from apophis_cli.guard.checking.overlap import ReadWindow, WriteLog
 from apophis_cli.guard.checking.read_headers import HeaderPolicy
@@ -33,5 +34,5 @@ class GuardContext:
         credentials = [name for place, name in self.routes.credentials if place == "header"]
         return HeaderPolicy(credentials, self.settings.forward_headers, self.settings.withhold_headers)
 
-    def open_window(self) -> ReadWindow:
-        return ReadWindow(self.writes, self.footprints if self.settings.overlap == "related" else None)
+    def open_window(self, call: Call) -> ReadWindow:
+        return ReadWindow(self.writes, self.footprints if self.settings.overlap == "related" else None, call)

@@ -5,44 +5,33 @@ Where the graph cannot tell, a write is taken to change the read: that costs a c
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple
+from typing import TypeAlias
 
 from apophis_cli.check.world import Call
 from apophis_cli.formula.analysis import call_shape
 from apophis_cli.formula.evaluation.world import Unknown
 from apophis_cli.formula.operators import ARITHMETIC
 from apophis_cli.formula.syntax import tree
-from apophis_cli.heuristics.amounts import HOLDINGS, MONEY
-from apophis_cli.heuristics.headers import SELF_KEYS
+from apophis_cli.guard.checking.kind_links import KindLinks, member_name
+from apophis_cli.guard.checking.resource_keys import ResourceKey, normalised, resources_on_path
+from apophis_cli.heuristics.amounts import CAPACITIES, HOLDINGS, MONEY
+from apophis_cli.heuristics.keys import MEASURES
+from apophis_cli.model.envelopes import unwrapped
 from apophis_cli.model.graph.build import derive_graph
 from apophis_cli.model.graph.nodes import OperationModel
-from apophis_cli.spec.api import Api, Operation
+from apophis_cli.spec.api import Api
 from apophis_cli.spec.routes import Router
-from apophis_cli.values import Json, is_number, leaves, value_at
+from apophis_cli.values import Json, Pointer, is_number, leaves
 from apophis_cli.wire.codec.decode import decode
-from apophis_cli.wire.inputs import Inputs
-from apophis_cli.wire.messages import Request, Response
+from apophis_cli.wire.messages import Exchange, Request, Response
 
-_UUID = re.compile(r"[0-9a-f]{32}")
 _MOST_VALUES = 500  # a request with more may name any resource
 
-
-class ResourceKey(NamedTuple):
-    """One resource on a path."""
-
-    kind: str
-    alias: str | None  # the member by which it is addressed, if that is not its key
-    key: str  # normalised
-
-    def is_other_than(self, other: ResourceKey) -> bool:
-        """Whether the two are surely different resources of one kind. An id and a slug may be one."""
-        if (self.kind, self.alias) != (other.kind, other.alias) or self.key == other.key:
-            return False
-        return _form(self.key) == _form(other.key) and SELF_KEYS.among((self.key, other.key)) is None
+# The normalised values that a call has sent or been shown, by the name of their member.
+SeenValues: TypeAlias = Mapping[str, Collection[str]]
 
 
 @dataclass(frozen=True)
@@ -51,7 +40,7 @@ class ReadExtent:
 
     path: tuple[ResourceKey, ...]
     listed_kind: str | None
-    row_keys: frozenset[str]  # the values in a list that is under no resource
+    row_keys: frozenset[str]  # of a list that is under no resource
     is_missing: bool  # it answered 404
 
     @property
@@ -66,37 +55,59 @@ class Footprint:
 
     model: FootprintModel | None = None
     path: tuple[ResourceKey, ...] = ()
-    owners: tuple[ResourceKey, ...] = ()  # what the resource that it creates refers to
     created_kind: str | None = None
-    named_keys: frozenset[str] = frozenset()  # the values of the request that may be keys
-    named_kinds: frozenset[str] = frozenset()  # the kinds that its references name
+    identity: tuple[
+        ResourceKey, ...
+    ] = ()  # what else marks its resource: a chosen key, or what it belongs to
+    named: frozenset[ResourceKey] = frozenset()  # other resources that it is known to involve
+    possible_keys: frozenset[str] = frozenset()  # the other values of the request, of no known kind
     linked_kinds: frozenset[str] = frozenset()  # it may change any resource of these
-    dependent_kinds: frozenset[str] = frozenset()  # resources of these may refer to what it changes
 
-    def touches(self, model: FootprintModel, read: ReadExtent | None) -> bool:
+    def touches(self, model: FootprintModel, read: ReadExtent | None, seen: SeenValues) -> bool:
+        """`seen` is of the call that made the read."""
         if read is None or self.model is not model:
             return True
         if not self.linked_kinds.isdisjoint(read.kinds) or self._names(read):
             return True
-        if any(ours.is_other_than(theirs) for ours in (*self.path, *self.owners) for theirs in read.path):
+        if _are_apart(self.path, read.path):
+            return False
+        parents = self.path if self.created_kind else self.path[:-1]
+        if _are_apart(self.identity, read.path) and all(
+            parent.kind != read.listed_kind for parent in parents
+        ):
             return False
         path_kinds = {resource.kind for resource in self.path}
         if self.created_kind not in path_kinds and any(one.kind == self.created_kind for one in read.path):
             return read.is_missing  # else it existed already
-        return not read.kinds.isdisjoint({*path_kinds, self.created_kind, *self.dependent_kinds})
+        if not read.kinds.isdisjoint({*path_kinds, self.created_kind}):
+            return True
+        return bool(self.path) and self._may_cascade(model.links, read, seen)
 
     def _names(self, read: ReadExtent) -> bool:
-        """Whether the request names a resource of the read, other than by its own path."""
-        if read.listed_kind in self.named_kinds or not self.named_keys.isdisjoint(read.row_keys):
+        """Whether the write involves a resource of the read, other than by its own path."""
+        if not self.possible_keys.isdisjoint(read.row_keys):
             return True
-        for resource in read.path:
-            if resource not in self.path and (resource.key in self.named_keys or self._shares_key(resource)):
-                return True
-        return any(one.kind in self.named_kinds and (one.alias or one.key in SELF_KEYS) for one in read.path)
+        if any(named.kind == read.listed_kind for named in self.named):
+            return True
+        return any(
+            resource.key in self.possible_keys or any(map(resource.may_be, self.named))
+            for resource in read.path
+            if resource not in self.path
+        )
 
-    def _shares_key(self, resource: ResourceKey) -> bool:
-        """As /profiles/7 does with /users/7."""
-        return bool(self.path) and self.path[0].key == resource.key and self.path[0].kind != resource.kind
+    def _may_cascade(self, links: KindLinks, read: ReadExtent, seen: SeenValues) -> bool:
+        """Whether what the read shows may refer to the write's resource, and so change or go with it."""
+        subject = self.path[-1]
+        for link in (link for kind in read.kinds for link in links.of(kind)):
+            if subject.kind in links.reachable([link.target]):
+                return True
+            if link.target != subject.kind:
+                continue
+            if link.member is None or subject.alias or (read.is_missing and link.member not in seen):
+                return True  # nothing shows what it refers to
+            if subject.key in seen.get(link.member, ()):
+                return True
+        return False
 
 
 class FootprintModel:
@@ -104,87 +115,79 @@ class FootprintModel:
 
     def __init__(self, api: Api) -> None:
         self.graph = derive_graph(api)
+        self.links = KindLinks(self.graph)
         self._router = Router(api.operations)
-        self._refers_to = {name: self._references_of(name) for name in self.graph.kinds}
-        self._by_operation: dict[Operation, _OperationFacts] = {}
+        self._quantities = {op.name: set(_quantities(op)) for op in self.graph.operations.values()}
+        self._promised = {op.name: set(self._promised_kinds(op)) for op in self.graph.operations.values()}
 
-    def of_write(self, call: Call, previous_targets: Iterable[str]) -> Footprint:
-        """`previous_targets` were read for `previous(...)`, so the call is expected to change them."""
+    def of_write(
+        self, call: Call, previous: Iterable[str] = (), reads: Mapping[str, Exchange] = {}
+    ) -> Footprint:
+        """`reads` were made before the call. Its contract expects it to change the `previous` ones."""
         op = self.graph.model_of(call.operation)
-        facts = self._by_operation.get(call.operation) or self._facts(op)
-        path = _resource_keys(op, call.inputs)
-        keys = _possible_keys(call, facts.quantities)
-        extents = filter(None, (self.of_read(target, None) for target in previous_targets))
+        path, values = resources_on_path(op, call.inputs), _values_of(call)
+        extents = filter(None, (self.of_read(target, None) for target in previous))
         expected = {resource for extent in extents for resource in extent.path if resource not in path}
-        if keys is None or not (facts.has_resource or expected):
+        is_visible = op.makes is not None and bool(op.makes.read or op.makes.lists)
+        if values is None or not (path or is_visible or expected):
             return Footprint()
-        expected_kinds = {resource.kind for resource in expected}
+        referred, others = _split_references(op, values)
+        stored, unknown_kinds = self._stored_links(op, call, reads)
+        named = referred | stored | expected
+        unknown_kinds |= self._promised[op.name] - {one.kind for one in (*path, *named)} - _own_kinds(op)
+        unknown_kinds -= {resource.kind for resource in expected}
+        unknown_kinds |= {one.kinds[0].name for one in op.references if one.member}  # not named by their keys
+        onward = self.links.reachable({one.kind for one in named} | unknown_kinds, {one.kind for one in path})
         return Footprint(
             model=self,
             path=path,
-            owners=_owners(op, call),
             created_kind=op.makes.name if op.makes else None,
-            named_keys=keys | {resource.key for resource in expected},
-            named_kinds=facts.named_kinds | expected_kinds,
-            linked_kinds=facts.linked_kinds - expected_kinds,
-            dependent_kinds=facts.dependent_kinds,
+            identity=(*referred, *stored, *_chosen_key(op, call)),
+            named=frozenset(named),
+            possible_keys=frozenset(_possible_keys(others, self._quantities[op.name])),
+            linked_kinds=frozenset(unknown_kinds | onward),
         )
 
     def of_read(self, target: str, response: Response | None) -> ReadExtent | None:
         """None for a read that is about no resource, such as /stats."""
         found = self._router.match("GET", target)
         op = self.graph.model_of(found[0]) if found else None
-        if found is None or op is None or not (op.levels or op.lists):
+        if op is None or not (op.levels or op.lists):
             return None
-        path = _resource_keys(op, decode(found[0], Request("GET", target)))
+        path = resources_on_path(op, decode(op.operation, Request("GET", target)))
         row_keys: frozenset[str] = frozenset()
         if response and op.lists and not path:
-            members = op.lists.key_members or ("id",)
-            values = leaves(response.json)
-            row_keys = frozenset(_normalised(value) for at, value in values if at and at[-1] in members)
+            row_keys = frozenset(_values_named(response.json, op.lists.key_members or ("id",)))
         is_missing = response is not None and not response.ok
         return ReadExtent(path, op.lists.name if op.lists else None, row_keys, is_missing)
 
-    def _references_of(self, name: str) -> set[str]:
-        """The kinds whose keys a resource of this kind may hold, apart from its parent's."""
-        kind, found = self.graph.kinds[name], set[str]()
-        for op in self.graph.operations_of(kind):
-            if op.verb in ("create", "update"):
-                for reference in op.references:
-                    found |= {one.name for one in reference.kinds if reference.sure or one is not kind}
-        return found
+    def values_seen(self, call: Call, responses: Iterable[Response]) -> SeenValues:
+        """In the members that link resources."""
+        seen: dict[str, set[str]] = {}
+        shown = [response.json for response in responses if response.ok]
+        for pointer, value in (*(_values_of(call) or ()), *leaves(shown)):
+            for name in self.links.members.intersection(pointer):
+                seen.setdefault(name, set()).add(normalised(value))
+        return seen
 
-    def _reachable(self, starts: Iterable[str], on_path: Collection[str]) -> set[str]:
-        """The kinds that references lead to, and the parents that the path does not name."""
-        found, waiting = set[str](), list(starts)
-        while waiting:
-            name = waiting.pop()
-            if name not in self.graph.kinds:  # a lookup table
-                continue
-            parent = self.graph.kinds[name].parent
-            onward = self._refers_to[name] | ({parent} if parent and parent not in on_path else set())
-            waiting += onward - found
-            found |= onward
-        return found
-
-    def _facts(self, op: OperationModel) -> _OperationFacts:
-        on_path = {level.kind.name for level in op.levels}
-        named = {kind.name for reference in op.references for kind in reference.kinds}
-        own = on_path | {op.makes.name} if op.makes else on_path
-        linked = self._reachable(on_path | named, on_path) | (set(self._promised_kinds(op)) - own - named)
-        # The request names these by another member than the key that a read has.
-        linked |= {reference.kinds[0].name for reference in op.references if reference.member}
-        changed = set() if op.verb == "create" else on_path
-        dependent = {name for name in self.graph.kinds if not changed.isdisjoint(self._reachable([name], ()))}
-        is_visible = op.makes is not None and bool(op.makes.read or op.makes.lists)
-        facts = self._by_operation[op.operation] = _OperationFacts(
-            has_resource=bool(on_path) or is_visible,
-            quantities=frozenset(_quantities(op)),
-            named_kinds=frozenset(named),
-            linked_kinds=frozenset(linked),
-            dependent_kinds=frozenset(dependent),
-        )
-        return facts
+    def _stored_links(
+        self, op: OperationModel, call: Call, reads: Mapping[str, Exchange]
+    ) -> tuple[set[ResourceKey], set[str]]:
+        """What the resources on the path refer to: the keys that a read showed, and the kinds of the rest."""
+        on_path, known, unknown_kinds = {level.kind.name for level in op.levels}, set(), set()
+        for level in op.levels:
+            links, shown = self.links.of(level.kind.name, on_path), None
+            if links and reads and level.kind.path and level.alias is None:
+                read = reads.get(level.kind.target(None, level.address(call.inputs)))
+                shown = unwrapped(read.response.json, level.kind.noun) if read and read.response else None
+            own_key = dict.fromkeys(level.kind.key_members[:1], level.address(call.inputs)[-1])
+            shown = (shown if isinstance(shown, dict) else {}) | (own_key if level.alias is None else {})
+            for link in links:
+                if link.member is not None and link.member in shown:
+                    known |= {ResourceKey(link.target, key) for key in _keys_in(shown[link.member])}
+                else:
+                    unknown_kinds.add(link.target)
+        return known, unknown_kinds
 
     def _promised_kinds(self, op: OperationModel) -> Iterator[str]:
         """The kinds that the postconditions read, and so may expect to change."""
@@ -195,13 +198,8 @@ class FootprintModel:
                 yield kind.name
 
 
-@dataclass(frozen=True)
-class _OperationFacts:
-    has_resource: bool
-    quantities: frozenset[str]  # the members that the contract calculates with
-    named_kinds: frozenset[str]
-    linked_kinds: frozenset[str]
-    dependent_kinds: frozenset[str]
+def _are_apart(ours: Iterable[ResourceKey], theirs: Collection[ResourceKey]) -> bool:
+    return any(one.is_other_than(other) for one in ours for other in theirs)
 
 
 def _nodes(op: OperationModel) -> Iterator[tree.Node]:
@@ -210,6 +208,7 @@ def _nodes(op: OperationModel) -> Iterator[tree.Node]:
 
 
 def _quantities(op: OperationModel) -> Iterator[str]:
+    """The members that the contract calculates with."""
     for node in _nodes(op):
         if isinstance(node, tree.Binary) and node.operator in ARITHMETIC:
             for term in (node.left, node.right):
@@ -217,48 +216,56 @@ def _quantities(op: OperationModel) -> Iterator[str]:
                     yield term.name
 
 
-def _resource_keys(op: OperationModel, inputs: Inputs) -> tuple[ResourceKey, ...]:
-    return tuple(
-        ResourceKey(level.kind.name, level.alias or None, _normalised(level.address(inputs)[-1]))
-        for level in op.levels
-    )
+def _own_kinds(op: OperationModel) -> set[str]:
+    return {op.makes.name} if op.makes else set()
 
 
-def _owners(op: OperationModel, call: Call) -> tuple[ResourceKey, ...]:
-    if op.verb != "create":
-        return ()
-    owners = []
-    for reference in op.references:
-        value = value_at(call.inputs.body, reference.pointer[1:]) if reference.pointer[0] == "body" else None
-        if reference.sure and reference.member is None and isinstance(value, str | int):
-            owners.append(ResourceKey(reference.kinds[0].name, None, _normalised(value)))
-    return tuple(owners)
-
-
-def _possible_keys(call: Call, quantities: Collection[str]) -> frozenset[str] | None:
-    """The values of the query and the body, but for amounts. None where they are not all known."""
-    if isinstance(call.inputs.body, Unknown):
+def _values_of(call: Call) -> list[tuple[Pointer, Json]] | None:
+    """Those of the path, the query and the body. None where they are not all known."""
+    inputs = call.inputs
+    if isinstance(inputs.body, Unknown):
         return None
-    values = list(islice(leaves([call.inputs.query, call.inputs.body]), _MOST_VALUES + 1))
-    if len(values) > _MOST_VALUES:
-        return None
-    keys = set()
+    parts = {"path": inputs.path, "query": inputs.query, "body": inputs.body}
+    values = list(islice(leaves(parts), _MOST_VALUES + 1))
+    return values if len(values) <= _MOST_VALUES else None
+
+
+def _name_at(pointer: Pointer) -> str:
+    return next((step for step in reversed(pointer) if isinstance(step, str)), "")
+
+
+def _split_references(
+    op: OperationModel, values: list[tuple[Pointer, Json]]
+) -> tuple[set[ResourceKey], list[tuple[str, Json]]]:
+    """The resources that the request surely names, and its other values by name."""
+    sure = {(one.pointer[0], member_name(one)): one for one in op.references if one.sure and not one.member}
+    referred, others = set(), []
     for pointer, value in values:
-        name = str(pointer[-1])
-        if isinstance(value, str):
-            keys |= {_normalised(value), _normalised(value.rpartition("/")[2])}  # a URL ends with a key
-        elif is_number(value) and not (name in quantities or MONEY.ends(name) or HOLDINGS.ends(name)):
-            keys.add(_normalised(value))
-    return frozenset(keys)
+        place, name = pointer[0], _name_at(pointer)
+        if (reference := sure.get((place, name))) and value is not None:
+            referred.add(ResourceKey(reference.kinds[0].name, normalised(value)))
+        elif place != "path":
+            others.append((name, value))
+    return referred, others
 
 
-def _normalised(key: Json) -> str:
-    """One spelling for those that a server may take for the same key."""
-    text = str(key)[:200].strip().casefold().replace("-", "").removesuffix(".0")
-    return text.lstrip("0") or text[:1]
+def _chosen_key(op: OperationModel, call: Call) -> list[ResourceKey]:
+    key = call.inputs.at(op.own_key) if op.own_key and op.verb == "create" else None
+    return [ResourceKey(op.makes.name, normalised(key))] if op.makes and isinstance(key, str | int) else []
 
 
-def _form(key: str) -> str:
-    if key.isdecimal():
-        return "number"
-    return "uuid" if _UUID.fullmatch(key.zfill(32)) and len(key) > 16 else "text"
+def _possible_keys(values: list[tuple[str, Json]], quantities: Collection[str]) -> Iterator[str]:
+    for name, value in values:
+        is_amount = name in quantities or any(
+            one.ends(name) for one in (MONEY, HOLDINGS, CAPACITIES, MEASURES)
+        )
+        if isinstance(value, str) or (is_number(value) and not is_amount):
+            yield normalised(value)
+
+
+def _keys_in(value: Json) -> set[str]:
+    return {normalised(leaf) for _, leaf in leaves(value) if leaf is not None}
+
+
+def _values_named(value: Json, members: Collection[str]) -> set[str]:
+    return {normalised(leaf) for pointer, leaf in leaves(value) if any(step in members for step in pointer)}

@@ -86,7 +86,11 @@ class GuardedCall:
     def footprint(self) -> Footprint:
         """What the call may change, if it is a write."""
         model = self._context.footprints
-        footprint = model.of_write(self._call, self._previous_targets) if model else Footprint()
+        footprint = (
+            model.of_write(self._call, self._previous_targets, self._reads_before.seen)
+            if model
+            else Footprint()
+        )
         if self.route.reads:
             self._window.own_write = footprint
         return footprint
@@ -103,6 +107,7 @@ class GuardedCall:
             found, invariants = judge()
         cause = None
         if self.route.reads:
+            self._window.note(response)
             if self._discard_disturbed_reads() + reads.discard_disturbed(self._window):
                 found, invariants = judge()
             cause = self._why_reads_are_missing(reads, settled)
@@ -137,7 +142,7 @@ class GuardedCall:
 
     async def _read_precondition(self, *, even_if_disturbed: bool = False) -> None:
         self._window, self._reads_before = (
-            self._context.open_window(),
+            self._context.open_window(self._call),
             GuardReads(self._context.routes.layout),
         )
         window = None if even_if_disturbed else self._window

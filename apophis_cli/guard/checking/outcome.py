@@ -42,6 +42,8 @@ def report(context: GuardContext, outcome: CallOutcome, *, is_write: bool) -> Ow
     unchecked = None if is_unauthorized else why_unchecked(outcome)
     if unchecked is None:
         context.counts["complete"] += 1
+    elif why_unchecked(outcome._replace(invariants_before=(), invariants_after=())) is None:
+        context.counts["but_for_invariants"] += 1
     if not (problems or old_breaches or blames_caller or unchecked):
         return None
     reporter, events = Reporter(context.routes.credentials, before.call, response), []

@@ -6,7 +6,8 @@ import asyncio
 import time
 from collections import deque
 
-from apophis_cli.guard.checking.footprints import Footprint, FootprintModel
+from apophis_cli.check.world import Call
+from apophis_cli.guard.checking.footprints import Footprint, FootprintModel, SeenValues
 from apophis_cli.wire.messages import Response
 
 _REMEMBERED = 2048  # a call that outlasts so many writes counts as overlapped by them all
@@ -39,11 +40,18 @@ class WriteLog:
 class ReadWindow:
     """The time since a call's first read."""
 
-    def __init__(self, log: WriteLog, model: FootprintModel | None) -> None:
+    def __init__(self, log: WriteLog, model: FootprintModel | None, call: Call) -> None:
         """With no `model`, any write disturbs any read."""
-        self._log, self._model = log, model
+        self._log, self._model, self._call = log, model, call
         self._active_at_first, self._count_at_first = list(log.active), log.count
         self.own_write: Footprint | None = None
+        self._responses: list[Response] = []
+        self._seen: SeenValues | None = None
+
+    def note(self, response: Response) -> None:
+        """The call's own response, or a read's. The keys in them tell which other writes concern it."""
+        self._responses.append(response)
+        self._seen = None
 
     def disturbing(self, target: str, response: Response | None = None) -> list[Footprint]:
         """The other writes of this time that may have changed what the target shows."""
@@ -52,7 +60,9 @@ class ReadWindow:
         if not others or self._model is None:
             return others
         extent = self._model.of_read(target, response)
-        return [write for write in others if write.touches(self._model, extent)]
+        if response is not None and self._seen is None:
+            self._seen = self._model.values_seen(self._call, self._responses)
+        return [write for write in others if write.touches(self._model, extent, self._seen or {})]
 
     async def wait_for(self, writes: list[Footprint], seconds: float) -> None:
         """Waits at most so long until they have ended. It polls, so it is tied to no event loop."""

@@ -23,7 +23,7 @@ _OF_THE_CALL = re.compile(
 )
 _STANDARD = re.compile(
     r"(sec-|x-forwarded-).*|authorization|cookie|host|user-agent|origin|referer|forwarded|via|from|priority"
-    r"|accept-language|accept-charset|x-real-ip|x-requested-with"
+    r"|accept-language|accept-charset|x-real-ip|x-requested-with|.*(api-?key|auth-token|access-token|session-?id)"
 )
 _PLAIN_WORD = re.compile(r"[A-Za-z][a-z_ -]{0,14}|[A-Z]{1,4}|")  # too plain to be unique to one request
 _SINGLE_USE_CREDENTIAL = re.compile(r"(?i)^dpop |nonce=")  # as in DPoP, Digest, OAuth 1 and Hawk

@@ -52,6 +52,9 @@ class GuardReads(ReadCache):
     def discard_disturbed(self, window: ReadWindow) -> list[Footprint]:
         """Makes each read unknown that another write may have changed, and returns those writes."""
         writes = []
+        for exchange in self.seen.values():
+            if exchange.response:
+                window.note(exchange.response)
         for target, exchange in self.seen.items():
             if exchange.response and (disturbing := window.disturbing(target, exchange.response)):
                 self.seen[target] = exchange._replace(answer=OVERLAPPED)
