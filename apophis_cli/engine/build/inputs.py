@@ -12,9 +12,9 @@ from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.unique_inputs import key_pointers
 from apophis_cli.errors import GenerationError
 from apophis_cli.generate.requests.pointers import schema_at
-from apophis_cli.generate.values.plausible import nearest
+from apophis_cli.generate.values.plausible import nearest, plausible
 from apophis_cli.model.envelopes import body_schema, unwrapped
-from apophis_cli.model.graph.nodes import OperationModel
+from apophis_cli.model.graph.nodes import EVERY, OperationModel
 from apophis_cli.model.json_patch import replacement, takes_json_patch
 from apophis_cli.values import ABSENT, Json, Pointer, is_number
 from apophis_cli.wire.inputs import Inputs
@@ -53,6 +53,7 @@ class InputFactory:
             except GenerationError as error:
                 self.run.stats.calls[op.name].obstacle = error.message
                 raise
+            learned.templates[full] = self._with_a_row(op, learned.templates[full])
             self._pin_json_api_type(op, learned.templates[full])
         inputs = learned.templates[full]
         if changes := self.json_patch_changes(op):
@@ -135,6 +136,16 @@ class InputFactory:
                 options = (replacement(name, members[name], verb) for verb in verbs)
                 changes += [change for change in options if schema.is_valid([change])][:1]
         return changes
+
+    def _with_a_row(self, op: OperationModel, template: Inputs) -> Inputs:
+        """A bulk write names at least one row, even where its schema allows an empty list."""
+        if op.bulk is None:
+            return template
+        rows = op.bulk.pointer[: op.bulk.pointer.index(EVERY)]
+        schema = schema_at(op.operation, template, (*rows, 0))
+        if schema is None or template.at(rows) != []:
+            return template
+        return template.put(rows, [plausible(schema)])
 
     def _pin_json_api_type(self, op: OperationModel, template: Inputs) -> None:
         """In JSON:API, `type` is the collection's name, even where the document calls it any string."""

@@ -105,3 +105,13 @@ def test_the_advice_for_the_last_refusal_gets_there_in_one_more_run(tmp_path):
     lines = tomllib.loads(advice.partition("\n")[2].replace("...", "K-77"))["operations"]["POST /radios"]
     with planning(tmp_path, store, operations={"POST /radios": OperationSettings(**lines)}) as run:
         assert run.learn().unreached() == []
+
+
+def test_an_operation_that_needs_an_optional_member_of_its_resource_gets_it(tmp_path):
+    def rule(sent, store):
+        return None if "motto" in store["clubs"].rows.get(str(sent["clubId"]), ()) else {"error": "refused"}
+
+    clubs = Table("clubs", an_object("title", title=TEXT, motto=TEXT))
+    store = Store(clubs, Table("flags", an_object("clubId", clubId=NUMBER), rule=rule))
+    with planning(tmp_path, store) as run:
+        assert "POST /flags" not in run.learn().unreached()
