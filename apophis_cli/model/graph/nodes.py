@@ -125,6 +125,7 @@ class Reference:
     reason: str
     sure: bool = False  # the document or the server has said so
     likely: bool = False  # not sure, but the first target is tried before a value that names nothing
+    is_stated: bool = False  # by `x-refers-to`, so that no experiment overrules it
 
     @cached_property
     def kinds(self) -> tuple[ResourceKind, ...]:

@@ -23,6 +23,7 @@ from apophis_cli.values import Pointer
 
 FAR_AWAY = 900_000  # a number that is unlikely to be anybody's key
 
+_STATED = "`x-refers-to` says so"
 _MOST_CANDIDATES = 5
 _QUANTITIES = (HOLDINGS, MONEY, CAPACITIES, FUNDS, MEASURES)
 
@@ -98,7 +99,7 @@ class ReferenceFinder:
         if isinstance(scalar.refers_to, str) and (kind := kind_at(scalar.refers_to, self._kinds)):
             member = scalar.refers_to.partition("#/")[2]
             target = _target(kind, member) if member else _named_target(scalar, kind)
-            return _Guess([target], "`x-refers-to` says so", sure=True)
+            return _Guess([target], _STATED, sure=True)
         if kind := by_formulas.get(scalar.pointer):
             return _Guess([Target(kind)], f"a formula reads {kind.path} with it", sure=True)
         for link in op.links:
@@ -258,7 +259,8 @@ class ReferenceFinder:
 def _reference(op: OperationModel, scalar: Scalar, guess: _Guess) -> Reference:
     # A read can do no harm with a value that names nothing, and that needs no set-up.
     likely = guess.likely and not guess.sure and op.writes
-    return Reference(scalar.pointer, tuple(guess.targets), scalar.required, guess.reason, guess.sure, likely)
+    targets, is_stated = tuple(guess.targets), guess.reason == _STATED
+    return Reference(scalar.pointer, targets, scalar.required, guess.reason, guess.sure, likely, is_stated)
 
 
 def _written(op: OperationModel) -> ResourceKind | None:

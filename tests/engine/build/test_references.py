@@ -4,6 +4,7 @@ import pytest
 
 from apophis_cli.engine.build.binding.far_keys import moved_far
 from tests.engine.build.store import NUMBER, TEXT, Store, Table, an_object, planning
+from tests.engine.rig import ANY, body
 
 THEIRS = [{"id": number, "title": f"theirs {number}", "slug": f"theirs-{number}"} for number in (1, 2, 3)]
 
@@ -103,3 +104,11 @@ def test_an_edge_or_a_broken_rule_at_a_reference_names_nobodys_row(tmp_path, val
 )
 def test_only_what_could_be_read_as_a_key_is_moved(value, moved):
     assert moved_far(value, 0) == moved
+
+
+def test_a_call_that_acts_on_a_row_which_cannot_be_created_gets_none_that_exists(tmp_path):
+    store = Store(Table("crews", rows=THEIRS, writable=False))
+    dismissal = {"requestBody": body(an_object("crewId", crewId=NUMBER)), "responses": ANY}
+    store.document["paths"]["/crews/dismiss"] = {"post": dismissal}
+    with planning(tmp_path, store) as run, run.plan() as builder:
+        assert builder.draft_valid(run.action("POST /crews/dismiss")).inputs.body["crewId"] >= 900_000

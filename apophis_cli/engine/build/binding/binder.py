@@ -233,13 +233,19 @@ class Binder:
         """A listed row where that is harmless; else nothing, or a key that is nobody's."""
         target, op = reference.targets[0], self._op
         is_harmless = not op.writes or self.sender.run.may_destroy(op.name)
-        if is_harmless or self._existing.cannot_be_created(target.kind):
+        if is_harmless or (self._existing.cannot_be_created(target.kind) and not self._acts_on(target.kind)):
             above = [inputs.path.get(name) for name in target.kind.parameters[:-1]]
             if keys := self._existing.keys(target, [None if isinstance(one, Ref) else one for one in above]):
                 return self._one_of(keys, inputs, pointer)
         if not reference.required and len(pointer) == 2:
             return ABSENT
         return far_key(op, inputs, pointer, self.salt)
+
+    def _acts_on(self, kind: ResourceKind) -> bool:
+        """Whether the call may change the row that it names, as POST /users/ban does, and not just refer."""
+        op, makes = self._op, self._op.makes
+        adds_a_row = makes is not None and bool(makes.path or makes.lists)
+        return not adds_a_row and not self.in_path and op.operation.path.startswith(kind.collection)
 
     def _with_type_of(self, resource: Resource, inputs: Inputs, pointer: Pointer) -> Inputs:
         """In JSON:API, a reference is a key with the resource's `type` beside it."""

@@ -114,9 +114,13 @@ class Ideas:
         pattern = generalised(declared.pointer)
         guess = next((one for one in self._op.possible_references if one.pointer == pattern), None)
         naming = self._naming(declared, said, guess)
+        if guess and self._may_be_plain_text(guess, declared.pointer) and not says_no_such_row(said):
+            yield Fix(targets={pattern: None})
         if says_no_such_row(said) or self._answer.status in _ABOUT_THE_STATE or guess in self._op.references:
             yield from self._echoes(declared, only_stamps=True)
             yield from naming
+        if guess and guess.is_stated:
+            return
         plain = Fix(targets={pattern: None} if guess else {})
         yield from self._echoes(declared, only_stamps=True)
         values = chain(
@@ -145,6 +149,8 @@ class Ideas:
     def _naming(self, declared: DeclaredInput, said: str, guess: Reference | None) -> Iterator[Fix]:
         """The input as the key of each resource that it could name."""
         pattern = generalised(declared.pointer)
+        if declared.schema.keywords.get("x-refers-to") is False:
+            return
         if declared.pointer in key_pointers(self._op)[:1] and declared.pointer[0] == "path":
             return
         current = guess.targets[0] if guess and (guess.sure or guess.likely) else None
@@ -154,7 +160,7 @@ class Ideas:
         made = {action.op.makes for action in self._factory.feedback.setups if action.creating}
         for target in targets_for(self._run, self._op, declared, said, made):
             is_recursive = self._action.creating and target.kind is self._op.makes and declared.required
-            if target != current and not is_recursive:
+            if target != current and not is_recursive and not (guess and guess.is_stated):
                 yield Fix(targets={pattern: target})
 
     def _literal(self, declared: DeclaredInput, values: Iterable[Json]) -> Iterator[Fix]:
@@ -223,6 +229,8 @@ class Ideas:
             fixes = list(self._naming(DeclaredInput(pointer, schema, guess.required), "", guess))
             if guess.sure:  # only which member of the target it holds is open
                 fixes = [fix for fix in fixes if all(one.kind is guess.kinds[0] for one in _targets(fix))]
+            if self._may_be_plain_text(guess, pointer):
+                fixes.insert(int(guess.sure), Fix(targets={guess.pointer: None}))
             queues.append(fixes)
             if not (guess.sure or guess.likely):
                 unbound.append((guess.pointer, fixes))
@@ -234,6 +242,12 @@ class Ideas:
             yield from (first.then(second) for first in unbound[0][1] for second in unbound[1][1])
         if unbound:
             yield Fix(targets={pointer: None for pointer, _ in unbound})
+
+    def _may_be_plain_text(self, guess: Reference, pointer: Pointer) -> bool:
+        """Whether only its name made it a key. A generated text is nobody's key, so it is safe to try."""
+        schema = schema_at(self._op.operation, self._inputs, pointer)
+        is_text = schema is not None and "string" in schema.non_null.types
+        return is_text and (guess.sure or guess.likely) and not guess.is_stated
 
     def _for_path(self) -> Iterator[Fix]:
         """The path may take another member than the key, or another row of what cannot be created."""
