@@ -9,6 +9,7 @@ from dataclasses import replace
 from http import HTTPStatus
 from typing import TYPE_CHECKING
 
+from apophis_cli.check.user_rules import HOOK
 from apophis_cli.check.verdict import NOT_THE_REQUESTS_FAULT
 from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.context import RunContext, StopRun, open_run, without_credentials
@@ -89,6 +90,8 @@ class _Replay:
         self._is_by_chance = is_race(failure.plan) or failure.is_intermittent or self._is_limit
 
     def result(self) -> Replayed:
+        if self._failure.check == HOOK.name and not self._run.options.hooks.has("apophis_check"):
+            return self._inconclusive("its rule is in apophis_check: give the same --hooks")
         reruns: list[Rerun] = []
         for rerun in self._reruns():
             reruns.append(rerun)
@@ -102,8 +105,11 @@ class _Replay:
             return self._failing(lasting, (1, 1))
         obstacles = [self._obstacle(rerun) for rerun in reruns]
         if obstacles and all(obstacles):
-            return Replayed(outcome="inconclusive", finding=_as_recorded(self._failure), reason=obstacles[0])
+            return self._inconclusive(obstacles[0])
         return Replayed(outcome="fixed", finding=_as_recorded(self._failure))
+
+    def _inconclusive(self, reason: str | None) -> Replayed:
+        return Replayed(outcome="inconclusive", finding=_as_recorded(self._failure), reason=reason)
 
     def _failing(self, rerun: Rerun, reproduced: tuple[int, int]) -> Replayed:
         assert rerun.problem is not None

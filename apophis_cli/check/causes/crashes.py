@@ -6,6 +6,7 @@ inputs decide.
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -35,7 +36,7 @@ class Crash:
         pairs = [(mine, theirs) for mine in self.triggers for theirs in other.triggers]
         is_alike = any(mine.is_like(theirs) for mine, theirs in pairs)
         if self.signature == other.signature:
-            is_unprovoked = self.key == other.key and not (self.triggers or other.triggers)
+            is_unprovoked = self._handler == other._handler and not (self.triggers or other.triggers)
             return self.is_telling or is_alike or is_unprovoked
         # One database error is worded anew for each table.
         are_keys = any(mine.sort is theirs.sort is ValueSort.UNKNOWN_KEY for mine, theirs in pairs)
@@ -46,7 +47,12 @@ class Crash:
         """Names its cause alike in every run, as far as that can be done."""
         if self.is_telling:
             return " ".join(self.signature)
-        return " ".join(sorted(trigger.identity for trigger in self.triggers)) or self.key
+        return " ".join(sorted(trigger.identity for trigger in self.triggers)) or self._handler
+
+    @property
+    def _handler(self) -> str:
+        """Frameworks serve PUT and PATCH of one path with the same code."""
+        return re.sub(r"\bPATCH ", "PUT ", self.key, count=1)
 
 
 @dataclass(eq=False)

@@ -1,0 +1,173 @@
+"""One cause is one finding, baselines see inside the groups, and replay is honest."""
+
+import json
+
+import pytest
+
+from tests.engine.rig import (
+    NOTE,
+    Notes,
+    body,
+    document,
+    notes_document,
+    notes_server,
+    run,
+    run_against,
+    title_of,
+)
+from tests.engine.tables import record
+from tests.support import apophis, serving
+
+CONTRACT = ("--mode", "contract")
+SIZE = {"type": "integer", "minimum": 0}
+
+
+def sizes(*names):
+    post = {
+        "requestBody": body(record(*names, **dict.fromkeys(names, SIZE))),
+        "responses": {"default": {"description": "Any"}},
+    }
+    return {"post": post}
+
+
+def sent(seen):
+    try:
+        members = json.loads(seen.body)
+    except ValueError:
+        return {}
+    return {k: v for k, v in members.items() if type(v) is int} if isinstance(members, dict) else {}
+
+
+def test_crashes_in_the_same_words_are_told_apart_by_their_inputs(tmp_path):
+    def respond(seen):
+        values = sent(seen)
+        crashes = any(value >= 2**31 for value in values.values()) or (seen.target, values.get("parts")) == (
+            "/split",
+            0,
+        )
+        return (500, {"error": "Sorry, we hit a snag"}) if crashes else (200, {})
+
+    spec = document({"/split": sizes("total", "parts"), "/grow": sizes("by"), "/cut": sizes("at")})
+    spec["paths"]["/split"]["post"]["requestBody"]["content"]["application/json"]["schema"]["required"] = [
+        "total"
+    ]
+    result = run_against(tmp_path, spec, respond, "--mode", "property", "--inputs", "valid")
+    places = sorted(sorted(finding["places"]) for finding in result.report["findings"])
+    assert places == [["POST /cut", "POST /grow", "POST /split"], ["POST /split"]]
+
+
+def test_no_crash_of_an_operation_is_dropped(tmp_path):
+    words = ["alpha", "bravo", "charlie", "delta", "echo", "foxtrot", "golf", "hotel"]
+    flags = {word: {"type": "boolean"} for word in words}
+
+    def respond(seen):
+        chosen = [name for name, value in json.loads(seen.body).items() if value is True and name in words]
+        return (500, {"error": "Internal Server Error"}) if chosen else (200, {})
+
+    spec = document({"/flags": {"post": sizes()["post"] | {"requestBody": body(record(**flags))}}})
+    result = run_against(tmp_path, spec, respond, "--mode", "property", "--inputs", "valid")
+    bodies = [json.loads(finding["steps"][-1]["message"]["body"]) for finding in result.report["findings"]]
+    assert sorted(name for one in bodies for name in one) == words
+
+
+def with_nulls(*names):
+    def bend(notes, seen):
+        status, answer = notes.answer(seen)
+        return status, answer | dict.fromkeys(names) if status == 201 else answer
+
+    return bend
+
+
+def nullable_document():
+    spec = notes_document()
+    members = NOTE["properties"] | dict.fromkeys(("owner", "colour"), {"type": "string"})
+    spec["paths"]["/notes"]["post"]["responses"]["201"]["content"]["application/json"]["schema"][
+        "properties"
+    ] = members
+    return spec
+
+
+def test_a_new_member_in_an_accepted_group_fails_and_is_the_one_shown(tmp_path):
+    flags = (*CONTRACT, "--baseline", "baseline.json")
+    spec = nullable_document()
+    run_against(tmp_path, spec, Notes(with_nulls("owner")), *flags, "--update-baseline")
+    assert run_against(tmp_path, spec, Notes(with_nulls("owner")), *flags).status == 0
+    result = run_against(tmp_path, spec, Notes(with_nulls("owner", "colour")), *flags)
+    (finding,) = result.report["findings"]
+    assert result.status == 1 and "colour" in finding["message"]
+    assert sorted(cause["accepted"] for cause in finding["causes"]) == [False, True]
+
+
+def replay(folder, server, *flags):
+    return apophis("replay", "--seed", "1", "--base-url", server.url, *flags, cwd=folder)
+
+
+def test_a_finding_is_fixed_only_when_it_is_so_in_every_place(tmp_path):
+    def teapot(*methods):
+        return lambda _, seen: (418, {}) if seen.method in methods else None
+
+    spec = notes_document()
+    for method in ("put", "delete"):
+        spec["paths"]["/notes/{id}"][method]["responses"] = {
+            one: {"description": "OK"} for one in ("200", "204", "400", "404")
+        }
+    with notes_server(teapot("PUT", "DELETE")) as server:
+        (finding,) = run(tmp_path, spec, server.url, *CONTRACT).report["findings"]
+    assert finding["places"] == ["PUT /notes/{id}", "DELETE /notes/{id}"]
+    for still_wrong, status in ((["DELETE"], 1), ([], 0)):
+        with notes_server(teapot(*still_wrong)) as server:
+            assert replay(tmp_path, server, "--finding", finding["id"][:6]).returncode == status
+    with notes_server() as server:
+        assert finding["id"] in replay(tmp_path, server, "--finding", "zzz").stderr
+
+
+@pytest.mark.parametrize(("answer", "status"), [(500, 1), (200, 0), (404, 2), (429, 2), (503, 2)])
+def test_replay_says_fixed_only_if_the_failing_step_ran(tmp_path, answer, status):
+    spec = document({"/usage": {"get": {"responses": {"default": {"description": "Any"}}}}})
+    assert run_against(tmp_path, spec, lambda _: (500, {}), *CONTRACT).checks == ["server-error"]
+    with serving(lambda _: (answer, {}, {"Retry-After": "0"})) as server:
+        assert replay(tmp_path, server).returncode == status
+
+
+def test_a_plan_keeps_the_steps_that_a_fresh_server_needs(tmp_path):
+    def remembering(notes, seen):
+        gone = vars(notes).setdefault("gone", set())
+        if seen.method == "DELETE" and (row := notes.rows.get(int(seen.target.rpartition("/")[2]))):
+            gone.add(row["title"])
+        return (
+            (500, {"error": "tombstone in the way"})
+            if seen.method == "POST" and title_of(seen) in gone
+            else None
+        )
+
+    spec = notes_document()
+    spec["paths"]["/notes"]["post"]["requestBody"]["content"]["application/json"]["schema"]["properties"][
+        "title"
+    ]["minLength"] = 12
+    with notes_server(remembering) as server:
+        result = run(
+            tmp_path, spec, server.url, "--inputs", "valid", "--mode", "stateful", "--max-failures", "1"
+        )
+    assert [one["message"]["method"] for one in result.report["findings"][0]["steps"]] == [
+        "POST",
+        "DELETE",
+        "POST",
+    ]
+    with notes_server(remembering) as server:
+        assert replay(tmp_path, server).returncode == 1
+
+
+def test_a_ceiling_on_requests_holds_with_cleanup_and_a_seed_repeats_under_it(tmp_path):
+    def crashing(notes, seen):
+        return (500, {}) if seen.method == "PUT" else None
+
+    runs = []
+    for _ in range(2):
+        with notes_server(crashing) as server:
+            result = run(
+                tmp_path, notes_document(), server.url, "--max-requests", "150", "--exclude-checks", "race"
+            )
+            assert (result.checks, result.report["ending"]) == (["server-error"], "max-requests")
+            assert 90 < len(server.seen) <= 150 and list(server.notes.rows) == [1]
+            runs.append([(seen.method, seen.target, seen.body) for seen in server.seen])
+    assert runs[0] == runs[1]
