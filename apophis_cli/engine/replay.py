@@ -15,6 +15,7 @@ from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.context import RunContext, StopRun, open_run, without_credentials
 from apophis_cli.engine.core.events import Emit
 from apophis_cli.engine.core.merge import severity_by_title
+from apophis_cli.engine.core.mock_control import is_fitting_failure
 from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.engine.core.plan import Plan, Step
 from apophis_cli.engine.core.results import Finding, Replayed, ReplayResult
@@ -192,6 +193,8 @@ class _Replay:
         if is_last and self._is_limit:
             return status == HTTPStatus.TOO_MANY_REQUESTS
         if outcome.succeeded:
+            return True
+        if is_last and status not in _NOT_REACHED and is_fitting_failure(self._failure.scenario, status):
             return True
         if any(problem.is_crash for problem in outcome.problems):
             return False

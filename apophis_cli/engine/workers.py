@@ -15,6 +15,7 @@ from apophis_cli.engine.build.unconfirmed import UnconfirmedProblem
 from apophis_cli.engine.context import RunContext, StopRun
 from apophis_cli.engine.core.events import Progressed
 from apophis_cli.engine.core.results import Notice
+from apophis_cli.engine.phases.chaos import ChaosPlans
 from apophis_cli.engine.phases.preflight import check_access
 from apophis_cli.engine.phases.runner import PlanRunner
 from apophis_cli.engine.phases.schedule import Phase
@@ -29,6 +30,7 @@ class WorkerPool:
     def __init__(self, run: RunContext, runners: Sequence[PlanRunner], collector: FindingCollector) -> None:
         self._run, self._collector = run, collector
         self._runners, self._unfinished = runners, list(runners)
+        self._chaos = ChaosPlans(run, runners)
         self._plan_numbers = count()
         self._running = 0  # plans
         self._unconfirmed: list[tuple[PlanRunner, UnconfirmedProblem]] = []
@@ -82,7 +84,7 @@ class WorkerPool:
                     turn.wait()
                 elif self._unconfirmed:
                     self._investigate()
-                elif not run.ending and (found := self._next_plan()):
+                elif not run.ending and (found := self._chaos.next() or self._next_plan()):
                     self._run_plan(*found)
                 else:
                     return

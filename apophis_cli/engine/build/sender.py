@@ -12,6 +12,7 @@ from apophis_cli.engine.build.refusals import learn
 from apophis_cli.engine.build.unconfirmed import UnconfirmedProblem, with_symptoms
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.events import Stepped
+from apophis_cli.engine.core.mock_control import is_excused
 from apophis_cli.engine.core.plan import Plan, Ref, Step, needed_for
 from apophis_cli.engine.core.results import Notice
 from apophis_cli.engine.core.shown_exchange import shown_exchange
@@ -33,7 +34,8 @@ class AbortPlan(Exception):
 class StepSender:
     """Sends the steps of one plan, and collects the problems that are worth a closer look."""
 
-    def __init__(self, executor: Executor, feedback: Feedback) -> None:
+    def __init__(self, executor: Executor, feedback: Feedback, scenario: str | None = None) -> None:
+        self._scenario = scenario  # of the mock
         self.executor, self.run, self.feedback = executor, executor.run, feedback
         self.cleaning_up = False  # while cleaning up, nothing is counted, judged or cut short
         self.unconfirmed_problems: list[UnconfirmedProblem] = []
@@ -123,6 +125,8 @@ class StepSender:
         """Sorts the step's problems into warnings, known ones and ones to look into."""
         operation = outcome.step.operation
         problems = [problem for problem in outcome.problems if self.run.reports(problem, operation)]
+        status = outcome.exchange.status if outcome.exchange else 0
+        problems = [problem for problem in problems if not is_excused(self._scenario, status, problem)]
         for problem in problems:
             if problem.weak:
                 notice = Notice(kind="warning", message=problem.message, position=problem.position)

@@ -59,7 +59,9 @@ class PlanRunner:
         with in_scenario(run.options, self.schedule.scenario) as headers:
             executor = Executor(PlanClient(run, headers), spare=spare, listener=self._listener)
             rng = Random(f"{run.seed} {run.options.shard} {self.schedule.scenario} {name}")
-            builder = PlanBuilder(StepSender(executor, self.schedule.feedback), self.state_inputs, rng)
+            builder = PlanBuilder(
+                StepSender(executor, self.schedule.feedback, self.schedule.scenario), self.state_inputs, rng
+            )
             try:
                 yield builder
             finally:
