@@ -45,6 +45,8 @@ class Problem:
     difference: Difference | None = None  # `expected` and `actual` say it in words
     evidence: tuple[Exchange, ...] = ()
     weak: bool = False  # only worth a warning
+    # The exchange is proof enough, and to send it again would leave a row that cannot be removed.
+    is_unrepeatable: bool = False
     severity: Severity | None = None  # None is that of its check
     part: str | None = None  # one of its check's `parts`
     # Problems of one check with the same group are one finding, whatever their operation. Without one, all

@@ -10,7 +10,7 @@ import pytest
 
 from apophis_cli.check.members import evidence
 from tests.engine.rig import ANY, body, document, replies, run_against
-from tests.engine.tables import ID, both, crud, record
+from tests.engine.tables import ID, both, crud, keys, record
 
 TEXT = {"type": "string", "minLength": 8, "maxLength": 20}
 COUNT = {"type": "integer", "minimum": 2, "maximum": 90}
@@ -163,6 +163,27 @@ def test_a_bulk_update_writes_what_it_is_sent_and_no_more(tmp_path, verb, change
     assert outcome(tmp_path, paths, respond, "--exclude-checks", "response") == expected
 
 
+def test_a_key_that_no_path_can_hold_is_reported_without_making_a_second_row(tmp_path):
+    row = record("slug", slug={"type": "string", "readOnly": True}, title=TEXT)
+    paths = {
+        "/things": {
+            "post": {"requestBody": body(record("title", title=TEXT)), "responses": replies("201", row)}
+        },
+        "/things/{slug}": {
+            "parameters": keys(slug={"type": "string"}),
+            "get": {"responses": replies("200", row)},
+        },
+    }
+    result = run_against(
+        tmp_path,
+        document(paths),
+        lambda seen: (201, {"slug": ""}) if seen.method == "POST" else (404, {}),
+        *FLAGS,
+    )
+    assert [finding["title"] for finding in result.report["findings"]] == ["created, but cannot be read"]
+    assert sum(seen.method == "POST" for seen in result.seen) == 1
+
+
 @pytest.mark.slow
 @both
 def test_an_embedded_copy_may_change_with_its_resource(tmp_path, faulty):
@@ -177,7 +198,7 @@ def test_an_embedded_copy_may_change_with_its_resource(tmp_path, faulty):
     store.show = store.in_list = lambda row: (
         row
         | {"shelf": counted(shelves.rows[row["shelfId"]])}
-        | ({"lastScore": -len(store.rows)} if faulty else {})
+        | ({"lastScore": 5 * len(store.rows)} if faulty else {})
     )
 
     def respond(seen):

@@ -18,8 +18,10 @@ from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.heuristics.members import is_creation_time, names_a_secret, why_server_decides
 from apophis_cli.model.envelopes import unwrapped
 from apophis_cli.model.equivalence import equivalent, is_blank
+from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.json_patch import written_members
 from apophis_cli.model.state import Resource, same_key
+from apophis_cli.naming import with_article
 from apophis_cli.spec.schemas.schema import members_of
 from apophis_cli.values import ABSENT, Json, is_number, leaves, same
 
@@ -30,6 +32,8 @@ def _problems(effect: Effect) -> Iterator[Problem]:
     if effect.created:
         yield from _creation_problems(effect, effect.created)
         yield from location_problems(effect, effect.created)
+    elif effect.op.verb == "create" and effect.op.makes:
+        yield from _unusable_key(effect, effect.op.makes)
     if write := write_of(effect):
         _learn_from(write)
         yield from _lost_values(write)
@@ -65,6 +69,24 @@ def _creation_problems(effect: Effect, resource: Resource) -> Iterator[Problem]:
             actual=f"GET {resource} answers {snapshot.exchange.status if snapshot.exchange else 'nothing'}",
             evidence=snapshot.evidence,
         )
+
+
+def _unusable_key(effect: Effect, kind: ResourceKind) -> Iterator[Problem]:
+    """A path cannot hold an empty segment, and clients fold the dots out of one (RFC 3986, section 5.2.4)."""
+    answered = unwrapped(effect.response.json, kind.noun)
+    if not (kind.read and kind.key_members and isinstance(answered, dict)) or "?" in (kind.path or ""):
+        return
+    name = kind.key_members[0]
+    if answered.get(name) in ("", ".", ".."):
+        problem = effect.problem(
+            "read-back",
+            "unusable key",
+            "created, but cannot be read",
+            f"{effect.op.name} made {with_article(kind.name)} whose `{name}` cannot stand in {kind.path}.",
+            expected=f"a refusal, or another {name}",
+            actual=member_text(name, answered[name]),
+        )
+        yield replace(problem, is_unrepeatable=True)
 
 
 def _unless_excused(problem: Problem, excuse: Excuse | None) -> Iterator[Problem]:

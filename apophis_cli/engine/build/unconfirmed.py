@@ -45,7 +45,15 @@ class UnconfirmedProblem:
     @property
     def related_outcomes(self) -> tuple[Outcome, ...]:
         """Without the steps that have nothing to do with the resources of the failing one."""
-        labels = {step.label for step in needed_for(self.plan, self.last_labels, history=True)}
+        return self._outcomes_of(needed_for(self.plan, self.last_labels, history=True))
+
+    @property
+    def needed_outcomes(self) -> tuple[Outcome, ...]:
+        """Only the failing step, and those that made what it uses."""
+        return self._outcomes_of(needed_for(self.plan, self.last_labels))
+
+    def _outcomes_of(self, plan: Plan) -> tuple[Outcome, ...]:
+        labels = {step.label for step in plan}
         return tuple(outcome for outcome in self.outcomes if outcome.step.label in labels)
 
     @cached_property

@@ -78,6 +78,8 @@ class Reproducer:
 
     def confirmation(self) -> Confirmation | None:
         """None where the problem does not show again, and is no proof by itself."""
+        if self._problem.is_unrepeatable:
+            return Confirmation(Rerun(self._unconfirmed.needed_outcomes, self._problem))
         first = self._first_rerun()
         if first is None:
             return self._by_its_exchange() or self._by_lasting()

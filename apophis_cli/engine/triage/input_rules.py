@@ -54,7 +54,8 @@ class DocumentRules:
 
     def _is_fixed(self, step: Step, pointer: Pointer) -> bool:
         operation = self._run.graph.operations[step.operation].operation
-        return pointer in step.pinned or pointer in self._run.overrides.fixed(operation)
+        is_pinned = any(pointer[: len(pinned)] == pinned for pinned in step.pinned)
+        return is_pinned or self._run.overrides.is_fixed(operation, pointer)
 
     def _undeclared(self, step: Step) -> list[Pointer]:
         operation = self._run.graph.operations[step.operation].operation

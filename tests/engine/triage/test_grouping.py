@@ -121,7 +121,7 @@ def test_a_finding_is_fixed_only_when_it_is_so_in_every_place(tmp_path):
         assert finding["id"] in replay(tmp_path, server, "--finding", "zzz").stderr
 
 
-@pytest.mark.parametrize(("answer", "status"), [(500, 1), (200, 0), (404, 2), (429, 2), (503, 2)])
+@pytest.mark.parametrize(("answer", "status"), [(500, 1), (200, 0), (404, 2), (429, 2), (502, 2)])
 def test_replay_says_fixed_only_if_the_failing_step_ran(tmp_path, answer, status):
     spec = document({"/usage": {"get": {"responses": {"default": {"description": "Any"}}}}})
     assert run_against(tmp_path, spec, lambda _: (500, {}), *CONTRACT).checks == ["server-error"]
@@ -131,27 +131,23 @@ def test_replay_says_fixed_only_if_the_failing_step_ran(tmp_path, answer, status
 
 def test_a_plan_keeps_the_steps_that_a_fresh_server_needs(tmp_path):
     def remembering(notes, seen):
-        gone = vars(notes).setdefault("gone", set())
-        if seen.method == "DELETE" and (row := notes.rows.get(int(seen.target.rpartition("/")[2]))):
-            gone.add(row["title"])
-        return (
-            (500, {"error": "tombstone in the way"})
-            if seen.method == "POST" and title_of(seen) in gone
-            else None
-        )
+        if seen.method != "PUT":
+            return None
+        used, title = vars(notes).setdefault("used", set()), title_of(seen)
+        if title in used:
+            return 500, {"error": "the history has that title already"}
+        used.add(title)
+        return None
 
     spec = notes_document()
-    spec["paths"]["/notes"]["post"]["requestBody"]["content"]["application/json"]["schema"]["properties"][
-        "title"
-    ]["minLength"] = 12
     with notes_server(remembering) as server:
         result = run(
             tmp_path, spec, server.url, "--inputs", "valid", "--mode", "stateful", "--max-failures", "1"
         )
     assert [one["message"]["method"] for one in result.report["findings"][0]["steps"]] == [
         "POST",
-        "DELETE",
-        "POST",
+        "PUT",
+        "PUT",
     ]
     with notes_server(remembering) as server:
         assert replay(tmp_path, server).returncode == 1

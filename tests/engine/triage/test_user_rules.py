@@ -3,6 +3,8 @@
 import json
 import time
 
+import pytest
+
 from tests.engine.rig import THEIRS, Notes, document, notes_document, notes_server, run, run_against
 from tests.support import apophis
 
@@ -43,6 +45,7 @@ def test_the_server_is_set_up_once_and_reset_after_each_plan(tmp_path):
     assert targets.count("/restore") == result.report["plans"] > 1
 
 
+@pytest.mark.slow
 def test_a_slow_answer_is_a_finding_at_its_operation_only(tmp_path):
     def respond(seen):
         time.sleep(1.05 if seen.target == "/report" else 0)
