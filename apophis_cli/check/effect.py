@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
 
-from apophis_cli.check.members.changes import Change
+from apophis_cli.check.members.changes import MemberChange
 from apophis_cli.check.members.changes import differing as differing
 from apophis_cli.check.members.volatility import MOVES_BY_ITSELF, Excuse, Volatility, declared_volatility
 from apophis_cli.check.problem import Difference, Problem
@@ -146,10 +146,10 @@ class Effect:
             return MOVES_BY_ITSELF
         return excuse
 
-    def change_of(self, resource: Resource | None, name: str, old: Json, new: Json) -> Change:
+    def change_of(self, resource: Resource | None, name: str, old: Json, new: Json) -> MemberChange:
         schema = resource.kind.schema if resource else body_schema(self.op.operation)
         is_own = resource is None or resource is self.subject or (self.op.bulk and resource in self.involved)
-        return Change(
+        return MemberChange(
             name=name,
             old=old,
             new=new,

@@ -13,8 +13,7 @@ from apophis_cli.check.causes.known import KnownProblems
 from apophis_cli.check.members.volatility import Volatility
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.registry import with_dependents
-from apophis_cli.check.user_rules import HOOK, hook_problem, slowness_problem
-from apophis_cli.engine.core.budget import Budget
+from apophis_cli.check.user_rules import HOOK, RESPONSE_TIME, hook_problem, slowness_problem
 from apophis_cli.engine.core.events import Emit, Exchanged
 from apophis_cli.engine.core.gateway import Gateway
 from apophis_cli.engine.core.options import IN_PROCESS_URL, RunOptions
@@ -24,6 +23,7 @@ from apophis_cli.engine.core.selection import Selection, select
 from apophis_cli.engine.core.shown_exchange import shown_exchange
 from apophis_cli.engine.core.statistics import Statistics
 from apophis_cli.engine.core.unique_inputs import key_pointers, unique_pointers
+from apophis_cli.engine.limits import RunLimits
 from apophis_cli.engine.undo.inventory import Inventory
 from apophis_cli.engine.undo.journal import Journal
 from apophis_cli.errors import UsageError
@@ -66,7 +66,7 @@ class RunContext:
         self.router = Router(api.operations)
         self.overrides = Overrides(options, selection.settings, gateway.acting, api.schemes)
         self.inventory = Inventory(journal, options)
-        self.budget = Budget(options, lambda: gateway.client.count, self.inventory.cleanup_cost)
+        self.limits = RunLimits(options, lambda: gateway.client.count, self.inventory.cleanup_cost)
         self.stats, self.volatility = Statistics(), Volatility()
         self.tested = frozenset(op.name for op in selection.tested)
         self.known = KnownProblems()
@@ -81,17 +81,17 @@ class RunContext:
 
     @property
     def seconds(self) -> float:
-        return self.budget.seconds
+        return self.limits.seconds
 
     @property
     def spent(self) -> float:
         """The share that is used up of --max-time or --max-requests, whichever is nearer."""
-        return self.budget.spent
+        return self.limits.spent
 
     @property
     def requests_left(self) -> int | None:
         """What --max-requests leaves for new plans, once confirmation and cleanup have had theirs."""
-        return self.budget.requests_left
+        return self.limits.requests_left
 
     @property
     def is_concurrent(self) -> bool:
@@ -106,7 +106,7 @@ class RunContext:
             raise StopRun("credentials-lost" if self.gateway.credentials_lost else "server-lost")
         if self.ending and not confirming:
             raise StopRun(self.ending)
-        if ending := self.budget.exhausted(confirming=confirming):
+        if ending := self.limits.exhausted(confirming=confirming):
             raise StopRun(ending)
 
     def cases(self, op: OperationModel) -> Cases:
@@ -154,7 +154,11 @@ class RunContext:
     def checks(self, check: str, operation: str) -> bool:
         """Whether the check is enabled for the operation."""
         excluded = self.selection.settings[operation].exclude_checks
-        return check in self.options.checks and not (excluded and check in with_dependents(excluded))
+        # To give a limit is to ask for its check, whichever others --checks names.
+        is_asked_for = check in self.options.checks or (
+            check == RESPONSE_TIME.name and self.options.named_checks
+        )
+        return bool(is_asked_for) and not (excluded and check in with_dependents(excluded))
 
     def reports(self, problem: Problem, operation: str) -> bool:
         """Whether the problem's check, and its part of that check, are enabled for the operation."""

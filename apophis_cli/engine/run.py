@@ -62,7 +62,7 @@ def run(
         try:
             requests = context.gateway.client.count
             _check_invariants(context, collector, "This was false before the first step.")
-            context.budget.set_aside(context.gateway.client.count - requests)  # for the same at the end
+            context.limits.set_aside(context.gateway.client.count - requests)  # for the same at the end
             pool.work()
         finally:
             pool.report_progress("cleaning up")

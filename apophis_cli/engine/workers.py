@@ -131,7 +131,7 @@ class WorkerPool:
         try:
             while self._unconfirmed:
                 runner, unconfirmed = self._unconfirmed.pop(0)
-                if unconfirmed.standing(self._run.known) == "new":
+                if unconfirmed.novelty(self._run.known) == "new":
                     self.report_progress("shrinking")
                 with self._going_on_after_faults():
                     self._collector.investigate(runner, unconfirmed)

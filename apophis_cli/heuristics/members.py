@@ -34,7 +34,7 @@ VERSIONS = Vocabulary("a version that an update has to send back", "version revi
 _UNIQUE = re.compile(r"\b(must|has to|shall) be unique\b|^unique (within|per|among|across)\b", re.IGNORECASE)
 _SERVER_DECIDES = re.compile(
     r"\b(immutable|ignored|cannot be (changed|updated|modified)|read[- ]only|automatically|computed|derived"
-    r"|rounded|truncated|clamped|capped)\b",
+    r"|calculated|rounded|truncated|clamped|capped|adjust(s|ed)?)\b",
     re.IGNORECASE,
 )
 
@@ -51,6 +51,13 @@ def why_server_decides(schema: Schema) -> str | None:
         return f"its format is {format_name}"
     found = _SERVER_DECIDES.search(_description(schema))
     return f'its description says "{found[0]}"' if found else None
+
+
+def describes_as_decided(schema: Schema, name: str) -> bool:
+    """Whether a sentence in the description of one member says that the server may decide another."""
+    sentences = re.split(r"[.;]\s", _description(schema))
+    named = re.compile(rf"\b{re.escape(name)}\b")
+    return any(named.search(sentence) and _SERVER_DECIDES.search(sentence) for sentence in sentences)
 
 
 def names_a_secret(name: str) -> bool:

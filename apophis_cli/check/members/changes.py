@@ -20,7 +20,7 @@ def differing(before: Mapping[str, Json], after: Mapping[str, Json]) -> list[str
 
 
 @dataclass(frozen=True, kw_only=True)
-class Change:
+class MemberChange:
     """One member of a resource, before and after a call."""
 
     name: str
@@ -49,7 +49,7 @@ class Change:
     def _was_clients(self) -> bool:
         return isinstance(self.old, str) and self.old in self.client_values
 
-    def _inner_changes(self) -> Iterator[Change]:
+    def _inner_changes(self) -> Iterator[MemberChange]:
         old, new = self.old, self.new
         if isinstance(old, dict) and isinstance(new, dict):
             for name in differing(old, new):

@@ -17,6 +17,7 @@ from apophis_cli.check.members.volatility import (
 from apophis_cli.formula.syntax.tree import Member, walk
 from apophis_cli.heuristics.members import (
     CONCEALED,
+    describes_as_decided,
     has_decay_rate,
     is_creation_time,
     is_version,
@@ -26,7 +27,7 @@ from apophis_cli.heuristics.members import (
 )
 from apophis_cli.model.equivalence import is_blank
 from apophis_cli.model.state import same_key
-from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema, members_of
 from apophis_cli.values import ABSENT, is_number, pointer_text, same
 
 _BY_CONTRACT = Excuse("x-ensures says what it holds")
@@ -91,6 +92,7 @@ class _Overruling:
                 yield Excuse(reason)
         yield from (
             excuse_by_contract(self._write, str(self._value.pointer[0])),
+            self._by_a_neighbour(),
             self._by_address(),
             self._as_stamp(),
             self._as_zero(),
@@ -100,6 +102,14 @@ class _Overruling:
             yield from (self._as_time(), self._as_fresh_key(), self._as_secret(), self._as_filled_in())
         if is_number(self._value.stored) and has_decay_rate(self._write.after.members):
             yield Excuse("a rate beside it suggests that it changes with time", is_certain=False)
+
+    def _by_a_neighbour(self) -> Excuse | None:
+        """As in "if the type is `variable`, the weight will adjust", which is said of the type."""
+        holder = self._write.request_schema and self._write.request_schema.at(self._value.pointer[:-1])
+        for name, schema in members_of(holder).items():
+            if describes_as_decided(schema, self._value.name):
+                return Excuse(f"the description of `{name}` says that it may change", is_certain=False)
+        return None
 
     def _by_address(self) -> Excuse | None:
         """The key is the server's or the path's, and so are the keys of the parents in that path."""

@@ -56,7 +56,7 @@ class StepSender:
             return Outcome(plain, skipped="it does not answer in time")
         requests = self.run.gateway.client.count
         outcome = self.executor.perform(step)
-        self.run.budget.note_step(self.run.gateway.client.count - requests)
+        self.run.limits.note_step(self.run.gateway.client.count - requests)
         announce(self.run, outcome)
         self._count(outcome, aim)
         self._triage(outcome, aim)
@@ -143,12 +143,12 @@ class StepSender:
         """Keeps the problem if it is news. Returns whether it ends the plan."""
         if any(unconfirmed.identity == earlier.identity for earlier in self.unconfirmed_problems):
             return False
-        standing = unconfirmed.standing(self.run.known)
-        if standing == "known":
+        novelty = unconfirmed.novelty(self.run.known)
+        if novelty == "known":
             unconfirmed.silence_symptoms(self.run.known)
             return False
         self.unconfirmed_problems.append(unconfirmed)
-        if standing != "new":
+        if novelty != "new":
             return False
         # A wrong shape leaves the state sound, so the plan goes on unless a finding is awaited.
         return not CHECKS[unconfirmed.problem.check].stands_alone or bool(self.run.options.max_failures)

@@ -17,7 +17,7 @@ from apophis_cli.values import Pointer
 
 # "known" has nothing to add. "joins" is another place or member of a finding. "new" has to be confirmed.
 # "unsorted" is a crash of an operation whose like crashes were looked into several times in vain.
-Standing: TypeAlias = Literal["known", "joins", "new", "unsorted"]
+Novelty: TypeAlias = Literal["known", "joins", "new", "unsorted"]
 
 
 @dataclass(frozen=True)
@@ -66,17 +66,17 @@ class UnconfirmedProblem:
     def request(self) -> CrashedRequest:
         return crashed_request(self.outcomes[-1], self.aim)
 
-    def standing(self, known: KnownProblems) -> Standing:
+    def novelty(self, known: KnownProblems) -> Novelty:
         problem = self.problem
         if problem.key in known:
             return "known"
         if problem.is_crash:
-            return self._crash_standing(known)
+            return self._crash_novelty(known)
         if not known.is_new(problem, self.operation):
             return "known"
         return "joins" if known.has_finding(problem) else "new"
 
-    def _crash_standing(self, known: KnownProblems) -> Standing:
+    def _crash_novelty(self, known: KnownProblems) -> Novelty:
         if explained := known.crashes.explain(self.problem, self.request):
             cause, crash = explained
             return "known" if cause.covers(crash) else "joins"

@@ -60,12 +60,12 @@ class FindingCollector:
     def investigate(self, runner: PlanRunner, unconfirmed: UnconfirmedProblem) -> None:
         """Makes the problem a finding, a further cause of one, or a warning."""
         run, scenario = self._run, runner.schedule.scenario
-        standing = unconfirmed.standing(run.known)
-        if standing == "known":
+        novelty = unconfirmed.novelty(run.known)
+        if novelty == "known":
             return
-        if standing == "unsorted":
+        if novelty == "unsorted":
             self._unsorted_crashes[unconfirmed.operation].append(unconfirmed.aim)
-        elif standing == "joins" and self._join(unconfirmed, scenario):
+        elif novelty == "joins" and self._join(unconfirmed, scenario):
             unconfirmed.silence_symptoms(run.known)
         elif run.ending != "max-failures":
             self._confirm(runner, unconfirmed)
@@ -114,7 +114,7 @@ class FindingCollector:
             return
         self.enter(confirmation, runner.schedule.scenario, len(unconfirmed.outcomes))
         # Shrinking may have ended at another member or operation than the one that was first met.
-        if unconfirmed.standing(self._run.known) == "joins":
+        if unconfirmed.novelty(self._run.known) == "joins":
             self._join(unconfirmed, runner.schedule.scenario)
         unconfirmed.silence_symptoms(self._run.known)
 

@@ -160,6 +160,7 @@ def _without_secrets(values: Mapping[str, Json]) -> dict[str, Json]:
 def _options_to_json(options: RunOptions) -> Json:
     return {name: getattr(options, name) for name in _PLAIN_OPTIONS} | {
         "checks": sorted(options.checks),
+        "named_checks": sorted(options.named_checks),
         "excluded_parts": sorted(options.excluded_parts),
         "scenarios": options.scenarios,
         "include": list(map(asdict, options.include)),
@@ -177,6 +178,7 @@ def _options_to_json(options: RunOptions) -> Json:
 def _options_from_json(data: Json, state_dir: Path) -> RunOptions:
     return RunOptions(
         **{name: data[name] for name in _PLAIN_OPTIONS if name in data},
+        named_checks=frozenset(data.get("named_checks", ())),
         excluded_parts=frozenset(data.get("excluded_parts", ())),
         checks=frozenset(data["checks"]),
         scenarios=tuple(data["scenarios"]),

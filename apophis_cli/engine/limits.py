@@ -15,7 +15,7 @@ _MOST_FOR_CONFIRMING = 200  # requests
 _LEAST_STEP_COST = 6  # requests: a write with a few reads around it
 
 
-class Budget:
+class RunLimits:
     def __init__(
         self, options: RunOptions, requests: Callable[[], int], cleanup_cost: Callable[[], int]
     ) -> None:
