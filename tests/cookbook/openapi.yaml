@@ -72,6 +72,11 @@ paths:
   /accounts/{id}/deposits:
     parameters: *id
     post:
+      requestBody: {$ref: "#/components/requestBodies/Deposit"}
+      responses: {"200": *account}
+  /accounts/{id}/payouts:
+    parameters: *id
+    post:
       parameters: [{name: Idempotency-Key, in: header, schema: {type: string, format: uuid}}]
       requestBody: {$ref: "#/components/requestBodies/Deposit"}
       responses: {"200": *account}

@@ -254,14 +254,18 @@ class Service:
         return 201, dict(self.add("accounts", balance=100))
 
     def post_accounts_one_deposits(self, account, seen):
+        balance = account["balance"]
+        if self.fault == "deposit-lost":
+            self.lock.release()
+            time.sleep(0.01)
+            self.lock.acquire()
+        account["balance"] = balance + seen.json["amount"]
+        return 200, dict(account)
+
+    def post_accounts_one_payouts(self, account, seen):
         key = (account["id"], seen.headers.get("idempotency-key"))
         if key[1] is None or key not in self.used_keys or self.fault == "key-ignored":
-            balance = account["balance"]
-            if self.fault == "deposit-lost":
-                self.lock.release()
-                time.sleep(0.01)
-                self.lock.acquire()
-            account["balance"] = balance + seen.json["amount"]
+            account["balance"] -= seen.json["amount"]
         self.used_keys.add(key)
         return 200, dict(account)
 

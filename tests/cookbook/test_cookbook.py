@@ -29,10 +29,10 @@ TRIALS = {
     "`Location`": ("/users", ["next-location"]),
     "prefix": ("/orders$", ["wrong-prefix"]),
     "Every refusal": ("/orders", ["odd-refusal"]),
-    "A count": ("/projects", ["closed-counted"]),
+    "A count": ("/projects/.id.(/tasks)?$", ["closed-counted"]),
     "add up": ("/orders$", ["third-line-dropped", "tax-cut-off"]),
     "A transfer": ("/transfers", ["credited-less"]),
-    "A deposit": ("/accounts", ["deposit-lost"]),
+    "A deposit": ("/accounts/.*deposits", ["deposit-lost"]),
     "draft to paid": ("/orders", ["draft-shipped"]),
     "One rule": ("/projects", ["guard-skipped"]),
     "A viewer": ("/users", ["role-unchecked"]),
@@ -41,7 +41,7 @@ TRIALS = {
     "A job": ("/jobs", ["job-stuck"]),
     "new ETag": ("/tasks/.id.$", ["etag-stays", "if-match-ignored"]),
     "304": ("/tasks/.id.$", ["stale-304"]),
-    "idempotency key": ("/accounts", ["key-ignored"]),
+    "idempotency key": ("/accounts/.*payouts", ["key-ignored"]),
     "webhook": ("/orders/.*pay", ["no-webhook", "two-webhooks"]),
 }
 SCOPES = {
@@ -84,7 +84,7 @@ def running(words, fault, folder):
 
 
 def run_against(server, mock, words, folder, *more):
-    flags = ["--scope", "admin", "--seed", 1, "--depth", "quick", "--no-shrink", "--max-failures", 1]
+    flags = ["--scope", "admin", "--seed", 1, "--depth", "quick", "--max-failures", 1]
     flags += ["--checks", "precondition,postcondition,invariant,refusal,race", "--report", "json=report.json"]
     flags += ["--base-url", server.url, "--include-path-regex", "^" + TRIALS[words][0], *more]
     if mock:
@@ -94,9 +94,9 @@ def run_against(server, mock, words, folder, *more):
     return json.loads((folder / "report.json").read_text()), done.stdout
 
 
-def run(words, fault, folder):
+def run(words, fault, folder, *more):
     with running(words, fault, folder) as (server, mock):
-        return run_against(server, mock, words, folder)
+        return run_against(server, mock, words, folder, *more)
 
 
 def test_every_recipe_has_a_trial_and_lints_clean(tmp_path):
@@ -108,7 +108,7 @@ def test_every_recipe_has_a_trial_and_lints_clean(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("words", TRIALS)
 def test_a_sound_server_passes_and_every_clause_is_put_to_the_test(words, tmp_path):
-    report, output = run(words, None, tmp_path)
+    report, output = run(words, None, tmp_path, "--max-requests", 400)
     assert report["findings"] == [], output
     assert report["clauses"] and all(clause["true"] for clause in report["clauses"]), output
 
@@ -118,7 +118,7 @@ def test_a_sound_server_passes_and_every_clause_is_put_to_the_test(words, tmp_pa
     ("words", "fault"), [(words, one) for words, (_, faults) in TRIALS.items() for one in faults]
 )
 def test_the_rule_finds_its_fault(words, fault, tmp_path):
-    report, output = run(words, fault, tmp_path)
+    report, output = run(words, fault, tmp_path, "--no-shrink")
     assert [finding for finding in report["findings"] if finding.get("formula")], output
 
 
@@ -138,15 +138,16 @@ def test_the_rule_finds_its_fault(words, fault, tmp_path):
 )
 def test_the_exported_test_fails_until_the_fault_is_mended(words, tmp_path):
     with running(words, TRIALS[words][1][0], tmp_path) as (server, mock):
-        run_against(server, mock, words, tmp_path, "--report", "pytest=test_exported.py")
+        run_against(server, mock, words, tmp_path, "--no-shrink", "--report", "pytest=exported")
         env = environment(
             {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
             | {"APOPHIS_X_USER": "admin", "APOPHIS_MOCK_URL": mock.url if mock else ""}
         )
         statuses = []
-        for server.respond.fault in (server.respond.fault, None):
-            command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "test_exported.py"]
+        for fault in (TRIALS[words][1][0], None):
+            server.respond.fault = fault
+            command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "exported"]
             done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
             statuses.append(done.returncode)
-            assert "Sharpen" not in (tmp_path / "test_exported.py").read_text()
+    assert "Sharpen" not in next(tmp_path.glob("exported/test_*.py")).read_text()
     assert statuses == [1, 0], done.stdout
