@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 
 from apophis_cli.formula.analysis import (
     about_status,
+    call_shape,
     is_trivial,
     named_statuses,
     uses_mock,
@@ -14,7 +15,9 @@ from apophis_cli.formula.analysis import (
     uses_response,
     waits,
 )
+from apophis_cli.formula.syntax.tree import Call, Previous, walk
 from apophis_cli.spec.api import Clause, Operation
+from apophis_cli.spec.routes import shape_of
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,7 @@ class Contract:
     says_when_it_refuses: bool
     waits: bool  # a clause has an `eventually`, so judging the answer may take seconds
     uses_mock: bool  # a clause has a `received`
+    about_repeats: bool  # a clause compares the call with the one of the same operation before it
 
 
 _contracts: WeakKeyDictionary[Operation, Contract] = WeakKeyDictionary()
@@ -58,4 +62,13 @@ def _sorted(operation: Operation) -> Contract:
         ),
         waits=any(waits(clause.tree) for clause in later),
         uses_mock=any(uses_mock(clause.tree) for clause in later),
+        about_repeats=any(_recalls_own_call(clause, operation) for clause in (*requires, *later)),
+    )
+
+
+def _recalls_own_call(clause: Clause, operation: Operation) -> bool:
+    own = (operation.method, shape_of(operation.path))
+    earlier = (node for past in walk(clause.tree) if isinstance(past, Previous) for node in walk(past))
+    return operation.method != "GET" and any(
+        isinstance(node, Call) and (node.method, call_shape(node)) == own for node in earlier
     )

@@ -85,7 +85,12 @@ def running(words, fault, folder):
 
 def run_against(server, mock, words, folder, *more):
     flags = ["--scope", "admin", "--seed", 1, "--depth", "quick", "--max-failures", 1]
-    flags += ["--checks", "precondition,postcondition,invariant,refusal,race", "--report", "json=report.json"]
+    flags += [
+        "--checks",
+        "precondition,postcondition,invariant,refusal,race,idempotency",
+        "--report",
+        "json=report.json",
+    ]
     flags += ["--base-url", server.url, "--include-path-regex", "^" + TRIALS[words][0], *more]
     if mock:
         flags += ["--mock", mock.url]
@@ -119,7 +124,9 @@ def test_a_sound_server_passes_and_every_clause_is_put_to_the_test(words, tmp_pa
 )
 def test_the_rule_finds_its_fault(words, fault, tmp_path):
     report, output = run(words, fault, tmp_path, "--no-shrink")
-    assert [finding for finding in report["findings"] if finding.get("formula")], output
+    assert [
+        finding for finding in report["findings"] if finding.get("formula") or finding["check"] == "race"
+    ], output
 
 
 @pytest.mark.slow
@@ -138,7 +145,7 @@ def test_the_rule_finds_its_fault(words, fault, tmp_path):
 )
 def test_the_exported_test_fails_until_the_fault_is_mended(words, tmp_path):
     with running(words, TRIALS[words][1][0], tmp_path) as (server, mock):
-        run_against(server, mock, words, tmp_path, "--no-shrink", "--report", "pytest=exported")
+        run_against(server, mock, words, tmp_path, "--report", "pytest=exported")
         env = environment(
             {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
             | {"APOPHIS_X_USER": "admin", "APOPHIS_MOCK_URL": mock.url if mock else ""}

@@ -112,17 +112,20 @@ def every_page(reads: Reads, target: str | None, items: Any) -> Any:
     return all_rows(reads, target) if items and items == page_rows(reads("GET", target)) else items
 
 
-def mock_journal() -> list[Any]:
+def mock_journal(step: Step) -> list[Any]:
+    """All that the mock has got under the step's test id."""
+    test_id = {name: value for name, value in step.headers.items() if value.startswith("apophis-")}
     assert "APOPHIS_MOCK_URL" in os.environ, "Set APOPHIS_MOCK_URL to the mock that the server calls."
-    journal = httpx.get(os.environ["APOPHIS_MOCK_URL"].rstrip("/") + "/__scenarist__/requests").json()
+    address = os.environ["APOPHIS_MOCK_URL"].rstrip("/") + "/__scenarist__/requests"
+    journal = httpx.get(address, headers=test_id).json()
     return [None] * journal["dropped"] + list(journal["requests"])
 
 
-def received(before: Reads, method: str, target: str) -> list[Any]:
+def received(step: Step, before: Reads, method: str, target: str) -> list[Any]:
     path, _, query = target.partition("?")
     return [
         entry
-        for entry in mock_journal()[len(before.mock_requests) :]
+        for entry in mock_journal(step)[len(before.mock_requests) :]
         if entry["method"] == method
         and entry["path"].endswith(path)
         and dict(parse_qsl(query)).items() <= entry["query"].items()

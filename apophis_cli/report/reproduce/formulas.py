@@ -130,7 +130,7 @@ class PythonTranslator:
         if isinstance(node, tree.Previous):
             yield early.code(node.term)
         elif isinstance(node, tree.Access) and node.accessor == "received":
-            yield "before.mock_requests = mock_journal()"
+            yield "before.mock_requests = mock_journal(this)"
         elif isinstance(node, tree.Binder):
             yield from self.look_back(node.source)
             # Once with no row as well, for the reads that need none.
@@ -170,7 +170,7 @@ class PythonTranslator:
             return _ACCESSORS[node.accessor].format(step="this", template=ascii(self.template))
         method, target = ascii(node.call.method), self._target(node.call)
         if node.accessor == "received":
-            return f"received(before, {method}, {target})"
+            return f"received(this, before, {method}, {target})"
         if node.accessor == "all_rows":
             return f"all_rows({self.reads}, {target})"
         step = f"{self.reads}({method}, {target})"
