@@ -7,6 +7,8 @@ import pytest
 from tests.engine.rig import ANY, TEXT, body, replies
 from tests.engine.tables import ID, MISSING, Table, action, both, crud, keys, record, verdict, whole
 
+pytestmark = pytest.mark.slow
+
 NUMBER = {"type": "integer"}
 COUNT = {"type": "integer", "readOnly": True}
 STATEFUL = ("--mode", "stateful")

@@ -29,6 +29,7 @@ def test_the_same_seed_sends_the_same_requests_in_any_process(tmp_path):
     assert first != requests("6", "1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["over-full", "last-seat-race"])
 def test_a_finding_fails_on_a_fresh_faulty_server_and_is_fixed_on_a_sound_one(tmp_path, fault):
     with demo.running(fault) as server:

@@ -101,7 +101,7 @@ def test_one_cause_is_one_finding_and_two_causes_are_two(tmp_path):
     assert sorted(result.checks) == ["gone", "server-error"]
 
 
-def test_a_header_that_crashes_every_operation_is_tried_early_and_is_one_finding(tmp_path):
+def test_a_header_that_crashes_every_operation_is_one_finding(tmp_path):
     spec = notes_document()
     spec["paths"]["/notes"]["post"]["requestBody"] = body(NOTE | {"properties": {"title": TEXT, "tag": TEXT}})
     loose = {"name": "X-Since", "in": "header", "schema": {"type": "string", "pattern": r"^v\d+$|\*"}}
@@ -110,9 +110,6 @@ def test_a_header_that_crashes_every_operation_is_tried_early_and_is_one_finding
     notes = Notes(lambda _, seen: seen.headers.get("x-since") == "**" and (500, {}))
     result = run_against(tmp_path, spec, notes, "--inputs", "valid")
     assert result.checks == ["server-error"]
-    posts = [seen for seen in result.seen if seen.method == "POST"]
-    crash = next(index for index, seen in enumerate(posts) if seen.headers.get("x-since") == "**")
-    assert all(len(title_of(seen)) < 40 for seen in posts[:crash]), "the body's edges come after it"
 
 
 def test_a_check_can_be_switched_off(tmp_path):

@@ -33,6 +33,8 @@ class Moment:
         return self.request[accessor] if accessor in self.request else _part(self.reply, accessor)
 
     def other(self, accessor, method, target):
+        if accessor == "pages":
+            return None  # the walk keeps its lists within one page
         if target not in self.reads:
             self.reads[target] = _copied(ask(self.service, method, target or "/"))
         reply = self.reads[target]

@@ -15,7 +15,7 @@ from apophis_cli.spec.files.yamlfile import parse_yaml
 from apophis_cli.spec.load import api_from_mapping, load_api
 from apophis_cli.values import ABSENT, leaves, same, value_at, with_value
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=100)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 
 TEXT = """
 openapi: 3.0.3

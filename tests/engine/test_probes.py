@@ -13,6 +13,8 @@ import pytest
 from tests.engine.rig import ANY, TEXT, body, replies
 from tests.engine.tables import ID, MISSING, Table, action, both, crud, keys, record, verdict, whole
 
+pytestmark = pytest.mark.slow
+
 
 @both
 def test_a_map_is_filled_and_read_back(tmp_path, faulty):
@@ -44,7 +46,7 @@ def test_a_list_is_asked_for_by_the_value_of_one_of_its_rows(tmp_path, faulty):
 
 
 @both
-def test_a_write_has_a_namesake_under_another_parent(tmp_path, faulty):
+def test_a_write_has_the_same_key_under_another_parent(tmp_path, faulty):
     code = {"type": "string", "pattern": "^[a-z]{8}$"}
     slot, slots = record("code", "note", code=code, note=TEXT), {}
 
