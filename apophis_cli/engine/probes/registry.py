@@ -41,6 +41,7 @@ PROBES: tuple[Probe | RefusalProbe, ...] = (
     versions.STALE_VERSION,
     versions.STALE_CACHE,
     repeats.REPEATS,
+    repeats.CLAUSE_ABOUT_REPEATS,
 )
 
 # Longer plans that take a write to its limits. Only the stateful mode sends them.

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
+from apophis_cli.check.contract import contract_of
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
@@ -37,4 +38,11 @@ def _repeat_at_once(action: Action, builder: PlanBuilder) -> None:
         builder.sender.send_together(steps)
 
 
+def _clause_plans(target: ProbeTarget) -> Iterator[Planner]:
+    """For a contract that compares a call with the same one before it."""
+    if contract_of(target.action.op.operation).about_repeats:
+        yield partial(_repeat, target.action)
+
+
+CLAUSE_ABOUT_REPEATS = Probe(plans=_clause_plans, check="postcondition")
 REPEATS = Probe(plans=_plans, check="idempotency")
