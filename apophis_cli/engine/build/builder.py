@@ -48,6 +48,7 @@ class PlanBuilder:
         self.state, self.factory = sender.executor.state, InputFactory(sender.run, sender.feedback, rng)
         self.choose: Callable[[list[Resource]], Resource] = lambda resources: resources[-1]
         self.fill_optional = False  # whether the resources made on the way get their optional members
+        self.fill_references = False  # and also new resources for their optional references
         self._making: list[ResourceKind] = []
         self._following: list[IncomingLink] = []
         self._retrying: Action | None = None
@@ -324,8 +325,8 @@ class PlanBuilder:
             resources = [one for one in resources if one.parent in parents]
         if resources and (not fresh or self.sender.cleaning_up):
             return self.choose(resources)
-        # A set-up does without its optional references, or each resource would bring along many others.
-        may_make = needed or not self._making
+        # A set-up mostly does without optional references, or each resource would bring along many others.
+        may_make = needed or len(self._making) <= int(self.fill_references)
         if may_make and (made := self.make(kind, near, full=self.fill_optional, owner=owner)):
             return made
         return resources[-1] if resources else None

@@ -81,7 +81,7 @@ def _examine(builder: PlanBuilder, action: Action) -> None:
 
 def _retry_on_full_resources(builder: PlanBuilder, action: Action) -> None:
     if not builder.run.stats.calls[action.op.name].succeeded:
-        builder.fill_optional = True
+        builder.fill_optional = builder.fill_references = True
         builder.feedback.misses[action] = 0
         builder.send_until_success(action)
 

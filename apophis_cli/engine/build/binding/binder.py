@@ -10,6 +10,7 @@ from typing import Protocol
 from apophis_cli.engine.build.actions import PATH, Action, Bindings
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
 from apophis_cli.engine.build.binding.far_keys import far_key, moved_far
+from apophis_cli.engine.build.refusals import optional_pointers
 from apophis_cli.engine.build.sender import StepSender
 from apophis_cli.engine.core.plan import ETAG, LinkRef, Ref
 from apophis_cli.engine.core.unique_inputs import generalised
@@ -77,7 +78,7 @@ class Binder:
         for reference in (*self.action.references, *self._op.suspects):
             taken: list[Resource] = []
             for pointer in list(pointers_matching(inputs, reference.pointer)):
-                if self._is_taken(inputs, pointer):
+                if self._is_taken(inputs, pointer) or inputs.at(pointer) is ABSENT:
                     continue
                 if reference.sure or reference.likely:
                     inputs = self._with_reference(inputs, reference, pointer, taken)
@@ -202,7 +203,7 @@ class Binder:
         else:
             resource = self._composites.get((pointer[:-1], target.kind)) or self._resource_for(reference)
         if resource is None:
-            return inputs.put(pointer, self._without_resource(inputs, reference, pointer))
+            return self._without_resource(inputs, reference, pointer)
         taken.append(resource)
         self.referred.append(resource)
         if len(target.kind.key_parameters) > 1:
@@ -229,17 +230,18 @@ class Binder:
             kind, near, used, reference.required or self._learned.has_value_for(reference.pointer)
         )
 
-    def _without_resource(self, inputs: Inputs, reference: Reference, pointer: Pointer) -> Json:
+    def _without_resource(self, inputs: Inputs, reference: Reference, pointer: Pointer) -> Inputs:
         """A listed row where that is harmless; else nothing, or a key that is nobody's."""
         target, op = reference.targets[0], self._op
         is_harmless = not op.writes or self.sender.run.may_destroy(op.name)
         if is_harmless or (self._existing.cannot_be_created(target.kind) and not self._acts_on(target.kind)):
             above = [inputs.path.get(name) for name in target.kind.parameters[:-1]]
             if keys := self._existing.keys(target, [None if isinstance(one, Ref) else one for one in above]):
-                return self._one_of(keys, inputs, pointer)
-        if not reference.required and len(pointer) == 2:
-            return ABSENT
-        return far_key(op, inputs, pointer, self.salt)
+                return inputs.put(pointer, self._one_of(keys, inputs, pointer))
+        holders = [one for one in optional_pointers(op, inputs) if pointer[: len(one)] == one]
+        if holders and self.keep[: len(holders[-1])] != holders[-1]:
+            return inputs.put(holders[-1], ABSENT)
+        return inputs.put(pointer, far_key(op, inputs, pointer, self.salt))
 
     def _acts_on(self, kind: ResourceKind) -> bool:
         """Whether the call may change the row that it names, as POST /users/ban does, and not just refer."""
