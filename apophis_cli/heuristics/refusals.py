@@ -18,6 +18,7 @@ ERROR_PARTS = Vocabulary(
     "a part of an error itself, and not the name of an input",
     "error errors message messages detail details title type code status reason description name id msg",
 )
+PASSWORDS = Vocabulary("a secret by which a caller logs in", "password passphrase passwd secret pin otp")
 FILLERS = Vocabulary(
     "a word of the sentence, and not the name of a member",
     "this that the a an is are was be it field fields value body parameter property key member argument "

@@ -2,7 +2,7 @@
 
 An operation that was refused gets a longer search for a repair. One that has succeeded gets experiments
 on its optional inputs and guessed references. What is still refused is then tried on resources that have
-all their optional members.
+all their optional members, or on which one other call has acted. Deeper states are left to exploration.
 """
 
 from __future__ import annotations
@@ -18,9 +18,12 @@ from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.feedback import Feedback
 from apophis_cli.engine.build.repair.experiments import Experiments
 from apophis_cli.engine.probes.definition import Planner
+from apophis_cli.model.graph.nodes import ResourceKind
 
 _Work: TypeAlias = Callable[[PlanBuilder, Action], None]
 
+_MOST_SEARCHES = 2
+_MOST_EARLIER_ACTS = 4
 _MOST_PLANS = 4  # for one piece of work; a new finding ends a plan early
 
 
@@ -30,20 +33,19 @@ class Calibration:
     def __init__(self, actions: Sequence[Action], feedback: Feedback) -> None:
         self._feedback = feedback
         ordered = sorted(actions, key=lambda action: (not action.creating, len(action.levels)))
+        with_resources = [action for action in ordered if action.positions]
         self._waiting: dict[_Work, list[Action]] = {
             _retry: ordered,
             _examine: list(filter(_has_open_inputs, ordered)),
-            _retry_on_full_resources: [action for action in ordered if action.positions],
+            _retry_in_other_states: sorted(with_resources, key=lambda action: action.op.verb != "act"),
         }
         self._plans: Counter[tuple[_Work, Action]] = Counter()
-        self._stuck: dict[Action, int] = {}  # with how many creations worked when it was last tried
+        self._stuck: dict[Action, set[ResourceKind | None]] = {}  # with the kinds made by its last try
 
     def next(self) -> Planner | None:
         """None while there is nothing to do."""
-        if self._stuck and not self._waiting[_retry]:
-            # An operation may refer to something that was itself stuck at the time.
-            self._waiting[_retry] = [one for one, count in self._stuck.items() if count < self._creations()]
-            self._stuck = {}
+        if not self._waiting[_retry]:
+            self._waiting[_retry] = self._unblocked()
         for work, actions in self._waiting.items():
             for action in list(actions):
                 has_succeeded = action in self._feedback.setups
@@ -54,14 +56,27 @@ class Calibration:
                     return partial(self._plan, work, action)
         return None
 
-    def _creations(self) -> int:
-        return sum(action.creating for action in self._feedback.setups)
+    def _unblocked(self) -> list[Action]:
+        """Those that are still refused, and may need a kind that could not be made when they were tried."""
+        made, unblocked = self._kinds_made(), []
+        for action, made_then in list(self._stuck.items()):
+            if action in self._feedback.setups:
+                del self._stuck[action]
+            elif new := made - made_then:
+                is_needed = any(kind in new for _, kind in action.positions)
+                if is_needed or (action.op.writes and self._plans[_retry, action] < _MOST_SEARCHES):
+                    unblocked.append(action)
+                self._stuck[action] = made
+        return unblocked
+
+    def _kinds_made(self) -> set[ResourceKind | None]:
+        return {action.op.makes for action in self._feedback.setups if action.creating}
 
     def _plan(self, work: _Work, action: Action, builder: PlanBuilder) -> None:
         self._plans[work, action] += 1
         is_done = self._plans[work, action] >= _MOST_PLANS
         if work is _retry:
-            self._stuck[action] = self._creations()
+            self._stuck[action] = self._kinds_made()
         try:
             with builder.executor.observing(Observe.NAMED):
                 work(builder, action)
@@ -79,11 +94,24 @@ def _examine(builder: PlanBuilder, action: Action) -> None:
     Experiments(builder, action).run()
 
 
-def _retry_on_full_resources(builder: PlanBuilder, action: Action) -> None:
-    if not builder.run.stats.calls[action.op.name].succeeded:
-        builder.fill_optional = builder.fill_references = True
-        builder.feedback.misses[action] = 0
-        builder.send_until_success(action)
+def _retry_in_other_states(builder: PlanBuilder, action: Action) -> None:
+    feedback = builder.feedback
+    if builder.run.stats.calls[action.op.name].succeeded:
+        return
+    builder.fill_optional = builder.fill_references = True
+    feedback.misses[action] = 0
+    if builder.send_until_success(action):
+        return
+    acts = [one for one in feedback.setups if one.op.verb == "act" and one.op.operation.method != "DELETE"]
+    openings = [
+        (act, pointer) for pointer, kind in action.positions for act in acts if act.op.subject is kind
+    ]
+    for act, pointer in openings[:_MOST_EARLIER_ACTS]:
+        done = builder.send_until_success(act)
+        resource = done.prepared.subject if done and done.prepared else None
+        feedback.misses[action] = 0
+        if resource and builder.send_until_success(action, {pointer: resource}):
+            return
 
 
 def _has_open_inputs(action: Action) -> bool:

@@ -13,6 +13,7 @@ from apophis_cli.values import pointer_text
 from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.messages import Response
 from tests.engine.build.store import NUMBER, TEXT, Store, Table, an_object, planning
+from tests.engine.rig import ANY, body
 
 ORDER = an_object(
     title=TEXT, name=TEXT, key=TEXT, address=an_object(zip=TEXT), lines={"items": an_object(unitCount=NUMBER)}
@@ -115,3 +116,20 @@ def test_an_operation_that_needs_an_optional_member_of_its_resource_gets_it(tmp_
     store = Store(clubs, Table("flags", an_object("clubId", clubId=NUMBER), rule=rule))
     with planning(tmp_path, store) as run:
         assert "POST /flags" not in run.learn().unreached()
+
+
+def test_credentials_are_not_guessed(tmp_path):
+    store = Store(Table("users", an_object("user", user=TEXT), rows=[{"id": 1, "user": "somebody"}]))
+    login = body(an_object("user", "password", user=TEXT, password=TEXT))
+    store.document["paths"]["/users/token"] = {"post": {"requestBody": login, "responses": ANY}}
+    tried = []
+
+    def server(request):
+        if request.url.path != "/users/token":
+            return store(request)
+        tried.append(request.read())
+        return httpx.Response(400, json={"error": "unknown user"})
+
+    with planning(tmp_path, server, store.document) as run:
+        assert run.learn().unreached() == ["POST /users/token"]
+    assert len(tried) <= 6 and not any(b"somebody" in sent for sent in tried)

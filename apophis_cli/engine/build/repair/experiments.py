@@ -16,8 +16,8 @@ from apophis_cli.engine.core.plan import Ref
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import pointers_matching
 from apophis_cli.model.graph.nodes import Reference
-from apophis_cli.naming import noun
-from apophis_cli.values import ABSENT, Pointer, is_number
+from apophis_cli.naming import singular, words
+from apophis_cli.values import ABSENT, Pointer, is_number, pointer_text
 from apophis_cli.wire.inputs import Inputs
 
 _MOST_CALLS = 40  # for one operation
@@ -37,6 +37,10 @@ class Experiments:
         self._control: bool | None = None
 
     def run(self) -> None:
+        setup = self._builder.feedback.setups.get(self._action)
+        if setup and setup.has_history:
+            # Its first success came after other calls. This shows whether it needs them.
+            self._builder.send_until_success(self._action)
         self._sift_optional_inputs()
         for reference in self._action.references:
             if reference.likely:
@@ -134,7 +138,7 @@ class Experiments:
         reference = revised[0]
         inputs = self._with(holders)
         is_numbered = is_number(inputs.at(pointer))
-        is_named = reference.kinds[0].noun[-1] in {*noun(" ".join(map(str, pointer[1:])))}
+        is_named = reference.kinds[0].noun[-1] in map(singular, words(pointer_text(pointer[1:])))
         if is_numbered and not is_named:
             self._test_number(reference, pointer, inputs)
             return

@@ -31,7 +31,7 @@ from apophis_cli.errors import GenerationError
 from apophis_cli.generate.requests.pointers import schema_at
 from apophis_cli.generate.values.plausible import plausible
 from apophis_cli.heuristics.keys import IDS, KEYS
-from apophis_cli.heuristics.refusals import says_no_such_row
+from apophis_cli.heuristics.refusals import PASSWORDS, says_no_such_row
 from apophis_cli.model.graph.keys import fitting_targets
 from apophis_cli.model.graph.nodes import Reference, Target
 from apophis_cli.naming import words
@@ -77,6 +77,11 @@ class Ideas:
 
     def for_request(self) -> Iterator[Fix]:
         """First what the refusal points to, then what is worth a try after any refusal."""
+        if self._is_login():
+            # Guessing could lock somebody's account. Only what is missing is added.
+            absent = (one for one in self.complaints if self._inputs.at(one) is ABSENT)
+            yield from (next(self.for_input(pointer)) for pointer in absent)
+            return
         each = [list(islice(self.for_input(pointer), 1)) for pointer in self.complaints]
         if len(each) > 1:
             yield reduce(Fix.then, chain.from_iterable(each), Fix())
@@ -109,6 +114,12 @@ class Ideas:
             yield from map(added.then, self._for_scalar(declared, said))
         if value is not ABSENT and not declared.required:
             yield Fix({pointer: ABSENT})
+
+    def _is_login(self) -> bool:
+        op = self._op
+        adds_a_row = "201" in op.operation.replies or bool(op.makes and (op.makes.path or op.makes.lists))
+        has_password = any(PASSWORDS.matches(one.name) for one in self._declared.values())
+        return has_password and not adds_a_row and not op.levels
 
     def _for_scalar(self, declared: DeclaredInput, said: str) -> Iterator[Fix]:
         pattern = generalised(declared.pointer)
