@@ -195,7 +195,7 @@ def test_replies_and_links(load):
     assert media_types(post.reply(201)) == ["application/json; charset=utf-8", "text/csv"]
     assert [header.name for header in post.reply(201).headers] == ["Location"]
     assert [(link.operation, link.parameters, link.body) for link in post.reply(201).links] == [
-        ("GET /a/{id}", {"id": "$response.body#/id"}, None),
+        ("GET /a/{id}", {"path.id": "$response.body#/id"}, None),
         ("GET /a/{id}", {}, 1),
     ]
     assert [(flaw.hint, flaw.operations) for flaw in api.flaws] == [('Did you mean "read"?', ())]
