@@ -16,6 +16,7 @@ COMMANDS = {
     "run": "Test a live server against its document.",
     "init": "Write a first apophis.toml for a document.",
     "lint": "Check a document and its formulas, offline.",
+    "learn": "Print an overlay of the contracts that a server keeps.",
     "replay": "Send a run's failures again: still failing, or fixed.",
     "cleanup": "Remove what a killed run left.",
     "demo": "See it work on the bundled tournaments service.",

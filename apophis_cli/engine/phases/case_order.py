@@ -111,9 +111,10 @@ class CaseOrder:
         packable = [edge for edge in edges if self._is_packable(edge, base)]
         alone = [edge for edge in edges if not self._is_packable(edge, base)]
         # Headers are read by code that operations share, so one edge of each tells early.
-        first_of_header = {edge.aim: edge for edge in reversed(alone) if edge.aim[0] == "header"}
-        alone.sort(key=lambda edge: first_of_header.get(edge.aim) is not edge)
-        singles = (case for edge in alone for case in self._alone(edge))
+        early = list({edge.aim: edge for edge in reversed(alone) if edge.aim[0] == "header"}.values())
+        for edge in reversed(early):
+            yield from self._alone(edge)
+        singles = (case for edge in alone if edge not in early for case in self._alone(edge))
         widest = self._packs(base, packable)
         yield from islice(widest, 1)
         yield from self._documented(base)

@@ -1,0 +1,1 @@
+"""Finds the rules that a set of observed calls supports."""

@@ -1,0 +1,209 @@
+"""What an accepted call does to each member: sets it, moves it by an amount, or works it out."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from apophis_cli.heuristics.members import is_version, is_volatile
+from apophis_cli.learn.mining.laws import Law, law_for
+from apophis_cli.learn.mining.table import Table, judgements, variety
+from apophis_cli.learn.mining.terms import Term
+from apophis_cli.learn.observations import Observation
+from apophis_cli.learn.rules import Rank, Rule, sentence, times
+from apophis_cli.model.graph.nodes import OperationModel
+from apophis_cli.values import Json
+
+_LEAST_CALLS = 8
+_LEAST_FOR_A_CASE = 4
+_MOST_CASES = 4
+
+
+@dataclass(frozen=True)
+class _Claim:
+    formula: str
+    words: str  # what follows the name of the member
+    rank: Rank | None  # None where it only says that nothing changes
+    roughly: str | None = None  # the formula for a server that rounds
+
+
+def effect_rules(
+    op: OperationModel, table: Table, calls: Sequence[Observation], varying: frozenset[str]
+) -> Iterator[Rule]:
+    """`varying` names the members that were seen with several values. A constant is no news of others."""
+    accepted = [call for call in calls if call.is_accepted]
+    done = set()
+    # The resource as it is read back comes before the answer's copy of it.
+    for term in sorted(table.terms, key=lambda term: term.view.role == "response"):
+        signature = (term.name, term.sort, tuple(table.column(term, True))) if _is_target(op, term) else None
+        if signature is None or signature in done:
+            continue
+        done.add(signature)
+        claim = _Target(op, table, term, is_varying=term.name in varying).claim()
+        if claim and claim.rank is not None and (rule := _rule(op, table, term, claim, accepted)):
+            yield rule
+
+
+def _is_target(op: OperationModel, term: Term) -> bool:
+    """Whether it is a value that no derived check speaks of after this call."""
+    view = term.view
+    if view.role in ("request", "siblings") or term.sort not in ("number", "category", "presence"):
+        return False
+    if not term.is_member:
+        is_checked = op.verb in ("create", "delete") and view.rows_kind in (op.makes, op.subject)
+        return term.cost == 1 and view.is_state and op.writes and not (view.rows_kind and is_checked)
+    if is_volatile(term.name) and (term.sort != "number" or is_version(term.name)):
+        return False
+    if op.verb == "delete" and (view.role == "response" or view.kind is op.subject):
+        return False
+    kind = op.makes or op.subject
+    is_own = view.role == "response" or (view.kind is op.subject and op.verb == "update")
+    is_read_back = (
+        op.verb in ("create", "update") and is_own and kind is not None and term.name in kind.writable
+    )
+    return not is_read_back and (op.writes or view.role == "response")
+
+
+class _Target:
+    """One value after the call."""
+
+    def __init__(self, op: OperationModel, table: Table, term: Term, *, is_varying: bool) -> None:
+        self._op, self._table, self._term, self._is_varying = op, table, term, is_varying
+        self._new = table.column(term, True)
+        self._old = table.column(term) if term.view.is_state else None
+        self._indexes = [
+            index
+            for index in table.accepted
+            if self._new[index] is not None and (self._old is None or self._old[index] is not None)
+        ]
+
+    def claim(self) -> _Claim | None:
+        if len(self._indexes) < _LEAST_CALLS:
+            return None
+        claim = self._claim(self._indexes) or self._by_cases()
+        is_constant = claim is not None and claim.rank is Rank.INITIAL
+        if is_constant and not (self._is_varying and self._op.writes):
+            return None
+        if claim and claim.rank is not None and not self._term.is_member:
+            return replace(claim, rank=Rank.COUNT)
+        return claim
+
+    def _claim(self, indexes: Sequence[int]) -> _Claim | None:
+        term, new, old = self._term, self._new, self._old
+        if old is not None and all(new[index] == old[index] for index in indexes):
+            return _Claim(f"{term.after} == {term.earlier}", "stays as it was", None)
+        if term.sort != "number":
+            return self._assignment(indexes)
+        sources = self._sources()
+        if old is not None and variety(old, indexes) > 1:
+            law = law_for({index: new[index] - old[index] for index in indexes}, sources, (1, -1))
+            if law and (law.sources or variety(new, indexes) > 1):
+                return self._moved(law)
+        law = law_for({index: new[index] for index in indexes}, sources)
+        return self._computed(law) if law else None
+
+    def _sources(self) -> Mapping[Term, Sequence[Json]]:
+        terms = self._table.known_before("number")
+        terms.sort(key=lambda term: (term.cost, term.view.is_state))
+        return {
+            term: self._table.column(term)
+            for term in terms
+            if term is not self._term and term.view.role != "siblings"
+        }
+
+    def _spell(self, term: Term) -> str:
+        return term.earlier if self._op.writes else term.text
+
+    def _moved(self, law: Law) -> _Claim:
+        amount = f"({law.text(self._spell)})" if law.is_sum else law.text(self._spell)
+        value = f"{self._term.earlier} {'+' if law.sign > 0 else '-'} {amount}"
+        words = f"goes {'up' if law.sign > 0 else 'down'} by {law.words}"
+        return self._equation(value, words, Rank.CHANGE)
+
+    def _computed(self, law: Law) -> _Claim | None:
+        if (
+            [term.name for term in law.sources if not term.view.is_state]
+            == [self._term.name]
+            == [term.name for term in law.sources]
+        ):
+            return None  # an echo of the request
+        rank = Rank.CHANGE if self._old is not None else Rank.COMPUTED
+        if not law.sources and self._old is None:
+            rank = Rank.INITIAL
+        minus = "-" if law.sign < 0 else ""
+        return self._equation(minus + law.text(self._spell), f"is {minus}{law.words}", rank)
+
+    def _equation(self, value: str, words: str, rank: Rank) -> _Claim:
+        after = self._term.after
+        return _Claim(f"{after} == {value}", words, rank, f"abs({after} - ({value})) < 0.01")
+
+    def _assignment(self, indexes: Sequence[int]) -> _Claim | None:
+        term, new = self._term, self._new
+        if variety(new, indexes) == 1:
+            value = new[indexes[0]]
+            if term.sort == "presence" and self._old is None:
+                return _Claim(term.equals(term.after, value), term.is_words(value), None)
+            rank = Rank.INITIAL if self._old is None else Rank.CHANGE
+            return _Claim(term.equals(term.after, value), term.is_words(value), rank)
+        for source in self._table.known_before("category"):
+            column = self._table.column(source)
+            if term.sort == "category" and all(column[index] == new[index] for index in indexes):
+                is_echo = source.name == term.name and self._old is None and self._op.makes is None
+                rank_of_copy = None if is_echo else Rank.COMPUTED
+                return _Claim(f"{term.after} == {self._spell(source)}", f"is {source.words}", rank_of_copy)
+        return None
+
+    def _by_cases(self) -> _Claim | None:
+        """A claim for each value of one category, where every value has one."""
+        for category in self._table.known_before("category", "presence"):
+            if category.name == self._term.name and self._old is None:
+                continue
+            groups: dict[Json, list[int]] = defaultdict(list)
+            for index in self._indexes:
+                groups[self._table.column(category)[index]].append(index)
+            sizes = [len(indexes) for indexes in groups.values()]
+            if not 1 < len(groups) <= _MOST_CASES or None in groups or min(sizes) < _LEAST_FOR_A_CASE:
+                continue
+            claims = {value: self._claim(groups[value]) for value in sorted(groups, key=str)}
+            found = {value: claim for value, claim in claims.items() if claim}
+            if len(found) == len(claims) and any(claim.rank is not None for claim in found.values()):
+                return self._joined(category, found)
+        return None
+
+    def _joined(self, category: Term, claims: dict[Json, _Claim]) -> _Claim:
+        tests = {value: category.equals(self._spell(category), value) for value in claims}
+        formula = " && ".join(f"({tests[value]} => {claim.formula})" for value, claim in claims.items())
+        roughly = " && ".join(
+            f"({tests[value]} => {one.roughly or one.formula})" for value, one in claims.items()
+        )
+        cases: list[str] = []
+        for value, claim in claims.items():
+            subject = "it" if cases else category.words
+            cases.append(f"{claim.words} if {subject} {category.is_words(value)}")
+        rank = Rank.COMPUTED if self._old is None else Rank.CHANGE
+        return _Claim(formula, ", and ".join(cases), rank, roughly)
+
+
+def _rule(
+    op: OperationModel, table: Table, term: Term, claim: _Claim, accepted: Sequence[Observation]
+) -> Rule | None:
+    assert claim.rank is not None
+    words = f"{term.words} {claim.words}"
+    if rows := table.views.rows:
+        words = f"for each item of {rows.owner} `{rows.title}`, {words}"
+    for body in filter(None, (claim.formula, claim.roughly)):
+        formula = table.quantified("for", body, after=True)
+        results = judgements(formula, accepted, after=True)
+        support = sum(bool(result.truth and not result.vacuous) for result in results)
+        if support >= _LEAST_CALLS and not any(result.truth is False for result in results):
+            return Rule(
+                operation=op.name,
+                kind="ensures",
+                formula=formula,
+                words=sentence(f"afterwards, {words}" if term.view.is_state else words),
+                evidence=f"Seen in {times(support, 'accepted call')}, and never otherwise.",
+                support=support,
+                rank=claim.rank,
+            )
+    return None

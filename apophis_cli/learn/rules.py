@@ -1,0 +1,44 @@
+"""A learned rule."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal
+
+
+class Rank(IntEnum):
+    """What a maintainer would miss most comes first."""
+
+    REFUSAL = 0
+    INVARIANT = 1
+    CHANGE = 2  # of a member, by a call
+    COMPUTED = 3  # a member of an answer that follows from other values
+    HEADER = 4
+    INITIAL = 5  # the constant with which a member starts
+    COUNT = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rule:
+    operation: str | None  # None for the whole API
+    kind: Literal["refuses", "requires", "ensures", "invariants"]
+    formula: str
+    words: str  # a sentence
+    evidence: str  # a sentence
+    support: int  # how many observations put it to the test
+    rank: Rank
+    # False for a bound whose two sides have not both been seen. It is worth trying, and not worth keeping.
+    is_exact: bool = True
+    # For a reason to refuse: the same as an x-requires, if that holds too.
+    requirement: str | None = None
+
+    @property
+    def key(self) -> tuple[str | None, str]:
+        return self.operation, self.formula
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+def times(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,33 @@
+"""`run --mutation-score`."""
+
+import json
+import re
+
+from tests.engine.rig import run_against
+from tests.learn.studio import DOCUMENT, Studio
+
+CREDIT = "response_body(GET /wallets/{id}).credit"
+FLAGS = ("--mutation-score", "--include-path-regex", "^/wallets", "--mode", "contract")
+
+
+def measured(folder, contracts):
+    spec = json.loads(json.dumps(DOCUMENT))
+    for path, clause in contracts.items():
+        spec["paths"][path]["post"]["x-ensures"] = [clause]
+    result = run_against(folder, spec, Studio(), *FLAGS)
+    assert result.status == 0, result.output
+    unprotected = re.search(r"Nothing protects: (.*?) (?:Contract|Operations)", result.output)
+    return int(re.search(r"Mutation score: (\d+)%", result.output)[1]), unprotected[1], len(result.seen)
+
+
+def test_a_clause_raises_the_score_and_its_member_is_named_without_it(tmp_path):
+    moved = f'{CREDIT} == previous({CREDIT}) + {{amount}} || {{type}} == "out"'
+    bare, unprotected, _ = measured(tmp_path, {})
+    assert "POST /wallets wallet.credit POST /wallets/{id}/entries wallet.credit" in unprotected
+    score, unprotected, _ = measured(tmp_path, {"/wallets/{id}/entries": moved})
+    assert score > bare and unprotected.count("wallet.credit") == 1
+
+
+def test_measuring_sends_nothing(tmp_path):
+    plain = run_against(tmp_path, DOCUMENT, Studio(), *FLAGS[1:])
+    assert measured(tmp_path, {})[2] == len(plain.seen)
