@@ -8,14 +8,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from apophis_cli.check.registry import with_dependents
 from apophis_cli.engine.core.events import Emit
-from apophis_cli.engine.core.options import RunOptions
+from apophis_cli.engine.core.options import Filter, RunOptions
 from apophis_cli.engine.core.results import Finding, RunResult
 from apophis_cli.engine.run import run
 from apophis_cli.learn.mining.propose import Proposal, propose
 from apophis_cli.learn.observations import LEARNED_FILE, Evidence, Recorder
 from apophis_cli.learn.overlay import has_target, overlay_text, with_requirements, written
-from apophis_cli.learn.rules import Rule
+from apophis_cli.learn.rules import Rule, times
 from apophis_cli.learn.views import Views
 from apophis_cli.lint.formulas import formula_flaws
 from apophis_cli.model.graph.build import derive_graph
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 # Each round's share of --max-time and --max-requests. The first only observes.
 _SHARES = (0.35, 0.35, 0.15, 0.15)
 _FULL_ROUNDS = 2  # the others are quick, and only sent for rules that have not been tried yet
+_SKIPPED_CHECKS = with_dependents(["listed"])  # they take many reads, and no rule depends on them
 _GOING_ON = ("finished", "max-time", "max-requests")
 
 
@@ -37,6 +39,7 @@ class Learned:
     rules: tuple[Rule, ...]
     proposed: int  # how many different rules were tried
     runs: tuple[RunResult, ...] = ()
+    raced: tuple[Rule, ...] = ()  # left out because calls that were sent at once broke them
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -82,19 +85,22 @@ class Learner:
         transport: httpx.BaseTransport | None = None,
     ) -> None:
         seed = secrets.randbelow(10**8) if options.seed is None else options.seed
-        self._api, self._options = api, replace(options, seed=seed, shrink=False, max_failures=None)
+        checks = options.checks - _SKIPPED_CHECKS
+        self._api = api
+        self._options = replace(options, seed=seed, checks=checks, shrink=False, max_failures=None)
         self._emit, self._announce, self._stop, self._transport = emit, announce, stop, transport
         self._candidates = Candidates(document, api, options)
         self._evidence = empty_evidence(api)
         self._runs: list[RunResult] = []
         self._tried: dict[tuple[str | None, str], int] = {}  # each rule's support when it was first tried
         self._refuted: set[tuple[str | None, str]] = set()
+        self._raced: list[Rule] = []
         self._tried_as_complete: set[str | None] = set()
         self._incomplete: set[str | None] = set()  # operations that refused a call for a further reason
 
     def learn(self) -> Learned:
         self._announce("Watching the server")
-        self._run(self._api)
+        self._run(self._api, self._options)
         proposal = self._propose()
         while len(self._runs) < len(_SHARES) and self._runs[-1].ending in _GOING_ON:
             if all(self._has_survived(rule) for rule in proposal.rules):
@@ -106,7 +112,8 @@ class Learner:
         kept = [rule for rule in proposal.rules if self._has_survived(rule)]
         lost = {rule.operation for rule in proposal.rules if rule.kind == "refuses" and rule not in kept}
         complete = (proposal.fully_explained & self._tried_as_complete) - self._incomplete - lost
-        return Learned(tuple(with_requirements(kept, complete)), len(self._tried), tuple(self._runs))
+        rules = tuple(with_requirements(kept, complete))
+        return Learned(rules, len(self._tried), tuple(self._runs), tuple(self._raced))
 
     def _propose(self) -> Proposal:
         return self._candidates.usable(propose(self._api, self._evidence, self._refuted))
@@ -117,25 +124,30 @@ class Learner:
 
     def _attack(self, proposal: Proposal) -> None:
         """A run with the rules as contracts: its solver and its search aim at each one's boundary."""
-        self._announce(f"Trying to break {len(proposal.rules)} rules")
+        untried = [rule for rule in proposal.rules if not self._has_survived(rule)]
+        self._announce(f"Trying to break {times(len(untried), 'rule')}")
         rules = with_requirements(proposal.rules, proposal.fully_explained - self._incomplete)
-        for rule in rules:
+        for rule in untried:
             self._tried.setdefault(rule.key, rule.support)
-        self._tried_as_complete.update(rule.operation for rule in rules if rule.kind == "requires")
-        for finding in self._run(self._candidates.applied(rules)).findings:
+        options = self._options
+        if len(self._runs) < _FULL_ROUNDS:
+            self._tried_as_complete.update(rule.operation for rule in rules if rule.kind == "requires")
+        else:
+            options = _narrowed(replace(options, depth="quick"), untried)
+        for finding in self._run(self._candidates.applied(rules), options).findings:
+            broken = [rule for rule in rules if _one_line(written(rule)) == _one_line(finding.formula or "")]
             if finding.check == "refusal":
                 self._incomplete.update(finding.places)
-            else:
-                broken = _one_line(finding.formula or "")
-                self._refuted.update(rule.key for rule in rules if _one_line(written(rule)) == broken)
+            elif finding.check == "race":
+                self._raced += broken
+            self._refuted.update(rule.key for rule in broken if finding.check != "refusal")
 
-    def _run(self, api: Api) -> RunResult:
-        options, number = self._options, len(self._runs)
+    def _run(self, api: Api, options: RunOptions) -> RunResult:
+        number = len(self._runs)
         share = _SHARES[number]
         options = replace(
             options,
             seed=(options.seed or 0) + number,
-            depth=options.depth if number < _FULL_ROUNDS else "quick",
             max_time=options.max_time and options.max_time * share,
             max_requests=options.max_requests and max(1, int(options.max_requests * share)),
         )
@@ -150,6 +162,14 @@ class Learner:
         )
         self._runs.append(result)
         return result
+
+
+def _narrowed(options: RunOptions, rules: Sequence[Rule]) -> RunOptions:
+    """Tests only the operations of these rules. The others are still sent to set the scene."""
+    names = {rule.operation for rule in rules}
+    if None in names:
+        return options
+    return replace(options, include=tuple(Filter("name", name) for name in sorted(filter(None, names))))
 
 
 def empty_evidence(api: Api) -> Evidence:

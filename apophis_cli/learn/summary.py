@@ -42,6 +42,8 @@ def summary_lines(learned: Learned) -> Iterator[str]:
             f"`apophis run` has {times(len(learned.findings), 'finding')} on this server without any learned "
             "rule. A rule may record such a bug."
         )
+    for rule in learned.raced:
+        yield f"Left out, since calls that were sent at once broke it, which may be a bug: {rule.formula}"
     yield f"Kept {times(len(learned.rules), 'rule')} of {learned.proposed} that were tried."
 
 

@@ -69,6 +69,8 @@ class Conditions:
                 continue
             met_by = frozenset(index for index in self._refused if column[index] in barred)
             if len(allowed) == 1:
+                if not term.view.is_state:  # there, None is known to be null
+                    met_by |= {index for index in self._refused if column[index] is None}
                 yield has_value(term, allowed.pop(), met_by, negated=True)
             elif len(barred) == 1:
                 yield has_value(term, barred[0], met_by)
@@ -128,7 +130,7 @@ class Conditions:
             return
         operator = ">=" if gap.refused == 0 else ">"
         met_by = gap.met_by if operator == ">=" else frozenset(i for i in gap.met_by if excess(i) > 0)
-        is_exact = gap.is_exact and 0 in (gap.accepted, gap.refused)
+        is_exact = gap.refused - gap.accepted <= 1 and 0 in (gap.accepted, gap.refused)
         if met_by and gap.refused >= 0:
             sides = [" + ".join(term.text for term in side) for side in (left, right)]
             words = [" plus ".join(term.words for term in side) for side in (left, right)]
@@ -199,8 +201,8 @@ class _Gap:
 
     @property
     def is_exact(self) -> bool:
-        are_whole = self.accepted % 1 == 0 and self.refused % 1 == 0
-        return self.refused - self.accepted <= (1 if are_whole else _CENT)
+        """Whether a constant limit is pinned down: by neighbours, or a whole number and one just above."""
+        return self.refused - self.accepted <= (1 if self.accepted % 1 == 0 else _CENT)
 
 
 def has_value(term: Term, value: Json, met_by: frozenset[int], *, negated: bool = False) -> Condition:

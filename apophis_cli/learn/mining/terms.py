@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from math import prod
 from typing import Literal, TypeAlias
@@ -158,6 +158,10 @@ def _list_terms(
     if parts:
         listed = derived("", "", owned, 1, list)
         yield Term(view, "rows", name, listed.read, way, owned, is_member=False, parts=tuple(parts))
+    if view.role == "request":
+        for part in (part for part in parts if part.sort in ("key", "text")):
+            phrase = f"whether no two of {owned} have one `{part.name}`"
+            yield replace(derived("unique(", f"[*]{part.suffix})", phrase, 2, _unique(part)), sort="category")
     if view.role != "siblings":
         yield from (derived(*aggregate) for aggregate in _aggregates(owned, parts, rows))
 
@@ -196,6 +200,10 @@ def row_tests(parts: Sequence[Term], rows: Sequence[Json]) -> Iterator[tuple[Ter
 
 def _filter(part: Term, value: Json, negated: bool) -> Callable[[Json], bool]:
     return lambda row: (part.read(row) == value) != negated
+
+
+def _unique(part: Term) -> Callable[[list[Json]], bool]:
+    return lambda rows: len({repr(part.read(row)) for row in rows}) == len(rows)
 
 
 def _count(chosen: Callable[[Json], bool]) -> Callable[[list[Json]], int]:
