@@ -10,6 +10,7 @@ from typing import Literal, TypeAlias
 from urllib.parse import unquote
 
 from apophis_cli.errors import EncodingError
+from apophis_cli.model.compact_set import CompactSet
 from apophis_cli.model.envelopes import rows_of, unwrapped
 from apophis_cli.model.graph.nodes import Graph, ResourceKind
 from apophis_cli.model.paging import is_complete
@@ -88,12 +89,12 @@ class Collection:
         middle = [members.get(name) for name in self.kind.parameters[len(self.outer) : -1]]
         return (*middle, key) if all(map(is_key, middle)) else (key,)
 
-    def addresses(self, rows: Iterable[Json], key_member: str | None) -> set[tuple[str, ...]]:
+    def addresses(self, rows: Iterable[Json], key_member: str | None) -> CompactSet:
         """What `address_of` gives for the rows, as text."""
         found = (self.address_of(row, key_member) for row in rows)
-        return {tuple(map(str, address)) for address in found if address}
+        return CompactSet(tuple(map(str, address)) for address in found if address)
 
-    def is_among(self, address: Sequence[Json], addresses: set[tuple[str, ...]]) -> bool:
+    def is_among(self, address: Sequence[Json], addresses: CompactSet) -> bool:
         """Whether an address, or its end, is one of the `addresses` of this list's rows."""
         texts, count = tuple(map(str, address)), len(self.outer)
         return texts in addresses or (texts[:count] == self.outer and texts[count:] in addresses)
@@ -129,7 +130,7 @@ class Listing:
         return self.collection.is_among(address, self._addresses[key_member])
 
     @cached_property
-    def _addresses(self) -> dict[str | None, set[tuple[str, ...]]]:
+    def _addresses(self) -> dict[str | None, CompactSet]:
         return {}
 
     def keys(self, member: str | None) -> set[str] | None:

@@ -65,6 +65,11 @@ class Resource:
         return target_of(self.kind, None, self.address)
 
     @property
+    def read_target(self) -> str | None:
+        """Where it is read by itself. None where only a list shows it."""
+        return target_of(self.kind, self.kind.read, self.address) if self.kind.read else None
+
+    @property
     def alive(self) -> bool:
         return self.life == "alive"
 

@@ -35,7 +35,8 @@ def tear_down(builder: PlanBuilder, variations: Callable[[], list[Variation]]) -
         if builder.executor.counts:
             _look_into_faults(builder, blocked)
     finally:
-        builder.sender.cleaning_up, builder.executor.counts = True, False
+        builder.sender.cleaning_up = builder.executor.is_cleaning_up = True
+        builder.executor.counts = False
         with builder.executor.observing(Observe.NAMED):
             _remove_blocked(builder, blocked, variations)
 

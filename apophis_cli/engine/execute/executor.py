@@ -17,6 +17,7 @@ from apophis_cli.check.registry import by_precedence, effect_problems
 from apophis_cli.check.verdict import Verdict, answer_problems, invariant_verdict, succeeded, verdict
 from apophis_cli.check.world import Call
 from apophis_cli.engine.core.plan import Plan, Step
+from apophis_cli.engine.execute.attention import attention_for
 from apophis_cli.engine.execute.callers import breaks_rule_for_caller
 from apophis_cli.engine.execute.history import with_history
 from apophis_cli.engine.execute.identity import with_identity
@@ -31,10 +32,11 @@ from apophis_cli.engine.execute.tracking.baselines import take_baselines
 from apophis_cli.engine.execute.tracking.tracker import ResourceTracker
 from apophis_cli.engine.execute.tracking.write import Arrival, TrackedWrite
 from apophis_cli.engine.undo.request import pauses
+from apophis_cli.formula.analysis import about_caller
 from apophis_cli.model.state import Resource, State
 from apophis_cli.wire.messages import Exchange, Response
 
-_ROUTINE_AFTER = 10  # successes of an operation, after which fewer reads surround it as a set-up step
+_SHOW_STRAY_EFFECTS = ("untouched", "isolation", "hierarchy")
 _CHECKED_WITHOUT_READS = ("server-error", "auth", "refusal", "precondition", "response")
 _CHECKED_WHOEVER_ASKS = ("server-error", "invariant", "response")
 
@@ -73,8 +75,11 @@ class Executor:
     def __init__(self, client: PlanClient, *, spare: int = 0, listener: StepListener | None = None) -> None:
         """`spare` is how many rows that cannot be removed it may add beyond the run's quota."""
         self.client, self.run = client, client.run
-        self._observe, self._listener = Observe.ALL, listener
+        self._listener = listener
+        self._observe: Observe | None = None
+        self._unjudged: set[Resource] = set()  # within reach of steps after which no invariant was judged
         self.counts = True  # whether its steps count towards the coverage of clauses
+        self.is_cleaning_up = False
         self.state = State()
         self.tracker = ResourceTracker(client, self.state, spare)
         self.outcomes: list[Outcome] = []
@@ -86,7 +91,7 @@ class Executor:
 
     @contextmanager
     def observing(self, observe: Observe) -> Iterator[None]:
-        """Sets which resources are read around each write. Outside any such block, it is all of them."""
+        """Sets which resources are read around each write. Outside such a block, `attention` decides."""
         outer, self._observe = self._observe, observe
         try:
             yield
@@ -172,9 +177,11 @@ class Executor:
         if self._listener:
             self._listener.before(prepared)
         write = TrackedWrite(prepared, self.tracker, observer.singleton) if prepared.op.writes else None
-        exchange = self._exchange(prepared)
+        exchange = self._exchange(prepared, observer)
         success = succeeded(prepared.op.operation, exchange.status)
-        arrival = write.finish(exchange, success) if write else Arrival()
+        arrival = (
+            write.finish(exchange, success, is_routine=observer.attention.is_routine) if write else Arrival()
+        )
         problems = self._check(prepared, exchange, observer, arrival)
         return Outcome(prepared.step, prepared, exchange, None, success, arrival.created, problems)
 
@@ -182,17 +189,16 @@ class Executor:
         if prepared.op.writes:
             self.invariants.begin()
         remember_previous(prepared.before)
-        successes = self.run.stats.calls[prepared.op.name].succeeded
-        if self.counts and prepared.step.set_up and successes >= _ROUTINE_AFTER:
-            return Observer(prepared, observe=Observe.NAMED, lists=False)
-        return Observer(prepared, observe=self._observe, lists=True)
+        is_exact = not self.counts or self._listener is not None
+        return Observer(prepared, attention_for(prepared, self._observe, is_exact=is_exact))
 
-    def _exchange(self, prepared: Prepared) -> Exchange:
+    def _exchange(self, prepared: Prepared, observer: Observer) -> Exchange:
         operation = prepared.op.operation
         retry = 429 not in contract_of(operation).named_statuses
         exchange = self.client.send(prepared.request, prepared.step.actor, operation, retry_on_429=retry)
         if prepared.op.writes:
-            self.client.invalidate()
+            self.client.invalidate(observer.outlasts(exchange.status))
+            observer.fetch_ahead(exchange.status)
         return exchange
 
     def _check(
@@ -205,26 +211,45 @@ class Executor:
             self.client.pause(pause)
             self.client.invalidate()
             judgement = self._judge(prepared, exchange, observer, arrival)
+        if prepared.op.writes and any(one.check in _SHOW_STRAY_EFFECTS for one in judgement.problems):
+            self.client.invalidate()  # the reads that outlasted the write may not hold after all
         if judgement.effect:
             self.tracker.forget(observer.update_state(judgement.effect))
-        invariants = self.invariants.judge(self._reach_of(judgement)) if prepared.op.writes else Verdict()
+        invariants = self._judge_invariants(prepared, exchange, observer, judgement)
         self._count_clauses(prepared, judgement.verdict, invariants)
         if self._listener and judgement.effect:
             self._listener.after(prepared, judgement.effect)
         users = self.run.user_problems(prepared.op.operation, exchange)
         return self._ordered(prepared, [*judgement.problems, *invariants.problems, *users])
 
-    def _reach_of(self, judgement: _Judgement) -> set[Resource]:
-        """What the write may have changed. Empty stands for anything, as when a problem is confirmed."""
-        if judgement.effect is None or not self.counts:
-            return set()
-        return {*judgement.effect.reach, *judgement.effect.involved}
+    def _judge_invariants(
+        self, prepared: Prepared, exchange: Exchange, observer: Observer, judgement: _Judgement
+    ) -> Verdict:
+        """A routine step's turn comes with the next write's. A rerun then finds the step that broke one."""
+        attention = observer.attention
+        if not prepared.op.writes or self.is_cleaning_up:
+            return Verdict()
+        if attention.is_malformed and 400 <= exchange.status < 500:
+            return Verdict()
+        reach: set[Resource] = set()  # empty stands for anything
+        if judgement.effect and not attention.is_exact:
+            reach = {*observer.near, *judgement.effect.involved}
+        if attention.is_routine and reach:
+            self._unjudged |= reach
+            return Verdict()
+        if reach:
+            reach |= self._unjudged
+        self._unjudged = set()
+        return self.invariants.judge(reach)
 
     def _judge(
         self, prepared: Prepared, exchange: Exchange, observer: Observer, arrival: Arrival
     ) -> _Judgement:
         """Reads the server after the call and runs the checks. It can be repeated."""
-        result = verdict(prepared.before, exchange, self.client.reads(prepared.reader))
+        if observer.attention.is_routine and arrival.created:
+            result = Verdict(answer_problems(prepared.op.operation, exchange), succeeded=True)
+        else:
+            result = verdict(prepared.before, exchange, self.client.reads(prepared.reader))
         problems = _applicable(prepared, result)
         if exchange.response is None:
             return _Judgement(result, None, problems)
@@ -240,9 +265,14 @@ class Executor:
         return any(one.key not in self.run.known for one in self._ordered(prepared, list(from_reads)))
 
     def _count_clauses(self, prepared: Prepared, *verdicts: Verdict) -> None:
-        if not self.counts or prepared.crosses_tenant:
+        if not self.counts:
             return
         judged = prepared.before.judged
+        if prepared.crosses_tenant:  # of such a call, only a rule about the caller is put to the test
+            headers = self.run.gateway.acting.all_headers
+            broken = (pair for pair in judged if pair[1].truth is False)
+            self.run.stats.judged(tuple(pair for pair in broken if about_caller(pair[0].tree, headers)))
+            return
         if prepared.before.truth is False:  # then it does not matter that another clause is unknown
             judged = tuple(pair for pair in judged if pair[1].truth is not None)
         self.run.stats.judged((*judged, *chain.from_iterable(one.judged for one in verdicts)))

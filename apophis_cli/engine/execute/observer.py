@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 
-from apophis_cli.check.effect import Effect, Observe
+from apophis_cli.check.effect import Effect
 from apophis_cli.check.verdict import Verdict
+from apophis_cli.engine.execute.attention import Attention, Circle
+from apophis_cli.engine.execute.lasting_reads import beyond_reach
 from apophis_cli.engine.execute.prepare import Prepared
-from apophis_cli.model.snapshot import NOT_READ, Listing, Snapshot, collections_of, snapshot_of
-from apophis_cli.model.state import Resource, same_key
+from apophis_cli.engine.execute.tracking.addresses import collection_for
+from apophis_cli.model.snapshot import NOT_READ, Collection, Listing, Snapshot, collections_of, snapshot_of
+from apophis_cli.model.state import USER, Actor, Resource, State, same_key, with_dependencies
 from apophis_cli.naming import ID_WORDS, words
 from apophis_cli.values import leaves
 from apophis_cli.wire.messages import Response
@@ -26,13 +29,34 @@ def singleton_snapshot(prepared: Prepared) -> Snapshot:
 class Observer:
     """Takes the snapshots around one call. Those from before it are taken on construction."""
 
-    def __init__(self, prepared: Prepared, *, observe: Observe, lists: bool) -> None:
-        self._prepared, self._client, self._lists = prepared, prepared.client, lists
-        op, state = prepared.op, prepared.state
-        self._reach = state.within_reach(self._targets()) if op.writes else set()
-        self.before = {resource: self._client.read_resource(resource) for resource in self._watched(observe)}
+    def __init__(self, prepared: Prepared, attention: Attention) -> None:
+        self._prepared, self._client, self.attention = prepared, prepared.client, attention
+        self._reach = prepared.state.within_reach(self._targets()) if prepared.op.writes else set()
+        self.near = _near(prepared.state, self._targets()) if prepared.op.writes else set()
+        self.before = self._read(self._watched())
         self.singleton = singleton_snapshot(prepared)
         self._duplicated = prepared.duplicated
+
+    def outlasts(self, status: int) -> Callable[[str], bool] | None:
+        """Which of the reads from before the write still hold after it. None where no read is sure to."""
+        prepared, attention = self._prepared, self.attention
+        op, run = prepared.op, self._client.run
+        watched = {resource.read_target for resource in self.before}
+        is_unbounded = op.verb == "other" or run.inventory.operations[op.name].adds_rows or status in (0, 202)
+        if attention.is_exact or is_unbounded or None in watched or prepared.step.actor != USER:
+            return None
+        if not (attention.is_malformed and 400 <= status < 500):
+            changed = {*self._reach, *self.before, *prepared.named_resources}
+            return beyond_reach(run, prepared.state, changed, op.makes or op.subject)
+        path = prepared.request.target.partition("?")[0].rstrip("/")
+        collection = collection_for(prepared, prepared.op.makes) if prepared.op.makes else None
+        watched.add(collection.target if collection else None)
+        return lambda target: target not in watched and not target.startswith(path)
+
+    def fetch_ahead(self, status: int) -> None:
+        """Gets at once the reads that `effect` will need, unless the write may take time to show."""
+        if status != 202 and not self._client.run.options.settle:
+            self._fetch(list(self.before), self._collections(None) if 200 <= status < 300 else [])
 
     def effect(
         self, response: Response, verdict: Verdict, arrived: Resource | None, created: Resource | None
@@ -41,10 +65,13 @@ class Observer:
         prepared = self._prepared
         succeeded, operation = verdict.succeeded, prepared.op.operation
         api = self._client.run.api
-        after = {}
+        after, collections = {}, []
         if prepared.op.writes:
-            resources = [*self.before, created] if created else self.before
-            after = {resource: self._client.read_resource(resource) for resource in resources}
+            is_read_back = created is not None and not self.attention.is_routine
+            resources = [*self.before, created] if created and is_read_back else list(self.before)
+            collections = self._collections(created) if succeeded else []
+            self._fetch(resources, collections)
+            after = self._read(resources)
         if (subject := prepared.subject) and prepared.op.verb == "update":
             subject.update_parent(self.before.get(subject, NOT_READ).members, prepared.referred)
         return Effect(
@@ -68,7 +95,7 @@ class Observer:
             before=self.before,
             after=after,
             singleton=(self.singleton, singleton_snapshot(prepared)),
-            listings=tuple(self._listings(created)) if succeeded and prepared.op.writes else (),
+            listings=tuple(self._listings(collections, created)),
             read_again=lambda resource: self._client.read_resource(resource, afresh=True),
         )
 
@@ -94,7 +121,15 @@ class Observer:
         innermost = next((resource for _, resource in reversed(prepared.addressed) if resource), None)
         return (*filter(None, [innermost]), *prepared.referred)
 
-    def _watched(self, observe: Observe) -> list[Resource]:
+    def _read(self, resources: Sequence[Resource]) -> dict[Resource, Snapshot]:
+        self._fetch(resources, [])
+        return {resource: self._client.read_resource(resource) for resource in resources}
+
+    def _fetch(self, resources: Sequence[Resource], collections: Sequence[tuple[Actor, Collection]]) -> None:
+        targets = [(resource.owner, resource.read_target) for resource in resources]
+        self._client.prefetch([*targets, *((actor, collection.target) for actor, collection in collections)])
+
+    def _watched(self) -> list[Resource]:
         """The resources to read around the call, the most telling first."""
         prepared = self._prepared
         resources = [resource for resource in prepared.state.alive() if not resource.is_settling]
@@ -104,26 +139,45 @@ class Observer:
             named.insert(0, prepared.subject)  # even one that is settling, or its end would go unnoticed
         if not prepared.op.writes:
             return [*theirs, *filter(None, [prepared.under_wrong_parent])][-_MOST_WATCHED:]
-        if observe is Observe.NAMED and prepared.op.verb != "delete":
+        circle = self.attention.circle
+        if circle is Circle.NONE:
+            return []
+        if circle is Circle.NAMED:
             return named[: _MOST_WATCHED if prepared.op.bulk else 1]
-        others = [
-            resource for resource in reversed(resources) if observe is Observe.ALL or resource in self._reach
-        ]
+        if circle is Circle.ALL:
+            others = resources[::-1]
+        elif circle is Circle.UNRELATED:
+            others = [one for one in reversed(resources) if one in self.near or one not in self._reach]
+        else:
+            near = self._reach if self.attention.is_exact else self.near
+            others = [one for one in reversed(resources) if one in near]
+        if circle is Circle.SIBLINGS:
+            others += [one for one in _nearest_siblings(prepared, resources) if one not in self._reach]
         return list(dict.fromkeys([*named, *theirs, *others]))[:_MOST_WATCHED]
 
-    def _listings(self, created: Resource | None) -> Iterator[Listing]:
+    def _collections(self, created: Resource | None) -> list[tuple[Actor, Collection]]:
+        """The lists that should show the write, and who reads each."""
         op = self._prepared.op
         resource = created or (self._prepared.subject if op.verb in ("update", "delete") else None)
-        if resource is None or not self._lists:
-            return
+        if resource is None or not self.attention.lists:
+            return []
         related = [other for near in (resource, *resource.refers_to) for other in near.ancestry()]
         holders = [other for other in related if other.alive and other is not resource]
-        for collection in collections_of(self._client.run.graph, resource.kind, holders, resource.list_path):
-            wanted = collection.is_primary or created or op.verb == "delete"
-            if wanted and (found := self._client.read_listing(collection, resource.owner)):
-                if created and not found.shows_new_rows and found.has(created.address, created.key_member):
-                    self._client.run.inventory.census.showing_new_rows.add(collection.operation)
-                yield found
+        collections = collections_of(self._client.run.graph, resource.kind, holders, resource.list_path)
+        return [
+            (resource.owner, one) for one in collections if one.is_primary or created or op.verb == "delete"
+        ]
+
+    def _listings(
+        self, collections: Sequence[tuple[Actor, Collection]], created: Resource | None
+    ) -> Iterator[Listing]:
+        for actor, collection in collections:
+            found = self._client.read_listing(collection, actor)
+            if found is None:
+                continue
+            if created and not found.shows_new_rows and found.has(created.address, created.key_member):
+                self._client.run.inventory.census.showing_new_rows.add(collection.operation)
+            yield found
 
     def _note_relations(self, effect: Effect) -> None:
         """Records which other resources the written one now depends on."""
@@ -144,6 +198,22 @@ class Observer:
         above = set(resource.ancestry())
         related = (other for other in found if other not in above and not resource.has_same_key(other))
         resource.refers_to = list(dict.fromkeys([*resource.refers_to, *related]))
+
+
+def _near(state: State, targets: Sequence[Resource]) -> set[Resource]:
+    """The targets, what they depend on, their descendants, and what refers to them."""
+    below = (
+        one for one in state.alive() if any(other in targets for other in (*one.ancestry(), *one.refers_to))
+    )
+    return {*with_dependencies(targets), *below}
+
+
+def _nearest_siblings(prepared: Prepared, resources: list[Resource]) -> list[Resource]:
+    """Those of the written kind that were made just before and just after the subject."""
+    kind = prepared.op.makes or prepared.op.subject
+    alike = [resource for resource in resources if resource.kind is kind]
+    index = alike.index(prepared.subject) if prepared.subject in alike else len(alike)
+    return alike[max(0, index - 1) : index + 2]
 
 
 def _update_life(effect: Effect, resource: Resource, snapshot: Snapshot) -> None:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
@@ -12,6 +14,7 @@ from apophis_cli.check.verdict import answer_problems
 from apophis_cli.check.world import Received
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.mock_journal import watch_mock
+from apophis_cli.engine.core.options import IN_PROCESS_URL
 from apophis_cli.engine.execute.identity import identified
 from apophis_cli.engine.undo.pending import LEAST_PATIENCE, MOST_PAGES
 from apophis_cli.engine.undo.request import Undoer
@@ -31,6 +34,8 @@ from apophis_cli.spec.api import Operation
 from apophis_cli.values import Json
 from apophis_cli.wire.messages import Exchange, Request
 
+_SLOW_FROM = 5.0  # milliseconds that the fastest read took. Below that, threads cost more than they save
+_READS_AT_ONCE = 6
 _FAILURES_WITH_PATIENCE = 2  # deletions of a kind that did nothing, after which none is waited for
 _MADE_UP_NUMBER, _MADE_UP_TEXT = 987_654_321, "zq7x9vk4"  # keys that are only ever read
 
@@ -70,11 +75,46 @@ class PlanClient:
         """Starts to note what the mock gets for this plan, for `received(...)`."""
         return watch_mock(self.run.options, self._headers).matching
 
-    def invalidate(self) -> None:
-        """Starts new caches. An old one keeps its answers, for `previous`, and reads nothing more."""
-        for reads in self._reads.values():
+    def invalidate(self, keep: Callable[[str], bool] | None = None) -> None:
+        """Starts new caches, with the answers for the targets that `keep` accepts.
+
+        An old cache keeps its answers, for `previous`, and reads nothing more.
+        """
+        old, self._reads, self._walks = self._reads, {}, {}
+        for actor, reads in old.items():
             reads.close()
-        self._reads, self._walks = {}, {}
+            if keep and not reads.is_outdated:
+                self.reads(actor).seen.update(
+                    (target, one) for target, one in reads.seen.items() if keep(target)
+                )
+
+    def prefetch(self, wanted: Iterable[tuple[Actor, str | None]]) -> None:
+        """Reads the targets at once, if the server is slow enough for that to pay."""
+        gateway, inventory = self.run.gateway, self.run.inventory
+        is_in_process = inventory.journal.head["base_url"].startswith(IN_PROCESS_URL)
+        if is_in_process or not _SLOW_FROM <= inventory.fastest_read < math.inf:
+            return
+        missing = [
+            (actor, target)
+            for actor, target in dict.fromkeys(wanted)
+            if target and target not in self.reads(actor).seen
+        ]
+        if len(missing) < 2:
+            return
+
+        def send(actor: Actor, target: str) -> Exchange:
+            with gateway.turn:
+                operation, request = self._request_of(target)
+                return self.send(request, actor, operation)
+
+        gateway.turn.release()
+        try:
+            with ThreadPoolExecutor(min(len(missing), _READS_AT_ONCE)) as pool:
+                exchanges = list(pool.map(send, *zip(*missing, strict=True)))
+        finally:
+            gateway.turn.acquire()
+        for (actor, target), exchange in zip(missing, exchanges, strict=True):
+            self.reads(actor).seen[target] = self._noted(actor, target, exchange)
 
     def pause(self, seconds: float) -> None:
         """Waits, and lets other workers go on meanwhile."""
@@ -133,11 +173,20 @@ class PlanClient:
 
     def fetch(self, actor: Actor, target: str) -> Exchange:
         """Reads a target without the cache. A list that is asked for by POST has "POST " before it."""
+        operation, request = self._request_of(target)
+        return self._noted(actor, target, self.send(request, actor, operation))
+
+    def _request_of(self, target: str) -> tuple[Operation | None, Request]:
         if target not in self._requests:
             method, path = ("GET", target) if target.startswith("/") else target.partition(" ")[::2]
             self._requests[target] = self.request_for(method, path)
-        operation, request = self._requests[target]
-        exchange = self.send(request, actor, operation)
+        return self._requests[target]
+
+    def _noted(self, actor: Actor, target: str, exchange: Exchange) -> Exchange:
+        operation, request = self._request_of(target)
+        if exchange.response and exchange.response.ok:
+            inventory = self.run.inventory
+            inventory.fastest_read = min(inventory.fastest_read, exchange.response.milliseconds)
         if operation and actor == USER and operation.name in self.run.tested:
             self._check_answer(operation, request, exchange)
         return exchange

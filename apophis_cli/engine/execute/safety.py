@@ -10,9 +10,11 @@ import re
 from collections.abc import Iterator
 
 from apophis_cli.check.effect import sent_members
+from apophis_cli.engine.core.unique_inputs import key_pointers
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking.addresses import address_with, collection_for, parent_for
 from apophis_cli.engine.execute.tracking.side_effects import kinds_near
+from apophis_cli.heuristics.keys import KEYS
 from apophis_cli.model.graph.nodes import EVERY, PathLevel, Reference, ResourceKind, Target
 from apophis_cli.model.snapshot import Listing, is_key, read_address
 from apophis_cli.model.state import Actor, Resource, same_key, target_of
@@ -76,10 +78,8 @@ def _is_fixed_parent(prepared: Prepared, level: PathLevel) -> bool:
 
 
 def _cannot_be_created(prepared: Prepared, kind: ResourceKind) -> bool:
-    """A PUT at a kind's own path is taken to create, for want of another way, until it has failed to."""
     run = prepared.client.run
-    guessed = (run.graph.model_of(one).names_its_key and "201" not in one.replies for one in kind.creates)
-    return all(guessed) and not run.inventory.kinds[kind].made
+    return run.inventory.cannot_be_created(run.graph, kind)
 
 
 def _note_borrowed(prepared: Prepared, kind: ResourceKind, address: tuple[Json, ...]) -> None:
@@ -268,9 +268,12 @@ def _takes_a_free_name(prepared: Prepared) -> Iterator[str]:
         return
     may_update = op.verb == "create" and (op.operation.method == "PUT" or "200" in op.operation.replies)
     sent = sent_members(prepared.call, kind.noun, {})
-    for name in (str(pointer[-1]) for pointer in run.unique_inputs(op) if pointer[0] == "body"):
+    for pointer in (one for one in run.unique_inputs(op) if one[0] == "body"):
+        name = str(pointer[-1])
         text = sent[name].strip() if isinstance(sent.get(name), str) else ""
-        if not text:
+        # A value that the server demands, such as an algorithm, is a setting that many rows share.
+        may_identify = may_update or pointer in key_pointers(op) or KEYS.ends(name) or "@" in text
+        if not text or (pointer in prepared.step.pinned and not may_identify):
             continue
         if baseline and baseline.holds(name, text):
             yield f"its {name} is that of {with_article(kind.name)} that this run did not create"

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from apophis_cli.check.effect import differing
 from apophis_cli.engine.undo.texts import Texts, digest
+from apophis_cli.model.compact_set import CompactSet
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.snapshot import Collection, Listing
 from apophis_cli.model.state import Actor
@@ -26,8 +27,8 @@ class Baseline:
     actor: Actor
     rows: list[Json]
     gap: str | None  # why these may not be all its rows
-    _addresses: dict[str | None, set[tuple[str, ...]]] = field(default_factory=dict)
-    _values: dict[str, set[str]] = field(default_factory=dict)
+    _addresses: dict[str | None, CompactSet] = field(default_factory=dict)
+    _values: dict[str, CompactSet] = field(default_factory=dict)
 
     @property
     def is_whole(self) -> bool:
@@ -38,8 +39,8 @@ class Baseline:
         return Texts(self.rows)
 
     @cached_property
-    def _marks(self) -> set[str]:
-        return set(map(digest, {text for _, text in leaves(self.rows) if isinstance(text, str)}))
+    def _marks(self) -> CompactSet:
+        return CompactSet(digest(text) for _, text in leaves(self.rows) if isinstance(text, str))
 
     def has_mark(self, text: str) -> bool:
         """Whether the journal would take a text of an older row for this one."""
@@ -55,7 +56,7 @@ class Baseline:
         """Whether an older row has that value in that member, whatever its case or type."""
         if member not in self._values:
             values = (row.get(member) if isinstance(row, dict) else row for row in self.rows)
-            self._values[member] = {_folded(one) for one in values if one is not None}
+            self._values[member] = CompactSet(_folded(one) for one in values if one is not None)
         return _folded(value) in self._values[member]
 
 
@@ -93,15 +94,19 @@ class Census:
         return baseline.is_whole and baseline.collection.operation in self.showing_new_rows
 
     def new_rows(self, baseline: Baseline, now: Listing) -> list[Json]:
-        old = {self._identity(baseline, row) for row in baseline.rows}
-        rows = {self._identity(baseline, row): row for row in now.rows}
-        return [row for identity, row in rows.items() if identity not in old]
+        old = CompactSet(self._identity(baseline, row) for row in baseline.rows)
+        rows = ((self._identity(baseline, row), row) for row in now.rows)
+        return list({identity: row for identity, row in rows if identity not in old}.values())
 
     def changes(self, baseline: Baseline, now: Listing, volatile: Names[str]) -> Iterator[Change]:
         """Only rows that show a key can be followed."""
         kind = baseline.collection.kind
-        rows = {self._identity(baseline, row): row for row in now.rows}
+        # Large answers share the rows that did not change, so those need no comparison.
+        shared = set(map(id, baseline.rows)).intersection(map(id, now.rows))
+        rows = {self._identity(baseline, row): row for row in now.rows if id(row) not in shared}
         for old in baseline.rows:
+            if id(old) in shared:
+                continue
             identity = self._identity(baseline, old)
             if not isinstance(identity, tuple):
                 continue

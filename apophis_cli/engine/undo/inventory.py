@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -11,7 +12,7 @@ from apophis_cli.engine.undo.census import Census
 from apophis_cli.engine.undo.journal import Journal
 from apophis_cli.engine.undo.request import Undo
 from apophis_cli.engine.undo.texts import Texts
-from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
+from apophis_cli.model.graph.nodes import Graph, OperationModel, ResourceKind
 from apophis_cli.model.state import Actor, Resource, same_key
 from apophis_cli.values import Json, Pointer
 
@@ -36,9 +37,12 @@ class KindRecord:
 
 @dataclass
 class OperationRecord:
-    """What the run has learned about the rows that one operation makes."""
+    """What the run has learned about one operation's effects, and how often it has looked at them."""
 
     keys_confirmed: int = 0  # creations in a row whose answer named the new row
+    answers_confirmed: int = 0  # creations in a row whose answer was all that a read showed
+    wide_looks: Counter[bool] = field(default_factory=Counter)  # by whether the call should succeed
+    list_looks: int = 0
     untraced: int = 0  # calls that may have made something that could not be found, or not yet be removed
     made_undeletable: int = 0  # calls after which a resource could not be deleted
     watched: int = 0  # calls around which the lists near it were compared
@@ -63,6 +67,7 @@ class Inventory:
         self.lent: set[Resource] = set()  # the kept resources that a plan is using
         self.singletons: dict[str, Undo] = {}  # how to put each back as it was at the start
         self.identity: dict[Pointer, Json] | None = None  # the headers under which it makes its rows
+        self.fastest_read = math.inf  # milliseconds
         self.removed = 0
         self.restored: set[str] = set()
         self.remembers = False  # a used key or name may stay taken
@@ -122,6 +127,11 @@ class Inventory:
         kept = self.kinds[resource.kind].kept
         if resource in kept:
             kept.remove(resource)
+
+    def cannot_be_created(self, graph: Graph, kind: ResourceKind) -> bool:
+        """Also where the only candidate is a PUT that is not said to create, and never has."""
+        guessed = (graph.model_of(one).names_its_key and "201" not in one.replies for one in kind.creates)
+        return all(guessed) and not self.kinds[kind].made
 
     def cannot_delete(self, kind: ResourceKind) -> bool:
         """Whether the kind has no DELETE, or one that has failed and never worked."""

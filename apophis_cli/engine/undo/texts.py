@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Collection, Iterable
 
+from apophis_cli.model.compact_set import CompactSet
 from apophis_cli.model.equivalence import normalize_text, parse_datetime
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.values import Json, leaves
@@ -30,8 +31,8 @@ class Texts:
     def __init__(self, values: Iterable[Json] = ()) -> None:
         self._added: set[str] = set()
         self._normalized: set[str] = set()
-        for value in values:
-            self.add(value)
+        texts = (text for value in values for _, text in leaves(value) if isinstance(text, str))
+        self._initial = CompactSet(_normalized(text[:_COMPARED]) for text in texts)
 
     def add(self, value: Json) -> None:
         """Takes every text in a JSON value."""
@@ -40,7 +41,8 @@ class Texts:
     def __contains__(self, text: str) -> bool:
         self._normalized.update(map(_normalized, self._added))
         self._added.clear()
-        return _normalized(text[:_COMPARED]) in self._normalized
+        wanted = _normalized(text[:_COMPARED])
+        return wanted in self._normalized or wanted in self._initial
 
 
 def carries(kind: ResourceKind, row: Json, written: Texts, common: Collection[Texts] = ()) -> bool:

@@ -25,12 +25,12 @@ class Session:
         self.run, self.seen = run, seen
         self.executor, self.labels = Executor(PlanClient(run, {})), 0
 
-    def send(self, operation, body=None, **path):
+    def send(self, operation, body=None, *, set_up=False, **path):
         """A value of `path` may be the outcome of the step that made a resource."""
         self.labels += 1
         values = {name: Ref(one.step.label) if hasattr(one, "step") else one for name, one in path.items()}
         inputs = Inputs(path=values) if body is None else Inputs(path=values, body=body)
-        return self.executor.perform(Step(self.labels, operation, inputs))
+        return self.executor.perform(Step(self.labels, operation, inputs, set_up=set_up))
 
     def next_plan(self):
         self.executor.tracker.remove_all()
@@ -54,9 +54,12 @@ def transport_to(respond, seen):
 
 
 @contextlib.contextmanager
-def session(folder, respond, document=None, **options):
+def session(folder, respond, document=None, base_url="http://localhost", **options):
+    """Without `respond`, the requests go to `base_url`."""
     (folder / "api.json").write_text(json.dumps(document or notes_document()))
     api, seen = load_api(str(folder / "api.json")), []
-    options = RunOptions(base_url="http://localhost", seed=1, depth="quick", state_dir=folder, **options)
-    with open_run(api, options, lambda _: None, threading.Event(), transport_to(respond, seen)) as run:
+    options = RunOptions(base_url=base_url, seed=1, depth="quick", state_dir=folder, **options)
+    with open_run(
+        api, options, lambda _: None, threading.Event(), respond and transport_to(respond, seen)
+    ) as run:
         yield Session(run, seen)

@@ -1,13 +1,16 @@
 """The stages of one step: what is refused as unsafe, what is read, what is found, and what is checked."""
 
 import json
+import threading
 
 import pytest
 
+from apophis_cli.check.effect import Observe
 from apophis_cli.engine.execute.safety import lenient_keys
 from tests.engine.execute.harness import session
 from tests.engine.rig import ANY, NOTE, THEIRS, Notes, body, notes_document, replies, title_of
 from tests.engine.tables import Table, crud, record
+from tests.support import serving
 
 CREATE, UPDATE, DELETE = "POST /notes", "PUT /notes/{id}", "DELETE /notes/{id}"
 FIRST, SECOND = {"title": "first of ours"}, {"title": "second of ours"}
@@ -151,8 +154,8 @@ def test_a_job_is_polled_until_it_has_made_its_resource(tmp_path, accepted, stat
     assert notes.rows == THEIRS
 
 
-@pytest.mark.parametrize(("settle", "expected"), [(0, {"read-back"}), (5, set())])
-def test_settle_lets_a_read_catch_up(tmp_path, settle, expected):
+@pytest.mark.parametrize(("settle", "is_problem"), [(0, True), (0.5, False)])
+def test_settle_lets_a_read_catch_up(tmp_path, settle, is_problem):
     stale = []
 
     def lagging(notes, seen):
@@ -162,5 +165,46 @@ def test_settle_lets_a_read_catch_up(tmp_path, settle, expected):
             return 200, stale.pop()
         return None
 
-    with session(tmp_path, Notes(lagging), settle=settle / 10) as plan:
-        assert set(checks(plan.send(UPDATE, SECOND, id=plan.send(CREATE, FIRST)))) == expected
+    with session(tmp_path, Notes(lagging), settle=settle) as plan:
+        assert bool(checks(plan.send(UPDATE, SECOND, id=plan.send(CREATE, FIRST)))) is is_problem
+
+
+def reads_of(plan, send):
+    start = len(plan.seen)
+    send()
+    return [seen.target for seen in plan.seen[start:] if seen.method == "GET"]
+
+
+def test_a_set_up_step_that_has_often_worked_is_not_read_back(tmp_path):
+    with session(tmp_path, Notes()) as plan:
+        for number in range(5):
+            plan.send(CREATE, {"title": f"number {number} of ours"})
+            plan.run.stats.calls[CREATE].succeeded += 1
+        assert reads_of(plan, lambda: plan.send(CREATE, FIRST, set_up=True)) == []
+        assert "/notes/8" in reads_of(plan, lambda: plan.send(CREATE, SECOND))
+        assert plan.finish().removed == 7
+
+
+def test_a_read_outlasts_a_write_that_cannot_reach_it_unless_a_problem_is_being_confirmed(tmp_path):
+    with session(tmp_path, Notes()) as plan, plan.executor.observing(Observe.NAMED):
+        first, second = plan.send(CREATE, FIRST), plan.send(CREATE, SECOND)
+        for counts, reads in ((True, 1), (False, 2)):
+            plan.executor.counts = counts
+            plan.send(UPDATE, FIRST, id=first)
+            plan.send(UPDATE, SECOND, id=second)
+            assert reads_of(plan, lambda: plan.send(UPDATE, FIRST, id=first)).count("/notes/2") == reads
+
+
+def test_the_reads_after_a_write_go_at_once_to_a_slow_server(tmp_path):
+    notes, barrier, met = Notes(), threading.Barrier(3, timeout=5), []
+
+    def respond(seen):
+        if seen.method == "GET" and notes.rows.get(2, {}).get("title") == "changed by us":
+            met.append(barrier.wait())
+        return notes(seen)
+
+    with serving(respond) as server, session(tmp_path, None, base_url=server.url) as plan:
+        first, _ = plan.send(CREATE, FIRST), plan.send(CREATE, SECOND)
+        plan.run.inventory.fastest_read = 50.0
+        assert checks(plan.send(UPDATE, {"title": "changed by us"}, id=first)) == []
+    assert (sorted(met), plan.run.gateway.lost) == ([0, 1, 2], None)

@@ -42,8 +42,8 @@ def take_baselines(prepared: Prepared) -> None:
     try:
         for collection in missing:
             listing = client.read_listing(collection, actor, every_page=True)
-            if listing is None and actor.headers:
-                continue  # the server refuses this made-up tenant
+            if listing is None and (actor.headers or "{" in collection.operation.path):
+                continue  # the tenant or the parent is made up
             gap = why_not_whole(client, collection, actor, listing)
             census.baselines[collection.target, actor] = Baseline(
                 collection, actor, _older_rows(client, listing), gap

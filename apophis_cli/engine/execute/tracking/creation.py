@@ -13,7 +13,7 @@ from apophis_cli.engine.execute.tracking.addresses import Candidate
 from apophis_cli.engine.execute.tracking.ownership import Ownership
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.snapshot import Listing, Snapshot, is_key, read_address
-from apophis_cli.model.state import Actor, Resource, same_key
+from apophis_cli.model.state import Actor, Resource, same_key, target_of
 from apophis_cli.values import Json
 from apophis_cli.wire.messages import Exchange, Response
 
@@ -54,6 +54,15 @@ def created_resource(
         reported = addresses.candidates(prepared, kind, job)
         offered = [one._replace(sure=False) for one in (*reported, *offered)]
     return finder.after_success(offered)
+
+
+def answered_resource(prepared: Prepared, response: Response) -> Resource | None:
+    """The new resource as the answer shows it, with no read. None where that may not be what it made."""
+    kind = prepared.op.makes
+    first = next(addresses.candidates(prepared, kind, response), None) if kind else None
+    if kind is None or first is None or not first.sure:
+        return None
+    return Finder(prepared, kind, response, None).as_answered(first)
 
 
 def _copy_of_subject(prepared: Prepared, response: Response) -> Resource | None:
@@ -111,20 +120,31 @@ class Finder:
         self._answered = addresses.answered_members(kind, response)
         self._sent = sent_members(prepared.call, kind.noun, self._answered)
         self._parent = addresses.parent_for(prepared, kind)
-        self._ownership = Ownership(prepared, kind, response.status, self._sent, earlier, self._parent)
+        self._ownership = Ownership(
+            prepared, kind, response.status, self._sent, self._answered, earlier, self._parent
+        )
 
     def after_success(self, offered: list[Candidate]) -> Resource | None:
         record = self._inventory.operations[self._prepared.op.name]
         named = self.by_key(offered)
         if named and named not in self._prepared.state.resources:
             record.keys_confirmed += 1
+            is_whole = named.was_seen and named.members == self._answered and named.first_etag is None
+            record.answers_confirmed = record.answers_confirmed + 1 if is_whole else 0
             return named
-        record.keys_confirmed = 0
+        record.keys_confirmed = record.answers_confirmed = 0
         if named is None:
             return self._new_row(succeeded=True) or self._unconfirmed(offered)
         # A server may hand back what it has instead of creating. It has not, if there is a new row.
         row = self._new_row(succeeded=False) if self._status == 201 else None
         return replace(row, announced_as=named) if row and self._ownership.fits(row.members) else named
+
+    def as_answered(self, candidate: Candidate) -> Resource | None:
+        if target_of(self._kind, None, candidate.address) is None or not self._ownership.fits(self._answered):
+            return None
+        if not self._ownership.holds(candidate.address, self._answered, sure=True):
+            return None
+        return self.resource(candidate, Snapshot("present", self._answered), self._prepared.reader)
 
     def in_spite_of_failure(self) -> Resource | None:
         """What a call left that was refused, crashed or got no answer."""

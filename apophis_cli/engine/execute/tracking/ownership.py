@@ -26,6 +26,7 @@ class Ownership:
     kind: ResourceKind
     status: int
     sent: dict[str, Json]
+    answered: dict[str, Json]
     earlier: Listing | None  # the kind's list just before the call, if it was read
     parent: Resource | None
 
@@ -37,6 +38,8 @@ class Ownership:
         if inventory.census.is_older(self.kind, address, self.prepared.reader):
             # Only a server that was emptied since the census gives an older row's key to a new one.
             return self.status == 201 and self.shares_a_text(members)
+        if inventory.find(self.kind, address, self.prepared.reader.scope) in inventory.entries:
+            return False  # another plan's
         says_old = self.status == 200 and {"200", "201"} <= self.prepared.op.operation.replies.keys()
         if says_old or (self.status != 201 and self._is_old(members)):
             return False
@@ -44,7 +47,12 @@ class Ownership:
         highest = inventory.kinds[self.kind].highest_key
         follows = self.status == 201 and highest is not None and address[-1] == highest + 1
         is_nested = self.parent is not None and len(address) > 1
-        return (sure and (follows or is_nested)) or self.fits(members, by_default=sure)
+        # So is the row that the answer shows, if the census did not have it.
+        is_counted = any(
+            map(inventory.census.can_vouch_for, inventory.census.of_kind(self.kind, self.prepared.reader))
+        )
+        is_shown = is_counted and len(members) > 1 and members == self.answered
+        return (sure and (follows or is_nested or is_shown)) or self.fits(members, by_default=sure)
 
     def fits(self, members: dict[str, Json], *, by_default: bool = False) -> bool:
         """Whether the row holds what was sent. `by_default` is the answer where nothing can be compared."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from apophis_cli.check.effect import sent_members
+from apophis_cli.engine.execute.lasting_reads import beyond_reach
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared, Unsendable
 from apophis_cli.engine.execute.tracking import undos
@@ -150,7 +151,7 @@ class ResourceTracker:
             removal = earlier
         else:
             removal = self._delete(resource, undo) if undo else DONE
-            self._client.invalidate()
+            self._client.invalidate(self._lasting_reads(resource))
         if removal.state in ("missing", "hidden") and self._is_listed(resource):
             removal = Removal("left", removal.reason)
         if removal.state == "left":
@@ -252,6 +253,12 @@ class ResourceTracker:
         elif removal.is_ignored:
             record.failed += 1
         return removal
+
+    def _lasting_reads(self, deleted: Resource) -> Callable[[str], bool] | None:
+        """A row with no ties, such as each of a batch of input cases, takes only its list's read with it."""
+        if deleted.parent or deleted.refers_to or deleted in self._extras or self._state.dependents(deleted):
+            return None
+        return beyond_reach(self._client.run, self._state, [deleted])
 
     def _is_listed(self, resource: Resource) -> bool:
         """Whether a resource that a deletion did not find is in its list."""

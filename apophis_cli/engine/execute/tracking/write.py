@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from apophis_cli.check.contract import contract_of
 from apophis_cli.check.effect import sent_members
-from apophis_cli.engine.execute.jobs import Job, await_job, patience, wait_until
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking import addresses
-from apophis_cli.engine.execute.tracking.creation import created_resource
+from apophis_cli.engine.execute.tracking.creation import answered_resource, created_resource
+from apophis_cli.engine.execute.tracking.jobs import Job, await_job, patience, wait_until
 from apophis_cli.engine.execute.tracking.moves import new_address
 from apophis_cli.engine.execute.tracking.side_effects import SideEffects
 from apophis_cli.engine.execute.tracking.tracker import ResourceTracker
@@ -53,11 +53,13 @@ class TrackedWrite:
         if self._entry is not None:
             self._client.run.inventory.journal.done(self._entry)
 
-    def finish(self, exchange: Exchange, succeeded: bool) -> Arrival:
+    def finish(self, exchange: Exchange, succeeded: bool, *, is_routine: bool = False) -> Arrival:
+        """With `is_routine`, an answer like those that reads have confirmed is not read back."""
         prepared = self._prepared
         job = await_job(prepared, exchange)
         is_done = succeeded and not (job and job.stage == "failed")
-        returned = self._await_effect(exchange, is_done, job)
+        returned = self._as_answered(exchange) if is_routine and is_done and job is None else None
+        returned = returned or self._await_effect(exchange, is_done, job)
         self._follow_move(job.report if job else exchange.response)
         created = None if returned in prepared.state.resources else returned
         if created:
@@ -87,6 +89,13 @@ class TrackedWrite:
         if is_reliable and prepared.before.truth is not False and not is_free:
             return None
         return self._client.read_listing(collection, prepared.reader)
+
+    def _as_answered(self, exchange: Exchange) -> Resource | None:
+        op, run = self._prepared.op, self._client.run
+        is_reliable = run.inventory.operations[op.name].answers_confirmed >= _RELIABLE_AFTER
+        if not is_reliable or op.verb != "create" or exchange.response is None or run.options.settle:
+            return None
+        return answered_resource(self._prepared, exchange.response)
 
     def _await_effect(self, exchange: Exchange, succeeded: bool, job: Job | None) -> Resource | None:
         """Looks for what the call made, for as long as reads may rightly lag behind it."""
