@@ -278,3 +278,19 @@ def test_a_call_that_logs_out_and_redirects_does_not_end_the_run():
         client.send(GET, scope, operation=read)
         client.send(POST, scope, operation=write)
         assert client.send(GET, scope, operation=read).redirects == ()
+
+
+def test_a_refusal_that_arrives_after_another_threads_login_is_repeated():
+    service, scope = Expiring(REFUSALS[1]), parse_scope("a", logging_in())
+    read, _ = document_with({"type": "http", "scheme": "bearer"}).operations
+
+    def respond(seen):
+        if seen.target == "/x?late" and service.logins == 1:
+            service.valid = None
+            client.send(GET, scope, operation=read)
+        return service(seen)
+
+    with serving(respond) as server, client_of(server.url) as client:
+        client.send(GET, scope, operation=read)
+        assert client.send(Request("GET", "/x?late"), scope, operation=read).status == 200
+    assert service.logins == 2

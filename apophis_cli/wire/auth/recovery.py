@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from apophis_cli.errors import ServerError
 from apophis_cli.heuristics.credentials import TOKEN_PREFIXES
+from apophis_cli.net.transport import SAFE_METHODS
 from apophis_cli.wire.auth.authenticator import Authenticator
 from apophis_cli.wire.auth.credentials import cookies_set_by
 from apophis_cli.wire.auth.lapses import KnownRead, LapseDetector, may_be_refusal
@@ -125,7 +126,15 @@ class Recovery:
             version = session.version
             if refusal.status != 401:
                 return refusal
-        has_lapsed = lapses.has_lapsed(refusal, call.operation, lambda read: self._is_refused(read, call))
+        is_repeatable = refusal.status in (401, 403) or call.request.method in SAFE_METHODS
+
+        def is_outdated() -> bool:
+            """Another thread has logged in meanwhile, so a read that works now proves nothing."""
+            return is_repeatable and session.version != version
+
+        has_lapsed = is_outdated() or lapses.has_lapsed(
+            refusal, call.operation, lambda read: self._is_refused(read, call) or is_outdated()
+        )
         if has_lapsed is None and refusal.status == 403 and lapses.has_accepted(call.operation):
             return self._renewed_on_suspicion(call, refusal, version)
         if not has_lapsed:
@@ -138,6 +147,8 @@ class Recovery:
                 self._authenticator.renew(call.scope, session.version, call.request.base_path)
         # One read may have become forbidden for a reason of its own. A 401 speaks of the credentials.
         witnesses = lapses.witnesses(call.operation, refusal.status)[: 1 if refusal.status == 401 else 2]
+        if not witnesses and (refusal.status != 401 or (session.can_log_in and not session.renewal_failure)):
+            return refusal
         if all(self._is_refused(read, call) for read in witnesses):
             raise _lost(call.scope, session, refusal)
         return refusal
