@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from random import Random
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 from apophis_cli.engine.build.actions import Action, actions_of
 from apophis_cli.engine.build.builder import PlanBuilder
@@ -33,6 +33,9 @@ class Batches(Protocol):
     def done(self) -> bool: ...
 
     def batch(self, builder: PlanBuilder) -> None: ...
+
+
+_AnyBatches = TypeVar("_AnyBatches", bound=Batches)
 
 
 @dataclass(frozen=True)
@@ -195,7 +198,10 @@ class Schedule:
             needs_more = len(action.positions) != 1 or len(action.levels) > 1
             return needs_more, action.op.verb not in ("read", "delete")
 
-        yield from self._in_turn(self._queues(PROBES, sorted(self._actions, key=cost)))
+        queues = self._queues(PROBES, sorted(self._actions, key=cost))
+        while not all(queue.done for queue in queues):
+            ready = self._ready(queues)
+            yield min(ready, key=lambda queue: queue.rank).batch if ready else None
 
     def _limit_probes(self) -> Iterator[Planner | None]:
         writers = [action for action in self._actions if action.op.writes]
@@ -219,10 +225,15 @@ class Schedule:
         yield from self._in_turn(every)
 
     def _in_turn(self, every: Sequence[Batches]) -> Iterator[Planner | None]:
-        """An operation that has not succeeded yet waits while the explorer may still find a way to it."""
-        while waiting := [batches for batches in every if not batches.done]:
-            is_exploring = self._exploring in self._phases
-            ready = [one for one in waiting if one.action in self.feedback.setups or not is_exploring]
+        while not all(batches.done for batches in every):
+            ready = self._ready(every)
             if not ready:
                 yield None
             yield from (batches.batch for batches in ready if not batches.done)
+
+    def _ready(self, every: Sequence[_AnyBatches]) -> list[_AnyBatches]:
+        """An operation that has not succeeded yet waits while the explorer may still find a way to it."""
+        waiting = [batches for batches in every if not batches.done]
+        if self._exploring in self._phases:
+            return [batches for batches in waiting if batches.action in self.feedback.setups]
+        return waiting

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.actions import Action
@@ -11,7 +12,14 @@ from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.build.variations import Variation
 from apophis_cli.engine.context import RunContext
+from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.probes.definition import Alteration, Planner, Probe, ProbeTarget, RefusalProbe
+
+
+class _Queued(NamedTuple):
+    rank: int  # the place of its probe in the registry
+    planner: Planner
+    observe: Observe
 
 
 class ProbeQueue:
@@ -24,8 +32,8 @@ class ProbeQueue:
         variations: Callable[[], list[Variation]],
     ) -> None:
         self.action = action
+        self._plans: deque[_Queued] = deque()
         self._alterations: deque[Alteration] = deque()
-        self._plans: deque[tuple[Planner, Observe]] = deque()
         target = ProbeTarget(
             run=run,
             action=action,
@@ -33,46 +41,64 @@ class ProbeQueue:
             variations=variations,
             follow_up=self._follow_up,
         )
-        for probe in probes:
+        shared_rank = next((rank for rank, one in enumerate(probes) if isinstance(one, RefusalProbe)), 0)
+        self._shared = _Queued(shared_rank, self._send_alterations, Observe.ALL)
+        for rank, probe in enumerate(probes):
             if probe.check and not run.checks(probe.check, action.op.name):
                 continue
-            if isinstance(probe, RefusalProbe):
-                self._alterations.extend(probe.alterations(target))
-            else:
-                self._plans.extend((planner, probe.observe) for planner in probe.plans(target))
+            if isinstance(probe, Probe):
+                self._plans.extend(_Queued(rank, planner, probe.observe) for planner in probe.plans(target))
+                continue
+            self._alterations.extend(probe.alterations(target))
+            if self._alterations and self._shared not in self._plans:
+                self._plans.append(self._shared)
 
     @property
     def done(self) -> bool:
-        return not (self._alterations or self._plans)
+        return not self._plans
+
+    @property
+    def rank(self) -> int:
+        """That of its next plan. The lowest among all actions goes first."""
+        return self._plans[0].rank
 
     def batch(self, builder: PlanBuilder) -> None:
-        if self._alterations:
-            self._send_alterations(builder)
-        elif self._plans:
-            planner, observe = self._plans.popleft()
-            with builder.executor.observing(observe):
-                planner(builder)
+        if self._plans:
+            queued = self._plans.popleft()
+            with builder.executor.observing(queued.observe):
+                queued.planner(builder)
 
     def _follow_up(self, planner: Planner) -> None:
-        self._plans.appendleft((planner, Observe.NAMED))
+        self._plans.appendleft(_Queued(0, planner, Observe.NAMED))
 
     def _send_alterations(self, builder: PlanBuilder) -> None:
+        """All on one set-up, which is made again only after a call that changed it."""
         draft = None
-        while self._alterations:
-            alteration = self._alterations.popleft()
-            if draft is None:
-                with builder.executor.observing(Observe.NAMED):
-                    draft = builder.draft_valid(self.action, full=self.action.op.verb == "update")
-            if draft is None:
-                self._alterations.clear()
-                return
-            start = builder.steps
-            alteration(builder, draft)
-            if self.action.creating or _changed_something(builder, start):
-                draft = None
+        try:
+            while self._alterations:
+                alteration = self._alterations.popleft()
+                draft = draft or self._valid_step(builder)
+                if draft is None:
+                    self._alterations.clear()
+                    return
+                start = builder.steps
+                alteration(builder, draft)
+                if _has_spent(builder, draft, start):
+                    draft = None
+        finally:
+            if self._alterations:  # a finding ended the plan
+                self._plans.appendleft(self._shared)
+
+    def _valid_step(self, builder: PlanBuilder) -> Prepared | None:
+        with builder.executor.observing(Observe.NAMED):
+            return builder.draft_valid(self.action, full=self.action.op.verb == "update")
 
 
-def _changed_something(builder: PlanBuilder, start: int) -> bool:
-    """Whether a step from `start` on changed an existing resource, so that the set-up is spent."""
-    outcomes = builder.executor.outcomes[start:]
-    return any(one.succeeded and not one.made and one.prepared and one.prepared.op.writes for one in outcomes)
+def _has_spent(builder: PlanBuilder, draft: Prepared, start: int) -> bool:
+    """Whether a step from `start` on changed an existing resource, or took the draft's unique values."""
+    for outcome in builder.executor.outcomes[start:]:
+        if outcome.succeeded and outcome.prepared and outcome.prepared.op.writes:
+            is_set_up = outcome.made is not None and outcome.prepared.op is not draft.op
+            if not is_set_up:
+                return True
+    return False

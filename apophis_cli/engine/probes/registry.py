@@ -1,4 +1,4 @@
-"""Every probe, in the order in which they are sent. To add one, write a file beside this and list it here."""
+"""Every probe, those that find most for a request first. To add one, write a file and list it here."""
 
 from apophis_cli.engine.probes import (
     access,
@@ -18,6 +18,11 @@ from apophis_cli.engine.probes.limits import capacity, overlap, races
 
 # Short plans that give the derived checks their chance. Every mode sends them.
 PROBES: tuple[Probe | RefusalProbe, ...] = (
+    lists.LISTS,
+    duplicates.DUPLICATES,
+    references.DELETE_IN_USE,
+    read_only.READ_ONLY_MEMBERS,
+    # The refusal probes of an action share one plan.
     access.WITHOUT_CREDENTIALS,
     access.PARTIAL_CREDENTIALS,
     access.OTHER_TENANT,
@@ -26,22 +31,18 @@ PROBES: tuple[Probe | RefusalProbe, ...] = (
     access.WRONG_PARENT,
     references.ABSENT_KEYS,
     access.AFTER_DELETION,
-    users.EVERY_SCOPE,
-    lists.LISTS,
-    duplicates.DUPLICATES,
-    read_only.READ_ONLY_MEMBERS,
-    references.DELETE_IN_USE,
-    references.LONG_LISTS,
     siblings.AMONG_SIBLINGS,
+    repeats.REPEATS,
+    repeats.CLAUSE_ABOUT_REPEATS,
+    versions.STALE_VERSION,
+    filters.BY_ROW_VALUES,
+    references.LONG_LISTS,
+    users.EVERY_SCOPE,
     siblings.SAME_KEY_ELSEWHERE,
     siblings.KEY_REUSED,
     cycles.REFERENCE_CYCLE,
     siblings.NEW_PARENT,
-    filters.BY_ROW_VALUES,
-    versions.STALE_VERSION,
     versions.STALE_CACHE,
-    repeats.REPEATS,
-    repeats.CLAUSE_ABOUT_REPEATS,
 )
 
 # Longer plans that take a write to its limits. Only the stateful mode sends them.
