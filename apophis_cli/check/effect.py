@@ -149,6 +149,7 @@ class Effect:
     def change_of(self, resource: Resource | None, name: str, old: Json, new: Json) -> MemberChange:
         schema = resource.kind.schema if resource else body_schema(self.op.operation)
         is_own = resource is None or resource is self.subject or (self.op.bulk and resource in self.involved)
+        noun = resource.kind.noun if resource else ()
         return MemberChange(
             name=name,
             old=old,
@@ -156,6 +157,7 @@ class Effect:
             schema=members_of(schema).get(name),
             beside=resource.members if resource else self.singleton[1].members,
             client_values=self.client_values,
+            was_ever_sent=any(name in sent_members(past.call, noun, {}) for past in self.history),
             is_own_write=bool(is_own) and self.is_accepted_write,
             since=self.volatility.started,
         )

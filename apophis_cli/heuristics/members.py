@@ -27,6 +27,10 @@ _SECRETS_THEMSELVES = Vocabulary(
     "the secret itself, and not something about it", "key number no value code hash confirmation confirm"
 )
 UPDATING = Vocabulary("a call that changes members of resources", "update edit patch modify change set")
+INSTRUCTIONS = Vocabulary(
+    "what to do with an item, and not a value to store",
+    "add append replace update upsert merge remove delete",
+)
 RATES = Vocabulary("a rate at which other numbers change as time passes", "decay refill leak drain ttl")
 STATES = Vocabulary("a stage in the life of a resource", "status state stage phase")
 VERSIONS = Vocabulary("a version that an update has to send back", "version revision rev etag")
@@ -37,6 +41,7 @@ _SERVER_DECIDES = re.compile(
     r"|calculated|rounded|truncated|clamped|capped|adjust(s|ed)?)\b",
     re.IGNORECASE,
 )
+_CONSTANT = re.compile(r"(always|set to) [\"'`“‘]\w+[\"'`”’]\.?", re.IGNORECASE)
 
 
 def is_described_as_unique(schema: Schema) -> bool:
@@ -49,7 +54,7 @@ def why_server_decides(schema: Schema) -> str | None:
         return f"it is {'readOnly' if schema.read_only else 'writeOnly'}"
     if (format_name := schema.keywords.get("format")) in ("binary", "password"):
         return f"its format is {format_name}"
-    found = _SERVER_DECIDES.search(_description(schema))
+    found = _SERVER_DECIDES.search(_description(schema)) or _CONSTANT.fullmatch(_description(schema).strip())
     return f'its description says "{found[0]}"' if found else None
 
 

@@ -72,6 +72,7 @@ def outcome(folder, paths, server, *flags):
         ("number", TEXT, lambda sent: "****" + sent[-4:], "unchecked"),
         ("password", TEXT, lambda sent: "", "warning"),
         ("tokenLabel", TEXT, lambda sent: "", "finding"),
+        ("object", TEXT, lambda sent: "Thing", "unchecked"),
         ("maxRetries", COUNT, lambda sent: 0, "finding"),
         ("maxRetries", COUNT | {"x-volatile": True}, lambda sent: 0, "unchecked"),
         ("updatedAt", TEXT | {"x-volatile": False}, lambda sent: now(), "finding"),
@@ -161,6 +162,19 @@ def test_a_bulk_update_writes_what_it_is_sent_and_no_more(tmp_path, verb, change
         return 200, {}
 
     assert outcome(tmp_path, paths, respond, "--exclude-checks", "response") == expected
+
+
+@pytest.mark.parametrize(("is_required", "expected"), [(False, "warning"), (True, "finding")])
+def test_a_number_may_count_updates_unless_the_client_set_it(tmp_path, is_required, expected):
+    paths = things(serial=COUNT) if is_required else things()
+    change = paths["/things/{id}"]["patch"]["requestBody"]["content"]["application/json"]["schema"]
+    change["properties"]["serial"] = COUNT
+
+    def store(old, sent):
+        return old | sent | {"serial": sent.get("serial", old.get("serial", 1) + 1)}
+
+    flags = ("--exclude-checks", "response", "--max-requests", "60")
+    assert outcome(tmp_path, paths, Store(store), *flags) == expected
 
 
 def test_a_key_that_no_path_can_hold_is_reported_without_making_a_second_row(tmp_path):

@@ -29,6 +29,7 @@ class MemberChange:
     schema: Schema | None = None
     beside: Mapping[str, Json]  # the other members of its object, afterwards
     client_values: Collection[Json] = ()  # all that the plan has sent, and the keys of its resources
+    was_ever_sent: bool = True  # the plan has written this member of this kind of resource
     is_own_write: bool = False  # the call was an accepted write to this resource
     since: float  # when the run began
 
@@ -81,6 +82,9 @@ class MemberChange:
             return Excuse("the server gives it a fresh tag")
         if is_version(self.name) and evidence.is_next_count(self.old, self.new):
             return Excuse("the server counts it up", is_certain=self.is_own_write)
+        has_grown = type(self.old) is int and type(self.new) is int and self.new > self.old
+        if has_grown and self.is_own_write and not self.was_ever_sent:
+            return Excuse("it was never sent, and may count the updates", is_certain=False)
         return None
 
     def _by_name(self) -> Excuse | None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from apophis_cli.heuristics.members import INSTRUCTIONS
 from apophis_cli.model.equivalence import equivalent, is_blank, normalize_text
 from apophis_cli.spec.schemas.schema import Schema, members_of
 from apophis_cli.values import ABSENT, Json, Pointer, is_number, same, value_at
@@ -59,6 +60,8 @@ class WrittenValue:
                 yield self
             for member in self.members():
                 yield from member.losses()
+        elif self._is_list_of_instructions():
+            return
         elif self._is_list_of_objects():
             for index in range(len(self.sent)):
                 yield from self._item_losses(index)
@@ -92,6 +95,17 @@ class WrittenValue:
             return False
         sent = {normalize_text(name) for name, entry in self.sent.items() if entry and not is_blank(entry)}
         return 0 < len(self.stored) < len(sent)
+
+    def _is_list_of_instructions(self) -> bool:
+        """Whether each item says what to do, as {"action": "remove"} does, in a member that no read has."""
+        if not (isinstance(self.sent, list) and isinstance(self.stored, list) and self.sent):
+            return False
+        shown = {name for item in self.stored if isinstance(item, dict) for name in item}
+        return all(
+            isinstance(item, dict)
+            and INSTRUCTIONS.among(str(value).lower() for name, value in item.items() if name not in shown)
+            for item in self.sent
+        )
 
     def _is_list_of_objects(self) -> bool:
         sent, stored = self.sent, self.stored

@@ -27,6 +27,7 @@ from apophis_cli.heuristics.members import (
 )
 from apophis_cli.model.equivalence import is_blank
 from apophis_cli.model.state import same_key
+from apophis_cli.naming import noun
 from apophis_cli.spec.schemas.schema import Schema, members_of
 from apophis_cli.values import ABSENT, is_number, pointer_text, same
 
@@ -112,12 +113,18 @@ class _Overruling:
         return None
 
     def _by_address(self) -> Excuse | None:
-        """The key is the server's or the path's, and so are the keys of the parents in that path."""
+        """The path decides the key, the type and the parents of a resource."""
         resource, value = self._write.resource, self._value
         if resource is None or not self._is_top_level or evidence.is_made_from(value.sent, value.stored):
             return None
         if value.name == resource.key_member and same_key(value.stored, resource.key):
             return Excuse("it is the key, which the server or the path decides")
+        if (
+            isinstance(value.stored, str)
+            and noun(value.stored) == resource.kind.noun
+            and not self._is_clients
+        ):
+            return Excuse("it holds the name of the resource's type")
         in_path = self._effect.call.inputs.path.values()
         for parent in list(resource.ancestry())[1:]:
             is_bound = self._effect.created or any(same_key(one, parent.key) for one in in_path)
@@ -134,6 +141,8 @@ class _Overruling:
         if same(sent, before) and is_advanced and not self._holds_sent_text:
             return Excuse("the server advances it with each update")
         if not is_version(self._value.name):
+            if is_next and not (self._is_clients or self._holds_sent_text):
+                return Excuse("it went up by one, and never read back as sent", is_certain=False)
             return None
         if is_advanced or (before is ABSENT and stored in (0, 1) and not self._is_clients):
             return Excuse("the server counts it up", is_certain=not self._is_clients)

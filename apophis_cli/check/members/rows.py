@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from apophis_cli.check.effect import Effect, member_text
+from apophis_cli.check.effect import Effect, member_text, sent_members
 from apophis_cli.check.members.changes import differing
 from apophis_cli.check.members.evidence import is_masked
 from apophis_cli.check.members.volatility import Excuse
@@ -62,7 +62,10 @@ def _in_listing(effect: Effect, resource: Resource, listing: Listing | None) -> 
     """The resource was read before the list, so one more read shows whether it changed between them."""
     own = effect.snapshots(resource)[1]
     row = listing.row(resource.key_member, resource.key) if listing else None
-    if listing and row and own.present and resource.kind.read:
+    if listing and row and own.present and _is_told_by_key(resource, listing.collection.path):
+        if resource is effect.subject:  # what an update wrote is for `read-back` to judge
+            sent = sent_members(effect.call, resource.kind.noun, own.members)
+            row = {name: value for name, value in row.items() if name not in sent}
         evidence = (listing.exchange, *own.evidence)
         yield from _disagreement(effect, resource, listing.collection.operation, row, own.members, evidence)
 
@@ -73,9 +76,11 @@ def _in_answer(effect: Effect) -> Iterator[Problem]:
     options = {one.name for one in operation.parameters if not one.required}
     inputs = effect.call.inputs
     # An option, such as a language or a format, may change how a row looks.
-    if kind is None or kind.read is None or not options.isdisjoint([*inputs.query, *inputs.header]):
+    if kind is None or not options.isdisjoint([*inputs.query, *inputs.header]):
         return
     for resource in effect.state.alive(kind, effect.actor)[-_MOST_ROWS_COMPARED:]:
+        if not _is_told_by_key(resource, effect.call.request.target.partition("?")[0]):
+            continue
         row = _row_of(effect.response, resource)
         if row is None or not _unlike_members(row, resource.members):
             continue
@@ -88,10 +93,19 @@ def _in_answer(effect: Effect) -> Iterator[Problem]:
             yield from _disagreement(effect, resource, operation, row, own.members, (again, *own.evidence))
 
 
+def _is_told_by_key(resource: Resource, path: str) -> bool:
+    """Whether a row with its key, in the list at `path`, is this resource. Another parent may use the key."""
+    if resource.kind.read is None or len(resource.kind.key_parameters) > 1:
+        return False
+    return len(resource.address) == 1 or (resource.target or "").rstrip("/").rpartition("/")[
+        0
+    ] == path.rstrip("/")
+
+
 def _row_of(response: Response, resource: Resource) -> dict[str, Json] | None:
     rows = (row for row in rows_of(response.json, resource.kind.noun) or () if isinstance(row, dict))
     found = [row for row in rows if same_key(row.get(resource.key_member), resource.key)]
-    return found[0] if len(found) == 1 else None  # a key may be used under several parents
+    return found[0] if len(found) == 1 else None
 
 
 def _disagreement(

@@ -66,6 +66,7 @@ class ShownStep:
     together: bool = False  # sent at once with the step before
     made: CreatedResource | None = None
     uses: tuple[tuple[Pointer, int], ...] = ()  # request pointers that hold the key made by a step (from 1)
+    current_tag: tuple[str, str] | None = None  # a header, and the target whose current ETag it holds
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class FindingCollector:
     def __init__(self, run: RunContext) -> None:
         self._run = run
         self._entries: dict[str, _Entry] = {}  # by group, or by the key of a problem that stands alone
+        self._adopted_groups: dict[str, str] = {}  # of symptoms, to the group of their finding
         self._failed_confirmations: Counter[Hashable] = Counter()
         self._unsorted_crashes: dict[str, list[Pointer]] = defaultdict(list)  # their aims, by operation
 
@@ -65,9 +66,9 @@ class FindingCollector:
             return
         if novelty == "unsorted":
             self._unsorted_crashes[unconfirmed.operation].append(unconfirmed.aim)
-        elif novelty == "joins" and self._join(unconfirmed, scenario):
-            unconfirmed.silence_symptoms(run.known)
-        elif run.ending != "max-failures":
+            return
+        has_joined = novelty == "joins" and self._join(unconfirmed, scenario)
+        if not has_joined and run.ending != "max-failures":
             self._confirm(runner, unconfirmed)
 
     def enter(self, confirmation: Confirmation, scenario: str | None = None, length: int = 0) -> None:
@@ -85,10 +86,9 @@ class FindingCollector:
             if is_covered:
                 return
         else:
-            group, causes = group_of(problem) or problem.key, self._causes(problem, outcomes)
+            group, causes = self._group_of(problem), self._causes(problem, outcomes)
             run.known.add(problem, operation_of(problem, outcomes) or "")
-        for symptom in symptoms_of(problem, outcomes):
-            run.known.silence(symptom.key)
+        self._adopt_symptoms(problem, outcomes, group)
         finding = finding_of(run, problem, outcomes)
         finding = replace(
             finding,
@@ -143,10 +143,11 @@ class FindingCollector:
         run, problem, outcomes = self._run, unconfirmed.problem, unconfirmed.related_outcomes
         explained: tuple[CrashCause, Crash] | None = None
         if problem.is_crash and (explained := run.known.crashes.explain(problem, unconfirmed.request)):
-            entry = self._entries[explained[0].group]
+            group = explained[0].group
             causes = [self._crash_cause(problem, outcomes, explained[1], unconfirmed.request)]
         else:
-            entry, causes = self._entries[group_of(problem) or problem.key], self._causes(problem, outcomes)
+            group, causes = self._group_of(problem), self._causes(problem, outcomes)
+        entry = self._entries[group]
         joining = replace(entry.finding, causes=tuple(causes), scenario=scenario, reproduced=(1, 1))
         if entry.finding.accepted and not joining.against_baseline(run.options.accepted).accepted:
             return False
@@ -154,15 +155,30 @@ class FindingCollector:
             explained[0].crashes.append(explained[1])
         else:
             run.known.add(problem, unconfirmed.operation)
+        self._adopt_symptoms(problem, outcomes, group)
         self._extend(entry, causes, recorded_finding(run, joining, problem, outcomes))
         return True
+
+    def _group_of(self, problem: Problem) -> str:
+        group = group_of(problem) or problem.key
+        return self._adopted_groups.get(group, group)
+
+    def _adopt_symptoms(self, problem: Problem, outcomes: Sequence[Outcome], group: str) -> None:
+        """A member that was lost together with another belongs to that finding at other operations too."""
+        known = self._run.known
+        for symptom in symptoms_of(problem, outcomes):
+            known.silence(symptom.key)
+            if symptom.group and symptom.check == problem.check and not known.has_finding(symptom):
+                self._adopted_groups[self._group_of(symptom)] = group
+                known.add(symptom, operation_of(problem, outcomes) or "")
 
     def _causes(self, problem: Problem, outcomes: Sequence[Outcome]) -> list[Cause]:
         """The problem, and the other members for which the same step failed in the same way."""
         first = cause_of(self._run, problem, outcomes)
         causes = [first]
         for symptom in symptoms_of(problem, outcomes):
-            if problem.group and (symptom.check, symptom.title) == (problem.check, problem.title):
+            is_alike = problem.group and (symptom.check, symptom.title) == (problem.check, problem.title)
+            if is_alike and not self._run.known.has_finding(symptom):
                 cause = cause_of(self._run, symptom, outcomes)
                 # Version 0.1.0 put only the first in a baseline.
                 causes.append(replace(cause, former_ids=(*cause.former_ids, *first.former_ids)))

@@ -10,6 +10,7 @@ from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.engine.build.sender import actor_name
 from apophis_cli.engine.build.unconfirmed import with_symptoms
 from apophis_cli.engine.context import RunContext
+from apophis_cli.engine.core.plan import ETAG
 from apophis_cli.engine.core.results import Cause, CreatedResource, Finding, ShownPart, ShownStep
 from apophis_cli.engine.core.shown_exchange import shown_exchange
 from apophis_cli.engine.execute.executor import Outcome
@@ -126,6 +127,7 @@ def _shown_step(outcome: Outcome, numbers: dict[int, int], masker: Masker) -> Sh
         actor=actor_name(outcome.step.actor),
         together=outcome.step.together,
         made=_created(outcome.made, masker),
+        current_tag=_current_tag(outcome, masker),
         uses=tuple(_keys_used(outcome, numbers)),
     )
 
@@ -136,6 +138,15 @@ def _created(resource: Resource | None, masker: Masker) -> CreatedResource | Non
     delete = resource.kind.delete
     undo = masker.text(resource.kind.target(delete, resource.address, resource.members)) if delete else None
     return CreatedResource(key=masker.value(resource.key), source=resource.key_source, undo=undo)
+
+
+def _current_tag(outcome: Outcome, masker: Masker) -> tuple[str, str] | None:
+    for pointer, ref in outcome.step.refs:
+        holder = outcome.prepared.used.get(pointer) if outcome.prepared else None
+        if holder and holder.kind.read and pointer[0] == "header" and ref.part == ETAG and not ref.stale:
+            target = holder.kind.target(holder.kind.read, holder.address, holder.members)
+            return str(pointer[1]).lower(), masker.text(target)
+    return None
 
 
 def _keys_used(outcome: Outcome, numbers: dict[int, int]) -> Iterator[tuple[Pointer, int]]:
