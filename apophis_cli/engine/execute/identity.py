@@ -1,4 +1,4 @@
-"""Gives one value for the whole run to each header or cookie that may name the caller and has no scope.
+"""Gives one value for the whole run to each header, cookie or query parameter that may name the caller.
 
 With a new `X-Tenant` in each request, a write, its reads and its cleanup would go to three tenants.
 """
@@ -6,6 +6,7 @@ With a new `X-Tenant` in each request, a write, its reads and its cleanup would 
 from __future__ import annotations
 
 from dataclasses import replace
+from urllib.parse import parse_qsl
 
 from apophis_cli.check.contract import contract_of
 from apophis_cli.engine.context import RunContext
@@ -13,6 +14,7 @@ from apophis_cli.engine.core.plan import Ref, Step
 from apophis_cli.formula.syntax.tree import Binary, Constant, ListOf, Member, walk
 from apophis_cli.generate.requests.pointers import schema_at
 from apophis_cli.heuristics.operations import PER_REQUEST
+from apophis_cli.model.paging import with_input
 from apophis_cli.spec.api import Operation
 from apophis_cli.values import ABSENT, Json, Pointer
 from apophis_cli.wire.codec.decode import decode
@@ -47,7 +49,11 @@ def identified(run: RunContext, request: Request) -> Request:
         headers["cookie"] = "; ".join(
             f"{name}={identity.get(('cookie', name), text)}" for name, _, text in pairs
         )
-    return replace(request, headers=headers)
+    request = replace(request, headers=headers)
+    for name, _ in parse_qsl(request.target.partition("?")[2]):
+        if ("query", name) in identity:
+            request = with_input(request, ("query", name), identity["query", name])
+    return request
 
 
 def _identity(run: RunContext) -> dict[Pointer, Json]:
@@ -70,22 +76,28 @@ def _shared_values(run: RunContext) -> dict[Pointer, Json]:
 
 
 def _may_ask(operation: Operation) -> bool:
-    is_declared = any(one.required and one.place in ("header", "cookie") for one in operation.parameters)
+    is_declared = any(one.required and one.place != "path" for one in operation.parameters)
     return is_declared or bool(contract_of(operation).requires)
 
 
 def _asked(run: RunContext, operation: Operation) -> dict[Pointer, Json]:
-    """The free headers and cookies of the operation's smallest valid request."""
+    """The free headers, cookies and query parameters of the operation's smallest valid request."""
     request = run.overrides.plain_request(operation, operation.method, operation.path)
     inputs: Inputs = decode(operation, request)
     values: dict[Pointer, Json] = {("header", name): text for name, text in request.headers.items()}
-    values |= {pointer: value for pointer, value in inputs.leaves() if pointer[0] in ("header", "cookie")}
+    values |= {pointer: value for pointer, value in inputs.leaves() if pointer[0] not in ("path", "body")}
+    op = run.graph.model_of(operation)
+    keys = {*(level.key_pointer for level in op.levels), *(one.pointer for one in op.references), op.own_key}
     free: dict[Pointer, Json] = {}
     for pointer, value in values.items():
         schema = schema_at(operation, inputs, pointer)
         is_choice = schema is not None and "enum" in schema.non_null.keywords
         is_protocol = pointer[1] in ("accept", "content-type", "cookie") or str(pointer[1]).startswith("if-")
-        if len(pointer) == 2 and not (is_choice or is_protocol or run.overrides.is_fixed(operation, pointer)):
+        if (
+            len(pointer) == 2
+            and pointer not in keys
+            and not (is_choice or is_protocol or run.overrides.is_fixed(operation, pointer))
+        ):
             free[pointer] = value
     return free
 

@@ -18,7 +18,6 @@ from apophis_cli.engine.core.options import IN_PROCESS_URL
 from apophis_cli.engine.execute.identity import identified
 from apophis_cli.engine.undo.pending import LEAST_PATIENCE, MOST_PAGES
 from apophis_cli.engine.undo.request import Undoer
-from apophis_cli.model.equivalence import is_blank
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.paging import paging_of, walk_pages, with_largest_pages
 from apophis_cli.model.snapshot import (
@@ -31,7 +30,7 @@ from apophis_cli.model.snapshot import (
 )
 from apophis_cli.model.state import USER, Actor, Resource
 from apophis_cli.spec.api import Operation
-from apophis_cli.values import Json
+from apophis_cli.values import Json, leaves
 from apophis_cli.wire.messages import Exchange, Request
 
 _SLOW_FROM = 5.0  # milliseconds that the fastest read took. Below that, threads cost more than they save
@@ -152,14 +151,15 @@ class PlanClient:
         )
 
     def is_blank(self, kind: ResourceKind, address: Sequence[Json], actor: Actor = USER) -> bool:
-        """Whether a read answers 200 with nothing but the address, as it does for one that nobody has."""
+        """Whether a read answers 200 just as it does for a key that nobody has, but for the key itself."""
         made_up = (*address[:-1], _MADE_UP_NUMBER if isinstance(address[-1], int) else _MADE_UP_TEXT)
+        shown = []
         for one in (address, made_up):
-            snapshot, echoed = read_address(kind, one, self.reads(actor).get), set(map(str, one))
-            values = [value for value in snapshot.members.values() if str(value) not in echoed]
-            if not snapshot.present or any(value and not is_blank(value) for value in values):
+            snapshot = read_address(kind, one, self.reads(actor).get)
+            if not snapshot.present:
                 return False
-        return True
+            shown.append([pair for pair in leaves(snapshot.members) if str(one[-1]) != str(pair[1])])
+        return shown[0] == shown[1]
 
     def plain_request(self, operation: Operation, target: str) -> Request:
         """The smallest valid request of an operation to a target."""

@@ -17,6 +17,7 @@ from apophis_cli.model.state import Actor, Resource, same_key
 from apophis_cli.values import Json, Pointer
 
 _QUOTAS = {"quick": 5, "standard": 10, "thorough": 20}
+_PRESUMED_FOR_ONE = 20  # rows that the census will most likely remove weigh as one that stays
 _REQUESTS_A_DELETION = 3  # with a read before and after
 
 
@@ -47,7 +48,8 @@ class OperationRecord:
     made_undeletable: int = 0  # calls after which a resource could not be deleted
     watched: int = 0  # calls around which the lists near it were compared
     watched_successes: int = 0
-    adds_rows: bool = False  # such a comparison showed new rows
+    adds_rows: set[ResourceKind] = field(default_factory=set)  # where such a comparison showed new rows
+    presumed: int = 0  # those of them that carried none of its values, and stay until the census
     jobs_finished: int = 0  # waits for what a call began that saw it end, and those that did not
     jobs_unfinished: int = 0
 
@@ -141,7 +143,7 @@ class Inventory:
     def lasting(self, op: OperationModel, making: int = 0) -> int:
         """How many rows that stay the operation and its kind have cost. `making` are the current plan's."""
         record, kind = self.operations[op.name], op.makes
-        count = record.untraced + record.made_undeletable
+        count = record.untraced + record.made_undeletable + record.presumed // _PRESUMED_FOR_ONE
         if kind is None:
             return count
         kept = len(self.kinds[kind].kept)

@@ -105,7 +105,7 @@ class Removal(NamedTuple):
     # "missing" is a 404 and "hidden" a 403 where the row should be. Neither shows that it is gone.
     state: Literal["done", "missing", "hidden", "left"]
     reason: str = ""
-    is_ignored: bool = False  # the deletion was accepted, and did nothing
+    is_ignored: bool = False  # the answer suggests that the row is gone, and a read shows it
     is_unclear: bool = False  # the answer alone does not tell whether the row is still there
     is_crash: bool = False
 
@@ -201,7 +201,12 @@ class Undoer:
             return Removal(
                 "left", f"DELETE answered {exchange.status}, but it is still there", is_ignored=True
             )
-        return Removal("left", _refusal(exchange), is_crash=exchange.status >= 500)
+        return Removal(
+            "left",
+            _refusal(exchange),
+            is_ignored=may_have_worked and before.present,
+            is_crash=exchange.status >= 500,
+        )
 
     def _goes(self, undo: Undo, before: Snapshot) -> bool:
         """Whether the row stops answering in time, or is marked as deleted."""

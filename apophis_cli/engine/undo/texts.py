@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from apophis_cli.model.compact_set import CompactSet
+from apophis_cli.model.envelopes import body_schema, unwrapped_schema
 from apophis_cli.model.equivalence import normalize_text, parse_datetime
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.values import Json, leaves
 
 _DIGESTED = 20  # characters, so that a text which the server cut short keeps its digest
+_TELLING = 5
 _COMPARED = 200
 
 
@@ -46,18 +49,35 @@ class Texts:
 
 
 def carries(kind: ResourceKind, row: Json, written: Texts, common: Collection[Texts] = ()) -> bool:
-    """Whether the run wrote all the row's free texts, other than those that older rows have too.
+    """Whether the run wrote all the texts that a creation of the row needs, or else all its free texts.
 
-    One shared text is not enough: a colleague's new row may be in the same city as one of the run's.
+    Those that older rows have too do not count. One shared text is not enough: a colleague's new row may
+    be in the same city as one of the run's.
     """
-    own = [text for text in _free_texts(kind, row) if not any(text in texts for texts in common)]
-    return bool(own) and all(text in written for text in own)
+    texts = [pair for pair in _free_texts(kind, row) if not any(pair[1] in others for others in common)]
+    required = [text for name, text in texts if name in _required_members(kind)]
+    if required and all(len(text) >= _TELLING and text in written for text in required):
+        return True
+    return bool(texts) and all(text in written for _, text in texts)
 
 
-def _free_texts(kind: ResourceKind, row: Json) -> list[str]:
-    """Those that a client chose, as far as the document tells."""
+def shares_a_text(kind: ResourceKind, row: Json, written: Texts, common: Texts) -> bool:
+    """Whether the run wrote a required or a longer text of the row, which makes it suspect and no more."""
+    required = _required_members(kind)
+    texts = (text for name, text in _free_texts(kind, row) if name in required or len(text) >= _TELLING)
+    return any(text in written and text not in common for text in texts)
+
+
+@lru_cache(maxsize=1024)
+def _required_members(kind: ResourceKind) -> frozenset[str]:
+    schemas = filter(None, map(body_schema, kind.creates))
+    return frozenset(name for one in schemas for name in unwrapped_schema(one, kind.noun)[1].required)
+
+
+def _free_texts(kind: ResourceKind, row: Json) -> list[tuple[str, str]]:
+    """Those that a client chose, as far as the document tells, each with its top-level member."""
     if not isinstance(row, dict):
-        return [row] if isinstance(row, str) and row else []
+        return [("", row)] if isinstance(row, str) and row else []
     names = kind.writable & row.keys() or row.keys() - set(kind.key_members[:1])
     texts = []
     for pointer, text in leaves({name: row[name] for name in names}):
@@ -66,7 +86,7 @@ def _free_texts(kind: ResourceKind, row: Json) -> list[str]:
         schema = kind.schema.at(pointer) if kind.schema else None
         keywords = schema.non_null.keywords if schema else {}
         if not ("enum" in keywords or keywords.get("default") == text or (schema and schema.read_only)):
-            texts.append(text)
+            texts.append((str(pointer[0]), text))
     return texts
 
 

@@ -11,7 +11,7 @@ from apophis_cli.engine.execute.tracking.baselines import why_not_whole
 from apophis_cli.engine.execute.tracking.undos import undo_at, undo_of_resource
 from apophis_cli.engine.undo.census import Baseline, Change
 from apophis_cli.engine.undo.request import NO_DELETE
-from apophis_cli.engine.undo.texts import carries
+from apophis_cli.engine.undo.texts import carries, shares_a_text
 from apophis_cli.heuristics.members import is_deletion_mark
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.state import Actor, Resource, target_of
@@ -104,6 +104,10 @@ class Comparison:
     def _why_left(self, new: _NewRow) -> str | None:
         """None for a row that is not known to be the run's."""
         if new.origin == "unknown":
+            if self._kind.creates and shares_a_text(
+                self._kind, new.row, self._inventory.written, self.baseline.texts
+            ):
+                return "it has only some of the run's values, so it may be somebody else's"
             is_suspect = (self._kind, self.baseline.actor) in self._inventory.untraced.values()
             return "it may be what a call made that did not name it" if is_suspect else None
         if new.origin == "deleted":

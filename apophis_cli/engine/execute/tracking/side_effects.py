@@ -8,15 +8,19 @@ from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking import addresses
 from apophis_cli.engine.undo.texts import Texts, carries
 from apophis_cli.model.envelopes import rows_of, unwrapped
+from apophis_cli.model.equivalence import distinctive_strings
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.snapshot import Collection, Listing, read_address
-from apophis_cli.model.state import Resource
+from apophis_cli.model.state import Resource, same_key
+from apophis_cli.naming import words
 from apophis_cli.spec.routes import shape_of
-from apophis_cli.values import Json
+from apophis_cli.values import Json, leaves
 from apophis_cli.wire.messages import Response
 
 # An operation that has added no row in so many successes, or calls, is left to the census.
 _WATCHED_SUCCESSES, _WATCHED_CALLS = 2, 8
+_QUOTED = 8  # characters
+_WIDELY_WATCHED_CALLS, _MOST_LISTS, _SHORT_LIST = 3, 16, 200
 _MOST_ANSWERED_ROWS = 200
 
 
@@ -42,37 +46,44 @@ class SideEffects:
         self._inventory = prepared.client.run.inventory
         self._record = self._inventory.operations[prepared.op.name]
         self._kinds = kinds_near(prepared)
-        self._before: dict[ResourceKind, Listing] = {}
-        if self._kinds and self._is_worth_watching():
-            self._record.watched += 1
-            self._before = {kind: listing for kind in self._kinds if (listing := self._read(kind))}
+        self._before = {kind: listing for kind in self._watched() if (listing := self._read(kind))}
 
     def new_resources(self, response: Response | None, succeeded: bool) -> list[Resource]:
         """The new rows that carry the call's values. Other new rows are noted for the census."""
-        if not self._kinds or (response and 400 <= response.status < 500 and not self._record.adds_rows):
+        if response and 400 <= response.status < 500 and not self._record.adds_rows:
             return []
         if self._before and succeeded:
             self._record.watched_successes += 1
         prepared = self._prepared
+        kinds = dict.fromkeys([*self._kinds, *self._before])
         sources = [resource.members for resource in prepared.named_resources]
-        texts = Texts([prepared.inputs.body, prepared.inputs.query, *sources])
+        texts = Texts([prepared.inputs.body, prepared.inputs.query, *sources] if kinds else [])
         found: list[Resource] = []
-        for kind in self._kinds:
+        for kind in kinds:
             if kind in self._before:
                 found += self._in_list(self._before[kind], texts)
             elif response and succeeded:
                 found += self._in_answer(kind, response, texts)
-        if found:
-            self._record.adds_rows = True
+        self._record.adds_rows.update(resource.kind for resource in found)
         return found
 
-    def _is_worth_watching(self) -> bool:
-        record = self._record
-        if record.adds_rows:
-            return True
-        if self._prepared.before.truth is False or record.watched_successes >= _WATCHED_SUCCESSES:
-            return False
-        return record.watched < _WATCHED_CALLS
+    def _watched(self) -> list[ResourceKind]:
+        """The kinds whose lists are compared. An action's first success is looked for in any short list."""
+        prepared, record = self._prepared, self._record
+        known = sorted(record.adds_rows, key=lambda kind: kind.name)
+        is_action = prepared.op.verb in ("act", "other") and not (
+            prepared.op.is_singleton or prepared.op.makes
+        )
+        is_tried = record.watched_successes >= _WATCHED_SUCCESSES or record.watched >= _WATCHED_CALLS
+        if is_tried or prepared.before.truth is False or not (self._kinds or is_action):
+            return known
+        record.watched += 1
+        others = []
+        if is_action and not record.watched_successes and record.watched <= _WIDELY_WATCHED_CALLS:
+            baselines = (one for one in self._inventory.census.baselines.values() if one.is_whole)
+            short = (one.collection.kind for one in baselines if len(one.rows) <= _SHORT_LIST)
+            others = [kind for kind in dict.fromkeys(short) if kind.delete][:_MOST_LISTS]
+        return list(dict.fromkeys([*self._kinds, *known, *others]))
 
     def _read(self, kind: ResourceKind) -> Listing | None:
         collection = addresses.collection_for(self._prepared, kind)
@@ -93,16 +104,29 @@ class SideEffects:
             if address is None or before.has(address, member):
                 continue
             self._inventory.census.showing_new_rows.add(collection.operation)
-            # A list with no baseline lies under a resource of the run's, to which nobody else adds.
-            if baseline is None or carries(kind, row, texts, common):
+            is_under_ours = baseline is None and addresses.parent_for(self._prepared, kind) is not None
+            if is_under_ours or carries(kind, row, texts, common) or self._derives_from_ours(row):
                 yield self._resource(collection, address, row)
             else:
                 strangers.append(collection.address_of(row, member) or ())
         if strangers:
-            self._record.adds_rows = True
-            self._record.untraced += 1
+            self._record.adds_rows.add(kind)
+            self._record.presumed += len(strangers)
         for tail in strangers:
             self._inventory.presumed[kind, tuple(map(str, tail))] = self._prepared.op.name
+
+    def _derives_from_ours(self, row: Json) -> bool:
+        """Whether the row refers to a resource that the call names, or quotes it, as "Copy of ..." does."""
+        for resource in self._prepared.named_resources:
+            texts = distinctive_strings(resource.sent, _QUOTED)
+            for pointer, value in leaves(row):
+                name = tuple(word for step in pointer for word in words(str(step)))
+                is_named = set(resource.kind.noun) <= set(name)
+                if is_named and same_key(value, resource.key):
+                    return True
+                if isinstance(value, str) and any(text in value and text != value for text in texts):
+                    return True
+        return False
 
     def _in_answer(self, kind: ResourceKind, response: Response, texts: Texts) -> Iterator[Resource]:
         """Without a list to compare, only rows that the census, or a 201, shows to be new are taken."""
@@ -137,6 +161,7 @@ class SideEffects:
             address=address,
             owner=prepared.reader,
             parent=addresses.parent_for(prepared, kind),
+            refers_to=list(prepared.named_resources),
             made_by=prepared.op.name,
             members=row if isinstance(row, dict) else {},
             key_member=collection.key_member(row, self._inventory.census.key_members.get(kind)),

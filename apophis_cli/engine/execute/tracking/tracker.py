@@ -23,6 +23,7 @@ from apophis_cli.wire.messages import Exchange, TransportFailure
 
 _TRUSTED_AFTER = 3  # deletions of a kind that a read confirmed, after which the census checks the rest
 _SPOT_CHECK = 16  # one in so many is still read back, so that a kind whose deletions fail is capped in time
+_WRONGLY_ACCEPTED = 3  # rows beyond the quota, made by calls that should have been refused
 _ODD_KEYS = 2  # rows that may stay because of an odd key, after which such keys are not sent
 _NOT_FOUND = "no read shows it, so it could not be found"
 _NOT_ANSWERED = "the call got no answer, and may still be carried out"
@@ -54,7 +55,7 @@ class ResourceTracker:
         if not self.is_spent(op) or (op.names_its_key and prepared.subject):
             return None
         # What should be refused adds nothing, unless the server takes it anyway.
-        if prepared.before.truth is False and self._inventory.lasting(op) < 2 * self._quota:
+        if prepared.before.truth is False and self._inventory.lasting(op) < self._quota + _WRONGLY_ACCEPTED:
             return None
         return "what it creates or changes cannot be removed, and enough of that is left behind"
 
@@ -110,6 +111,8 @@ class ResourceTracker:
         """Settles the entry of a creation that shows no row. `is_claimed`: the server says it made one."""
         inventory, kind = self._inventory, prepared.op.makes
         answer, undo = exchange.answer, inventory.journal.pending[entry]
+        if exchange.status == 504:  # a gateway gave up waiting, and the census will tell if the server did
+            inventory.last_unanswered = time.monotonic()
         if isinstance(answer, TransportFailure) and answer.kind == "timeout":
             inventory.last_unanswered = time.monotonic()
             inventory.journal.amend(entry, replace(undo, doubt=_NOT_ANSWERED))
@@ -220,7 +223,7 @@ class ResourceTracker:
 
     def _sends_an_odd_key(self, prepared: Prepared) -> bool:
         kind = prepared.op.makes
-        allowed = _ODD_KEYS if self._quota == self._inventory.quota else 2 * _ODD_KEYS
+        allowed = _ODD_KEYS if self._quota == self._inventory.quota else _ODD_KEYS + 1
         if kind is None or self._inventory.kinds[kind].stuck_by_key < allowed:
             return False
         return bool(self._odd_keys(prepared)) and prepared.subject is None

@@ -13,7 +13,7 @@ from apophis_cli.engine.undo.texts import texts_by_name
 from apophis_cli.model.equivalence import equivalent, normalize_text, parse_datetime
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.paging import paging_of, with_largest_pages
-from apophis_cli.model.snapshot import Collection, primary_collection, read_address
+from apophis_cli.model.snapshot import Collection, is_key, primary_collection, read_address
 from apophis_cli.model.state import Actor, Resource, target_of
 from apophis_cli.naming import with_article
 from apophis_cli.spec.api import Operation
@@ -46,7 +46,7 @@ def undo_of_resource(client: PlanClient, resource: Resource, search: Search | No
     }
     return replace(
         undo_at(client, resource.kind, resource.address, resource.members, resource.owner),
-        what=resource.target or f"{with_article(resource.kind.name)} made by {resource.made_by}",
+        what=resource.target or _described(resource),
         marks=marks_of(texts),
         search=search,
         stage="seen" if resource.was_seen else "made",
@@ -81,6 +81,14 @@ def with_texts(client: PlanClient, resource: Resource, undo: Undo, members: Mapp
         return undo
     texts = _telling(client, collection, resource.owner, texts_by_name(members))
     return replace(undo, search=undo.search.marked(texts))
+
+
+def _described(resource: Resource) -> str:
+    """For a resource with no path."""
+    kind = resource.kind
+    key = next((resource.members[name] for name in kind.key_members if name in resource.members), None)
+    name = f"{kind.name} {key}" if is_key(key) else with_article(kind.name)
+    return f"{name} made by {resource.made_by}"
 
 
 def _unique_names(client: PlanClient, operation: str) -> set[str]:
