@@ -171,12 +171,14 @@ def test_a_preferred_response_changes_nothing_unless_it_is_the_calls_own(tmp_pat
 
 def test_a_creation_shows_the_optional_members_that_later_calls_need(tmp_path):
     shown = shape(bankReference="string", resumeData="string", declineReason="string", note="string")
-    body = {"content": {"application/json": {"schema": shape(note="string")}}}
+    body = {
+        "content": {"application/json": {"schema": shape("reference", reference="string", note="string")}}
+    }
     paths = collection("/transfers", shown, key="transferBankReference", key_schema={"type": "string"})
     paths["/transfers"]["post"]["requestBody"] = body
     resume = {"content": {"application/json": {"schema": shape("resumeData", resumeData="string")}}}
     paths["/resume"] = {"post": {"requestBody": resume, "responses": {"204": {"description": ""}}}}
     api = stand_in(tmp_path, api_document(paths))
-    one, other = made(api, "/transfers", {}), made(api, "/transfers", {})
+    one, other = (made(api, "/transfers", {"reference": "order-1"}) for _ in range(2))
     assert one.keys() == {"bankReference", "resumeData"} and one["resumeData"] != other["resumeData"]
     assert api.get(f"/transfers/{one['bankReference']}").json() == one

@@ -5,11 +5,10 @@ from __future__ import annotations
 from apophis_cli.generate.schema_fitting import allows, folded, sample
 from apophis_cli.generate.values.plausible import vary
 from apophis_cli.mock.standin.data.addressing import ResolvedCall
-from apophis_cli.mock.standin.data.keys import spellings_of_key
+from apophis_cli.mock.standin.data.keys import is_named_by_path, spellings_of_key
 from apophis_cli.model.envelopes import body_schema, success_schema, unwrapped_schema
 from apophis_cli.model.graph.links import answered_member
 from apophis_cli.model.graph.nodes import ResourceKind
-from apophis_cli.naming import words
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.schemas.schema import ANYTHING, members_of, types_of
 from apophis_cli.values import Json, leaves
@@ -29,19 +28,13 @@ def follow_up_members(resolved: ResolvedCall, kind: ResourceKind, key: Json, ser
         is_clients = name in sendable and not sendable[name].read_only
         if is_clients or not types_of(schema) & {"string", "integer"}:
             continue
-        if _is_in_path(name, kind):
+        if is_named_by_path(name, kind):
             members[name] = key if allows(schema, key) else plain_text(key)
         elif name in linked or (folded(name) in document.required_inputs and folded(name) not in others):
             members[name] = vary(schema.non_null, sample(schema.non_null, name), serial)
     return {
         name: value for name, value in members.items() if value is not None and allows(shown[name], value)
     }
-
-
-def _is_in_path(name: str, kind: ResourceKind) -> bool:
-    """As `pspReference` is in /payments/{paymentPspReference}."""
-    own = words(name)
-    return bool(kind.parameters) and words(kind.parameters[-1]) in (own, (*kind.noun, *own))
 
 
 def _linked_members(operation: Operation) -> set[str | None]:

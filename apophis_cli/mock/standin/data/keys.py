@@ -2,11 +2,13 @@
 
 import uuid
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 
 from apophis_cli.generate.schema_fitting import folded, sample
 from apophis_cli.generate.values.plausible import nearest, vary
 from apophis_cli.model.graph.nodes import ResourceKind
-from apophis_cli.spec.schemas.schema import ANYTHING, Schema, types_of
+from apophis_cli.naming import words
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema, members_of, types_of
 from apophis_cli.values import Json
 from apophis_cli.wire.codec.styles import plain_text
 from apophis_cli.wire.codec.typed import member_schema, typed
@@ -14,9 +16,19 @@ from apophis_cli.wire.codec.typed import member_schema, typed
 _TRIES = 40
 
 
+@lru_cache(maxsize=4096)
 def key_member(kind: ResourceKind) -> str:
-    """The member that shows a row's key."""
-    return kind.key_members[0] if kind.key_members else "id"
+    """The member that shows a row's key. If responses lack the likeliest, it is one that the path names."""
+    likeliest, shown = kind.key_members[0] if kind.key_members else "id", members_of(kind.schema)
+    if likeliest in shown:
+        return likeliest
+    return next((name for name in shown if is_named_by_path(name, kind)), likeliest)
+
+
+def is_named_by_path(name: str, kind: ResourceKind) -> bool:
+    """As `pspReference` is by /payments/{paymentPspReference}."""
+    own = words(name)
+    return bool(kind.parameters) and words(kind.parameters[-1]) in (own, (*kind.noun, *own))
 
 
 def spellings_of_key(kind: ResourceKind) -> set[str]:

@@ -153,8 +153,9 @@ def _new_address(
 
 
 def _chosen_key(resolved: ResolvedCall, kind: ResourceKind, value: Json) -> Json:
-    if resolved.op.own_key:
-        return resolved.call.inputs.at(resolved.op.own_key)
+    if own_key := resolved.op.own_key:
+        is_another_member = own_key[-1] in kind.key_members[:1] and own_key[-1] != key_member(kind)
+        return ABSENT if is_another_member else resolved.call.inputs.at(own_key)
     if isinstance(resolved.call.inputs.body, list):
         return value_at(value, (key_member(kind),))
     return ABSENT
