@@ -51,6 +51,14 @@ def test_a_creation_and_its_read_are_one_kind(read, address, target):
     assert kind.target(kind.read, address) == target
 
 
+def test_calls_named_by_verbs_are_one_kind():
+    graph = graph_of(
+        "POST /fares/create", "GET /fares/get?fare_id", "POST /fares/retire", sent=an_object("id", id=NUMBER)
+    )
+    assert graph.kinds["fare"].path == "/fares/get?fare_id={fare_id}"
+    assert graph.operations["POST /fares/retire"].references[0].kinds == (graph.kinds["fare"],)
+
+
 def test_resource_names_are_told_apart_by_their_patterns():
     rack, tray = (TEXT | {"pattern": one} for one in ("^racks/[^/]+$", "racks/[^/]+/trays/[^/]+"))
     names = ("POST /v2/racks", "GET /v2/{name}", "POST /v2/{parent}/trays", "GET /v2/{name_1}")

@@ -276,7 +276,7 @@ class PlanBuilder:
 
     def _is_needed(self, action: Action, kind: ResourceKind) -> bool:
         """Whether the action cannot do without a resource of this kind that the run has made."""
-        if ExistingRows(self.sender, None).cannot_be_created(kind) or not action.op.writes:
+        if self.run.inventory.cannot_be_created(self.run.graph, kind) or not action.op.writes:
             return not action.op.writes and kind is action.op.subject and not kind.is_fixed
         required = [one.pointer for one in action.references if one.required and one.kinds[0] is kind]
         if action.holder and action.holder.kind is kind:
@@ -287,8 +287,9 @@ class PlanBuilder:
         op = action.op
         if not op.writes or action.creating or op.subject is None or self.run.may_destroy(op.name):
             return False
-        existing = ExistingRows(self.sender, None)
-        return all(existing.cannot_be_created(level.kind) for level in op.levels)
+        if any(map(self.feedback.links_to_new_keys.get, op.links)):
+            return False
+        return all(self.run.inventory.cannot_be_created(self.run.graph, level.kind) for level in op.levels)
 
     def _unambiguous_draft(
         self,

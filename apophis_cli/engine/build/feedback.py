@@ -9,7 +9,7 @@ from functools import cached_property
 
 from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.core.plan import Plan, needed_for, without
-from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
+from apophis_cli.model.graph.nodes import IncomingLink, OperationModel, ResourceKind
 from apophis_cli.values import Json, Pointer, is_number
 from apophis_cli.wire.inputs import Inputs
 
@@ -83,6 +83,7 @@ class Feedback:
         self.misses: Counter[Action] = Counter()  # failures to succeed, in a row
         self.repaired: set[Action] = set()  # those for which a search for a repair has run to its end
         self.fixed_rows: dict[str, list[Json]] = {}  # of lists that the API cannot add to, by target
+        self.links_to_new_keys: dict[IncomingLink, bool] = {}  # whether two calls of the source differed
         self.recycled: dict[Action, Inputs] = {}  # a request of an earlier round
         self.freeing: Counter[object] = Counter()  # variations that made something deletable
         self.stuck: Counter[ResourceKind] = Counter()  # failures to do that, in a row

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
@@ -134,6 +134,10 @@ class Reference:
     @property
     def member(self) -> str | None:
         return self.targets[0].member
+
+    def confirmed(self) -> Reference:
+        """The reference once the server has shown that it holds its first target."""
+        return replace(self, targets=self.targets[:1], sure=True, likely=False)
 
 
 @dataclass(frozen=True, eq=False)

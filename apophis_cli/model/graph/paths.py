@@ -14,7 +14,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from apophis_cli.heuristics.keys import KEYS
+from apophis_cli.heuristics.keys import CREATING_SEGMENTS, KEYS
 from apophis_cli.model.categories import is_read, last_segment
 from apophis_cli.model.envelopes import rows_schema, success_schema
 from apophis_cli.model.graph.links import links_from
@@ -60,14 +60,18 @@ class PlainPaths:
         self.query_keys: dict[Operation, str] = {}  # the query parameter that became the last segment
         shapes = {shape_of(prefix) for path in self._paths.values() for prefix in prefixes(path)}
         for post in operations:
-            has_item_path = plain_shape(self[post]) + "/{}" in shapes
-            if post.method == "POST" and not is_read(post) and last_segment(post) and not has_item_path:
-                self._adopt_query_keys(post, operations)
+            if post.method != "POST" or is_read(post) or not last_segment(post):
+                continue
+            collection = self[post].rstrip("/")
+            if collection.rpartition("/")[2] in CREATING_SEGMENTS:
+                collection = collection.rpartition("/")[0]
+            if plain_shape(collection) + "/{}" not in shapes:
+                self._adopt_query_keys(post, collection, operations)
 
     def __getitem__(self, operation: Operation) -> str:
         return self._paths[operation]
 
-    def _adopt_query_keys(self, post: Operation, operations: Sequence[Operation]) -> None:
+    def _adopt_query_keys(self, post: Operation, collection: str, operations: Sequence[Operation]) -> None:
         """Finds, for each method, the operation that takes the key of the POST's rows in its query."""
         methods = {"GET", "PUT", "PATCH", "DELETE"}
         for operation in operations:
@@ -75,18 +79,18 @@ class PlainPaths:
                 continue
             if len(parameter_names(operation.path)) != len(parameter_names(post.path)):
                 continue
-            if key := _query_key(operation, post):
+            if key := _query_key(operation, post, collection_noun(collection)):
                 methods.remove(operation.method)
                 self.query_keys[operation] = key.name
-                self._paths[operation] = f"{self[post].rstrip('/')}/{{{key.name}}}"
+                self._paths[operation] = f"{collection}/{{{key.name}}}"
 
 
-def _query_key(operation: Operation, post: Operation) -> Parameter | None:
+def _query_key(operation: Operation, post: Operation, subject: Words) -> Parameter | None:
     required = [one for one in operation.parameters if one.place == "query" and one.required]
     scalars = [one for one in required if "array" not in one.schema.types]
     if not scalars:
         return None
-    subject, answer = collection_noun(post.path), success_schema(operation)
+    answer = success_schema(operation)
     if operation.method == "GET" and answer and rows_schema(answer, subject):
         return None
     is_named_alike = any(

@@ -151,17 +151,23 @@ class ReferenceFinder:
         return self._ending(noun(str(allowed[0]))) if len(allowed) == 1 else None
 
     def _of_the_collection(self, op: OperationModel, scalar: Scalar) -> _Guess | None:
-        """For the `ids` of POST /books/bulk-delete, and the `id` of each row in PATCH /books."""
+        """For the `ids` of POST /books/bulk-delete, and the `id` in PATCH /books or POST /books/lend."""
         kind = self._collection_above(op)
-        if kind is None or op.makes or EVERY not in scalar.pointer or len(scalar.names) > 2:
+        is_listed = EVERY in scalar.pointer
+        deepest = 2 if is_listed else 1
+        if kind is None or op.makes or len(scalar.names) > deepest:
             return None
         name = "".join(noun(scalar.names[-1])[-1:]) if scalar.names else "id"
         if name not in IDS and (name,) != words(kind.key_members[0]):
             return None
-        if op.operation.method == "POST" and scalar.pointer[-1] != EVERY and not scalar.required:
+        if (
+            scalar.pointer[-1] != EVERY
+            and not scalar.required
+            and (op.operation.method == "POST" or not is_listed)
+        ):
             return None  # the rows of a bulk creation may bring their keys
-        reason = f"it lists keys in a call on the collection {kind.collection}"
-        return _Guess([_named_target(scalar, kind)], reason, sure=name in IDS, likely=True)
+        reason = f"it is named like a key, in a call on the collection {kind.collection}"
+        return _Guess([_named_target(scalar, kind)], reason, sure=is_listed and name in IDS, likely=True)
 
     def _collection_above(self, op: OperationModel) -> ResourceKind | None:
         """The kind at whose collection the operation stands, or one segment below that."""

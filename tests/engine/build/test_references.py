@@ -1,5 +1,6 @@
 """A value is a reference once a resource's key is accepted there and an absent one is not."""
 
+import httpx
 import pytest
 
 from apophis_cli.engine.build.binding.far_keys import moved_far
@@ -112,3 +113,37 @@ def test_a_call_that_acts_on_a_row_which_cannot_be_created_gets_none_that_exists
     store.document["paths"]["/crews/dismiss"] = {"post": dismissal}
     with planning(tmp_path, store) as run, run.plan() as builder:
         assert builder.draft_valid(run.action("POST /crews/dismiss")).inputs.body["crewId"] >= 900_000
+
+
+def test_keys_that_get_further_stay_references_although_the_state_still_refuses_the_call(tmp_path):
+    def rule(sent, store):
+        both_exist = store["crews"].has(sent["from"], "slug") and store["crews"].has(sent["to"], "slug")
+        return {"error": "nobody is free" if both_exist else "not among the crews"}
+
+    store = shipyard(an_object("from", "to", **{"from": TEXT, "to": TEXT}), rule, key="slug")
+    with planning(tmp_path, store) as run:
+        assert run.learn().references("POST /ships") == dict.fromkeys([("from",), ("to",)], ("crew", None))
+        assert run.run.stats.calls["POST /ships"].dead_end[0] == "answered 422: nobody is free"
+
+
+@pytest.mark.parametrize(("passed", "is_sent"), [("id", True), ("owner", False)])
+def test_a_link_leads_a_write_only_to_a_key_that_each_call_hands_out_anew(tmp_path, passed, is_sent):
+    store, confirmed = Store(Table("orders")), []
+    link = {"operationId": "confirm", "parameters": {"token": f"$response.body#/{passed}"}}
+    store.document["paths"]["/orders"]["post"]["responses"]["201"]["links"] = {"next": link}
+    token = {"name": "token", "in": "path", "required": True, "schema": TEXT}
+    confirm = {"operationId": "confirm", "parameters": [token], "responses": ANY}
+    store.document["paths"]["/payments/{token}/confirm"] = {"post": confirm}
+
+    def server(request):
+        if request.url.path.startswith("/payments"):
+            confirmed.append(request.url.path)
+            return httpx.Response(200)
+        answer = store(request)
+        return (
+            httpx.Response(201, json=answer.json() | {"owner": "ann"}) if request.method == "POST" else answer
+        )
+
+    with planning(tmp_path, server, store.document) as run:
+        run.learn()
+    assert bool(confirmed) is is_sent and "/payments/ann/confirm" not in confirmed

@@ -17,7 +17,7 @@ from apophis_cli.engine.core.unique_inputs import generalised
 from apophis_cli.engine.execute.prepare import pointers_matching
 from apophis_cli.generate.requests.pointers import schema_at
 from apophis_cli.heuristics.members import is_version
-from apophis_cli.model.expressions import is_expression
+from apophis_cli.model.expressions import evaluate, is_expression
 from apophis_cli.model.graph.nodes import IncomingLink, PathLevel, Reference, ResourceKind, Target
 from apophis_cli.model.state import Actor, Resource
 from apophis_cli.naming import noun
@@ -95,6 +95,9 @@ class Binder:
     def _existing(self) -> ExistingRows:
         return ExistingRows(self.sender, self.actor.scope)
 
+    def _cannot_be_created(self, kind: ResourceKind) -> bool:
+        return self.sender.run.inventory.cannot_be_created(self.sender.run.graph, kind)
+
     def _stays(self, pointer: Pointer) -> bool:
         return pointer == self.keep or self.sender.run.overrides.is_fixed(self._op.operation, pointer)
 
@@ -136,7 +139,9 @@ class Binder:
             pointer = level.key_pointer
             if self._is_taken(inputs, pointer):
                 continue
-            keys = self._listed_keys(level, inputs) if self._may_use_listed(level) else []
+            keys = []
+            if self._may_use_listed(level):
+                keys = self._listed_keys(level, inputs) or self._documented_keys(level, inputs)
             if keys:
                 inputs = inputs.put(pointer, self._one_of(keys, inputs, pointer))
             elif self._op.writes:
@@ -148,7 +153,7 @@ class Binder:
         if not op.writes or self.in_path or self.sender.run.may_destroy(op.name):
             return True
         only_gets_a_child = self.action.creating or level is not op.levels[-1]
-        return only_gets_a_child and self._existing.cannot_be_created(level.kind)
+        return only_gets_a_child and self._cannot_be_created(level.kind)
 
     def _listed_keys(self, level: PathLevel, inputs: Inputs) -> list[Json]:
         above = []
@@ -161,6 +166,12 @@ class Binder:
         holder = self.in_path[0] if self.in_path else None
         return self._existing.keys(Target(level.kind, level.alias or None), above, holder)
 
+    def _documented_keys(self, level: PathLevel, inputs: Inputs) -> list[Json]:
+        """Where nothing lists a kind that cannot be created, the document's example may name one."""
+        if not level.kind.is_fixed or level.kind.lists:
+            return []
+        return self.sender.run.cases(self._op).documented(inputs, level.key_pointer)[:1]
+
     def _one_of(self, keys: list[Json], inputs: Inputs, pointer: Pointer) -> Json:
         """Writes keep to one row, so that what they create is under one parent. Reads try them all."""
         if inputs.at(pointer) in keys and self._learned.has_value_for(pointer):
@@ -170,6 +181,9 @@ class Binder:
 
     def _with_link(self, inputs: Inputs, link: IncomingLink) -> Inputs:
         values = {pointer: value for pointer, value in link.values.items() if self._wants(inputs, pointer)}
+        if self._op.writes and not self._hands_out_its_keys(link, values):
+            keys = {level.key_pointer for level in self._op.levels}
+            values = {pointer: value for pointer, value in values.items() if pointer not in keys}
         label = None
         if any(map(is_expression, values.values())):
             label = self.supply_link(link, [*self.in_path, *self.given.values()])
@@ -181,6 +195,20 @@ class Binder:
             inputs = inputs.put(pointer, value)
         self._linked.update(values)
         return inputs
+
+    def _hands_out_its_keys(self, link: IncomingLink, values: dict[Pointer, Json]) -> bool:
+        """Whether the keys that the link puts in the path are the run's own: each call gives new ones."""
+        expressions = [values[level.key_pointer] for level in self._op.levels if level.key_pointer in values]
+        if not expressions or not all(map(is_expression, expressions)):
+            return False
+        known = self.sender.feedback.links_to_new_keys
+        if link not in known and self.sender.run.graph.operations[link.source].writes:
+            labels = {self.supply_link(link, ()), self.supply_link(link, ())}
+            calls = [one for one in self.sender.executor.outcomes if one.step.label in labels]
+            pairs = [(one.prepared.inputs, one.exchange) for one in calls if one.prepared and one.exchange]
+            if len(pairs) == 2:
+                known[link] = all(evaluate(one, *pairs[0]) != evaluate(one, *pairs[1]) for one in expressions)
+        return known.get(link, False)
 
     def _wants(self, inputs: Inputs, pointer: Pointer) -> bool:
         """Whether a link should fill this place: it is sent, and no resource of ours belongs there."""
@@ -234,7 +262,7 @@ class Binder:
         """A listed row where that is harmless; else nothing, or a key that is nobody's."""
         target, op = reference.targets[0], self._op
         is_harmless = not op.writes or self.sender.run.may_destroy(op.name)
-        if is_harmless or (self._existing.cannot_be_created(target.kind) and not self._acts_on(target.kind)):
+        if is_harmless or (self._cannot_be_created(target.kind) and not self._acts_on(target.kind)):
             above = [inputs.path.get(name) for name in target.kind.parameters[:-1]]
             if keys := self._existing.keys(target, [None if isinstance(one, Ref) else one for one in above]):
                 return inputs.put(pointer, self._one_of(keys, inputs, pointer))

@@ -24,16 +24,6 @@ class ExistingRows:
     def __init__(self, sender: StepSender, scope: str | None) -> None:
         self._sender, self._scope = sender, scope
 
-    def cannot_be_created(self, kind: ResourceKind) -> bool:
-        """Also where the only candidate is a PUT that is not said to create, and never has."""
-        run = self._sender.run
-        for create in kind.creates:
-            op = run.graph.model_of(create)
-            has_created = any(one.op is op and one.creating for one in self._sender.feedback.setups)
-            if not op.names_its_key or "201" in create.replies or has_created:
-                return False
-        return True
-
     def keys(self, target: Target, above: Sequence[Json] = (), holder: Resource | None = None) -> list[Json]:
         """The key, or the target's member, of each row under the parents with the keys `above`.
 

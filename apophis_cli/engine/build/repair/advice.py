@@ -12,9 +12,9 @@ from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.generate.requests.pointers import schema_at
-from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
+from apophis_cli.model.graph.nodes import EVERY, OperationModel, ResourceKind
 from apophis_cli.naming import with_article
-from apophis_cli.values import Pointer, pointer_text
+from apophis_cli.values import Pointer
 
 _MOST_LINES = 4
 _BLANKS = {"integer": "0", "number": "0", "boolean": "true", "array": "[]", "object": "{}"}
@@ -42,12 +42,23 @@ def note_refusal(run: RunContext, refused: Outcome, complained: Sequence[Pointer
 
 def note_missing_resource(run: RunContext, action: Action, kind: ResourceKind) -> None:
     """Records that the action needs a resource whose creation is itself stuck."""
-    ends = ((create, run.stats.calls[create.name].dead_end) for create in kind.creates)
-    for create, dead_end in ends:
-        if dead_end and create is not action.op.operation:
-            why = f"no {kind.name} could be made with {create.name}"
-            run.stats.calls[action.op.name].dead_end = (why, dead_end[1])
+    op, creates = action.op, [one for one in kind.creates if one is not action.op.operation]
+    for create in creates:
+        if dead_end := run.stats.calls[create.name].dead_end:
+            run.stats.calls[op.name].dead_end = (
+                f"no {kind.name} could be made with {create.name}",
+                dead_end[1],
+            )
             return
+    # An existing one may be read, referred to or given children, but not changed.
+    pointers = [level.key_pointer for level in action.levels if level.kind is kind]
+    if op.writes and op.subject is kind and not action.creating:
+        return
+    pointers += [one.pointer for one in action.references if one.required and one.kinds[0] is kind]
+    if creates and pointers:
+        table = f"[operations.{json.dumps(op.name)}.values]"
+        lines = [f"Name an existing {kind.name} in apophis.toml:", table, f'{_name(pointers[0])} = "..."']
+        run.stats.calls[op.name].dead_end = (f"no {kind.name} could be made", "\n".join(lines))
 
 
 def note_foreign_subject(run: RunContext, op: OperationModel, kind: ResourceKind) -> None:
@@ -76,5 +87,9 @@ def _value_line(prepared: Prepared, pointer: Pointer) -> str:
     schema = schema_at(prepared.op.operation, prepared.inputs, pointer)
     types = schema.non_null.types - {"null"} if schema else frozenset()
     blank = _BLANKS.get(min(types), '"..."') if len(types) == 1 else '"..."'
-    name = pointer_text(tuple(step for step in pointer if isinstance(step, str)))
-    return f"{json.dumps(name)} = {blank}"
+    return f"{_name(pointer)} = {blank}"
+
+
+def _name(pointer: Pointer) -> str:
+    """As a key of `[values]`."""
+    return json.dumps(".".join(step for step in pointer if isinstance(step, str) and step != EVERY))

@@ -173,8 +173,7 @@ class Experiments:
             self._learned.preferred[pointer] = key
 
     def _confirm(self, reference: Reference) -> None:
-        confirmed = replace(reference, targets=reference.targets[:1], sure=True, likely=False)
-        self._op.settle(reference.pointer, confirmed)
+        self._op.settle(reference.pointer, reference.confirmed())
 
     def _send(self, inputs: Inputs, aim: Pointer = ()) -> Outcome | None:
         self._calls += 1

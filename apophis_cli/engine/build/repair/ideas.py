@@ -36,7 +36,7 @@ from apophis_cli.model.graph.keys import fitting_targets
 from apophis_cli.model.graph.nodes import Reference, Target
 from apophis_cli.naming import words
 from apophis_cli.spec.schemas.schema import ANYTHING, schema_of
-from apophis_cli.values import ABSENT, Json, Pointer
+from apophis_cli.values import ABSENT, Json, Pointer, same
 from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.messages import Response
 
@@ -198,14 +198,14 @@ class Ideas:
                 yield fix
 
     def _echoes(self, declared: DeclaredInput, *, only_stamps: bool) -> Iterator[Fix]:
-        """The input as a member of the addressed resource. A stamp is one that the client did not send."""
+        """The input as a member of the addressed resource. A stamp is one that the server made up."""
         subject = self._refused.subject
         if subject is None or self._action.creating:
             return
         name = set(words(declared.name))
         for member, value in subject.members.items():
             is_alike = name >= set(words(member)) > set() or set(words(member)) >= name
-            is_stamp = member not in subject.sent
+            is_stamp = not same(subject.sent.get(member, ABSENT), subject.first.get(member))
             if (
                 is_alike
                 and is_stamp == only_stamps

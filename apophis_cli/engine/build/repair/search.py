@@ -12,13 +12,15 @@ from dataclasses import dataclass, field
 from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
 from apophis_cli.engine.build.inputs import InputFactory, patched
-from apophis_cli.engine.build.repair.complaints import gist_of
+from apophis_cli.engine.build.repair.complaints import gist_of, text_of
 from apophis_cli.engine.build.repair.fix import Fix, adopt, assuming
 from apophis_cli.engine.build.repair.ideas import Ideas
 from apophis_cli.engine.build.sender import AbortPlan
 from apophis_cli.engine.execute.executor import Outcome
+from apophis_cli.heuristics.refusals import says_no_such_row
 from apophis_cli.values import ABSENT, Pointer
 from apophis_cli.wire.inputs import Inputs
+from apophis_cli.wire.messages import Response
 
 _MENDABLE = frozenset({400, 404, 409, 412, 415, 422, 428, 500})
 QUICK, THOROUGH = 5, 20  # tries, before any complaint is settled
@@ -57,6 +59,7 @@ class Repair:
         self._seen: set[str] = set()
         self._ruled_out: set[object] = set()
         self._missing: set[Pointer] = set()  # the absent inputs that a refusal has asked for
+        self._resolved: set[Pointer] = set()  # references whose real key got past an earlier refusal
         self._only: Pointer | None = None
         self._furthest: _Refusal | None = None
 
@@ -72,15 +75,24 @@ class Repair:
         outcome = self._search(inputs, refused, tries)
         self._learned.is_stuck = outcome is None
         if outcome is None and self._furthest and self._furthest.progress:
-            # The members that were missing stay, so that the next search starts further on.
-            values = self._furthest.fix.values
-            self._learned.patches.update({one: values[one] for one in values if one in self._missing})
+            self._keep_progress(self._furthest.fix)
         return outcome
 
     def of_optional_input(self, inputs: Inputs, refused: Outcome, pointer: Pointer, tries: int) -> bool:
         """Whether a value was found with which the server takes the input. Later requests use it."""
         self._only = pointer
         return self._search(inputs, refused, tries) is not None
+
+    def _keep_progress(self, fix: Fix) -> None:
+        """Keeps the members that were missing and the keys that were, for a success in another state."""
+        self._learned.patches.update(
+            {one: value for one, value in fix.values.items() if one in self._missing}
+        )
+        targets = {pointer: target for pointer, target in fix.targets.items() if pointer in self._resolved}
+        adopt(self._op, self._learned, Fix(targets=targets), self._ruled_out)
+        for reference in self._op.references:
+            if targets.get(reference.pointer):
+                self._op.settle(reference.pointer, reference.confirmed())
 
     def _keep(self, fix: Fix) -> None:
         op, run = self._op, self._factory.run
@@ -160,7 +172,10 @@ class Repair:
             is_worse = response.status in (404, 500) and not was_missing and not ideas.complaints
             if gist in self._seen or is_worse:
                 return None
-            progress = before.progress + int(was_missing or bool(ideas.complaints and not is_about_idea))
+            resolved = self._resolved_by(idea, before, response)
+            self._resolved |= resolved
+            is_progress = was_missing or resolved or (ideas.complaints and not is_about_idea)
+            progress = before.progress + bool(is_progress)
         self._seen.add(gist)
         self._missing.update(one for one in ideas.complaints if prepared.inputs.at(one) is ABSENT)
         fixes = self._for_one_input(ideas, self._only) if self._only else ideas.for_request()
@@ -168,6 +183,16 @@ class Repair:
         if self._furthest is None or progress > self._furthest.progress:
             self._furthest = refusal
         return refusal
+
+    def _resolved_by(self, idea: Fix, before: _Refusal, answer: Response) -> set[Pointer]:
+        """The references for which a real key has changed the refusal into one about something else."""
+        earlier = before.outcome.response
+        if earlier is None or answer.status >= 500 or says_no_such_row(text_of(answer)):
+            return set()
+        # Any number may get further just by being smaller.
+        named = {reference.pointer for reference in self._op.references}
+        was_unknown = says_no_such_row(text_of(earlier))
+        return {one for one, target in idea.targets.items() if target and (one in named or was_unknown)}
 
     def _for_one_input(self, ideas: Ideas, only: Pointer) -> Iterator[Fix]:
         inside = [pointer for pointer in ideas.complaints if pointer[: len(only)] == only]
