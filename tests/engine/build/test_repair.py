@@ -133,3 +133,16 @@ def test_credentials_are_not_guessed(tmp_path):
     with planning(tmp_path, server, store.document) as run:
         assert run.learn().unreached() == ["POST /users/token"]
     assert len(tried) <= 6 and not any(b"somebody" in sent for sent in tried)
+
+
+def test_a_forbidden_call_is_tried_with_each_role_that_a_header_lists(tmp_path):
+    store = Store(Table("vaults"))
+    role = {"name": "X-Role", "in": "header", "schema": {"type": "string", "enum": ["guest", "keeper"]}}
+    store.document["paths"]["/vaults"]["post"]["parameters"] = [role]
+
+    def server(request):
+        is_forbidden = request.method == "POST" and request.headers.get("x-role") != "keeper"
+        return httpx.Response(403, json={}) if is_forbidden else store(request)
+
+    with planning(tmp_path, server, store.document) as run:
+        assert run.learn().unreached() == []

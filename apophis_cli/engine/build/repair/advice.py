@@ -23,7 +23,7 @@ _BLANKS = {"integer": "0", "number": "0", "boolean": "true", "array": "[]", "obj
 def note_refusal(run: RunContext, refused: Outcome, complained: Sequence[Pointer]) -> None:
     """Records the refusal that no repair got past."""
     prepared, response = refused.prepared, refused.response
-    if prepared is None or response is None:
+    if prepared is None or response is None or response.status == 403:  # credentials have their own advice
         return
     pointers = list(complained) or _open_inputs(prepared, is_not_found=response.status == 404)
     if response.status >= 500:

@@ -77,6 +77,12 @@ class Ideas:
 
     def for_request(self) -> Iterator[Fix]:
         """First what the refusal points to, then what is worth a try after any refusal."""
+        if self._answer.status == 403:
+            # The document may list the roles that a caller can ask for in a header.
+            for declared in self._declared.values():
+                if declared.pointer[0] == "header":
+                    yield from self._literal(declared, declared.schema.non_null.keywords.get("enum", []))
+            return
         if self._is_login():
             # Guessing could lock somebody's account. Only what is missing is added.
             absent = (one for one in self.complaints if self._inputs.at(one) is ABSENT)

@@ -17,19 +17,20 @@ from apophis_cli.engine.build.repair.fix import Fix, adopt, assuming
 from apophis_cli.engine.build.repair.ideas import Ideas
 from apophis_cli.engine.build.sender import AbortPlan
 from apophis_cli.engine.execute.executor import Outcome
+from apophis_cli.generate.requests.pointers import schema_at
 from apophis_cli.heuristics.refusals import says_no_such_row
 from apophis_cli.values import ABSENT, Pointer
 from apophis_cli.wire.inputs import Inputs
 from apophis_cli.wire.messages import Response
 
-_MENDABLE = frozenset({400, 404, 409, 412, 415, 422, 428, 500})
+_MENDABLE = frozenset({400, 403, 404, 409, 412, 415, 422, 428, 500})
 QUICK, THOROUGH = 5, 20  # tries, before any complaint is settled
 _MOST_TRIES = 64
 
 
 def is_mendable(outcome: Outcome | None) -> bool:
     """Whether the call was refused for what may be a fault of its inputs."""
-    return outcome is not None and outcome.response is not None and outcome.response.status in _MENDABLE
+    return outcome is not None and _status(outcome) in _MENDABLE
 
 
 @dataclass
@@ -103,7 +104,9 @@ class Repair:
             if level.alias and level.key_pointer in fix.targets:
                 level.kind.other_keys[op.operation] = level.alias
         for pointer in fix.pinned:
-            if pointer[0] in ("query", "header") and len(pointer) == 2 and not self._only:
+            schema = schema_at(op.operation, Inputs(), pointer)
+            is_open = schema is not None and "enum" not in schema.non_null.keywords
+            if pointer[0] in ("query", "header") and len(pointer) == 2 and is_open and not self._only:
                 run.overrides.demand(pointer, fix.values[pointer])
 
     def _search(self, inputs: Inputs, refused: Outcome, tries: int) -> Outcome | None:
@@ -174,7 +177,10 @@ class Repair:
                 return None
             resolved = self._resolved_by(idea, before, response)
             self._resolved |= resolved
-            is_progress = was_missing or resolved or (ideas.complaints and not is_about_idea)
+            is_let_in = _status(before.outcome) == 403 != response.status
+            if is_let_in:
+                self._missing.update(idea.values)
+            is_progress = was_missing or resolved or is_let_in or (ideas.complaints and not is_about_idea)
             progress = before.progress + bool(is_progress)
         self._seen.add(gist)
         self._missing.update(one for one in ideas.complaints if prepared.inputs.at(one) is ABSENT)
@@ -198,6 +204,10 @@ class Repair:
         inside = [pointer for pointer in ideas.complaints if pointer[: len(only)] == only]
         for pointer in dict.fromkeys([*inside, only]):
             yield from (fix for fix in ideas.for_input(pointer) if fix.values.get(only) is not ABSENT)
+
+
+def _status(outcome: Outcome) -> int:
+    return outcome.exchange.status if outcome.exchange else 0
 
 
 def _overlap(one: Pointer, other: Pointer) -> bool:
