@@ -65,6 +65,7 @@ def test_the_trace_shows_the_inside_of_a_named_formula():
         ({"a": "T"}, "T", "parentheses"),
         ({"a(x, x)": "x"}, "T", "name of its own"),
         ({"previous(x)": "x"}, "T", "word of the language"),
+        ({"d0()": "T"} | {f"d{n + 1}()": "!" * 120 + f"d{n}()" for n in range(12)}, "d12()", "too deeply"),
         ({"opened(x)": "x"}, "opend(1)", "Did you mean `opened`"),
         ({"d0(x)": "x"} | {f"d{n + 1}(x)": f"d{n}([x, x, x, x, x, x, x])" for n in range(9)}, "T", "parts"),
     ],

@@ -44,7 +44,14 @@ class Library:
 
 def link(node: Node, library: Library, within: tuple[str, ...] = ()) -> Node:
     """The tree with every call resolved. `within` are the named formulas that are being written out."""
-    node = tree.map_children(node, lambda child: link(child, library, within))
+    try:
+        return _link(node, library, within)
+    except RecursionError:
+        raise FormulaError("written out, the formula nests too deeply", node.start, node.end) from None
+
+
+def _link(node: Node, library: Library, within: tuple[str, ...]) -> Node:
+    node = tree.map_children(node, lambda child: _link(child, library, within))
     if not isinstance(node, Function):
         return node
     if node.name in library.definitions:
@@ -100,7 +107,7 @@ def _written_out(call: Function, library: Library, within: tuple[str, ...]) -> N
     if len(call.arguments) != len(definition.parameters):
         raise _wrong_arguments(call, f"{call.name}({', '.join(definition.parameters)})")
     try:
-        body = link(definition.body, library, (*within, call.name))
+        body = _link(definition.body, library, (*within, call.name))
     except FormulaError as error:
         raise FormulaError(error.message, call.start, call.end, error.hint) from None
     arguments = dict(zip(definition.parameters, map(_enclosed, call.arguments), strict=True))

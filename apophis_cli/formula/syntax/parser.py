@@ -56,7 +56,7 @@ def parse_unlinked(text: str, callable_names: Collection[str]) -> Node:
         raise FormulaError(message, 0, 1, "Split it into several formulas.")
     if not text.strip():
         raise FormulaError("the formula is empty", 0, len(text), "Write `T` for one that always holds.")
-    # Loading Lark takes about 50 ms, which a document with no formula does not pay.
+    # Loading Lark takes over 100 ms, which a document with no formula does not pay.
     from apophis_cli.formula.syntax.grammar import acceptable_after, build_tree
 
     seen: list[Lexeme] = []
