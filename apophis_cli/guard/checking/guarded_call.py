@@ -9,6 +9,7 @@ from functools import cached_property, partial
 from apophis_cli.check.callers import TrafficWorld
 from apophis_cli.check.precondition import Precondition, precondition, remember_previous
 from apophis_cli.check.problem import Problem
+from apophis_cli.check.reads import ServerLayout
 from apophis_cli.check.verdict import Verdict, verdict
 from apophis_cli.check.world import Call
 from apophis_cli.formula.analysis import reads as has_reads
@@ -31,6 +32,7 @@ from apophis_cli.values import Json
 from apophis_cli.wire.asgi import Message
 from apophis_cli.wire.messages import Exchange, Response
 
+_NO_READS = GuardReads(ServerLayout())  # shared by the calls whose clauses read nothing, so it stays empty
 _TRIES, _RETRY_SECONDS = 3, 0.1
 _OVERLAPPED = ("overlapping write", "Another write overlapped this call, and may have changed what it reads.")
 _ON_TRIAL = ("new header", "Until reads show that a header of this call can be repeated, none may spend it.")
@@ -46,7 +48,7 @@ class GuardedCall:
         self._settings, self.route, self.max_body = context.settings, match.route, context.settings.max_body
         self._window: ReadWindow  # opened by the first read
         self._before: Precondition
-        self._reads_before = GuardReads(self._context.routes.layout)
+        self._reads_before = _NO_READS  # until the first read
         self._invariants_before: tuple[InvariantResult, ...] = ()
         self._previous_targets: set[str] = set()
         self.started = 0.0
@@ -97,20 +99,11 @@ class GuardedCall:
 
     async def review(self, response: Response, *, settled: bool) -> OwnResponse | None:
         """After the handler, which has returned if `settled`. A refusal replaces the response."""
-        exchange, reads = Exchange(self._call.request, "", response), GuardReads(self._context.routes.layout)
-        judge = partial(self._judge_answer, exchange, reads)
-        if self.route.reads and response.ok:
-            await self._learn_headers(exchange, settled)
-        if self.route.reads_after and settled:
-            found, invariants = await self._reader.settle(reads, judge, self._window)
-        else:
-            found, invariants = judge()
-        cause = None
+        exchange = Exchange(self._call.request, "", response)
         if self.route.reads:
-            self._window.note(response)
-            if self._discard_disturbed_reads() + reads.discard_disturbed(self._window):
-                found, invariants = judge()
-            cause = self._why_reads_are_missing(reads, settled)
+            found, invariants, cause = await self._judge_with_reads(exchange, response, settled)
+        else:
+            (found, invariants), cause = self._judge_answer(exchange, _NO_READS), None
         outcome = CallOutcome(self._before, response, found, self._invariants_before, invariants, cause)
         failure = report(self._context, outcome, is_write=self.route.is_write)
         if self.route.waiting and found.succeeded and self._before.truth is not False:
@@ -172,6 +165,7 @@ class GuardedCall:
 
     def _discard_disturbed_reads(self) -> list[Footprint]:
         """Judges again what was judged before the call, without the reads that other writes disturbed."""
+        self._reads_before.note_in(self._window)
         writes = self._reads_before.discard_disturbed(self._window)
         if writes:
             self._before = self._judge_precondition()
@@ -199,6 +193,25 @@ class GuardedCall:
         context.counts["complete"] += 1
         context.emit(replace(reporter.violation(problem, "caller"), enforced=refusal.status))
         return refusal
+
+    async def _judge_with_reads(
+        self, exchange: Exchange, response: Response, settled: bool
+    ) -> tuple[Verdict, tuple[InvariantResult, ...], tuple[str, str] | None]:
+        """The verdict, the invariants, and why some reads are unknown if any are."""
+        reads = GuardReads(self._context.routes.layout)
+        judge = partial(self._judge_answer, exchange, reads)
+        if response.ok:
+            await self._learn_headers(exchange, settled)
+        if self.route.reads_after and settled:
+            found, invariants = await self._reader.settle(reads, judge, self._window)
+        else:
+            found, invariants = judge()
+        self._window.note(response)
+        reads.note_in(self._window)
+        disturbing = self._discard_disturbed_reads() + reads.discard_disturbed(self._window)
+        if disturbing:
+            found, invariants = judge()
+        return found, invariants, self._why_reads_are_missing(reads, settled)
 
     async def _learn_headers(self, exchange: Exchange, settled: bool) -> None:
         self._context.header_policy.note_accepted(self._call.request.headers)

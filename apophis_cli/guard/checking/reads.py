@@ -49,12 +49,14 @@ class GuardReads(ReadCache):
         self.wanted.clear()
         self._paged.clear()
 
-    def discard_disturbed(self, window: ReadWindow) -> list[Footprint]:
-        """Makes each read unknown that another write may have changed, and returns those writes."""
-        writes = []
+    def note_in(self, window: ReadWindow) -> None:
         for exchange in self.seen.values():
             if exchange.response:
                 window.note(exchange.response)
+
+    def discard_disturbed(self, window: ReadWindow) -> list[Footprint]:
+        """Makes each read unknown that another write may have changed, and returns those writes."""
+        writes = []
         for target, exchange in self.seen.items():
             if exchange.response and (disturbing := window.disturbing(target, exchange.response)):
                 self.seen[target] = exchange._replace(answer=OVERLAPPED)
