@@ -90,8 +90,8 @@ class Executor:
         return tuple(outcome.step for outcome in self.outcomes)
 
     @contextmanager
-    def observing(self, observe: Observe) -> Iterator[None]:
-        """Sets which resources are read around each write. Outside such a block, `attention` decides."""
+    def observing(self, observe: Observe | None) -> Iterator[None]:
+        """Sets which resources are read around each write. With None, the default, `attention` decides."""
         outer, self._observe = self._observe, observe
         try:
             yield
@@ -225,7 +225,7 @@ class Executor:
     def _judge_invariants(
         self, prepared: Prepared, exchange: Exchange, observer: Observer, judgement: _Judgement
     ) -> Verdict:
-        """A routine step's turn comes with the next write's. A rerun then finds the step that broke one."""
+        """After a routine or a refused step they wait for the next write. A rerun finds the guilty step."""
         attention = observer.attention
         if not prepared.op.writes or self.is_cleaning_up:
             return Verdict()
@@ -234,7 +234,8 @@ class Executor:
         reach: set[Resource] = set()  # empty stands for anything
         if judgement.effect and not attention.is_exact:
             reach = {*observer.near, *judgement.effect.involved}
-        if attention.is_routine and reach:
+        is_refused = 400 <= exchange.status < 500 and not judgement.problems
+        if (attention.is_routine or is_refused) and reach:
             self._unjudged |= reach
             return Verdict()
         if reach:

@@ -42,7 +42,7 @@ class _Novelty(IntEnum):
 
 
 # The share of the budget up to which variations of each novelty are still sent.
-_BUDGET_SHARES = (3.0, 2.0, 1.5, 1.0, 0.8, 0.6)
+_BUDGET_SHARES = (8.0, 4.0, 1.5, 0.8, 0.6, 0.4)
 _PLAN_LENGTH = 30
 _MOST_STATES = 2000
 _CHANCES = 3  # for a variation to work, before it no longer counts as untried

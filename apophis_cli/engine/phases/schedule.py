@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -44,14 +45,12 @@ class Budget:
     cases: int
     walks: int
     walk_length: int
-    exploring: int  # steps for each operation that writes
-    # Exploration may pass its steps while it meets new states. This divides how far.
-    haste: int = 1
+    exploring: int  # steps for each operation that writes; up to eight times that while all is new
 
 
 BUDGETS = {
-    "quick": Budget(10, 50, 5, 10, 20, haste=3),
-    "standard": Budget(50, 100, 20, 30, 120),
+    "quick": Budget(10, 50, 5, 10, 1),
+    "standard": Budget(50, 100, 20, 30, 35),
     "thorough": Budget(200, 1000, 100, 50, 600),
 }
 
@@ -89,7 +88,7 @@ class Schedule:
         self._calibration = Calibration(self._actions, self.feedback)
         self._mode = "property" if run.options.inputs == "invalid" else run.options.mode
         writes = max(_FEWEST_WRITES, sum(action.op.writes for action in self._actions))
-        steps = writes * self._budget.exploring // run.options.shard[1]
+        steps = math.ceil(writes * self._budget.exploring / run.options.shard[1])
         self._exploring = Phase("stateful", self._explorations(), steps, share=4)
         self._phases = list(self._all_phases(writes))
         self._finished: list[Phase] = []
@@ -174,7 +173,7 @@ class Schedule:
         """Outside the stateful mode, only as far as it takes to find a way to each operation."""
         is_stateful, phase = self._mode in ("all", "stateful"), self._exploring
         explorer = self._explorer(is_stateful)
-        while explorer.is_worth_going_on(phase.steps / phase.expected * self._budget.haste):
+        while explorer.is_worth_going_on(phase.steps / phase.expected):
             if not is_stateful and all(action in self.feedback.setups for action in self._actions):
                 return
             yield explorer.explore

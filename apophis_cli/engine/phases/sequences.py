@@ -13,8 +13,8 @@ from apophis_cli.engine.core.options import Order
 
 _LETTERS = {"constructor": "C", "mutator": "M", "observer": "O"}
 _ROUND_PLAN_LENGTH = 60
-_FULLY_OBSERVED_ROUNDS = 2
-_WALKS_PER_FULL_ONE = 4  # in which every resource is read around each write
+_WIDELY_OBSERVED_ROUNDS = 1
+_WALKS_PER_WIDE_ONE = 4  # in which related resources are read around each write too
 _FEWEST_ACTIONS, _MOST_ACTIONS = 4, 12  # in one walk
 _WRITE_WEIGHT = 3  # against reads and deletions
 _VARIATION_SHARE = 0.3  # of a walk's steps; the others have random values
@@ -40,7 +40,7 @@ def ordered(actions: list[Action], order: Order, rng: Random) -> list[Action]:
 
 def send_round(number: int, waiting: deque[Action], builder: PlanBuilder) -> None:
     """Takes actions from `waiting`, so that what a finding cuts short goes on in the next plan."""
-    with builder.executor.observing(Observe.ALL if number < _FULLY_OBSERVED_ROUNDS else Observe.NAMED):
+    with builder.executor.observing(None if number < _WIDELY_OBSERVED_ROUNDS else Observe.NAMED):
         while waiting and builder.steps < _ROUND_PLAN_LENGTH:
             _send_in_round(number, waiting.popleft(), builder)
 
@@ -71,9 +71,9 @@ def random_walk(number: int, variations: list[Variation], length: int, builder: 
     wanted = max(_FEWEST_ACTIONS, min(_MOST_ACTIONS, len(by_action) * 2 // 3))
     actions = rng.sample(list(by_action), min(len(by_action), wanted))
     weights = [_WRITE_WEIGHT if one.op.writes and one.op.verb != "delete" else 1 for one in actions]
-    with builder.executor.observing(Observe.NAMED if number % _WALKS_PER_FULL_ONE else Observe.ALL):
+    with builder.executor.observing(Observe.NAMED if number % _WALKS_PER_WIDE_ONE else None):
         for _ in range(2 * length):
-            if builder.steps >= length:
+            if builder.steps >= length - _CALLS_AT_ONCE:
                 break
             _random_step(builder, rng.choice(by_action[rng.choices(actions, weights)[0]]))
         _random_race(builder, variations)

@@ -42,7 +42,7 @@ class Probe:
     """Plans that are aimed at one kind of fault. Each makes its own resources."""
 
     plans: Callable[[ProbeTarget], Iterable[Planner]]  # none where the probe does not apply
-    observe: Observe = Observe.NAMED
+    observe: Observe | None = Observe.NAMED  # None leaves it to the executor
     check: str | None = None  # the check without which it is not sent
 
 

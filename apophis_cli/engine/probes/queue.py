@@ -19,7 +19,7 @@ from apophis_cli.engine.probes.definition import Alteration, Planner, Probe, Pro
 class _Queued(NamedTuple):
     rank: int  # the place of its probe in the registry
     planner: Planner
-    observe: Observe
+    observe: Observe | None
 
 
 class ProbeQueue:
@@ -42,7 +42,7 @@ class ProbeQueue:
             follow_up=self._follow_up,
         )
         shared_rank = next((rank for rank, one in enumerate(probes) if isinstance(one, RefusalProbe)), 0)
-        self._shared = _Queued(shared_rank, self._send_alterations, Observe.ALL)
+        self._shared = _Queued(shared_rank, self._send_alterations, None)
         for rank, probe in enumerate(probes):
             if probe.check and not run.checks(probe.check, action.op.name):
                 continue

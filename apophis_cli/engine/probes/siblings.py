@@ -19,7 +19,8 @@ from apophis_cli.values import ABSENT, Pointer
 
 def _sibling_plans(target: ProbeTarget) -> Iterator[Planner]:
     action = target.action
-    if action.op.writes and (action.positions or action.creating):
+    is_left_out = action.creating and target.run.options.depth == "quick"
+    if action.op.writes and (action.positions or action.creating) and not is_left_out:
         yield partial(_among_siblings, action)
 
 
@@ -42,8 +43,17 @@ def _same_key_plans(target: ProbeTarget) -> Iterator[Planner]:
     """For a write to a resource whose key need only be unique under its parent."""
     action = target.action
     kind = action.op.makes if action.creating else action.holder and action.holder.kind
-    if action.op.writes and kind and len(kind.parameters) > 1:
+    if action.op.writes and kind and len(kind.parameters) > 1 and _may_repeat_keys(target, kind):
         yield partial(_with_same_key_elsewhere, action, kind)
+
+
+def _may_repeat_keys(target: ProbeTarget, kind: ResourceKind) -> bool:
+    """A server may also count anew under each parent, but a quick run leaves that out."""
+    return _client_chooses_key(target, kind) or target.run.options.depth != "quick"
+
+
+def _client_chooses_key(target: ProbeTarget, kind: ResourceKind) -> bool:
+    return any(op.names_its_key or op.own_key for op in map(target.run.graph.model_of, kind.creates))
 
 
 def _with_same_key_elsewhere(action: Action, kind: ResourceKind, builder: PlanBuilder) -> None:
@@ -65,10 +75,8 @@ def _with_same_key_elsewhere(action: Action, kind: ResourceKind, builder: PlanBu
 def _reused_key_plans(target: ProbeTarget) -> Iterator[Planner]:
     """For the deletion of a resource whose key the client chooses."""
     action = target.action
-    if action.holder and action.op.verb == "delete":
-        creations = map(target.run.graph.model_of, action.holder.kind.creates)
-        if any(op.names_its_key or op.own_key for op in creations):
-            yield partial(_with_reused_key, action, action.holder.kind)
+    if action.holder and action.op.verb == "delete" and _client_chooses_key(target, action.holder.kind):
+        yield partial(_with_reused_key, action, action.holder.kind)
 
 
 def _with_reused_key(deletion: Action, kind: ResourceKind, builder: PlanBuilder) -> None:

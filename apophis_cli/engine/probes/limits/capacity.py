@@ -18,7 +18,7 @@ from apophis_cli.model.state import Resource
 _CAPACITIES = (2, 3, 1)
 _LEAST_REPEATS, _MOST_REPEATS = 6, 30
 _UPDATE_REPEATS = 3
-_FULLY_OBSERVED = 3  # repeats
+_WIDELY_OBSERVED = 2  # repeats
 
 
 def _fill_plans(target: ProbeTarget) -> Iterator[Planner]:
@@ -44,7 +44,7 @@ def _fill(target: ProbeTarget, variation: Variation, capacity: int | None, build
     for done in range(_repeats(target)):
         if resource is None or not resource.alive:
             return
-        with builder.executor.observing(Observe.ALL if done < _FULLY_OBSERVED else Observe.NAMED):
+        with builder.executor.observing(None if done < _WIDELY_OBSERVED else Observe.NAMED):
             outcome = variation.send(builder, resource)
             if outcome and outcome.succeeded:
                 continue
@@ -121,5 +121,5 @@ def _use_up_quota(bound: Variation, beyond: list[Variation], builder: PlanBuilde
             return
 
 
-FILL = Probe(plans=_fill_plans, observe=Observe.ALL)
+FILL = Probe(plans=_fill_plans)
 USE_UP_QUOTA = Probe(plans=_quota_plans)

@@ -25,6 +25,7 @@ from apophis_cli.values import Pointer
 
 _CALLS_AT_ONCE = 3
 _MOST_DEPOSITS = 3
+_MOST_RACERS = {"standard": 3, "thorough": 20}  # variations of one action, besides the plain one
 
 
 def has_race_oracle(target: ProbeTarget) -> bool:
@@ -36,10 +37,12 @@ def has_race_oracle(target: ProbeTarget) -> bool:
 def _plans(target: ProbeTarget) -> Iterator[Planner]:
     own = target.own_writes()
     racers = _competing(target, own) if has_race_oracle(target) else []
-    if target.run.options.depth == "quick":
+    if target.run.options.depth != "quick":
+        racers = [*racers[: _MOST_RACERS[target.run.options.depth]], *own[:1]]
+    elif has_model(target.action.op.operation):
+        racers = own[:1]
+    else:
         racers = racers[:1]
-    if target.run.options.depth != "quick" or has_model(target.action.op.operation):
-        racers += own[:1]
     deposits = [one for one in target.writes() if _may_deposit(target, one)]
     for variation in racers:
         yield partial(race, variation, deposits=[one for one in deposits if one.kind is variation.kind])
