@@ -120,7 +120,7 @@ class Learner:
 
     def _has_survived(self, rule: Rule) -> bool:
         """Whether calls on new resources have put it to the test since it was proposed."""
-        return rule.is_exact and rule.support > self._tried.get(rule.key, rule.support)
+        return rule.is_settled and rule.support > self._tried.get(rule.key, rule.support)
 
     def _attack(self, proposal: Proposal) -> None:
         """A run with the rules as contracts: its solver and its search aim at each one's boundary."""

@@ -26,8 +26,9 @@ class Rule:
     evidence: str  # a sentence
     support: int  # how many observations put it to the test
     rank: Rank
-    # False for a bound whose two sides have not both been seen. It is worth trying, and not worth keeping.
-    is_exact: bool = True
+    # False where it is worth trying and not yet worth keeping: a bound whose two sides have not both been
+    # seen, or a reason for very few refusals.
+    is_settled: bool = True
     # For a reason to refuse: the same as an x-requires, if that holds too.
     requirement: str | None = None
 

@@ -83,6 +83,7 @@ def test_a_member_that_is_always_refused_does_not_hide_the_others(tmp_path):
     assert result.checks == []
 
 
+@pytest.mark.slow
 def test_a_list_one_longer_than_an_invariant_allows_is_sent(tmp_path):
     rule = {
         "x-invariants": ["for p in response_body(GET /parcels) :- p.stamps == null || p.stamps.length <= 9"]
@@ -95,8 +96,8 @@ def test_a_list_one_longer_than_an_invariant_allows_is_sent(tmp_path):
     ("name", "value", "reason"),
     [
         ("carrier", None, "no"),
-        ("offset_mm", -50, "must be positive"),
-        ("speed", "drone", "not a valid choice"),
+        pytest.param("offset_mm", -50, "must be positive", marks=pytest.mark.slow),
+        pytest.param("speed", "drone", "not a valid choice", marks=pytest.mark.slow),
     ],
 )
 def test_a_documented_edge_that_is_refused_is_a_finding_that_replays(tmp_path, name, value, reason):

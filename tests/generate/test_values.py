@@ -88,9 +88,10 @@ SCHEMAS = {
 def test_every_request_is_valid_and_draws_vary(name):
     schema, variety = SCHEMAS[name]
     validator = jsonschema.Draft202012Validator(schema, format_checker=jsonschema.FormatChecker())
-    for inputs in everything(cases_of(record({"it": schema}))):
-        validator.validate(inputs.body["it"])
-    assert len({repr(value) for value in drawn(schema)}) >= variety
+    draws = drawn(schema)
+    for value in (*draws, *(inputs.body["it"] for inputs in everything(cases_of(record({"it": schema})), 0))):
+        validator.validate(value)
+    assert len(set(map(repr, draws))) >= variety
 
 
 @pytest.mark.parametrize("name", SCHEMAS)

@@ -55,7 +55,7 @@ def _from_recording(path: str, flags: Mapping[str, Any]) -> None:
     evidence = empty_evidence(api)
     exchanges = times(add_recording(evidence, api, path), "recorded request")
     proposal = Candidates(document, api, RunOptions(base_url="", hooks=hooks)).usable(propose(api, evidence))
-    rules = [rule for rule in proposal.rules if rule.is_exact]
+    rules = [rule for rule in proposal.rules if rule.is_settled]
     origin = f"Contracts that `apophis learn` saw hold in {exchanges}. Nothing has tried to break them yet."
     sys.stdout.write(overlay_text(rules, document.data, api.title, origin))
     print(f"Learned {times(len(rules), 'rule')} from {exchanges}.", file=sys.stderr)

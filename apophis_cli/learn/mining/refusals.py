@@ -114,7 +114,9 @@ def _cover(
             best = max(usable, key=lambda reason: (len(reason.calls & left), -_cost(reason, said)))
             usable.remove(best)
             explained = best.calls & left
-            if _distinct(explained) < (_LEAST_REFUSED if explained == left else _LEAST_FOR_A_PART):
+            # One refusal is enough to try a reason for it. Keeping that takes more: see `_rule`.
+            least = 1 if len(explained) == len(group) else _LEAST_FOR_A_PART
+            if _distinct(explained) < least:
                 break
             if not any(one.truth for one in judgements(best.condition.formula, accepted, after=False)):
                 chosen.append(best)
@@ -123,10 +125,10 @@ def _cover(
 
 
 def _without_implied(reasons: list[Reason]) -> list[Reason]:
-    """Drops each reason that hardly ever stood alone, the most complex first."""
+    """Drops each reason that never stood alone, the most complex first."""
     kept = list(reasons)
     for reason in sorted(reasons, key=lambda reason: -reason.condition.cost):
-        if _distinct(_own_calls(reason, kept)) < _LEAST_REFUSED:
+        if not _own_calls(reason, kept):
             kept.remove(reason)
     return kept
 
@@ -186,5 +188,5 @@ def _rule(
         f"and in none of {times(len(accepted), 'accepted call')}.",
         support=len(reason.calls),
         rank=Rank.REFUSAL,
-        is_exact=condition.is_exact,
+        is_settled=condition.is_exact and _distinct(_own_calls(reason, reasons)) >= _LEAST_REFUSED,
     )
