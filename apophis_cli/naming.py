@@ -1,4 +1,4 @@
-"""Splits names into words, so that `bookId`, `book_id` and `BookID` are one name."""
+"""Names as words, so that `bookId`, `book_id` and `BookID` are one name, and the forms of a noun."""
 
 import re
 from functools import lru_cache
@@ -8,10 +8,6 @@ Words: TypeAlias = tuple[str, ...]
 
 _WORD = re.compile(r"[A-Z]{2,}s(?![a-z])|[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _IRREGULAR = {"people": "person", "children": "child", "statuses": "status", "aliases": "alias"}
-
-# What a key may be called, likeliest first.
-KEY_WORDS = ("id", "uuid", "uid", "guid", "sid", "key", "slug", "code", "ref", "reference", "number", "name")
-ID_WORDS = frozenset(KEY_WORDS[:5])
 
 
 @lru_cache(maxsize=8192)
@@ -47,3 +43,7 @@ def literal_segments(path: str) -> tuple[str, ...]:
 def with_article(name: str) -> str:
     """The name with "a" or "an" before it."""
     return f"{'an' if re.match(r'(?i)[aeio]|u(?!s[ae]|ni|rl|ui)', name) else 'a'} {name}"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

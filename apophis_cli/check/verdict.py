@@ -9,8 +9,9 @@ from apophis_cli.check.causes.signature import signature_of
 from apophis_cli.check.contract import contract_of
 from apophis_cli.check.precondition import Judged, Precondition, judge_all
 from apophis_cli.check.problem import Problem
+from apophis_cli.check.reads import ReadCache
 from apophis_cli.check.response import response_problems
-from apophis_cli.check.world import CallWorld, ReadCache
+from apophis_cli.check.world import CallWorld
 from apophis_cli.formula.evaluation.evaluate import judge, trace
 from apophis_cli.formula.syntax.tree import Quantifier
 from apophis_cli.naming import Words

@@ -10,8 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 from urllib.parse import parse_qsl
 
-from apophis_cli.check.reads import ReadCache as ReadCache
-from apophis_cli.check.reads import target_of
+from apophis_cli.check.reads import ReadCache, target_of
 from apophis_cli.formula.evaluation.instants import Instant
 from apophis_cli.formula.evaluation.world import Unknown, WholeUrl
 from apophis_cli.formula.syntax.tree import Accessor

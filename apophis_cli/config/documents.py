@@ -17,7 +17,7 @@ from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.errors import DocumentError, UsageError
 from apophis_cli.hooks.calls import Hooks
 from apophis_cli.hooks.loading import load_hooks
-from apophis_cli.report.text import count
+from apophis_cli.naming import count
 from apophis_cli.spec.api import Api, Flaw
 from apophis_cli.spec.files.document import Document, document_of, load_document
 from apophis_cli.spec.files.parsed import whole_characters

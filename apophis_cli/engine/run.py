@@ -18,8 +18,8 @@ from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.engine.core.results import (
     CleanupResult,
     Ending,
+    FollowedRedirect,
     Notice,
-    Redirect,
     RunResult,
     ShownResource,
     UncheckedMember,
@@ -213,12 +213,14 @@ def _ending(context: RunContext) -> Ending:
     return context.ending or "finished"
 
 
-def _redirects(context: RunContext) -> tuple[Redirect, ...]:
+def _redirects(context: RunContext) -> tuple[FollowedRedirect, ...]:
     """One for each operation and status, with its first example."""
     mask = context.gateway.client.masker.text
-    redirects: dict[tuple[str | None, int], Redirect] = {}
+    redirects: dict[tuple[str | None, int], FollowedRedirect] = {}
     for (operation, status, target, url), count in context.gateway.redirects.items():
-        first = Redirect(operation=operation, status=status, target=mask(target), location=mask(url), count=0)
+        first = FollowedRedirect(
+            operation=operation, status=status, target=mask(target), location=mask(url), count=0
+        )
         known = redirects.get((operation, status), first)
         redirects[operation, status] = replace(known, count=known.count + count)
     return tuple(redirects.values())

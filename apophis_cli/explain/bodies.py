@@ -8,7 +8,7 @@ from apophis_cli.spec.api import Operation
 from apophis_cli.spec.schemas.schema import Schema
 
 
-class Body:
+class BodyPaths:
     def __init__(self, root: str, schema: Schema | None, kind: ResourceKind) -> None:
         """`root` is the term for the whole body, in which the resource may have an envelope."""
         self.term = root
@@ -31,14 +31,14 @@ class Body:
         return like is None or plain_types(own) == plain_types(like)
 
 
-def answer_of(root: str, operation: Operation | None, kind: ResourceKind) -> Body:
+def answer_of(root: str, operation: Operation | None, kind: ResourceKind) -> BodyPaths:
     """The resource in the operation's answer. It has no members unless all successes have one schema."""
     schemas = set(json_successes(operation).values()) if operation else set()
-    return Body(root, schemas.pop() if len(schemas) == 1 else None, kind)
+    return BodyPaths(root, schemas.pop() if len(schemas) == 1 else None, kind)
 
 
-def request_of(op: OperationModel, kind: ResourceKind) -> Body:
-    return Body(REQUEST, body_schema(op.operation), kind)
+def request_of(op: OperationModel, kind: ResourceKind) -> BodyPaths:
+    return BodyPaths(REQUEST, body_schema(op.operation), kind)
 
 
 def plain_types(schema: Schema) -> frozenset[str]:

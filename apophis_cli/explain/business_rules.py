@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from os.path import commonprefix
 
 from apophis_cli.explain.addresses import address_of, parent_address, read_at, read_of, request_term
-from apophis_cli.explain.bodies import Body, answer_of, plain_types, request_of
+from apophis_cli.explain.bodies import BodyPaths, answer_of, plain_types, request_of
 from apophis_cli.explain.derived import RESPONSE, Derived, literal
 from apophis_cli.heuristics.amounts import CAPACITIES, HOLDINGS
 from apophis_cli.heuristics.contracts import COUNTS, ENDS, INCREASES, STARTS
@@ -43,7 +43,7 @@ def _promise(formula: str, reason: str) -> Derived:
     return Derived("ensures", formula, reason, "guess")
 
 
-def _resources_used(op: OperationModel) -> Iterator[tuple[ResourceKind, Body, str]]:
+def _resources_used(op: OperationModel) -> Iterator[tuple[ResourceKind, BodyPaths, str]]:
     """The resource that the call acts on or creates under, then those that it must refer to.
 
     Each comes with the word for its part in the call: the action, or the name of the reference.
@@ -60,7 +60,7 @@ def _resources_used(op: OperationModel) -> Iterator[tuple[ResourceKind, Body, st
             yield kind, answer_of(f"response_body({read})", kind.read, kind), str(pointer[-1])
 
 
-def _states(op: OperationModel, kind: ResourceKind, stored: Body) -> Iterator[Derived]:
+def _states(op: OperationModel, kind: ResourceKind, stored: BodyPaths) -> Iterator[Derived]:
     """An action leads to the state that is named after it, from the one listed before that."""
     for name, schema in stored.members.items():
         states = [one for one in schema.non_null.keywords.get("enum", ()) if isinstance(one, str)]
@@ -94,7 +94,9 @@ def _state_named_by(op: OperationModel, states: list[str]) -> str | None:
     return best if stems[best] >= min(_SAME_STEM, len(action) - 1) else None
 
 
-def _amounts(op: OperationModel, kind: ResourceKind, stored: Body, *, is_credited: bool) -> Iterator[Derived]:
+def _amounts(
+    op: OperationModel, kind: ResourceKind, stored: BodyPaths, *, is_credited: bool
+) -> Iterator[Derived]:
     """An amount in the request is taken from, or added to, one that the resource holds."""
     sent = request_of(op, op.makes or kind)
     asked = next((name for name in _numbers(sent) if HOLDINGS.ends(name) and name in sent.required), None)
@@ -116,7 +118,7 @@ def _amounts(op: OperationModel, kind: ResourceKind, stored: Body, *, is_credite
     yield _promise(f"{holding} == previous({holding}) - {amount}", f"it is taken from the {held}?")
 
 
-def _numbers(body: Body) -> list[str]:
+def _numbers(body: BodyPaths) -> list[str]:
     return [name for name, schema in body.members.items() if plain_types(schema) in _NUMBERS]
 
 
@@ -154,7 +156,7 @@ def _counts(op: OperationModel, kind: ResourceKind, graph: Graph) -> Iterator[De
                 yield _promise(f"{answer.at(name)} == {rows}.length", reason)
 
 
-def _periods(sent: Body) -> Iterator[Derived]:
+def _periods(sent: BodyPaths) -> Iterator[Derived]:
     """A period does not end before it starts."""
     dates = [name for name, schema in sent.members.items() if _is_date(schema) and not schema.read_only]
     start = next(filter(STARTS.matches, dates), None)

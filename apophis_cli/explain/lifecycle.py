@@ -14,10 +14,11 @@ from apophis_cli.explain.bodies import answer_of, plain_types, request_of
 from apophis_cli.explain.derived import RESPONSE, Derived, Standing, literal, member, when
 from apophis_cli.explain.schemas import is_scalar, json_successes
 from apophis_cli.heuristics.contracts import suggests_deferred_work, suggests_soft_deletion
+from apophis_cli.heuristics.keys import IDS
 from apophis_cli.heuristics.members import is_state, is_volatile, may_differ_when_stored
 from apophis_cli.model.envelopes import rows_schema
 from apophis_cli.model.graph.nodes import EVERY, OperationModel, Reference, ResourceKind
-from apophis_cli.naming import ID_WORDS, words
+from apophis_cli.naming import words
 from apophis_cli.spec.routes import parameter_names
 from apophis_cli.spec.schemas.schema import Schema
 
@@ -177,7 +178,7 @@ def _standing(op: OperationModel, kind: ResourceKind, sure: bool) -> Standing:
 def _is_surely_key(kind: ResourceKind, schema: Schema | None) -> bool:
     """Whether the likeliest member is named like the path's parameter, and has its type."""
     name, parameter = words(kind.key_members[0]), words(kind.parameters[-1])
-    named = name == parameter or (name == parameter[-1:] and name[0] in ID_WORDS)
+    named = name == parameter or (name == parameter[-1:] and name[0] in IDS)
     return (
         named
         and schema is not None

@@ -34,6 +34,7 @@ from apophis_cli.guard.reporting.events import GuardEvent, fault
 from apophis_cli.guard.reporting.log import Log
 from apophis_cli.guard.routes import RouteMatch, Routes
 from apophis_cli.guard.settings import GuardSettings
+from apophis_cli.naming import count
 from apophis_cli.values import Json
 from apophis_cli.wire.asgi import App, Message, Receive, Send
 from apophis_cli.wire.auth.scopes import scopes_from_environment
@@ -141,8 +142,8 @@ class ContractGuard:
         """The counts in one line. A request is checked in full if nothing of it was marked unchecked."""
         counts = self.counts
         line = (
-            f"Checked {counts['checked']:,} of {_counted(counts['requests'], 'request')}: "
-            f"{_counted(counts['violation'], 'violation')}, {counts['unchecked']:,} marked unchecked"
+            f"Checked {counts['checked']:,} of {count(counts['requests'], 'request')}: "
+            f"{count(counts['violation'], 'violation')}, {counts['unchecked']:,} marked unchecked"
         )
         if not counts["requests"]:
             return line
@@ -267,7 +268,3 @@ def _caller_lookup(given: Callable[[Message], Mapping[str, Json]] | None) -> Cal
 
 def _names(headers: Sequence[str]) -> tuple[str, ...]:
     return (headers,) if isinstance(headers, str) else tuple(headers)
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"

@@ -26,6 +26,10 @@ class Vocabulary:
         """Whether any word of the name is listed."""
         return not self._members.isdisjoint(words(name))
 
+    def covers(self, name: str) -> bool:
+        """Whether every word of the name is listed."""
+        return self._members.issuperset(words(name))
+
     def ends(self, name: str) -> bool:
         """Whether the last word of the name is listed."""
         return not self._members.isdisjoint(words(name)[-1:])

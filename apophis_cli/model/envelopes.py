@@ -80,10 +80,6 @@ def body_schema(operation: Operation) -> Schema | None:
     return operation.body.contents[0].schema if operation.body else None
 
 
-def members_of(schema: Schema | None) -> dict[str, Schema]:
-    return dict(schema.members) if schema else {}
-
-
 def _joined(name: str) -> str:
     return "".join(noun(name))
 

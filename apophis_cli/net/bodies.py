@@ -8,13 +8,13 @@ import httpx
 from apophis_cli.net.compression import decompressed
 
 
-class Body(NamedTuple):
+class ReceivedBody(NamedTuple):
     data: bytes
     is_too_long: bool = False
     is_too_slow: bool = False
 
 
-def read_body(response: httpx.Response, limit: int) -> Body:
+def read_body(response: httpx.Response, limit: int) -> ReceivedBody:
     """At most `limit` bytes, before and after decompression. Closes the response."""
     assert isinstance(response.stream, httpx.SyncByteStream)
     received, is_too_slow = io.BytesIO(), False
@@ -30,4 +30,4 @@ def read_body(response: httpx.Response, limit: int) -> Body:
     data = received.getvalue()
     if data and "content-encoding" in response.headers:
         data = decompressed(data, response.headers["content-encoding"], limit)
-    return Body(data[:limit], len(data) > limit, is_too_slow)
+    return ReceivedBody(data[:limit], len(data) > limit, is_too_slow)

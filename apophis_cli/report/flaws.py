@@ -10,8 +10,9 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from apophis_cli.naming import count
 from apophis_cli.report.terminal.console import wrapped
-from apophis_cli.report.text import count, inert
+from apophis_cli.report.text import inert
 from apophis_cli.spec.flaw import Flaw
 from apophis_cli.values import Json
 

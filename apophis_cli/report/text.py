@@ -28,10 +28,6 @@ def clipped(text: str, width: int) -> str:
     return text if len(text) <= width else text[: max(width - 1, 0)] + "…"
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def value_text(value: Json) -> str:
     return inert(json.dumps(value, ensure_ascii=False, default=str))
 

@@ -9,15 +9,16 @@ from apophis_cli.engine.core.results import (
     ClauseCoverage,
     CleanupResult,
     Finding,
+    FollowedRedirect,
     Notice,
     OperationCoverage,
-    Redirect,
     RunResult,
     RunVerdict,
     ShownExchange,
     ShownStep,
 )
-from apophis_cli.report.text import clipped, count
+from apophis_cli.naming import count
+from apophis_cli.report.text import clipped
 
 LONG_LINE = 400  # characters past which a line, as of minified JSON, is no help in finding a place
 
@@ -158,7 +159,7 @@ def untested_text(operation: OperationCoverage) -> str | None:
     return "; ".join(filter(None, (state, operation.why, operation.advice)))
 
 
-def redirect_text(redirect: Redirect) -> str:
+def redirect_text(redirect: FollowedRedirect) -> str:
     text = f"{redirect.operation or redirect.target}: {redirect.status} to {redirect.location}"
     return f"{text} ({redirect.count:,} times)" if redirect.count > 1 else text
 

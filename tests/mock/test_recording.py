@@ -7,7 +7,7 @@ import httpx
 import pytest
 
 from apophis_cli.errors import UsageError
-from apophis_cli.mock.recording.recorder import Recorder
+from apophis_cli.mock.recording.recorder import ScenarioRecorder
 from apophis_cli.mock.transport import ScenarioTransport
 from tests.mock.helpers import ORIGIN, mock_server
 from tests.support import apophis, serving
@@ -91,4 +91,4 @@ def test_a_recording_plays_the_same_answers_and_holds_no_secret(tmp_path, name):
 def test_a_recording_overwrites_nothing(tmp_path, name, words):
     (tmp_path / "old.json").write_text(json.dumps("mine"))
     with pytest.raises(UsageError, match=words):
-        Recorder(str(tmp_path / name), (), print)
+        ScenarioRecorder(str(tmp_path / name), (), print)

@@ -10,10 +10,10 @@ from apophis_cli.engine.core.results import (
     CleanupResult,
     CreatedResource,
     Finding,
+    FollowedRedirect,
     Leftover,
     Notice,
     OperationCoverage,
-    Redirect,
     RunResult,
     ShownExchange,
     ShownPart,
@@ -201,7 +201,9 @@ RESULT = RunResult(
     ),
     unchecked_members=(UncheckedMember(resource="player", member="seenAt", reason="it moves by itself"),),
     redirects=(
-        Redirect(operation="GET /players", status=307, target="/players", location="/players/", count=4),
+        FollowedRedirect(
+            operation="GET /players", status=307, target="/players", location="/players/", count=4
+        ),
     ),
     borrowed=(BorrowedResource(kind="venue", target="/venues/main"),),
     cleanup=CleanupResult(
@@ -263,7 +265,7 @@ def hostile_result():
         operations=(OperationCoverage(name=text, category=text, why=text, advice=text), *RESULT.operations),
         resources=(ShownResource(name=text, path=text, parent=text, refers_to=(text,), operations=(text,)),),
         unchecked_members=(UncheckedMember(resource=text, member=text, reason=text),),
-        redirects=(Redirect(operation=text, status=302, target=text, location=text),),
+        redirects=(FollowedRedirect(operation=text, status=302, target=text, location=text),),
         borrowed=(BorrowedResource(kind=text, target=text),),
         cleanup=CleanupResult(
             **dict.fromkeys(("left", "differences", "unchecked"), (Leftover(target=text, reason=text),))

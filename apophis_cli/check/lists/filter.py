@@ -21,11 +21,12 @@ from apophis_cli.check.lists.rows import (
     sent_inputs,
 )
 from apophis_cli.check.problem import Problem
+from apophis_cli.heuristics.keys import IDS
 from apophis_cli.model.equivalence import normalize_text
 from apophis_cli.model.list_inputs import ListInput, filter_of, is_search, is_sort, members_by_name
 from apophis_cli.model.paging import Pages
 from apophis_cli.model.state import Resource
-from apophis_cli.naming import ID_WORDS, words
+from apophis_cli.naming import words
 from apophis_cli.values import ABSENT, Json, Pointer, is_number, pointer_text, same, value_at
 
 # Whether a resource with these members belongs in the list. None where either would be right.
@@ -78,7 +79,7 @@ def _tests(effect: Effect, source: ListInput, ours: list[Resource]) -> tuple[Poi
     held = [value_at(row, found.member) for row in rows]
     if not _is_meaningful(source, wanted, held):
         return (), []
-    is_key = not ID_WORDS.isdisjoint(words(str(found.member[-1]))) or any(
+    is_key = IDS.matches(str(found.member[-1])) or any(
         reference.pointer == source.pointer for reference in effect.op.references
     )
     predicates = readings(found.comparison, wanted, is_key=is_key)

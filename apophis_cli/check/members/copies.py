@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from apophis_cli.check.effect import Effect
 from apophis_cli.check.members.changes import differing
+from apophis_cli.heuristics.keys import IDS
 from apophis_cli.model.state import Resource, same_key
-from apophis_cli.naming import ID_WORDS, words
 from apophis_cli.values import Json, same
 
 
@@ -30,7 +30,7 @@ def _is_in_copies(old: Json, new: Json, others: list[Resource], *, may_be_unknow
     if isinstance(old, dict) and isinstance(new, dict):
         if any(_is_copy_of(other, old) and _is_copy_of(other, new) for other in others):
             return True
-        ids = [name for name in old if ID_WORDS.issuperset(words(name)) and old[name] is not None]
+        ids = [name for name in old if IDS.covers(name) and old[name] is not None]
         if may_be_unknown and ids and all(same(old[name], new.get(name)) for name in ids):
             return True
         pairs = ((old.get(name), new.get(name)) for name in differing(old, new))
@@ -44,7 +44,7 @@ def _is_in_copies(old: Json, new: Json, others: list[Resource], *, may_be_unknow
 def _is_copy_of(resource: Resource, members: dict[str, Json]) -> bool:
     """By its key, or by its `id` where the path goes by another member."""
     shared = members.keys() & resource.members.keys()
-    names = [name for name in shared if name == resource.key_member or ID_WORDS.issuperset(words(name))]
+    names = [name for name in shared if name == resource.key_member or IDS.covers(name)]
     is_same_sort = 2 * len(shared) > len(members)
     return is_same_sort and bool(names) and all(same_key(members[n], resource.members[n]) for n in names)
 

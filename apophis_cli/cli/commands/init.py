@@ -24,8 +24,9 @@ def init(
     from apophis_cli.config.documents import api_of, document_and_hooks
     from apophis_cli.config.settings import read_flags
     from apophis_cli.config.starter.file import starter_text, variables_of
+    from apophis_cli.naming import count
     from apophis_cli.report.files.writing import write_text
-    from apophis_cli.report.text import count, inert
+    from apophis_cli.report.text import inert
 
     if output != _STANDARD_OUTPUT and os.path.lexists(output):
         raise UsageError(f"{output} exists already", "--output - prints a new one, to copy from")

@@ -146,7 +146,7 @@ def _flaws_text(flaws: Sequence[Flaw], files: Mapping[str, str]) -> str:
 
 
 def _check(sources: MockSources, strict: bool) -> int:
-    from apophis_cli.report.text import count
+    from apophis_cli.naming import count
 
     flaws = sources.check()
     errors = sum(flaw.severity == "error" for flaw in flaws)
@@ -161,14 +161,14 @@ def _passthrough(
     if url is None:
         yield None
         return
-    from apophis_cli.mock.recording.recorder import Recorder
+    from apophis_cli.mock.recording.recorder import ScenarioRecorder
     from apophis_cli.mock.server.upstream import Passthrough
 
     if record is None:
         yield Passthrough(url)
         return
     schemes = responders.stand_in.api.schemes if responders.stand_in else ()
-    recorder = Recorder(record, [scheme.parameter for scheme in schemes], log)
+    recorder = ScenarioRecorder(record, [scheme.parameter for scheme in schemes], log)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that the last exchanges are saved
     try:
         yield Passthrough(url, recorder)

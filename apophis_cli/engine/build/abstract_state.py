@@ -9,10 +9,10 @@ from typing import TypeAlias
 
 from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.heuristics.amounts import MONEY
+from apophis_cli.heuristics.keys import IDS
 from apophis_cli.heuristics.members import is_ranking, is_state, is_version, is_volatile
-from apophis_cli.model.envelopes import members_of
 from apophis_cli.model.state import Resource, State
-from apophis_cli.naming import ID_WORDS, words
+from apophis_cli.spec.schemas.schema import members_of
 from apophis_cli.values import Json, is_number
 
 # One fact about a resource: ("status", "open"), ("has", "loan", "2"), ("limit", ">", "balance"), or
@@ -72,7 +72,7 @@ def _member_features(resource: Resource, mentioned: frozenset[str]) -> Iterator[
     schemas = members_of(resource.kind.schema)
     for name, value in resource.members.items():
         matters = name not in resource.kind.writable or name in mentioned or _is_stage(resource, name)
-        is_key = name == resource.key_member or (value is not None and ID_WORDS.intersection(words(name)))
+        is_key = name == resource.key_member or (value is not None and IDS.matches(name))
         is_count = name in mentioned and is_number(value) and not is_version(name)  # such as `attempts`
         is_noise = (is_volatile(name) and not is_count) or (is_ranking(name) and is_number(value))
         if matters and not (is_key or is_noise):

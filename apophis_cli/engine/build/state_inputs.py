@@ -7,13 +7,14 @@ from collections.abc import Iterable, Iterator
 from apophis_cli.formula.syntax.tree import Constant, Member, Name, Node, walk
 from apophis_cli.generate.values.plausible import nearest
 from apophis_cli.heuristics.amounts import CAPACITIES, FUNDS, HOLDINGS
+from apophis_cli.heuristics.keys import IDS
 from apophis_cli.heuristics.members import is_state, is_version, is_volatile
-from apophis_cli.model.envelopes import body_schema, members_of, unwrapped_schema
+from apophis_cli.model.envelopes import body_schema, unwrapped_schema
 from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.model.state import Resource
-from apophis_cli.naming import ID_WORDS, words
+from apophis_cli.naming import words
 from apophis_cli.spec.api import Api, Clause
-from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema, members_of
 from apophis_cli.values import ABSENT, Json, Pointer, is_number
 from apophis_cli.wire.inputs import Inputs
 
@@ -76,7 +77,7 @@ class StateInputs:
         """The number of a resource that calls are likeliest to use up, such as its balance or its stock."""
         numbers: dict[str, float] = {}
         for name, value in resource.members.items():
-            is_key = name == resource.key_member or not ID_WORDS.isdisjoint(words(name))
+            is_key = name == resource.key_member or IDS.matches(name)
             if is_number(value) and value > 0 and not is_key and not is_volatile(name):
                 numbers[name] = value
 

@@ -201,7 +201,7 @@ class UncheckedMember:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Redirect:
+class FollowedRedirect:
     """A redirect that was followed, with its first example."""
 
     operation: str | None  # None for a request that the document does not describe
@@ -279,7 +279,7 @@ class RunResult:
     operations: tuple[OperationCoverage, ...] = ()
     resources: tuple[ShownResource, ...] = ()
     unchecked_members: tuple[UncheckedMember, ...] = ()
-    redirects: tuple[Redirect, ...] = ()
+    redirects: tuple[FollowedRedirect, ...] = ()
     borrowed: tuple[BorrowedResource, ...] = ()
     unconfigured: tuple[str, ...] = ()  # why a check that was asked for by name could not run
     cleanup: CleanupResult = CleanupResult()

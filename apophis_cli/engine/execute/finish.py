@@ -9,7 +9,7 @@ from dataclasses import replace
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.results import CleanupResult, Leftover
 from apophis_cli.engine.execute.plan_client import PlanClient
-from apophis_cli.engine.execute.tracking.comparison import Comparison
+from apophis_cli.engine.execute.tracking.comparison import CensusComparison
 from apophis_cli.engine.undo.pending import LEAST_PATIENCE, PendingUndos
 from apophis_cli.engine.undo.request import Removal
 from apophis_cli.model.graph.nodes import ResourceKind
@@ -43,7 +43,7 @@ class _Closing:
         self._removed = 0
         is_shared = run.options.shard[1] > 1 or run.inventory.journal.has_running_neighbours()
         baselines = run.inventory.census.baselines.values()
-        self._comparisons = [Comparison(self._client, one, is_shared=is_shared) for one in baselines]
+        self._comparisons = [CensusComparison(self._client, one, is_shared=is_shared) for one in baselines]
 
     def result(self) -> CleanupResult:
         self._await_late_writes()

@@ -10,9 +10,9 @@ from apophis_cli.engine.execute.attention import Attention, Circle
 from apophis_cli.engine.execute.lasting_reads import beyond_reach
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking.addresses import collection_for
+from apophis_cli.heuristics.keys import IDS
 from apophis_cli.model.snapshot import NOT_READ, Collection, Listing, Snapshot, collections_of, snapshot_of
 from apophis_cli.model.state import USER, Actor, Resource, State, same_key, with_dependencies
-from apophis_cli.naming import ID_WORDS, words
 from apophis_cli.values import leaves
 from apophis_cli.wire.messages import Response
 
@@ -192,7 +192,7 @@ class Observer:
                 if resource.parent in other.ancestry():
                     found += other.refers_to
         for pointer, value in leaves(resource.members):
-            is_named_as_key = pointer != (resource.key_member,) and ID_WORDS & set(words(str(pointer[-1])))
+            is_named_as_key = pointer != (resource.key_member,) and IDS.matches(str(pointer[-1]))
             if isinstance(value, str) or is_named_as_key:
                 found += [other for other in self.before if same_key(value, other.key)]
         above = set(resource.ancestry())

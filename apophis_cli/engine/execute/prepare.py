@@ -16,7 +16,14 @@ from apophis_cli.errors import EncodingError
 from apophis_cli.heuristics.keys import IDS
 from apophis_cli.model.envelopes import body_schema
 from apophis_cli.model.expressions import evaluate, is_expression
-from apophis_cli.model.graph.nodes import EVERY, OperationModel, PathLevel, Reference, ResourceKind, Target
+from apophis_cli.model.graph.nodes import (
+    EVERY,
+    OperationModel,
+    PathLevel,
+    Reference,
+    ReferenceTarget,
+    ResourceKind,
+)
 from apophis_cli.model.graph.paths import documented_prefix
 from apophis_cli.model.snapshot import NOT_READ, Snapshot, read_address, snapshot_of
 from apophis_cli.model.state import Actor, Resource, State, same_key
@@ -195,13 +202,13 @@ class Prepared:
         if is_by_member and meant and meant.kind is level.kind and meant.owner.scope == scope:
             return meant  # several resources may share the member
         if level.alias:
-            return self._holding(Target(level.kind, level.alias), address[0])
+            return self._holding(ReferenceTarget(level.kind, level.alias), address[0])
         return self.state.find(level.kind, address, scope)
 
     def _named(self, reference: Reference, value: Json) -> Resource | None:
         return next(filter(None, (self._holding(target, value) for target in reference.targets)), None)
 
-    def _holding(self, target: Target, value: Json) -> Resource | None:
+    def _holding(self, target: ReferenceTarget, value: Json) -> Resource | None:
         """The newest resource of ours that has this key, or this value in the target's member."""
         scope = self.step.actor.scope
         if target.member is None:
@@ -220,7 +227,7 @@ class Prepared:
             resource = self.used[pointer]
             if pointer in addresses or resource in in_path or not self.op.writes or ref.part == ETAG:
                 continue
-            target = Target(resource.kind, ref.part if isinstance(ref.part, str) else None)
+            target = ReferenceTarget(resource.kind, ref.part if isinstance(ref.part, str) else None)
             yield pointer, Reference(pointer, (target,), required=False, reason="the plan says so")
 
     def _problems_if_accepted(self) -> Iterator[Problem]:

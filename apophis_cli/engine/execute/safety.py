@@ -15,7 +15,7 @@ from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking.addresses import address_with, collection_for, parent_for
 from apophis_cli.engine.execute.tracking.side_effects import kinds_near
 from apophis_cli.heuristics.keys import KEYS
-from apophis_cli.model.graph.nodes import EVERY, PathLevel, Reference, ResourceKind, Target
+from apophis_cli.model.graph.nodes import EVERY, PathLevel, Reference, ReferenceTarget, ResourceKind
 from apophis_cli.model.snapshot import Listing, is_key, read_address
 from apophis_cli.model.state import Actor, Resource, same_key, target_of
 from apophis_cli.naming import with_article
@@ -189,7 +189,7 @@ def _values_at(prepared: Prepared, pattern: Pointer) -> list[Json]:
     return [value for one in found for _, value in leaves(one) if value is not None]
 
 
-def _names_somebodys(prepared: Prepared, reference: Reference, target: Target, value: Json) -> bool:
+def _names_somebodys(prepared: Prepared, reference: Reference, target: ReferenceTarget, value: Json) -> bool:
     kind = target.kind
     may_borrow = _cannot_be_created(prepared, kind) and reference is not prepared.op.bulk
     if may_borrow and not reference.sure:

@@ -11,8 +11,8 @@ from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.build.state_inputs import put_if_reachable
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.generate.values.plausible import nearest, plausible, vary
-from apophis_cli.model.envelopes import body_schema, members_of, unwrapped_schema
-from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.model.envelopes import body_schema, unwrapped_schema
+from apophis_cli.spec.schemas.schema import Schema, members_of
 from apophis_cli.values import Json, Pointer, is_number, same
 
 _UNLIKELY_NUMBER = 987_654

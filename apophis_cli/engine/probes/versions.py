@@ -14,9 +14,10 @@ from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.core.plan import ETAG, Ref
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.heuristics.members import is_version
-from apophis_cli.model.envelopes import body_schema, members_of
+from apophis_cli.model.envelopes import body_schema
 from apophis_cli.model.state import Resource
 from apophis_cli.spec.api import Operation
+from apophis_cli.spec.schemas.schema import members_of
 
 
 def _plans(target: ProbeTarget) -> Iterator[Planner]:

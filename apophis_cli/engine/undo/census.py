@@ -20,7 +20,7 @@ from apophis_cli.values import Json, leaves
 
 
 @dataclass(eq=False)
-class Baseline:
+class PriorList:
     """One list as one actor saw it before the run wrote there. All its rows are other people's."""
 
     collection: Collection
@@ -71,7 +71,7 @@ class Census:
     """The baselines of a run, and what it has learned about the lists."""
 
     def __init__(self) -> None:
-        self.baselines: dict[tuple[str, Actor], Baseline] = {}  # by the list's target
+        self.baselines: dict[tuple[str, Actor], PriorList] = {}  # by the list's target
         self.actors: set[Actor] = set()  # those for whom every top-level list was read
         self.is_being_taken = False
         self.requests = 0  # that the baselines took
@@ -79,26 +79,26 @@ class Census:
         self.showing_new_rows: set[Operation] = set()
         self.key_members: dict[ResourceKind, str] = {}  # as the run's own resources showed them
 
-    def of(self, collection: Collection | None, actor: Actor) -> Baseline | None:
+    def of(self, collection: Collection | None, actor: Actor) -> PriorList | None:
         return self.baselines.get((collection.target, actor)) if collection else None
 
-    def of_kind(self, kind: ResourceKind, actor: Actor) -> list[Baseline]:
+    def of_kind(self, kind: ResourceKind, actor: Actor) -> list[PriorList]:
         return [one for one in self.baselines.values() if one.collection.kind is kind and one.actor == actor]
 
     def is_older(self, kind: ResourceKind, address: Sequence[Json], actor: Actor) -> bool:
         """Whether a row at that address was there before the run."""
         return any(one.has(address, self.key_members.get(kind)) for one in self.of_kind(kind, actor))
 
-    def can_vouch_for(self, baseline: Baseline) -> bool:
+    def can_vouch_for(self, baseline: PriorList) -> bool:
         """Whether a row that the list does not show is known not to exist."""
         return baseline.is_whole and baseline.collection.operation in self.showing_new_rows
 
-    def new_rows(self, baseline: Baseline, now: Listing) -> list[Json]:
+    def new_rows(self, baseline: PriorList, now: Listing) -> list[Json]:
         old = CompactSet(self._identity(baseline, row) for row in baseline.rows)
         rows = ((self._identity(baseline, row), row) for row in now.rows)
         return list({identity: row for identity, row in rows if identity not in old}.values())
 
-    def changes(self, baseline: Baseline, now: Listing, volatile: Names[str]) -> Iterator[Change]:
+    def changes(self, baseline: PriorList, now: Listing, volatile: Names[str]) -> Iterator[Change]:
         """Only rows that show a key can be followed."""
         kind = baseline.collection.kind
         # Large answers share the rows that did not change, so those need no comparison.
@@ -119,7 +119,7 @@ class Census:
                 if telling := tuple(n for n in names if n in kind.writable or isinstance(new.get(n), int)):
                     yield Change(old, telling)
 
-    def _identity(self, baseline: Baseline, row: Json) -> tuple[str, ...] | str:
+    def _identity(self, baseline: PriorList, row: Json) -> tuple[str, ...] | str:
         address = baseline.collection.address_of(row, self.key_members.get(baseline.collection.kind))
         return tuple(map(str, address)) if address else json.dumps(row, sort_keys=True)
 

@@ -15,10 +15,10 @@ from apophis_cli.formula.solver.symbolic import (
     UNDECIDED,
     Fixed,
     Form,
-    Instant,
     Items,
     Number,
     Span,
+    SymbolicInstant,
     Text,
     Truth,
     Value,
@@ -45,7 +45,7 @@ def seconds_in(form: Form) -> Term | None:
     if isinstance(form, Fixed) and isinstance(form.value, str):
         moment = instant(form.value)
         return real(moment.timestamp()) if moment else None
-    return form.seconds if isinstance(form, Instant) else None
+    return form.seconds if isinstance(form, SymbolicInstant) else None
 
 
 def span_in(form: Form) -> Term | None:
@@ -61,7 +61,9 @@ def type_of(form: Form) -> str:
             return kind_of(value)
         case Whole(kind, _, _, _):
             return kind
-    return {Number: "number", Text: "string", Instant: "string", Span: "duration", Items: "array"}[type(form)]
+    return {Number: "number", Text: "string", SymbolicInstant: "string", Span: "duration", Items: "array"}[
+        type(form)
+    ]
 
 
 class Algebra:
@@ -210,7 +212,7 @@ def _mismatch(sign: str, a: Form, b: Form, headers: bool) -> Truth:
         return UNDECIDED if may_spell else settled(False)
     if sign != "==":
         return UNDECIDED if kinds == {"string"} else settled(False)
-    if {type(a), type(b)} == {Instant, Fixed}:
+    if {type(a), type(b)} == {SymbolicInstant, Fixed}:
         return settled(False)  # a date against a string that is none
     for whole, other in ((a, b), (b, a)):
         if isinstance(whole, Whole) and whole.size and other == Fixed([]):
@@ -226,7 +228,7 @@ def _time_arithmetic(sign: str, a: Form, b: Form) -> Form | None:
     if sign not in ("+", "-"):
         return None
     if (x := seconds_in(a)) and (y := span_in(b)):
-        return Instant(f"({sign} {x} {y})")
+        return SymbolicInstant(f"({sign} {x} {y})")
     if (x := span_in(a)) and (y := span_in(b)):
         return Span(f"({sign} {x} {y})")
     if sign == "-" and (x := seconds_in(a)) and (y := seconds_in(b)):

@@ -14,7 +14,7 @@ from apophis_cli.formula.solver.algebra import number_in, seconds_in, type_of
 from apophis_cli.formula.solver.domain import Domain
 from apophis_cli.formula.solver.prover import Model
 from apophis_cli.formula.solver.script import ZERO, Script, Term, real
-from apophis_cli.formula.solver.symbolic import Fixed, Form, Instant, Number, Text, Whole
+from apophis_cli.formula.solver.symbolic import Fixed, Form, Number, SymbolicInstant, Text, Whole
 from apophis_cli.formula.solver.variables import DAY, declare, forms_of, moment
 from apophis_cli.values import ABSENT, Json, Pointer
 
@@ -91,7 +91,7 @@ class FreeInput:
         script, like = self._script, self._example
         if isinstance(form, Number):
             return script.distance(form.term, number_in(Fixed(like), "text") or "1.0")
-        if isinstance(form, Instant):
+        if isinstance(form, SymbolicInstant):
             return script.distance(form.seconds, seconds_in(Fixed(like)) or real(20_000 * DAY))
         if isinstance(form, Text | Whole) and form.size:
             resized = script.distance(form.size, real(len(like) if isinstance(like, str | list) else 1))
@@ -111,7 +111,7 @@ class FreeInput:
             case Number(term):
                 number = plain(model[term])
                 return as_text(number) if self.domain.type == "string" else number
-            case Instant(seconds):
+            case SymbolicInstant(seconds):
                 return self._date(model[seconds])
             case Text(identity, size, _):
                 key = int(model[identity])

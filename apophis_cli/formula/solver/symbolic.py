@@ -34,7 +34,7 @@ class Text:
 
 
 @dataclass(frozen=True)
-class Instant:
+class SymbolicInstant:
     """A date or a date-time."""
 
     seconds: Term
@@ -64,7 +64,7 @@ class Items:
     values: tuple[Value, ...]
 
 
-Form: TypeAlias = Fixed | Number | Text | Instant | Span | Whole | Items
+Form: TypeAlias = Fixed | Number | Text | SymbolicInstant | Span | Whole | Items
 
 
 class Value(NamedTuple):

@@ -9,7 +9,7 @@ from fractions import Fraction
 from apophis_cli.formula.solver.domain import Domain
 from apophis_cli.formula.solver.prover import Model
 from apophis_cli.formula.solver.script import Script, Term, real
-from apophis_cli.formula.solver.symbolic import Fixed, Form, Instant, Number, Text, Value, Whole
+from apophis_cli.formula.solver.symbolic import Fixed, Form, Number, SymbolicInstant, Text, Value, Whole
 from apophis_cli.values import Pointer
 
 DAY = 86_400
@@ -57,10 +57,10 @@ def forms_of(script: Script, domain: Domain, *, is_header: bool = False) -> list
     return [*forms, Whole("object")] if kind in (None, "object") else forms
 
 
-def moment(script: Script, *, whole_days: bool) -> Instant:
+def moment(script: Script, *, whole_days: bool) -> SymbolicInstant:
     seconds = on_grid(script, Fraction(DAY if whole_days else 1))
     script.require(f"(<= {_YEARS[0]} {seconds} {_YEARS[1]})")
-    return Instant(seconds)
+    return SymbolicInstant(seconds)
 
 
 def on_grid(script: Script, step: Fraction | float) -> Term:

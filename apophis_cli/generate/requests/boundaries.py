@@ -9,7 +9,7 @@ from apophis_cli.formula.evaluation.patterns import search
 from apophis_cli.generate.choices import DIGITS
 from apophis_cli.generate.requests.files import FileInput
 from apophis_cli.generate.requests.parts import arrives_valid
-from apophis_cli.generate.requests.targets import Case, Target, in_turn
+from apophis_cli.generate.requests.targets import Case, InputTarget, in_turn
 from apophis_cli.generate.values import formats
 from apophis_cli.generate.values.builder import Style
 from apophis_cli.generate.values.medium import Medium
@@ -64,7 +64,7 @@ _NOTABLE_NUMBERS = (
 )
 
 
-def edge_cases(operation: Operation, target: Target) -> Iterator[Case]:
+def edge_cases(operation: Operation, target: InputTarget) -> Iterator[Case]:
     """The valid changes of one input, the most telling first."""
     held = target.around.at(target.pointer)
     seen = {repr(held)}
@@ -77,7 +77,7 @@ def edge_cases(operation: Operation, target: Target) -> Iterator[Case]:
             yield case
 
 
-def _is_sendable(target: Target, value: Json) -> bool:
+def _is_sendable(target: InputTarget, value: Json) -> bool:
     medium = target.part.medium
     if value is ABSENT or value in (enum_values(target.branch) or ()):
         return value is not None or medium is Medium.JSON
@@ -92,7 +92,7 @@ def _is_sendable(target: Target, value: Json) -> bool:
     return medium.carries(value) or (target.pointer == ("body",) and value == {})
 
 
-def _edges(target: Target) -> Labelled:
+def _edges(target: InputTarget) -> Labelled:
     if target.has_hook:  # it knows better which values are valid
         yield from _presence(target)
         return
@@ -101,7 +101,7 @@ def _edges(target: Target) -> Labelled:
     yield from in_turn([_presence(target), by_type, _branches(target), _conditions(target)])
 
 
-def _presence(target: Target) -> Labelled:
+def _presence(target: InputTarget) -> Labelled:
     if target.schema.nullable and target.pointer != ("body",):
         yield "null", None
     if not target.required:
@@ -112,7 +112,7 @@ def _presence(target: Target) -> Labelled:
         yield "the default", sendable_example(target.schema, default, target.context.name)
 
 
-def _branches(target: Target) -> Labelled:
+def _branches(target: InputTarget) -> Labelled:
     others = list(target.other_branches())
     for other in others:
         name = other.schema.name or target.schema.variants.index(other.schema) + 1
@@ -120,12 +120,12 @@ def _branches(target: Target) -> Labelled:
     yield from in_turn(map(_by_type, others))
 
 
-def _conditions(target: Target) -> Labelled:
+def _conditions(target: InputTarget) -> Labelled:
     for number, other in enumerate(target.other_conditions(), 1):
         yield f"meeting condition {number}", other.value
 
 
-def _files(target: Target, file: FileInput) -> Labelled:
+def _files(target: InputTarget, file: FileInput) -> Labelled:
     choices = target.choices()
     sample = file.sample(choices)
     yield "bytes that are no text", file.holding(_NO_TEXT)
@@ -135,7 +135,7 @@ def _files(target: Target, file: FileInput) -> Labelled:
         yield f"a file of type {media_type}", file.sample(choices, media_type)
 
 
-def _by_type(target: Target) -> Labelled:
+def _by_type(target: InputTarget) -> Labelled:
     value = target.value
     if (listed := enum_values(target.branch)) is not None:
         # The last value of an enum is often the newest, and the least tried.
@@ -155,7 +155,7 @@ def _by_type(target: Target) -> Labelled:
         yield from _objects(target)
 
 
-def _numbers(target: Target) -> Labelled:
+def _numbers(target: InputTarget) -> Labelled:
     allowed = range_of(target.branch)
     yield from ((label, number) for label, number in _notable_numbers(allowed) if allowed.holds(number))
     if not allowed.holds(2**31) and (allowed.high is None or allowed.high > 2**32):
@@ -180,7 +180,7 @@ def _notable_numbers(allowed: NumberRange) -> Labelled:
         yield "a huge number", 1e30
 
 
-def _strings(target: Target) -> Labelled:
+def _strings(target: InputTarget) -> Labelled:
     rules, choices = target.strings, target.choices()
     for setting in setting_values(target.branch, target.context.name, target.part.medium):
         yield f"the value {setting}", setting
@@ -196,7 +196,7 @@ def _strings(target: Target) -> Labelled:
     yield from in_turn([unusual, _lengths(target, shortest, longest), _odd_texts(target)])
 
 
-def _lengths(target: Target, shortest: int, longest: int) -> Labelled:
+def _lengths(target: InputTarget, shortest: int, longest: int) -> Labelled:
     rules, choices = target.strings, target.choices()
     lengths = [("the shortest" if shortest else "empty", shortest)]
     if longest > _LONG_TEXT or rules.kind == "email":
@@ -210,7 +210,7 @@ def _lengths(target: Target, shortest: int, longest: int) -> Labelled:
             yield label, ABSENT if text is None else text
 
 
-def _odd_texts(target: Target) -> Labelled:
+def _odd_texts(target: InputTarget) -> Labelled:
     rules, choices = target.strings, target.choices()
     if not rules.is_free_text:
         return
@@ -231,7 +231,7 @@ def _odd_texts(target: Target) -> Labelled:
         yield "a line break", f"{choices.word(4)}\n{choices.word(4)}"
 
 
-def _lists(target: Target) -> Labelled:
+def _lists(target: InputTarget) -> Labelled:
     least, most = size_bounds(target.branch, "Items")
     choices = enum_values(item_schema(target.branch, 0))
     if choices and target.branch.keywords.get("uniqueItems"):
@@ -246,7 +246,7 @@ def _lists(target: Target) -> Labelled:
         yield "a repeated item", [*one, one[0]]
 
 
-def _objects(target: Target) -> Labelled:
+def _objects(target: InputTarget) -> Labelled:
     if isinstance(fullest := target.make(target.branch, Style.FULLEST), dict):
         yield "every member", fullest | target.value
     if is_map(target.branch):

@@ -19,7 +19,7 @@ from apophis_cli.generate.requests.examples import examples_of
 from apophis_cli.generate.requests.parts import RequestPart, arrives_valid, as_received, part_at, parts_of
 from apophis_cli.generate.requests.pointers import context_at, schema_at
 from apophis_cli.generate.requests.sources import ValueSources
-from apophis_cli.generate.requests.targets import Case, Target, in_turn, targets
+from apophis_cli.generate.requests.targets import Case, InputTarget, in_turn, targets
 from apophis_cli.generate.requests.violations import violation_cases
 from apophis_cli.generate.strategies import draw_seeded, strategy_of
 from apophis_cli.generate.values.builder import Style, ValueBuilder, ValueCount
@@ -164,7 +164,7 @@ class Cases:
                     usable.append(content.media_type)
         return tuple(usable)
 
-    def _targets(self, base: Inputs) -> list[Target]:
+    def _targets(self, base: Inputs) -> list[InputTarget]:
         return targets(self.operation, base, f"{self._key} {base}", self._sources(base.media_type))
 
     def _random(self, choices: Choices) -> Inputs:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from apophis_cli.formula.analysis import COMPARISONS
 from apophis_cli.formula.syntax.tree import Binary, Constant, Member, Node, walk
-from apophis_cli.generate.requests.targets import Case, Target
+from apophis_cli.generate.requests.targets import Case, InputTarget
 from apophis_cli.spec.api import Clause
 from apophis_cli.values import ABSENT
 
@@ -22,7 +22,7 @@ def sizes_in(clauses: Iterable[Clause]) -> dict[str, list[int]]:
     return {name: sorted(found, reverse=True) for name, found in sizes.items()}
 
 
-def sized_cases(target: Target, sizes: dict[str, list[int]]) -> Iterator[Case]:
+def sized_cases(target: InputTarget, sizes: dict[str, list[int]]) -> Iterator[Case]:
     for size in sizes.get(str(target.pointer[-1]), ()):
         if isinstance(target.value, list) and (items := target.items(size)) is not ABSENT:
             yield target.case(f"{size} items", items)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from apophis_cli.errors import GenerationError
 from apophis_cli.formula.analysis import COMPARISONS, is_literal, pointer_of
-from apophis_cli.formula.evaluation.operators import as_text
+from apophis_cli.formula.evaluation.access import as_text
 from apophis_cli.formula.evaluation.patterns import pattern_problem, search
 from apophis_cli.formula.syntax.tree import Binary, Constant, walk
 from apophis_cli.generate.choices import KeyedChoices

@@ -48,7 +48,7 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Target:
+class InputTarget:
     """One parameter, member or item, with the means to make values for it."""
 
     part: RequestPart
@@ -59,7 +59,7 @@ class Target:
     key: str  # what its values follow from
     week: int
     sources: ValueSources
-    conditional_owners: tuple[Target, ...] = ()  # the enclosing objects that have conditions
+    conditional_owners: tuple[InputTarget, ...] = ()  # the enclosing objects that have conditions
 
     @property
     def pointer(self) -> Pointer:
@@ -117,7 +117,7 @@ class Target:
             return self.builder().filled(self.branch, self.context, self.value, count)
         return ABSENT
 
-    def other_branches(self) -> Iterator[Target]:
+    def other_branches(self) -> Iterator[InputTarget]:
         """This input, holding a value of each variant that the base did not take."""
         for variant in self.schema.variants:
             if variant is self.branch or variant.types == {"null"}:
@@ -129,7 +129,7 @@ class Target:
                     yield replace(self, schema=variant, around=around)
                     break
 
-    def other_conditions(self) -> Iterator[Target]:
+    def other_conditions(self) -> Iterator[InputTarget]:
         """This object, changed to meet each condition that the base misses."""
         if not isinstance(self.value, dict):
             return
@@ -170,21 +170,21 @@ class Target:
         return next((other for other in enum_values(self.branch) or () if other != value), ABSENT)
 
 
-def targets(operation: Operation, base: Inputs, key: str, sources: ValueSources) -> list[Target]:
+def targets(operation: Operation, base: Inputs, key: str, sources: ValueSources) -> list[InputTarget]:
     """Shallow ones first, and the body's members before the parameters."""
     parts = sorted(
         parts_of(operation, base.media_type), key=lambda part: (not part.is_body, part.pointer[0] != "query")
     )
     week = week_of(value for _, value in base.leaves())
     roots = [
-        Target(part, part.context, part.effective_schema, part.required, base, key, week, sources)
+        InputTarget(part, part.context, part.effective_schema, part.required, base, key, week, sources)
         for part in parts
     ]
     members = [member for root in roots if root.part.is_body for member in _inside(root)]
     return list(islice(_breadth_first([*members, *roots]), _MOST_TARGETS))
 
 
-def _breadth_first(first: list[Target]) -> Iterator[Target]:
+def _breadth_first(first: list[InputTarget]) -> Iterator[InputTarget]:
     waiting = deque(first)
     while waiting:
         yield (target := waiting.popleft())
@@ -192,7 +192,7 @@ def _breadth_first(first: list[Target]) -> Iterator[Target]:
             waiting.extend(_inside(target))
 
 
-def _inside(target: Target) -> Iterator[Target]:
+def _inside(target: InputTarget) -> Iterator[InputTarget]:
     """What the base's variant holds, then the members that only other variants and conditions have."""
     seen = set()
     others = islice(
@@ -205,7 +205,7 @@ def _inside(target: Target) -> Iterator[Target]:
             yield inner
 
 
-def _members(target: Target) -> Iterator[Target]:
+def _members(target: InputTarget) -> Iterator[InputTarget]:
     value, schema, context = target.value, target.branch, target.context
     if context.parents.count(schema) > 1 or "enum" in schema.keywords or target.has_hook:
         return

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from apophis_cli.generate.requests.parts import arrives_invalid
-from apophis_cli.generate.requests.targets import Case, Target
+from apophis_cli.generate.requests.targets import Case, InputTarget
 from apophis_cli.generate.values.medium import Medium
 from apophis_cli.generate.values.numbers import CENT, as_json, exact, range_of
 from apophis_cli.generate.values.regex_tree import ENDLESS
@@ -46,7 +46,7 @@ _MALFORMED = {
 }
 
 
-def violation_cases(operation: Operation, target: Target) -> Iterator[Case]:
+def violation_cases(operation: Operation, target: InputTarget) -> Iterator[Case]:
     """The invalid changes of one input, those at a boundary first."""
     sent = set()
     for label, keywords, candidates in _violations(target):
@@ -60,7 +60,7 @@ def violation_cases(operation: Operation, target: Target) -> Iterator[Case]:
                 break
 
 
-def _breaks_only(target: Target, value: Json, keywords: tuple[str, ...]) -> bool:
+def _breaks_only(target: InputTarget, value: Json, keywords: tuple[str, ...]) -> bool:
     if value is ABSENT:
         return "required" in keywords
     if isinstance(value, str) and not _sendable(target, value):
@@ -71,7 +71,7 @@ def _breaks_only(target: Target, value: Json, keywords: tuple[str, ...]) -> bool
     return bool(broken) and all(mismatch.keyword in keywords for mismatch in broken)
 
 
-def _sendable(target: Target, text: str) -> bool:
+def _sendable(target: InputTarget, text: str) -> bool:
     """Whether it keeps `x-regex`, and stays wrong on a server that changes letter case."""
     schema = target.branch
     whole = StringRules(patterns=target.strings.patterns[:1] if "x-regex" in schema.keywords else ())
@@ -79,7 +79,7 @@ def _sendable(target: Target, text: str) -> bool:
     return target.part.medium.carries(text) and whole.matches(text) and not mended
 
 
-def _violations(target: Target) -> Iterator[Violation]:
+def _violations(target: InputTarget) -> Iterator[Violation]:
     value, medium = target.value, target.part.medium
     if value is ABSENT:
         return
@@ -108,14 +108,14 @@ def _violations(target: Target) -> Iterator[Violation]:
         yield from _every_type(target)
 
 
-def _every_type(target: Target) -> Iterator[Violation]:
+def _every_type(target: InputTarget) -> Iterator[Violation]:
     """Each input starts with another type, so that all types are sent early."""
     start = target.choices().below(len(_OF_EVERY_TYPE))
     for name, value in (*_OF_EVERY_TYPE[start:], *_OF_EVERY_TYPE[:start]):
         yield Violation(f"{WRONG_TYPE_LABEL}: {name}", _TYPE, [value])
 
 
-def _numbers(target: Target) -> Iterator[Violation]:
+def _numbers(target: InputTarget) -> Iterator[Violation]:
     allowed, keywords = range_of(target.branch), target.branch.keywords
     for label, side, bound, sign in (
         ("above", "maximum", allowed.high, 1),
@@ -137,7 +137,7 @@ def _numbers(target: Target) -> Iterator[Violation]:
         yield Violation("a fraction", ("type",), [target.value + 0.5, target.value - 0.5])
 
 
-def _lengths(target: Target) -> Iterator[Violation]:
+def _lengths(target: InputTarget) -> Iterator[Violation]:
     rules, choices = target.strings, target.choices()
     loose = replace(rules, shortest=0, longest=ENDLESS)
     for label, keyword, length in (
@@ -148,7 +148,7 @@ def _lengths(target: Target) -> Iterator[Violation]:
             yield Violation(label, (keyword,), [text])
 
 
-def _texts(target: Target) -> Iterator[Violation]:
+def _texts(target: InputTarget) -> Iterator[Violation]:
     rules, value = target.strings, target.value
     near = [value[:-1] + "!", "!" + value[1:], value + "0", value[:-1]] if rules.is_free_text else []
     far = [mark * rules.clamp(3) for mark in ("!a0" if rules.is_free_text else "!")]
@@ -162,7 +162,7 @@ def _texts(target: Target) -> Iterator[Violation]:
         yield Violation(f"not a valid {target.branch.keywords['format']}", ("format",), malformed)
 
 
-def _outside_the_enum(target: Target) -> list[Json]:
+def _outside_the_enum(target: InputTarget) -> list[Json]:
     numbers = [choice for choice in target.branch.keywords["enum"] if is_number(choice)]
     if numbers:
         return [max(numbers) + 1, min(numbers) - 1, *(number + 1 for number in numbers[:20])]
@@ -176,7 +176,7 @@ def _outside_the_enum(target: Target) -> list[Json]:
     ]
 
 
-def _lists(target: Target) -> Iterator[Violation]:
+def _lists(target: InputTarget) -> Iterator[Violation]:
     least, most = size_bounds(target.branch, "Items")
     if most < _MOST_ITEMS:
         yield Violation("too many items", ("maxItems",), [target.items(most + 1)])
@@ -188,7 +188,7 @@ def _lists(target: Target) -> Iterator[Violation]:
             yield Violation("a repeated item", ("uniqueItems",), [[*items, items[0]]])
 
 
-def _objects(target: Target) -> Iterator[Violation]:
+def _objects(target: InputTarget) -> Iterator[Violation]:
     schema, value = target.branch, target.value
     least, most = size_bounds(schema, "Properties")
     if least:

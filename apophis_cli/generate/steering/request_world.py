@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from apophis_cli.formula.analysis import PLACES
-from apophis_cli.formula.evaluation.operators import as_text
+from apophis_cli.formula.evaluation.access import as_text
 from apophis_cli.formula.evaluation.world import Unknown, World
 from apophis_cli.formula.syntax.tree import Accessor
 from apophis_cli.values import ABSENT, Json, Pointer, same

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from apophis_cli.check.problem import Problem
+from apophis_cli.check.reads import ReadCache
 from apophis_cli.check.verdict import invariant_verdict
-from apophis_cli.check.world import ReadCache
 from apophis_cli.formula.syntax.tree import Quantifier
 from apophis_cli.spec.api import Clause
 from apophis_cli.values import Json

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from apophis_cli.check.world import Call, ReadCache
+from apophis_cli.check.reads import ReadCache
+from apophis_cli.check.world import Call
 from apophis_cli.guard.checking.reads import AppReader
 from apophis_cli.model.graph.nodes import Graph
 from apophis_cli.wire.messages import Response

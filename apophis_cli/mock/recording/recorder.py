@@ -29,7 +29,7 @@ _QUICK_SECONDS = 0.1  # while saving takes less, the file is complete before eac
 _IDLE_FACTOR = 10  # after a slower save, the next waits so many times as long
 
 
-class Recorder:
+class ScenarioRecorder:
     """Writes the whole file each time: a later exchange may show that an earlier value is secret."""
 
     def __init__(self, path: str, secret_names: Collection[str], log: Callable[[str], None]) -> None:

@@ -19,7 +19,7 @@ from apophis_cli.mock.scenarios.criteria import (
     is_like_a_strategy,
 )
 from apophis_cli.mock.scenarios.regexes import compile_regex
-from apophis_cli.mock.scenarios.scenario import Capture, Condition, Mock, MockResponse, Scenario
+from apophis_cli.mock.scenarios.scenario import Capture, MatchCondition, Mock, MockResponse, Scenario
 from apophis_cli.mock.scenarios.typed_reader import TypedReader
 from apophis_cli.mock.scenarios.urls import UrlPattern, parse_route, regex_route
 from apophis_cli.mock.scenarios.value_text import text_or_empty
@@ -210,9 +210,9 @@ class _Reader(TypedReader):
             "conditions": tuple(sorted(conditions, key=lambda condition: -len(condition.when))),
         }
 
-    def condition(self, pointer: Pointer) -> Condition:
+    def condition(self, pointer: Pointer) -> MatchCondition:
         self.record(pointer, ("when", "then", "afterResponse"), ("when", "then"))
-        return Condition(
+        return MatchCondition(
             pointer,
             self.mapping((*pointer, "when")),
             self.response((*pointer, "then")),

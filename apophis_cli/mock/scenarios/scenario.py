@@ -72,7 +72,7 @@ class MockResponse:
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
+class MatchCondition:
     pointer: Pointer
     when: dict[str, Json]
     then: MockResponse
@@ -97,7 +97,7 @@ class Mock:
     match: MatchCriteria | None
     responses: tuple[MockResponse, ...]  # a sequence's; else the one, or a `stateResponse`'s default
     repeat: Literal["last", "cycle", "none"] | None = None  # None where it is no sequence
-    conditions: tuple[Condition, ...] | None = None  # those with most keys first
+    conditions: tuple[MatchCondition, ...] | None = None  # those with most keys first
     captures: tuple[Capture, ...] = ()
     set_state: dict[str, Json] = field(default_factory=dict)
 

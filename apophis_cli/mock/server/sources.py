@@ -13,6 +13,7 @@ from apophis_cli.mock.scenarios.read import read_scenarios
 from apophis_cli.mock.scenarios.scenario_set import ScenarioSet
 from apophis_cli.mock.server.file_watcher import versions_of, watch
 from apophis_cli.mock.service import MockService
+from apophis_cli.naming import count
 
 if TYPE_CHECKING:
     from apophis_cli.mock.standin.serve import StandIn
@@ -67,7 +68,7 @@ class MockSources:
         if any(flaw.stops_run for flaw in api.flaws):
             raise DocumentError(f"{api.source} has a broken formula")
         stand_in = self.make_stand_in(api)
-        self.say(f"Standing in for {_counted(len(api.operations), 'operation')} of {api.source}")
+        self.say(f"Standing in for {count(len(api.operations), 'operation')} of {api.source}")
         self._show(stand_in.unsupported, api.files)
         return stand_in
 
@@ -79,8 +80,8 @@ class MockSources:
             more = f" (and {len(flaws) - 1} more)" if len(flaws) > 1 else ""
             raise DocumentError(f"{flaws[0].position}: {flaws[0].message}{more}")
         scenarios = scenario_set.scenarios.values()
-        mocks = _counted(sum(len(scenario.mocks) for scenario in scenarios), "mock")
-        self.say(f"Loaded {_counted(len(scenarios), 'scenario')} with {mocks} from {self.scenario_file}")
+        mocks = count(sum(len(scenario.mocks) for scenario in scenarios), "mock")
+        self.say(f"Loaded {count(len(scenarios), 'scenario')} with {mocks} from {self.scenario_file}")
         return scenario_set
 
     def _read_scenarios(self, api: Api | None) -> tuple[ScenarioSet | None, list[Flaw]]:
@@ -100,7 +101,3 @@ class MockSources:
     def _show(self, flaws: Sequence[Flaw], files: Mapping[str, str]) -> None:
         if flaws:
             self.say(self.flaws_text(flaws, files))
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count} {noun}s"

@@ -14,14 +14,14 @@ from apophis_cli.net.tls import tls_context
 from apophis_cli.wire.asgi import end_to_end
 
 if TYPE_CHECKING:
-    from apophis_cli.mock.recording.recorder import Recorder
+    from apophis_cli.mock.recording.recorder import ScenarioRecorder
 
 _SET_ANEW = (b"host", b"content-length", b"expect", b"trailer")
 _TIMEOUT = httpx.Timeout(30).as_dict()
 
 
 class Passthrough:
-    def __init__(self, url: str, recorder: Recorder | None = None) -> None:
+    def __init__(self, url: str, recorder: ScenarioRecorder | None = None) -> None:
         try:
             self._base = httpx.URL(url)
         except httpx.InvalidURL as error:

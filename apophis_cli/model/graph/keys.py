@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from apophis_cli.heuristics.keys import ADDRESSES, IDS, KEYS
 from apophis_cli.model.graph.infer import ResourceDraft
 from apophis_cli.model.graph.links import answered_member, links_from
-from apophis_cli.model.graph.nodes import ResourceKind, Target
+from apophis_cli.model.graph.nodes import ReferenceTarget, ResourceKind
 from apophis_cli.naming import Words, words
 from apophis_cli.spec.api import Operation
 from apophis_cli.spec.schemas.schema import Schema, members_of
@@ -51,23 +51,23 @@ def member_named_in(name: Words, subject: Words, members: Iterable[str]) -> str 
     return found[0] if found else None
 
 
-def fitting_targets(schema: Schema, kind: ResourceKind) -> list[Target]:
+def fitting_targets(schema: Schema, kind: ResourceKind) -> list[ReferenceTarget]:
     """The kind's key, and its other members that tell its rows apart, as far as `schema` could hold them."""
     members = members_of(kind.schema)
     key = kind.key_members[0]
     key_schemas = [one for one in (kind.key_schema, members.get(key)) if one]
     targets = []
     if not key_schemas or any(_can_hold(schema, one) for one in key_schemas):
-        targets.append(Target(kind))
+        targets.append(ReferenceTarget(kind))
     for name in _members_named(_usual_names((*KEYS, *ADDRESSES), kind.noun), members):
         if name != key and _can_hold(schema, members[name]):
-            targets.append(Target(kind, name))
+            targets.append(ReferenceTarget(kind, name))
     if schema.keywords.get("format") in ("uri", "url", "uri-reference", "iri-reference"):
         return [target for target in targets if ADDRESSES.ends(target.member or "")]
     return targets
 
 
-def numbered_target(schema: Schema, kind: ResourceKind) -> Target | None:
+def numbered_target(schema: Schema, kind: ResourceKind) -> ReferenceTarget | None:
     """The number by which the server counts the kind's rows, if the document shows that there is one."""
     members = members_of(kind.schema)
     for target in fitting_targets(schema, kind):

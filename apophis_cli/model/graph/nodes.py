@@ -108,7 +108,7 @@ class PathLevel:
         return tuple(getattr(inputs, str(place)).get(name) for place, name in self.pointers)
 
 
-class Target(NamedTuple):
+class ReferenceTarget(NamedTuple):
     """What a reference may hold."""
 
     kind: ResourceKind
@@ -120,7 +120,7 @@ class Reference:
     """A value of a request that names another resource, or may do so."""
 
     pointer: Pointer
-    targets: tuple[Target, ...]  # likeliest first
+    targets: tuple[ReferenceTarget, ...]  # likeliest first
     required: bool
     reason: str
     sure: bool = False  # the document or the server has said so

@@ -12,7 +12,14 @@ from apophis_cli.heuristics.keys import IDS, KEYS, MEASURES, ROLES
 from apophis_cli.model.graph.formula_references import kinds_read_by_formulas, names_in_requirements
 from apophis_cli.model.graph.keys import fitting_targets, member_named_in, numbered_target
 from apophis_cli.model.graph.links import answered_member
-from apophis_cli.model.graph.nodes import EVERY, OperationModel, Reference, ResourceKind, Target, kind_at
+from apophis_cli.model.graph.nodes import (
+    EVERY,
+    OperationModel,
+    Reference,
+    ReferenceTarget,
+    ResourceKind,
+    kind_at,
+)
 from apophis_cli.model.graph.paths import plain_shape
 from apophis_cli.model.graph.scalars import Scalar, scalars_of
 from apophis_cli.model.json_patch import takes_json_patch
@@ -30,7 +37,7 @@ _QUANTITIES = (HOLDINGS, MONEY, CAPACITIES, FUNDS, MEASURES)
 
 @dataclass(frozen=True)
 class _Guess:
-    targets: Sequence[Target]
+    targets: Sequence[ReferenceTarget]
     reason: str
     sure: bool = False
     likely: bool = False
@@ -101,7 +108,7 @@ class ReferenceFinder:
             target = _target(kind, member) if member else _named_target(scalar, kind)
             return _Guess([target], _STATED, sure=True)
         if kind := by_formulas.get(scalar.pointer):
-            return _Guess([Target(kind)], f"a formula reads {kind.path} with it", sure=True)
+            return _Guess([ReferenceTarget(kind)], f"a formula reads {kind.path} with it", sure=True)
         for link in op.links:
             kind, passed = self._by_creator.get(link.source), answered_member(link.values.get(scalar.pointer))
             if kind and kind.path and passed and (passed == kind.key_members[0] or passed in IDS):
@@ -198,7 +205,9 @@ class ReferenceFinder:
             reason = (IDS if name[-1] in IDS else ROLES).explain(written) or ""
             return _Guess(self._any_fitting(scalar.schema), reason)
         alike = self._by_look.get(_look(scalar.schema), [])[:_MOST_CANDIDATES]
-        return _Guess([Target(kind) for kind in alike], "it has the format or the pattern of that key")
+        return _Guess(
+            [ReferenceTarget(kind) for kind in alike], "it has the format or the pattern of that key"
+        )
 
     def _with_key_word(self, scalar: Scalar, kind: ResourceKind, reason: str) -> _Guess | None:
         """For a name such as `fromAccountId` or `depotSlug`."""
@@ -217,7 +226,7 @@ class ReferenceFinder:
         endings = (name[start:] for start in range(len(name)))
         return next((self._by_noun[ending] for ending in endings if ending in self._by_noun), None)
 
-    def _any_fitting(self, schema: Schema) -> list[Target]:
+    def _any_fitting(self, schema: Schema) -> list[ReferenceTarget]:
         """The key of each kind that can be created. Those that the description mentions come first."""
         described = set(map(noun, str(schema.keywords.get("description", "")).split()))
         kinds = sorted(self._creatable, key=lambda kind: kind.noun not in described)
@@ -274,18 +283,18 @@ def _written(op: OperationModel) -> ResourceKind | None:
     return op.makes or (op.subject if op.verb == "update" else None)
 
 
-def _target(kind: ResourceKind, member: str) -> Target:
-    return Target(kind, None if member == kind.key_members[0] else member)
+def _target(kind: ResourceKind, member: str) -> ReferenceTarget:
+    return ReferenceTarget(kind, None if member == kind.key_members[0] else member)
 
 
-def _named_target(scalar: Scalar, kind: ResourceKind) -> Target:
+def _named_target(scalar: Scalar, kind: ResourceKind) -> ReferenceTarget:
     """The member that the value's name ends in, or else the first that its type can hold."""
     members, fitting = members_of(kind.schema), fitting_targets(scalar.schema, kind)
     name = noun(scalar.names[-1]) if scalar.names else ()
     member = member_named_in(name[-1:], kind.noun, members) if name and name[-1] in KEYS else None
     if member and kind.key_members[0] in members:
         return _target(kind, member)
-    return fitting[0] if fitting else Target(kind)
+    return fitting[0] if fitting else ReferenceTarget(kind)
 
 
 def _could_be_key(schema: Schema) -> bool:

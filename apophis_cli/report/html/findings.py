@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from apophis_cli.engine.core.results import Cause, Finding, ShownExchange
+from apophis_cli.naming import count
 from apophis_cli.report import wording
 from apophis_cli.report.formats import Report
 from apophis_cli.report.html.markup import Children, Markup, table, tag
 from apophis_cli.report.reproduce.commands import curl_script, replay_command
 from apophis_cli.report.terminal.source import source_lines
-from apophis_cli.report.text import brief, brief_body, clipped, count, file_stem
+from apophis_cli.report.text import brief, brief_body, clipped, file_stem
 
 _COLUMNS, _LONGEST_BODY, _MOST_READS, _MOST_OPEN_CAUSES = 130, 20_000, 50, 8
 _LONGEST_REQUEST, _BODY_IN_SUMMARY = 90, 60

@@ -11,13 +11,13 @@ from apophis_cli.engine.core.results import (
     OperationCoverage,
     RunResult,
 )
+from apophis_cli.naming import count
 from apophis_cli.report import wording
 from apophis_cli.report.files.writing import write_text
 from apophis_cli.report.formats import Report
 from apophis_cli.report.html import findings
 from apophis_cli.report.html.graph import graph_svg
 from apophis_cli.report.html.markup import Children, Markup, table, tag
-from apophis_cli.report.text import count
 
 VERSION = 1
 

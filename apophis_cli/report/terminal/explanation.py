@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 
 from rich.text import Text
 
+from apophis_cli.naming import count
 from apophis_cli.report.terminal.console import wrapped
-from apophis_cli.report.text import count, inert
+from apophis_cli.report.text import inert
 
 if TYPE_CHECKING:
     from apophis_cli.explain.explanation import ExplainedOperation, ExplainedResource, Explanation

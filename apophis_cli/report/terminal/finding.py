@@ -7,10 +7,11 @@ from rich.text import Text
 
 from apophis_cli.engine.core.events import Stepped
 from apophis_cli.engine.core.results import Cause, Finding, ShownExchange
+from apophis_cli.naming import count
 from apophis_cli.report import wording
 from apophis_cli.report.terminal.console import SEVERITY_STYLES, packed, spread, wrapped
 from apophis_cli.report.terminal.source import source_lines
-from apophis_cli.report.text import brief, brief_body, clipped, count, inert
+from apophis_cli.report.text import brief, brief_body, clipped, inert
 from apophis_cli.wire.auth.masking import MASK
 
 _ORIGIN = re.compile(r"^https?://[^/]*")

@@ -13,13 +13,13 @@ from rich.text import Text
 from apophis_cli.engine.core.events import Event, Found, Progressed, Started, Stepped
 from apophis_cli.engine.core.options import IN_PROCESS_URL
 from apophis_cli.engine.core.results import CleanupResult, Finding, Notice, Replayed, ReplayResult, RunResult
+from apophis_cli.naming import count
 from apophis_cli.report import wording
 from apophis_cli.report.reproduce.commands import Reproduction, curl_lines, replay_lines
 from apophis_cli.report.terminal.console import wrapped
 from apophis_cli.report.terminal.finding import brief_lines, finding_lines, step_lines
 from apophis_cli.report.terminal.ranking import ranking_lines
 from apophis_cli.report.terminal.summary import Summary
-from apophis_cli.report.text import count
 
 if TYPE_CHECKING:
     from apophis_cli.report.terminal.progress import LiveProgress

@@ -7,7 +7,8 @@ from rich.table import Table
 from rich.text import Text
 
 from apophis_cli.engine.core.events import Progressed
-from apophis_cli.report.text import count, inert
+from apophis_cli.naming import count
+from apophis_cli.report.text import inert
 
 _BAR_WIDTH = 16
 _REFRESHES_PER_SECOND = 5

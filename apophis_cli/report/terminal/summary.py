@@ -16,9 +16,10 @@ from apophis_cli.engine.core.results import (
     ReplayResult,
     RunResult,
 )
+from apophis_cli.naming import count
 from apophis_cli.report import wording
 from apophis_cli.report.terminal.console import packed, spread, wrapped
-from apophis_cli.report.text import clipped, count, inert
+from apophis_cli.report.text import clipped, inert
 
 _Item = TypeVar("_Item")
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import httpx
 
 from apophis_cli.errors import DocumentError
-from apophis_cli.net.bodies import Body, read_body
+from apophis_cli.net.bodies import ReceivedBody, read_body
 from apophis_cli.net.settings import ConnectionSettings
 from apophis_cli.net.transport import NetworkTransport, is_tls_failure
 from apophis_cli.net.waiting import NOT_READY_STATUSES, tries_within
@@ -68,7 +68,7 @@ class Fetcher:
             raise DocumentError(f"cannot fetch {name}: {error}") from None
         raise DocumentError(f"cannot fetch {name}: more than {MAX_REDIRECTS} redirects")
 
-    def _get(self, url: httpx.URL, is_own: bool, deadline: float) -> tuple[httpx.Response, Body]:
+    def _get(self, url: httpx.URL, is_own: bool, deadline: float) -> tuple[httpx.Response, ReceivedBody]:
         timeout = httpx.Timeout(max(deadline - time.monotonic(), 0.001))
         request = httpx.Request("GET", url, headers=_HEADERS, extensions={"timeout": timeout.as_dict()})
         credentials = url
@@ -83,7 +83,7 @@ class Fetcher:
             return response, read_body(response, MAX_BYTES)
 
 
-def _accepted(response: httpx.Response, body: Body, name: str) -> Fetched:
+def _accepted(response: httpx.Response, body: ReceivedBody, name: str) -> Fetched:
     status = response.status_code
     message = f"cannot fetch {name}: the server answered {status}"
     if status in NOT_READY_STATUSES:

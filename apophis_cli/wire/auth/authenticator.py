@@ -31,7 +31,7 @@ from apophis_cli.wire.auth.csrf import csrf_headers
 from apophis_cli.wire.auth.grant import LoginServer
 from apophis_cli.wire.auth.masking import Masker, looks_like_secret
 from apophis_cli.wire.auth.scopes import Scope
-from apophis_cli.wire.auth.session import Session
+from apophis_cli.wire.auth.session import LoginSession
 from apophis_cli.wire.auth.settings import Auth
 from apophis_cli.wire.messages import Request, Response, Whose
 
@@ -43,7 +43,7 @@ _MOST_SCOPES = 256  # a run makes a copy of a scope for each header that it vari
 
 @dataclass
 class _ScopeState:
-    session: Session
+    session: LoginSession
     plain: Credentials  # the scope's headers that are no credentials
     secret: Credentials  # and those that are
     basic_header: str | None  # as the user gave it; the session may trade it for something better
@@ -64,7 +64,7 @@ class Authenticator:
         self._send_login = send_login
         self._slots = {AUTHORIZATION, *(slot_of(one) for one in schemes if one.kind != "mutualTLS")}
         self._states: dict[Scope, _ScopeState] = {}
-        self._sessions: dict[object, Session] = {}
+        self._sessions: dict[object, LoginSession] = {}
         self._lock = threading.RLock()
 
     def authenticate(self, request: Request, scope: Scope, operation: Operation | None) -> Request:
@@ -116,7 +116,7 @@ class Authenticator:
             given = [own for state in self._states.values() for own in state.placed.values()]
         return any(own and own.items() <= present.items() for own in given)
 
-    def session_of(self, scope: Scope) -> Session:
+    def session_of(self, scope: Scope) -> LoginSession:
         return self._state(scope).session
 
     def renew(self, scope: Scope, refused_version: int, base_path: str) -> bool:
@@ -148,7 +148,7 @@ class Authenticator:
                 secret.pop(AUTHORIZATION, None)
         key = scope.name, basic_header or id(auth)
         if key not in self._sessions:
-            self._sessions[key] = Session(scope.name, auth or Auth(), self._schemes, self._masker)
+            self._sessions[key] = LoginSession(scope.name, auth or Auth(), self._schemes, self._masker)
         return _ScopeState(self._sessions[key], plain, secret, basic_header)
 
     def _check_scheme_names(self, scope: Scope) -> None:

@@ -15,7 +15,7 @@ from apophis_cli.wire.auth.authenticator import Authenticator
 from apophis_cli.wire.auth.credentials import cookies_set_by
 from apophis_cli.wire.auth.lapses import KnownRead, LapseDetector, may_be_refusal
 from apophis_cli.wire.auth.scopes import Scope
-from apophis_cli.wire.auth.session import Session
+from apophis_cli.wire.auth.session import LoginSession
 from apophis_cli.wire.messages import Exchange, Outgoing
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Recovery:
         return self._histories.get(scope) or self._histories.setdefault(scope, _History())
 
     @staticmethod
-    def _adapts(session: Session, exchange: Exchange) -> bool:
+    def _adapts(session: LoginSession, exchange: Exchange) -> bool:
         """Takes up a new CSRF cookie or a Digest challenge, and says whether there was one."""
         response = exchange.response
         if response is None:
@@ -184,7 +184,7 @@ def _says_bearer(operation: Operation | None) -> bool:
     return any(scheme.kind in ("bearer", "oauth2") for schemes in alternatives for scheme in schemes)
 
 
-def _lost(scope: Scope, session: Session, refusal: Exchange) -> CredentialsLost:
+def _lost(scope: Scope, session: LoginSession, refusal: Exchange) -> CredentialsLost:
     whose = "the credentials" if scope.name == "default" else f"the credentials of scope {scope.name!r}"
     now = f"get {refusal.status}" if refusal.status in (401, 403) else "are redirected"
     message = f"{whose} stopped working: calls that had succeeded now {now}"

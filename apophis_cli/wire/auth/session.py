@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from apophis_cli.spec.api import SecurityScheme
 
 
-class Session:
+class LoginSession:
     """Copies of a scope with other headers share one, since a second login may end the first."""
 
     def __init__(self, name: str, auth: Auth, schemes: Sequence[SecurityScheme], masker: Masker) -> None:

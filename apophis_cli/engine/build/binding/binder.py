@@ -18,7 +18,7 @@ from apophis_cli.engine.execute.prepare import pointers_matching
 from apophis_cli.generate.requests.pointers import schema_at
 from apophis_cli.heuristics.members import is_version
 from apophis_cli.model.expressions import evaluate, is_expression
-from apophis_cli.model.graph.nodes import IncomingLink, PathLevel, Reference, ResourceKind, Target
+from apophis_cli.model.graph.nodes import IncomingLink, PathLevel, Reference, ReferenceTarget, ResourceKind
 from apophis_cli.model.state import Actor, Resource
 from apophis_cli.naming import noun
 from apophis_cli.values import ABSENT, Json, Pointer
@@ -164,7 +164,7 @@ class Binder:
                 value = resource.address[int(value.part)] if is_key else resource.members.get(str(value.part))
             above.append(None if isinstance(value, Ref) else value)
         holder = self.in_path[0] if self.in_path else None
-        return self._existing.keys(Target(level.kind, level.alias or None), above, holder)
+        return self._existing.keys(ReferenceTarget(level.kind, level.alias or None), above, holder)
 
     def _documented_keys(self, level: PathLevel, inputs: Inputs) -> list[Json]:
         """Where nothing lists a kind that cannot be created, the document's example may name one."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from apophis_cli.model.graph.nodes import ResourceKind, Target
+from apophis_cli.model.graph.nodes import ReferenceTarget, ResourceKind
 from apophis_cli.model.snapshot import Collection
 from apophis_cli.model.state import Actor, Resource
 from apophis_cli.naming import noun
@@ -24,7 +24,9 @@ class ExistingRows:
     def __init__(self, sender: StepSender, scope: str | None) -> None:
         self._sender, self._scope = sender, scope
 
-    def keys(self, target: Target, above: Sequence[Json] = (), holder: Resource | None = None) -> list[Json]:
+    def keys(
+        self, target: ReferenceTarget, above: Sequence[Json] = (), holder: Resource | None = None
+    ) -> list[Json]:
         """The key, or the target's member, of each row under the parents with the keys `above`.
 
         A kind with no list may show inside `holder`, as the `environments` of a feature do.
@@ -60,7 +62,7 @@ class ExistingRows:
             return []
         addresses: list[tuple[Json, ...]] = [()]
         for level in self._sender.run.graph.model_of(kind.lists[0]).levels:
-            target = Target(level.kind, level.alias or None)
+            target = ReferenceTarget(level.kind, level.alias or None)
             addresses = [(*above, key) for above in addresses for key in self.keys(target, above)]
             del addresses[_MOST_PARENTS:]
         return [row for above in addresses for row in self.rows(kind, above) if isinstance(row, dict)]

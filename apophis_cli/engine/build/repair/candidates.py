@@ -13,7 +13,7 @@ from apophis_cli.generate.values.plausible import nearest, plausible
 from apophis_cli.heuristics.keys import IDS, KEYS
 from apophis_cli.heuristics.refusals import offered_values
 from apophis_cli.model.graph.keys import fitting_targets
-from apophis_cli.model.graph.nodes import OperationModel, ResourceKind, Target
+from apophis_cli.model.graph.nodes import OperationModel, ReferenceTarget, ResourceKind
 from apophis_cli.naming import noun, singular, words
 from apophis_cli.spec.schemas.schema import Schema, members_of, schema_of
 from apophis_cli.values import Json
@@ -38,7 +38,7 @@ _DOCUMENTS = {"json": "{}", "xml": "<a/>", "yaml": "a: 1"}  # the smallest text 
 
 def targets_for(
     run: RunContext, op: OperationModel, declared: DeclaredInput, said: str, made: Collection[object]
-) -> list[Target]:
+) -> list[ReferenceTarget]:
     """The resources whose key, or other telling member, the input could hold. The likeliest come first.
 
     A kind that no word points to is only tried if it is fixed, or among those that the run has `made`.
@@ -64,19 +64,21 @@ def targets_for(
     return list(dict.fromkeys(found))
 
 
-def _confirmed_elsewhere(run: RunContext, name: str) -> Iterator[Target]:
+def _confirmed_elsewhere(run: RunContext, name: str) -> Iterator[ReferenceTarget]:
     for op in run.graph.operations.values():
         for reference in op.references:
             if (reference.sure or reference.likely) and name in reference.pointer[-2:] and name not in KEYS:
                 yield reference.targets[0]
 
 
-def _same_member(declared: DeclaredInput, kind: ResourceKind) -> Target | None:
+def _same_member(declared: DeclaredInput, kind: ResourceKind) -> ReferenceTarget | None:
     """For `ownerEmail`, the `email` of a kind that has one."""
     name = noun(declared.name)
     if kind.is_fixed or len(name) < 2 or name[-1] in KEYS:
         return None
-    return next((Target(kind, one) for one in members_of(kind.schema) if words(one) == name[-1:]), None)
+    return next(
+        (ReferenceTarget(kind, one) for one in members_of(kind.schema) if words(one) == name[-1:]), None
+    )
 
 
 def values_in_refusal(declared: DeclaredInput, said: str, salt: int) -> Iterator[Json]:

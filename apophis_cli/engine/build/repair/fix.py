@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from apophis_cli.engine.build.feedback import OperationFeedback
-from apophis_cli.model.graph.nodes import OperationModel, Reference, Target
+from apophis_cli.model.graph.nodes import OperationModel, Reference, ReferenceTarget
 from apophis_cli.values import Json, Pointer
 
 
@@ -15,7 +15,9 @@ from apophis_cli.values import Json, Pointer
 class Fix:
     values: Mapping[Pointer, Json] = field(default_factory=dict)  # ABSENT leaves the input out
     pinned: frozenset[Pointer] = frozenset()  # those of the values that are sent exactly as they are
-    targets: Mapping[Pointer, Target | None] = field(default_factory=dict)  # what each names; None: nothing
+    targets: Mapping[Pointer, ReferenceTarget | None] = field(
+        default_factory=dict
+    )  # what each names; None: nothing
     echoes: Mapping[Pointer, str] = field(default_factory=dict)  # the member of the resource that it repeats
 
     @property

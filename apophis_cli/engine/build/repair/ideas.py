@@ -33,7 +33,7 @@ from apophis_cli.generate.values.plausible import plausible
 from apophis_cli.heuristics.keys import IDS, KEYS
 from apophis_cli.heuristics.refusals import PASSWORDS, says_no_such_row
 from apophis_cli.model.graph.keys import fitting_targets
-from apophis_cli.model.graph.nodes import Reference, Target
+from apophis_cli.model.graph.nodes import Reference, ReferenceTarget
 from apophis_cli.naming import words
 from apophis_cli.spec.schemas.schema import ANYTHING, schema_of
 from apophis_cli.values import ABSENT, Json, Pointer, same
@@ -284,7 +284,7 @@ class Ideas:
                     if is_other and resource.members[str(target.member)] != resource.key:
                         yield Fix(targets={pointer: target})
             elif resource is None and level.kind.is_fixed and self._op.writes:
-                keys = self._existing.keys(Target(level.kind), level.address(self._inputs)[:-1])
+                keys = self._existing.keys(ReferenceTarget(level.kind), level.address(self._inputs)[:-1])
                 yield from (Fix({pointer: key}) for key in keys[1 : _MOST_OTHER_ROWS + 1])
 
     def _other_bodies(self) -> Iterator[Fix]:
@@ -318,7 +318,7 @@ class Ideas:
         return [one for one in self._declared.values() if isinstance(self._inputs.at(one.pointer), str | int)]
 
 
-def _targets(fix: Fix) -> list[Target]:
+def _targets(fix: Fix) -> list[ReferenceTarget]:
     return [target for target in fix.targets.values() if target]
 
 

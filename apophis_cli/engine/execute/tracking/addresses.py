@@ -9,11 +9,12 @@ from urllib.parse import unquote
 from apophis_cli.check.effect import sent_members
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.errors import EncodingError
+from apophis_cli.heuristics.keys import IDS, KEYS
 from apophis_cli.model.envelopes import envelope_of
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.snapshot import Collection, is_key, primary_collection
 from apophis_cli.model.state import Resource
-from apophis_cli.naming import ID_WORDS, KEY_WORDS, words
+from apophis_cli.naming import words
 from apophis_cli.spec.routes import parameter_names, shape_of
 from apophis_cli.values import Json, Pointer, leaves, value_at
 from apophis_cli.wire.codec.encode import fill_path
@@ -151,6 +152,6 @@ def _rank(kind: ResourceKind, pointer: Pointer) -> int:
         return 0
     name = words(str(pointer[-1]))
     last = "".join(name[-1:])
-    if last in ID_WORDS:
+    if last in IDS:
         return 1 if name[:-1] == kind.noun else 2
-    return 3 if last in KEY_WORDS else 4
+    return 3 if last in KEYS else 4

@@ -9,7 +9,7 @@ from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking.addresses import collection_for
 from apophis_cli.engine.execute.tracking.side_effects import kinds_near
-from apophis_cli.engine.undo.census import Baseline
+from apophis_cli.engine.undo.census import PriorList
 from apophis_cli.engine.undo.pending import MOST_PAGES
 from apophis_cli.engine.undo.texts import carries
 from apophis_cli.heuristics.lifecycle import HISTORIES
@@ -45,7 +45,7 @@ def take_baselines(prepared: Prepared) -> None:
             if listing is None and (actor.headers or "{" in collection.operation.path):
                 continue  # the tenant or the parent is made up
             gap = why_not_whole(client, collection, actor, listing)
-            census.baselines[collection.target, actor] = Baseline(
+            census.baselines[collection.target, actor] = PriorList(
                 collection, actor, _older_rows(client, listing), gap
             )
     finally:

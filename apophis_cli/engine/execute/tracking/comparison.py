@@ -9,7 +9,7 @@ from apophis_cli.engine.core.results import Leftover
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.tracking.baselines import why_not_whole
 from apophis_cli.engine.execute.tracking.undos import undo_at, undo_of_resource
-from apophis_cli.engine.undo.census import Baseline, Change
+from apophis_cli.engine.undo.census import Change, PriorList
 from apophis_cli.engine.undo.request import NO_DELETE
 from apophis_cli.engine.undo.texts import carries, shares_a_text
 from apophis_cli.heuristics.members import is_deletion_mark
@@ -30,8 +30,8 @@ class _NewRow(NamedTuple):
     resource: Resource | None = None
 
 
-class Comparison:
-    def __init__(self, client: PlanClient, baseline: Baseline, *, is_shared: bool) -> None:
+class CensusComparison:
+    def __init__(self, client: PlanClient, baseline: PriorList, *, is_shared: bool) -> None:
         """`is_shared` says that another run is at work on the server, whose rows look like this one's."""
         self.baseline, self._client, self._is_shared = baseline, client, is_shared
         self._inventory, self._kind = client.run.inventory, baseline.collection.kind

@@ -9,10 +9,11 @@ from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.undo.request import pauses
 from apophis_cli.heuristics import jobs as guesses
+from apophis_cli.heuristics.keys import IDS
 from apophis_cli.model.envelopes import unwrapped
 from apophis_cli.model.snapshot import is_key
 from apophis_cli.model.state import target_of
-from apophis_cli.naming import ID_WORDS, words
+from apophis_cli.naming import words
 from apophis_cli.values import Json, leaves
 from apophis_cli.wire.messages import Exchange, Response
 
@@ -24,7 +25,7 @@ _MOST_TARGETS = 4
 Stage: TypeAlias = Literal["running", "succeeded", "failed", "unclear"]
 
 
-class Job(NamedTuple):
+class AcceptedJob(NamedTuple):
     """What a 202 began, as far as it was followed."""
 
     stage: Stage
@@ -36,13 +37,13 @@ class Job(NamedTuple):
         return self.stage in ("succeeded", "failed")
 
 
-def await_job(prepared: Prepared, exchange: Exchange) -> Job | None:
+def await_job(prepared: Prepared, exchange: Exchange) -> AcceptedJob | None:
     """Polls the job of a 202 to its end. None for any other answer."""
     response, client = exchange.response, prepared.client
     if response is None or response.status != 202 or not prepared.op.writes:
         return None
     record = client.run.inventory.operations[prepared.op.name]
-    job = Job("unclear", response)
+    job = AcceptedJob("unclear", response)
     for target in list(dict.fromkeys(_job_targets(prepared, response)))[:_MOST_TARGETS]:
         if polled := _poll(prepared, target, patience(prepared, _LONGEST_JOB)):
             job = polled
@@ -78,7 +79,7 @@ def wait_until(client: PlanClient, seconds: float, is_done: Callable[[], bool]) 
     return False
 
 
-def _poll(prepared: Prepared, target: str, seconds: float) -> Job | None:
+def _poll(prepared: Prepared, target: str, seconds: float) -> AcceptedJob | None:
     """None where the target never answers."""
     client, job, waited = prepared.client, None, 0.0
     first_state: Json = None
@@ -92,12 +93,12 @@ def _poll(prepared: Prepared, target: str, seconds: float) -> Job | None:
             response.status == 404
         ):  # the address of what is still to be made, or of a job that was cleared away
             if job is not None or prepared.op.verb == "delete":
-                return Job("succeeded", response, target)
+                return AcceptedJob("succeeded", response, target)
             if waited > _UNCLEAR_FOR:
                 break
             continue
         state = _state(response)
-        job = Job(_stage(response, state), response, target)
+        job = AcceptedJob(_stage(response, state), response, target)
         first_state = state if first_state is None else first_state
         if job.has_ended:
             break
@@ -143,7 +144,7 @@ def _job_targets(prepared: Prepared, response: Response) -> Iterator[str]:
             yield from (one for one in (target, value) if one and run.router.match("GET", one))
     for pointer, key in in_body:
         name = words(str(pointer[-1]))
-        if is_key(key) and (not ID_WORDS.isdisjoint(name[-1:]) or guesses.JOBS.among(name[-1:])):
+        if is_key(key) and (IDS.among(name[-1:]) or guesses.JOBS.among(name[-1:])):
             yield from _targets_of_key(prepared, name, key)
 
 

@@ -8,9 +8,10 @@ from apophis_cli.check.effect import sent_members
 from apophis_cli.engine.execute.prepare import Prepared, Unsendable
 from apophis_cli.engine.undo.request import Undo
 from apophis_cli.errors import EncodingError
-from apophis_cli.model.envelopes import body_schema, members_of, unwrapped_schema
+from apophis_cli.model.envelopes import body_schema, unwrapped_schema
 from apophis_cli.model.snapshot import Snapshot
 from apophis_cli.spec.api import Operation
+from apophis_cli.spec.schemas.schema import members_of
 from apophis_cli.values import Json, with_value
 from apophis_cli.wire.codec.decode import body_value
 from apophis_cli.wire.codec.encode import encode

@@ -10,7 +10,7 @@ from apophis_cli.check.effect import sent_members
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking import addresses
 from apophis_cli.engine.execute.tracking.creation import answered_resource, created_resource
-from apophis_cli.engine.execute.tracking.jobs import Job, await_job, patience, wait_until
+from apophis_cli.engine.execute.tracking.jobs import AcceptedJob, await_job, patience, wait_until
 from apophis_cli.engine.execute.tracking.moves import new_address
 from apophis_cli.engine.execute.tracking.side_effects import SideEffects
 from apophis_cli.engine.execute.tracking.tracker import ResourceTracker
@@ -97,7 +97,7 @@ class TrackedWrite:
             return None
         return answered_resource(self._prepared, exchange.response)
 
-    def _await_effect(self, exchange: Exchange, succeeded: bool, job: Job | None) -> Resource | None:
+    def _await_effect(self, exchange: Exchange, succeeded: bool, job: AcceptedJob | None) -> Resource | None:
         """Looks for what the call made, for as long as reads may rightly lag behind it."""
         prepared, found = self._prepared, None
         if not self._alone and 400 <= exchange.status < 500:
@@ -155,7 +155,7 @@ class TrackedWrite:
             return []
         return [replace(subject, owner=self._prepared.reader, members=snapshot.members, refers_to=[])]
 
-    def _job_as_resource(self, job: Job | None, created: Resource | None) -> list[Resource]:
+    def _job_as_resource(self, job: AcceptedJob | None, created: Resource | None) -> list[Resource]:
         """The job itself, where it has ended and can be deleted."""
         prepared = self._prepared
         found = addresses.located(prepared, job.target) if job and job.has_ended else None

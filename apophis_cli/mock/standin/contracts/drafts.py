@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from apophis_cli.check.callers import TrafficWorld, partly_known_caller
-from apophis_cli.check.reads import ServerLayout, target_of
-from apophis_cli.check.world import Call, CallWorld, ReadCache
+from apophis_cli.check.reads import ReadCache, ServerLayout, target_of
+from apophis_cli.check.world import Call, CallWorld
 from apophis_cli.formula.evaluation.evaluate import judge
 from apophis_cli.formula.evaluation.world import WholeUrl
 from apophis_cli.generate.error_bodies import error_body

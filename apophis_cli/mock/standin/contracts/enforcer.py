@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple, Protocol
 
 from apophis_cli.formula.analysis import root_of
 from apophis_cli.formula.evaluation.evaluate import evaluate, judge
-from apophis_cli.formula.evaluation.operators import exact, plain
+from apophis_cli.formula.evaluation.numbers import exact, plain
 from apophis_cli.formula.evaluation.world import Unknown, World
 from apophis_cli.formula.syntax.tree import (
     Access,

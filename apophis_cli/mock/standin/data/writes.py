@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 from apophis_cli.formula.syntax.tree import Access, Binary, Constant, Member, Node, Previous, children
 from apophis_cli.generate.schema_fitting import SchemaFitter, folded, storable, timestamp_for
+from apophis_cli.heuristics.keys import KEYS
 from apophis_cli.heuristics.mocking import CHANGE_TIME
 from apophis_cli.mock.standin.data.addressing import ResolvedCall, describe
 from apophis_cli.mock.standin.data.follow_up import follow_up_members
@@ -21,7 +22,7 @@ from apophis_cli.model.envelopes import body_schema, unwrapped_schema
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.graph.paths import prefixes
 from apophis_cli.model.uniqueness import unique_members
-from apophis_cli.naming import KEY_WORDS, Words
+from apophis_cli.naming import Words
 from apophis_cli.spec.routes import parameter_names, shape_of
 from apophis_cli.spec.schemas.schema import ANYTHING, Schema, members_of
 from apophis_cli.values import ABSENT, Json, value_at
@@ -164,7 +165,7 @@ def _chosen_key(resolved: ResolvedCall, kind: ResourceKind, value: Json) -> Json
 def _parent_keys(resolved: ResolvedCall, kind: ResourceKind) -> dict[str, Json]:
     """Members such as `bookId`, which holds the key of the book on the path."""
     in_path = resolved.call.inputs.path
-    keys = {folded(name): value for name, value in in_path.items() if folded(name) not in KEY_WORDS}
+    keys = {folded(name): value for name, value in in_path.items() if folded(name) not in KEYS}
     for row in resolved.rows:
         parent = resolved.kind_of(row)
         keys |= {"".join((*parent.noun, word)): row.key for word in ("id", folded(key_member(parent)))}
