@@ -119,13 +119,13 @@ class Summary:
         return lines + more
 
     def _clause(self, clause: ClauseCoverage) -> list[Text]:
-        mark = (f"? {wording.clause_state(clause)}", "yellow")
-        if wording.is_broken(clause):
-            mark = ("✗ seen false", "red")
-        row = Text.assemble("  ", mark, ": ", inert(f"{clause.owner} {clause.kind}".strip()))
+        mark, style = ("  ✗ ", "red") if wording.is_broken(clause) else ("  ? ", "yellow")
+        state = wording.SEEN_FALSE if wording.is_broken(clause) else wording.clause_state(clause)
+        owner = f"{clause.owner} {clause.kind}".strip()
+        rows = wrapped(f"{state}: {owner}", self.width, mark, lead_style=style)
         place = inert(str(clause.position).rpartition("/")[2])
         formula = clipped(inert(" ".join(clause.text.split())), self.width - len(f"{_INDENT}  {place}"))
-        return [row, *spread(Text(_INDENT + formula, "dim"), place, self.width)]
+        return [*rows, *spread(Text(_INDENT + formula, "dim"), place, self.width)]
 
     def _operations(self, operations: Sequence[OperationCoverage], lists_gaps: bool) -> list[Text]:
         if not operations:
