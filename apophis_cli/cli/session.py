@@ -1,9 +1,11 @@
-"""Runs, replays and cleanups as the terminal sees them. Each gives its exit status."""
+"""Runs, replays, cleanups and merges in the terminal. Each function returns the exit status."""
+
+from __future__ import annotations
 
 import contextlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from apophis_cli.cli.signals import stop_on_signals
 from apophis_cli.cli.startup import keep_caches_in
@@ -18,16 +20,25 @@ from apophis_cli.report.terminal.console import make_console
 from apophis_cli.report.terminal.live import TerminalReport
 from apophis_cli.spec.files.sources import public_name
 
+if TYPE_CHECKING:
+    from apophis_cli.learn.mutation import MutationMeter
 
-def run_in_terminal(flags: Mapping[str, Any]) -> int:
-    return _run(gather(flags), flags)
+
+def run_in_terminal(flags: Mapping[str, Any], *, mutation_score: bool = False) -> int:
+    if not mutation_score:
+        return _run(gather(flags), flags)
+    from apophis_cli.learn.mutation import MutationMeter
+
+    return _run(gather(flags), flags, MutationMeter())
 
 
-def _run(settings: Settings, flags: Mapping[str, Any]) -> int:
+def _run(settings: Settings, flags: Mapping[str, Any], meter: MutationMeter | None = None) -> int:
     keep_caches_in(state_dir(settings))
     outputs = jobs.outputs_of(settings, reproduction(settings, flags))
     with _terminal(settings, flags) as terminal, jobs.prepared(settings) as job, stop_on_signals() as stop:
-        result = job.run(outputs, emit=terminal.show, stop=stop)
+        result = job.run(outputs, emit=terminal.show, stop=stop, listener=meter)
+        if meter:
+            terminal.say(meter.score.lines())
         terminal.summarise(result, strict=settings.get("strict", False), written=outputs.written)
     return result.exit_status(strict=settings.get("strict", False))
 

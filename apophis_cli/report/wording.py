@@ -80,7 +80,12 @@ def steps_heading(finding: Finding) -> str:
 def later_reads(finding: Finding) -> list[ShownExchange]:
     """The evidence, without what the steps already show."""
     steps = [step.message for step in finding.steps]
-    return [message for message in finding.evidence if message not in steps]
+    repeats_the_last = [_outcome(message) for message in steps[-1:]]
+    return [one for one in finding.evidence if one not in steps and _outcome(one) not in repeats_the_last]
+
+
+def _outcome(message: ShownExchange) -> tuple[object, ...]:
+    return message.method, message.url, message.headers, message.status, message.response_body
 
 
 def evidence_heading(finding: Finding) -> str:

@@ -90,6 +90,7 @@ def test_a_failure_prints_two_commands_that_repeat_it(project, run_pytest, monke
     assert apophis(*replay, cwd=project, env={"WALLETS_FAULT": ""}).returncode == 0
 
 
+@pytest.mark.slow
 def test_two_workers_share_a_sound_server_and_a_seed(tmp_path):
     text = f"""
 @pytest.mark.apophis({str(demo.DOCUMENT)!r}, scope="a", include_name=["POST /players", "GET /players"])

@@ -1,6 +1,6 @@
 """`apophis run`."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 
@@ -9,7 +9,15 @@ from apophis_cli.config.catalog import SETTINGS
 
 
 @takes(*SETTINGS)
-def run(**given: Any) -> None:
+def run(
+    mutation_score: Annotated[
+        bool,
+        typer.Option(
+            "--mutation-score", help="Also say which wrong values in the answers nothing would notice."
+        ),
+    ] = False,
+    **given: Any,
+) -> None:
     """Test a live server against its document.
 
     Exit status: 0 nothing found, 1 findings, 2 could not run or tested too little, 3 a fault in Apophis,
@@ -17,4 +25,4 @@ def run(**given: Any) -> None:
     """
     from apophis_cli.cli.session import run_in_terminal
 
-    raise typer.Exit(run_in_terminal(given))
+    raise typer.Exit(run_in_terminal(given, mutation_score=mutation_score))

@@ -6,8 +6,7 @@ That release told a wrong value only in words. They are read here, once, so that
 import json
 import re
 
-from apophis_cli.report.reproduce.harness import objects, parsed
-from apophis_cli.values import Json
+from apophis_cli.values import Json, leaves
 
 # `title = "a"`, or `no title`.
 _MEMBER = re.compile(r"no (?P<absent>\S+)$|(?P<name>\S+) = (?P<value>.*)", re.DOTALL)
@@ -46,10 +45,10 @@ def _rule(finding: dict[str, Json], name: str) -> str:
     if rule := _RULES_BY_TITLE.get(str(finding.get("title"))):
         return rule
     try:
-        sent = parsed(finding["steps"][-1]["message"]["body"] or "")
-    except (LookupError, TypeError):
+        sent = json.loads(finding["steps"][-1]["message"]["body"])
+    except (LookupError, TypeError, ValueError):
         sent = None
-    return "sent" if any(name in one for one in objects(sent)) else "default"
+    return "sent" if any(name in pointer for pointer, _ in leaves(sent)) else "default"
 
 
 def _value(member: re.Match[str] | None) -> Json:
