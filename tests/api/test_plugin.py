@@ -75,6 +75,7 @@ def test_the_plugin_starts_with_only_what_pytest_6_has(monkeypatch):
     assert len(markers) == 2
 
 
+@pytest.mark.slow
 def test_a_failure_prints_two_commands_that_repeat_it(project, run_pytest, monkeypatch):
     fault = {"WALLETS_FAULT": "overdraft"}
     monkeypatch.setenv(*fault, *fault.values())

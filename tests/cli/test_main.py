@@ -49,7 +49,7 @@ CRASH = """
 import sys
 from apophis_cli.cli import session
 from apophis_cli.cli.main import main
-def crash(flags):
+def crash(flags, **more):
     raise KeyError("lost")
 session.run_in_terminal = crash
 sys.argv = ["apophis", "run"]

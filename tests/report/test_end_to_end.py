@@ -62,6 +62,7 @@ def test_an_exported_test_fails_until_the_fault_is_fixed(tmp_path, monkeypatch, 
     assert exported_test_passes(tmp_path, None)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not (shutil.which("curl") and shutil.which("jq")), reason="needs curl and jq")
 def test_the_printed_commands_reproduce_the_finding_on_a_fresh_server(tmp_path):
     done, url = find(tmp_path, "over-full", "POST /tournaments/{tournamentId}/enrollments", "--show-curl")

@@ -1,5 +1,7 @@
 import ast
 import json
+import shutil
+import subprocess
 import sys
 from dataclasses import replace
 
@@ -12,6 +14,7 @@ from apophis_cli.formula.evaluation.evaluate import judge
 from apophis_cli.formula.functions import FUNCTIONS
 from apophis_cli.formula.syntax.parser import parse
 from apophis_cli.report.reproduce.bundle import bundle
+from apophis_cli.report.reproduce.commands import Reproduction, curl_script
 from apophis_cli.report.reproduce.formulas import PythonTranslator
 from apophis_cli.report.reproduce.harness import Step
 from apophis_cli.report.reproduce.rules import with_rule
@@ -128,6 +131,30 @@ def test_a_check_that_the_export_does_not_know_fails_until_the_answer_changes(na
     rows = [{"id": 70 + number, "name": name} for number, name in enumerate(names)]
     with serving(lambda seen: (201, {"id": 70}) if seen.method == "POST" else (200, rows)) as server:
         assert passes_against(pytest_source(finding), server.url) is passes
+
+
+@pytest.mark.skipif(not (shutil.which("curl") and shutil.which("jq")), reason="needs curl and jq")
+def test_a_current_etag_is_read_again_by_the_test_and_by_curl():
+    def respond(seen):
+        if seen.method == "PUT":
+            return (500 if seen.headers["if-match"] == '"new"' else 412), None
+        return (
+            (201 if seen.method == "POST" else 200),
+            {"id": 70},
+            {"ETag": '"new"'} if seen.target == "/a/70" else {},
+        )
+
+    update = ShownStep(
+        operation="PUT /a/{id}",
+        message=message("PUT", "/a/1", {}, 500, headers={"if-match": '"old"'}),
+        uses=((("path", "id"), 1),),
+        current_tag=("if-match", "/a/1"),
+    )
+    finding = replace(CRASH, steps=(creation("/a", {}, 1), update))
+    with serving(respond) as server:
+        assert not passes_against(pytest_source(finding), server.url)
+        command = ["sh", "-c", curl_script(finding, Reproduction()), "sh", server.url]
+        assert subprocess.check_output(command, text=True).split()[1] == "500"
 
 
 def test_a_file_imports_only_httpx_and_pytest():

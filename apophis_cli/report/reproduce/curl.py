@@ -7,19 +7,35 @@ from collections.abc import Sequence
 from urllib.parse import quote
 
 from apophis_cli.engine.core.results import CreatedResource
-from apophis_cli.report.reproduce.template import FindingTemplate, Key, RequestTemplate, Secret, TextTemplate
+from apophis_cli.report.reproduce.template import (
+    FindingTemplate,
+    Key,
+    RequestTemplate,
+    Secret,
+    Slot,
+    Tag,
+    TextTemplate,
+)
 
 _JQ_EXACT = 2**53  # jq 1.6 rounds larger integers
+_HEADERS_ONLY = ("-o", "/dev/null", "-D", "-")
+_ETAG_OF_HEADERS = r"tr -d '\r' | sed -n 's/^[Ee][Tt][Aa][Gg]: *//p'"
 _NO_BYTE = re.compile("[\ud800-\udc7f\udd00-\udfff]")
 
 
 def curl_commands(plan: FindingTemplate, flags: Sequence[str] = (), base: str | None = None) -> list[str]:
     """One command a line. `base` is shell text that stands in for the base URL."""
     needed = {slot.step for slot in plan.slots() if isinstance(slot, Key)}
-    steps, lines = plan.steps, []
+    steps, group_start = plan.steps, 0
+    lines: list[str] = []
     for number, call in enumerate(steps, 1):
         has_next_at_once = number < len(steps) and steps[number].together
         is_concurrent = has_next_at_once or call.together
+        if not call.together:
+            group_start = len(lines)
+        if call.tag_read:  # before any of the steps that are sent at once
+            read = _curl(call.tag_read, plan, base, [*flags, *_HEADERS_ONLY])
+            lines.insert(group_start, f"tag{number}=$({read} | {_ETAG_OF_HEADERS})")
         if number in needed and call.made:  # never in the background, where it could not set a variable
             command = _curl(call, plan, base, [*flags, *_capture_flags(call.made)])
             lines.append(f"key{number}=$({command} | {_extraction(call.made)})")
@@ -68,7 +84,7 @@ def _curl(call: RequestTemplate, plan: FindingTemplate, base: str | None, flags:
 
 
 def _capture_flags(made: CreatedResource) -> list[str]:
-    return ["-o", "/dev/null", "-D", "-"] if made.source[0] != "body" else []
+    return list(_HEADERS_ONLY) if made.source[0] != "body" else []
 
 
 def _extraction(made: CreatedResource) -> str:
@@ -85,7 +101,9 @@ def _extraction(made: CreatedResource) -> str:
     return "jq -r " + shell_word(("." + (".".join(map(str, path)) if simple else indexes),))
 
 
-def _expansion(slot: Key | Secret) -> str:
+def _expansion(slot: Slot) -> str:
+    if isinstance(slot, Tag):
+        return f"$tag{slot.step}"
     if isinstance(slot, Secret):
         return f"${{{slot.variable}:-{slot.default}}}" if slot.default else f"${slot.variable}"
     if slot.form == "text":
@@ -95,7 +113,7 @@ def _expansion(slot: Key | Secret) -> str:
 
 
 def _joined(template: TextTemplate) -> TextTemplate:
-    joined: list[str | Key | Secret] = []
+    joined: list[str | Slot] = []
     for piece in template:
         if joined and isinstance(piece, str) and isinstance(joined[-1], str):
             joined[-1] += piece

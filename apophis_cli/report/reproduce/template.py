@@ -34,14 +34,22 @@ class Key:
 
 
 @dataclass(frozen=True)
+class Tag:
+    """The ETag that a resource has just before a step, counted from 1."""
+
+    step: int
+
+
+@dataclass(frozen=True)
 class Secret:
     variable: str
     meaning: str
     default: str | None = None
 
 
+Slot: TypeAlias = Key | Tag | Secret
 # In its text, a byte that is no UTF-8 stands as Python's "surrogateescape" has it.
-TextTemplate: TypeAlias = tuple[str | Key | Secret, ...]
+TextTemplate: TypeAlias = tuple[str | Slot, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +61,7 @@ class RequestTemplate:
     together: bool = False
     made: CreatedResource | None = None
     undo: TextTemplate | None = None
+    tag_read: RequestTemplate | None = None  # gives the step's Tag
 
 
 @dataclass(frozen=True)
@@ -61,11 +70,13 @@ class FindingTemplate:
     steps: tuple[RequestTemplate, ...]
     reads: tuple[RequestTemplate, ...]
 
-    def slots(self) -> Iterator[Key | Secret]:
+    def slots(self) -> Iterator[Slot]:
         """Those of the requests, without the ones that only undo them."""
         templates = [self.base_url]
         for call in (*self.steps, *self.reads):
             templates += [call.target, *call.headers.values(), call.body or ()]
+            if call.tag_read:
+                templates.append(call.tag_read.target)
         return (piece for template in templates for piece in template if not isinstance(piece, str))
 
     def secrets(self) -> list[Secret]:
@@ -85,7 +96,7 @@ class _Writer:
 
     def __init__(self) -> None:
         self._marker = uuid.uuid4().hex
-        self._slots: list[Key | Secret] = []
+        self._slots: list[Slot] = []
         self._keys: dict[int, tuple[int, str]] = {}  # by step: where the server first gave it, and its text
         self._in_paths: dict[tuple[str, str], int] = {}  # the step, by the segment before a key and the key
 
@@ -97,6 +108,8 @@ class _Writer:
             if maker in self._keys:
                 message = self._use(message, step.operation, tuple(pointer), maker)
         call = replace(self._call(message, step.actor), together=step.together, made=step.made)
+        if step.current_tag:
+            call = self._with_current_tag(call, number, *step.current_tag)
         if step.made:
             self._note_key(number, step, step.made)
             call = replace(call, undo=self._cut(self._guess(step.made.undo)) if step.made.undo else None)
@@ -111,6 +124,18 @@ class _Writer:
         address, path = message.url.partition("?")[0], message.target.partition("?")[0]
         base = address.removesuffix(path) if address.endswith(path) else "/".join(address.split("/")[:3])
         return self._cut(self._unmask(base, "user info", "USER:PASSWORD of the URL", None))
+
+    def _with_current_tag(
+        self, call: RequestTemplate, number: int, header: str, target: str
+    ) -> RequestTemplate:
+        others = {name: value for name, value in call.headers.items() if name != header}
+        for_a_read = {
+            name: value for name, value in others.items() if not name.startswith(("if-", "content-"))
+        }
+        read = RequestTemplate(
+            method="GET", target=self._cut(self._guess(target)), headers=for_a_read, body=None
+        )
+        return replace(call, headers=others | {header: (Tag(number),)}, tag_read=read)
 
     def _note_key(self, number: int, step: ShownStep, made: CreatedResource) -> None:
         text = str(made.key)
@@ -255,7 +280,7 @@ class _Writer:
         step, text = self._keys[maker]
         return self._mark(Key(step, "text" if _UNRESERVED.fullmatch(text) else form))
 
-    def _mark(self, slot: Key | Secret) -> str:
+    def _mark(self, slot: Slot) -> str:
         self._slots.append(slot)
         return f"{self._marker}n{len(self._slots) - 1}n"
 

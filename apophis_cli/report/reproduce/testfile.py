@@ -15,6 +15,8 @@ from apophis_cli.report.reproduce.template import (
     Key,
     RequestTemplate,
     Secret,
+    Slot,
+    Tag,
     TextTemplate,
     template_of,
 )
@@ -94,6 +96,9 @@ def _body(finding: Finding, plan: FindingTemplate) -> Iterator[str]:
     for start, end in zip(starts, [*starts[1:], len(steps) + 1], strict=False):
         numbers, is_last = range(start, end), end > len(steps)
         for number in numbers:
+            if read := plan.steps[number - 1].tag_read:
+                response = f"server.get({_text(read.target)}, {_with_caller(read.headers, callers)}).response"
+                yield f"tag{number} = {response}.headers['etag']"
             alias = "this = " if number == len(steps) else ""
             yield f"{alias}step{number} = {_step(plan.steps[number - 1], callers)}"
         if is_last:
@@ -181,7 +186,9 @@ def _text(template: TextTemplate) -> str:
     return " + ".join(map(_piece, template)) or "''"
 
 
-def _piece(piece: str | Key | Secret) -> str:
+def _piece(piece: str | Slot) -> str:
+    if isinstance(piece, Tag):
+        return f"tag{piece.step}"
     if isinstance(piece, Key):
         return _KEY_FORMS[piece.form].format(f"key{piece.step}")
     if isinstance(piece, Secret):

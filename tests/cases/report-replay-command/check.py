@@ -40,6 +40,4 @@ with rig.serving(Service()) as server, tempfile.TemporaryDirectory() as folder:
         rig.close(False, "the JUnit report holds no replay command")
     server.calls.clear()
     status = status_of(printed[0], folder)
-rig.close(
-    status == 1 and server.calls, f"`{printed[0]}` sent {len(server.calls)} requests and ended with {status}"
-)
+rig.close(status == 1 and server.calls, f"`{printed[0]}` sent {len(server.calls)} requests, exit {status}")
