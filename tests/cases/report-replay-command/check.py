@@ -32,7 +32,8 @@ def status_of(command, folder):
 
 with rig.serving(Service()) as server, tempfile.TemporaryDirectory() as folder:
     shutil.copy(Path(__file__).with_name("openapi.yaml"), folder)
-    flags = f"--base-url {server.url} --depth quick --seed 1 --max-failures 1 --state-dir st --report junit=junit.xml"
+    flags = f"--base-url {server.url} --depth quick --seed 1 --max-failures 1"
+    flags += " --state-dir st --report junit=junit.xml"
     if (status := status_of(f"apophis run openapi.yaml {flags}", folder)) != 1:
         rig.close(False, f"the first run ended with {status}, not 1")
     report = "\n".join(ElementTree.parse(Path(folder, "junit.xml")).getroot().itertext())
