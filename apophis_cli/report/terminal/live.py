@@ -20,7 +20,7 @@ from apophis_cli.report.terminal.console import wrapped
 from apophis_cli.report.terminal.finding import brief_lines, finding_lines, step_lines
 from apophis_cli.report.terminal.ranking import ranking_lines
 from apophis_cli.report.terminal.summary import Summary
-from apophis_cli.report.text import count, inert
+from apophis_cli.report.text import inert
 
 if TYPE_CHECKING:
     from apophis_cli.report.terminal.progress import LiveProgress
