@@ -116,7 +116,10 @@ class Learner:
         return Learned(rules, len(self._tried), tuple(self._runs), tuple(self._raced))
 
     def _propose(self) -> Proposal:
-        return self._candidates.usable(propose(self._api, self._evidence, self._refuted))
+        proposal = self._candidates.usable(propose(self._api, self._evidence, self._refuted))
+        if self._options.depth == "quick":  # too few states are met to say that there is no other reason
+            return replace(proposal, fully_explained=frozenset())
+        return proposal
 
     def _has_survived(self, rule: Rule) -> bool:
         """Whether calls on new resources have put it to the test since it was proposed."""

@@ -19,6 +19,7 @@ Measure: TypeAlias = Callable[[int], Json]  # a number for a sample, or None
 
 _MOST_NUMBERS, _MOST_IN_SUMS = 40, 16
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MIXED_UNITS = 4  # the extra cost of adding an amount to a count
 _CENT = 0.0101  # two fractions this near are neighbours
 _OPPOSITE = {">": "<=", ">=": "<", "<": ">=", "<=": ">"}
 _IN_WORDS = {">": "is more than", ">=": "has reached", "<": "is less than", "<=": "is at most"}
@@ -114,11 +115,15 @@ class Conditions:
         for amount, limit in product(asked, members):
             for used in held:
                 if used is not limit:
-                    yield from self._exceeding((used, amount), (limit,))
+                    # While every amount was 1, the count of the rows and their sum cannot be told apart.
+                    is_same_unit = used.is_member or f"`{amount.name}`" in used.phrase
+                    yield from self._exceeding((used, amount), (limit,), 0 if is_same_unit else _MIXED_UNITS)
         for amount, limits in product(asked, combinations(members, 2)):
             yield from self._exceeding((amount,), limits)
 
-    def _exceeding(self, left: tuple[Term, ...], right: tuple[Term, ...]) -> Iterator[Condition]:
+    def _exceeding(
+        self, left: tuple[Term, ...], right: tuple[Term, ...], extra_cost: float = 0
+    ) -> Iterator[Condition]:
         columns = [self._table.column(term) for term in (*left, *right)]
 
         def excess(index: int) -> Json:
@@ -135,7 +140,15 @@ class Conditions:
             sides = [" + ".join(term.text for term in side) for side in (left, right)]
             words = [" plus ".join(term.words for term in side) for side in (left, right)]
             yield _compared(
-                sides[0], operator, sides[1], words[0], words[1], met_by, (*left, *right), 0, is_exact
+                sides[0],
+                operator,
+                sides[1],
+                words[0],
+                words[1],
+                met_by,
+                (*left, *right),
+                extra_cost,
+                is_exact,
             )
 
     def _gap(self, measure: Measure, most: float = math.inf) -> _Gap | None:
