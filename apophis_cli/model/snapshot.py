@@ -13,7 +13,7 @@ from apophis_cli.errors import EncodingError
 from apophis_cli.model.compact_set import CompactSet
 from apophis_cli.model.envelopes import rows_of, unwrapped
 from apophis_cli.model.graph.nodes import Graph, ResourceKind
-from apophis_cli.model.paging import is_complete
+from apophis_cli.model.paging import is_complete, paging_of
 from apophis_cli.model.state import Resource, same_key, target_of
 from apophis_cli.naming import Words
 from apophis_cli.spec.api import Operation
@@ -115,7 +115,7 @@ class Listing:
         """Whether no page follows, and no filter is known to apply."""
         response = self.exchange.response
         if self.walked_to_end is not None or response is None:
-            return bool(self.walked_to_end)
+            return bool(self.walked_to_end) and not paging_of(self.collection.operation).filters_by_default
         return is_complete(self.collection.operation, response, self.rows)
 
     @property

@@ -206,8 +206,7 @@ class PlanClient:
             if pages := walk_pages(
                 paging, request, send, subject=collection.kind.noun, most_pages=MOST_PAGES
             ):
-                is_whole = pages.complete and not paging.filters_by_default
-                return replace(first, rows=pages.rows, walked_to_end=is_whole)
+                return replace(first, rows=pages.rows, walked_to_end=pages.complete)
         return first
 
     def _check_answer(self, operation: Operation, request: Request, exchange: Exchange) -> None:

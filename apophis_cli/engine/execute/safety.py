@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterator
 
 from apophis_cli.check.effect import sent_members
+from apophis_cli.engine.core.plan import LinkRef
 from apophis_cli.engine.core.unique_inputs import key_pointers
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking.addresses import address_with, collection_for, parent_for
@@ -52,7 +53,7 @@ def _addresses_ours(prepared: Prepared) -> Iterator[str]:
     for level, resource in prepared.addressed:
         if prepared.step.actor.headers and resource and _is_another(prepared, level, resource):
             yield f"with other scope headers, its path names another {level.kind.name}"
-        if resource and resource.life != "gone":
+        if (resource and resource.life != "gone") or _is_handed_over(prepared, level):
             under_ours = True
         elif _is_given_parent(prepared, level) or (under_ours and level.kind.is_fixed):
             continue
@@ -60,6 +61,18 @@ def _addresses_ours(prepared: Prepared) -> Iterator[str]:
             _note_borrowed(prepared, level.kind, level.address(prepared.inputs))
         elif not _is_free(prepared, level, resource, under_ours):
             yield f"no {level.kind.name} of this run's own could be made, and others are not written to"
+
+
+def _is_handed_over(prepared: Prepared, level: PathLevel) -> bool:
+    """Whether a link gives the key from a write of the plan's whose answer has a new one each time.
+
+    That may still be somebody's, such as an agent assigned in turn, so without a census it is only acted on.
+    """
+    is_linked = isinstance(prepared.step.inputs.at(level.key_pointer), LinkRef)
+    if not is_linked or _is_older(prepared, level.kind, level.address(prepared.inputs)):
+        return False
+    baselines = prepared.client.run.inventory.census.of_kind(level.kind, prepared.reader)
+    return prepared.op.operation.method == "POST" or any(baseline.is_whole for baseline in baselines)
 
 
 def _is_given_parent(prepared: Prepared, level: PathLevel) -> bool:
@@ -135,7 +148,8 @@ def _exists(prepared: Prepared, kind: ResourceKind, address: tuple[Json, ...]) -
     client, reader = prepared.client, prepared.reader
     if not read_address(kind, address, client.reads(reader).get).present:
         return False
-    if not client.is_blank(kind, address, reader):
+    is_under_ours = any(one.alive and one.address == address[:-1] for one in prepared.named_resources)
+    if not is_under_ours and not client.is_blank(kind, address, reader):
         return True
     listing = _listing(prepared, kind)
     return listing is not None and listing.has(address, None)

@@ -112,9 +112,9 @@ class Inventory:
                 return resource
         return None
 
-    def is_live(self, kind: ResourceKind, key: Json) -> bool:
-        """Whether the journal holds a resource with that key, under any scope."""
-        return any(resource in self.entries for resource in self._by_key.get((kind, str(key)), ()))
+    def live_with_key(self, kind: ResourceKind, key: Json) -> list[Resource]:
+        """The resources in the journal that have that key, under any scope."""
+        return [resource for resource in self._by_key.get((kind, str(key)), ()) if resource in self.entries]
 
     def cleanup_cost(self) -> int:
         """About the most requests that removing what is pending, and the closing census, will take."""

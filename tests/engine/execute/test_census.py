@@ -86,3 +86,14 @@ def test_a_kind_whose_deletions_fail_is_capped(tmp_path):
         result = plan.finish()
     assert targets(result.left) == [f"/notes/{key}" for key in notes.rows if key != 1]
     assert len(result.left) == plan.run.inventory.quota
+
+
+def test_a_list_that_may_be_filtered_still_gives_up_the_runs_rows(tmp_path):
+    document, notes = notes_document(), Notes()
+    signed = {"name": "signed", "in": "query", "schema": {"type": "boolean", "default": True}}
+    document["paths"]["/notes"]["get"]["parameters"] = [signed]
+    with session(tmp_path, notes, document) as plan:
+        plan.send(CREATE, OURS)
+        notes.rows[7] = {"id": 7} | OURS
+        result = plan.finish()
+    assert (notes.rows, targets(result.unchecked)) == (THEIRS, ["/notes"])

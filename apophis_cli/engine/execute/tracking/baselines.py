@@ -14,12 +14,12 @@ from apophis_cli.engine.undo.pending import MOST_PAGES
 from apophis_cli.engine.undo.texts import carries
 from apophis_cli.heuristics.lifecycle import HISTORIES
 from apophis_cli.model.graph.nodes import OperationModel
-from apophis_cli.model.paging import paging_of
 from apophis_cli.model.snapshot import Collection, Listing, collections_of, primary_collection
 from apophis_cli.model.state import Actor, Resource
 from apophis_cli.naming import literal_segments
 from apophis_cli.values import Json
 
+MAY_BE_FILTERED = "a filter with a default may hide rows"
 _LOOKS_FOR_A_NEW_ROW = 5
 
 
@@ -63,8 +63,8 @@ def why_not_whole(
         if exchange is None or exchange.response is None:
             return "it got no answer"
         return "its answer is no list" if exchange.response.ok else f"it answered {exchange.status}"
-    if paging_of(collection.operation).filters_by_default:
-        return "a filter with a default may hide rows"
+    if listing.walked_to_end and not listing.is_whole:
+        return MAY_BE_FILTERED
     if not listing.is_whole:
         return f"only its first {len(listing.rows)} rows could be read, in at most {MOST_PAGES} pages"
     return None
@@ -94,10 +94,22 @@ def _older_rows(client: PlanClient, listing: Listing | None) -> list[Json]:
 
     def is_ours(row: Json) -> bool:
         address = collection.address_of(row, inventory.census.key_members.get(collection.kind))
-        is_live = address is not None and inventory.is_live(collection.kind, address[-1])
-        return is_live and carries(collection.kind, row, inventory.written)
+        live = inventory.live_with_key(collection.kind, address[-1]) if address else []
+        if live and carries(collection.kind, row, inventory.written):
+            return True
+        return any(_is_mostly(row, resource.members) for resource in live)
 
     return [row for row in listing.rows if not is_ours(row)]
+
+
+def _is_mostly(row: Json, members: dict[str, Json]) -> bool:
+    """Whether two in three of the members that both show are equal. Two tenants may use one key."""
+    equal = (
+        [value == members[name] for name, value in row.items() if name in members]
+        if isinstance(row, dict)
+        else []
+    )
+    return len(equal) > 1 and 3 * sum(equal) >= 2 * len(equal)
 
 
 def _levels_above(op: OperationModel) -> int:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from apophis_cli.engine.core.results import Leftover
 from apophis_cli.engine.execute.plan_client import PlanClient
-from apophis_cli.engine.execute.tracking.baselines import why_not_whole
+from apophis_cli.engine.execute.tracking.baselines import MAY_BE_FILTERED, why_not_whole
 from apophis_cli.engine.execute.tracking.undos import undo_at, undo_of_resource
 from apophis_cli.engine.undo.census import Change, PriorList
 from apophis_cli.engine.undo.request import NO_DELETE
@@ -54,14 +54,17 @@ class CensusComparison:
         if baseline.gap and not baseline.rows and not self._inventory.kinds[self._kind].made:
             return False
         now = self._client.read_listing(baseline.collection, baseline.actor, every_page=True)
-        self.gap = baseline.gap or why_not_whole(self._client, baseline.collection, baseline.actor, now)
+        gaps = [baseline.gap, why_not_whole(self._client, baseline.collection, baseline.actor, now)]
         if self._is_shared:
-            self.gap = self.gap or _SHARED
+            gaps.append(_SHARED)
+        self.gap = next(filter(None, gaps), None)
         if now is None:
             return False
         self._new = [self._classified(row) for row in census.new_rows(baseline, now)]
         if self.gap:
-            self._new = [new for new in self._new if new.origin == "deleted"]
+            # A list that may hide some rows still shows that one with the run's values is new.
+            origins = ("deleted", "written") if set(gaps) <= {None, MAY_BE_FILTERED} else ("deleted",)
+            self._new = [new for new in self._new if new.origin in origins]
         elif not run.options.hooks.has("apophis_reset"):
             self._changes = list(census.changes(baseline, now, run.volatility.members[self._kind]))
         self._new = [new for new in self._new if new.origin != "journalled"]
@@ -134,7 +137,7 @@ class CensusComparison:
         if (
             is_pending
             or ours in inventory.entries
-            or (is_written and not ours and inventory.is_live(kind, tail[-1]))
+            or (is_written and not ours and inventory.live_with_key(kind, tail[-1]))
         ):
             return _NewRow("journalled", row, address)
         members = row if isinstance(row, dict) else {}
