@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from apophis_cli.check.derived.edge import refusal_text
 from apophis_cli.check.effect import Effect
@@ -44,11 +44,12 @@ class Observation:
     def before(self) -> CallWorld:
         return self.after.earlier or self.after
 
-    @property
-    def identity(self) -> tuple[str, bytes | None]:
-        """Equal for repeats of one request, which are no further evidence."""
+    @cached_property
+    def identity(self) -> int:
+        """Equal for repeats of one request in one state, which are no further evidence."""
         assert self.after.call
-        return self.after.call.request.target, self.after.call.request.body
+        request, reads = self.after.call.request, self.before.reads.seen.values()
+        return hash((request.target, request.body, *(read.response.body for read in reads if read.response)))
 
 
 def refusal(world: CallWorld, response: Response, mask: Callable[[str], str] = str) -> Observation:
