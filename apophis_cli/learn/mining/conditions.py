@@ -68,6 +68,8 @@ class Conditions:
             barred = sorted({column[index] for index in self._refused} - allowed - {None}, key=str)
             if not barred or allowed == {None}:
                 continue
+            if term.sort == "presence" and not term.view.is_state and barred == [True]:
+                continue  # it may only be that no acceptable value was found, as for a cursor
             met_by = frozenset(index for index in self._refused if column[index] in barred)
             if len(allowed) == 1:
                 if not term.view.is_state:  # there, None is known to be null

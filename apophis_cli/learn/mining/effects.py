@@ -79,7 +79,9 @@ class _Target:
         ]
 
     def claim(self) -> _Claim | None:
-        if len(self._indexes) < _LEAST_CALLS:
+        old, new = self._old, self._new
+        # A value that was already so before the call shows nothing.
+        if sum(old is None or old[index] != new[index] for index in self._indexes) < _LEAST_CALLS:
             return None
         claim = self._claim(self._indexes) or self._by_cases()
         is_constant = claim is not None and claim.rank is Rank.INITIAL
