@@ -39,6 +39,21 @@ def test_wrong_pages_are_found_in_every_style(tmp_path, fault, style):
     assert found(tmp_path, style, fault, *LIST_CHECKS).checks == ["paging"]
 
 
+class HidingBooks(Books):
+    """`?archived=false` lists every book, without that member."""
+
+    def chosen(self, asked):
+        rows = super().chosen(asked | {"archived": True})
+        if asked.get("archived", True):
+            return rows
+        return [{name: value for name, value in row.items() if name != "archived"} for row in rows]
+
+
+def test_an_input_that_hides_its_member_is_no_filter(tmp_path):
+    result = run_against(tmp_path, books_document("offset"), HidingBooks("offset"), *LIST_CHECKS)
+    assert (result.status, result.checks) == (0, []), result.output
+
+
 def test_excluding_listed_excludes_what_rests_on_it(tmp_path):
     result = found(tmp_path, "offset", "filter-ignored", "--mode", "contract", "--exclude-checks", "listed")
     assert result.checks == []

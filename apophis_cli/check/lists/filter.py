@@ -50,11 +50,22 @@ def _problems(effect: Effect) -> Iterator[Problem]:
     if filtered is None or whole is None:
         return
     listed = rows_by_resource(ours, filtered.rows)
-    members = {one: known_members(one, row) for one, row in rows_by_resource(ours, whole.rows).items()}
+    unfiltered = rows_by_resource(ours, whole.rows)
+    if member and _hides_member(member, listed, unfiltered):
+        return
+    members = {one: known_members(one, row) for one, row in unfiltered.items()}
     wrong = [_misplaced(test, members, listed, complete=filtered.complete) for test in tests]
     if all(wrong):
         resource = wrong[0][0]
         yield _problem(effect, source, filtered, resource, resource in listed, member, members[resource])
+
+
+def _hides_member(member: Pointer, listed: dict[Resource, Json], unfiltered: dict[Resource, Json]) -> bool:
+    """Whether the input chooses what rows show, as `?tags=false` may, and not which rows are listed."""
+    return any(
+        value_at(row, member) is ABSENT and value_at(unfiltered.get(resource), member) is not ABSENT
+        for resource, row in listed.items()
+    )
 
 
 def _misplaced(
