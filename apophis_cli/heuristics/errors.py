@@ -16,6 +16,7 @@ APOLOGIES = Vocabulary(
     "sorry oops whoops something please we our us your later contact support administrator team developers "
     "engineers notified informed reported logged logs",
 )
+SQL = Vocabulary("a statement, which a driver quotes before the reason", "select insert update delete")
 _TELLING_WORDS = 2
 
 

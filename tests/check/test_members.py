@@ -177,6 +177,16 @@ def test_a_number_may_count_updates_unless_the_client_set_it(tmp_path, is_requir
     assert outcome(tmp_path, paths, Store(store), *flags) == expected
 
 
+def test_members_that_are_lost_together_are_one_finding_that_lists_them_all(tmp_path):
+    paths = things()
+    optional = dict.fromkeys(("colour", "owner", "place"), TEXT)
+    paths["/things"]["post"]["requestBody"]["content"]["application/json"]["schema"]["properties"] |= optional
+    server = Store(lambda old, sent: old | {"title": sent["title"]} | dict.fromkeys(optional))
+    flags = ("--inputs", "valid", "--mode", "property", "--checks", "read-back", "--max-requests", "300")
+    (finding,) = run_against(tmp_path, document(paths), server, *flags).report["findings"]
+    assert {cause["difference"]["pointer"][-1] for cause in finding["causes"]} == set(optional)
+
+
 def test_a_key_that_no_path_can_hold_is_reported_without_making_a_second_row(tmp_path):
     row = record("slug", slug={"type": "string", "readOnly": True}, title=TEXT)
     paths = {

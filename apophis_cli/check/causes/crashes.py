@@ -10,10 +10,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from apophis_cli.check.causes.signature import share_a_phrase
+from apophis_cli.check.causes.signature import end_alike, share_a_phrase
 from apophis_cli.check.causes.triggers import CrashedRequest, Trigger, ValueSort
 from apophis_cli.check.problem import Problem
-from apophis_cli.heuristics.errors import names_its_cause
+from apophis_cli.heuristics.errors import SQL, names_its_cause
 from apophis_cli.naming import Words
 
 # Investigations in a row that showed nothing new, after which like crashes of an operation are only listed.
@@ -38,6 +38,8 @@ class Crash:
         if self.signature == other.signature:
             is_unprovoked = self._handler == other._handler and not (self.triggers or other.triggers)
             return self.is_telling or is_alike or is_unprovoked
+        if self.is_telling and not pairs and end_alike(self.signature, other.signature):
+            return bool(SQL.among(self.signature) and SQL.among(other.signature))
         # One database error is worded anew for each table.
         are_keys = any(mine.sort is theirs.sort is ValueSort.UNKNOWN_KEY for mine, theirs in pairs)
         return (is_alike or are_keys) and share_a_phrase(self.signature, other.signature)

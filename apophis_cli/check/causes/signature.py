@@ -17,6 +17,7 @@ _MARKUP = re.compile(r"(?is)<(style|script)\b.*?</\1>|<[^<>]*>")
 _ADDRESS = re.compile(r"\w+://\S+")
 _TOKEN = re.compile(r"\w+(?:-\w+)*")
 _SHARED_PHRASE = 4  # words in a row
+_SHARED_ENDING = 10
 _SMALL_DIFFERENCE = 0.2  # of all the words of two signatures
 
 
@@ -39,9 +40,16 @@ def share_a_phrase(first: Words, second: Words) -> bool:
     return SequenceMatcher(None, first, second, autojunk=False).find_longest_match().size >= _SHARED_PHRASE
 
 
+def end_alike(first: Words, second: Words) -> bool:
+    """As when a database gives one reason for two statements. A longer text, cut here, is a stack trace."""
+    are_whole = all(_SHARED_ENDING <= len(words) < _MOST_WORDS for words in (first, second))
+    return are_whole and first[-_SHARED_ENDING:] == second[-_SHARED_ENDING:]
+
+
 def _text_of(response: Response) -> str:
     if response.json is not ABSENT:
-        return " ".join(value for _, value in leaves(response.json) if isinstance(value, str))[:_LONGEST_TEXT]
+        texts = dict.fromkeys(value for _, value in leaves(response.json) if isinstance(value, str))
+        return " ".join(texts)[:_LONGEST_TEXT]
     text = response.body[:_LONGEST_TEXT].decode(errors="replace")
     return html.unescape(_MARKUP.sub(" ", text)) if text.lstrip().startswith("<") else text
 

@@ -79,6 +79,10 @@ class Write:
         )
         # To leave a member as it was is another fault than to store it wrongly.
         is_ignored = self.before.present and stored == value_at(self.before.members, pointer)
+        if self.resource and value_at(self.resource.sent, pointer) == expected != value_at(
+            self.resource.first, pointer
+        ):
+            is_ignored = False  # its creation was sent the same, and did no better
         return replace(
             problem, group=f"{self.resource_name}.{name} {rule} {'ignored' if is_ignored else 'wrong'}"
         )

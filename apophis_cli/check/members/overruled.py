@@ -31,6 +31,7 @@ from apophis_cli.naming import noun
 from apophis_cli.spec.schemas.schema import Schema, members_of
 from apophis_cli.values import ABSENT, is_number, pointer_text, same
 
+_LEAST_SERIAL = 10**8  # too large for a default, as is a number that spells a date
 _BY_CONTRACT = Excuse("x-ensures says what it holds")
 _ZEROS_LEFT_OUT = Excuse("the server leaves out what is 0 or false")
 _READ_ONLY = Excuse("it is readOnly")
@@ -181,6 +182,8 @@ class _Overruling:
     def _as_filled_in(self) -> Excuse | None:
         """An empty text asks the server for a value. That is no excuse for keeping the client's old one."""
         sent, stored = self._value.sent, self._value.stored
+        if sent == 0 and is_number(stored) and stored >= _LEAST_SERIAL and self._effect.created:
+            return Excuse("the server makes up a serial number for 0", is_certain=False)
         if not (isinstance(sent, str) and is_blank(sent) and isinstance(stored, str)):
             return None
         return Excuse("the server fills in a text that is sent empty", is_certain=False)

@@ -5,9 +5,10 @@ from dataclasses import replace
 
 from apophis_cli.check.effect import Effect, member_text, sent_members
 from apophis_cli.check.members.changes import differing
-from apophis_cli.check.members.evidence import is_masked
+from apophis_cli.check.members.evidence import is_generated, is_masked
 from apophis_cli.check.members.volatility import Excuse
 from apophis_cli.check.problem import Difference, Problem
+from apophis_cli.heuristics.members import names_a_secret
 from apophis_cli.model.envelopes import rows_of
 from apophis_cli.model.equivalence import equivalent
 from apophis_cli.model.snapshot import Collection, Listing, read_listing
@@ -148,6 +149,8 @@ def _excuse(effect: Effect, resource: Resource, name: str, in_row: Json, own: Js
     """A list may give a summary: a text cut short, a secret masked, or a computed member left null."""
     if is_masked(own, in_row) or is_masked(in_row, own):
         return Excuse("it is masked in one of them")
+    if in_row == "" and (is_generated(own) or names_a_secret(name)):
+        return Excuse("the list may withhold a secret", is_certain=False)
     if isinstance(in_row, str) and isinstance(own, str) and in_row and own.startswith(in_row.rstrip(".… ")):
         return Excuse("the list shows its start", is_certain=in_row.endswith(_ELLIPSES))
     if None in (in_row, own) and name not in resource.kind.writable:

@@ -56,6 +56,16 @@ class UnconfirmedProblem:
         labels = {step.label for step in plan}
         return tuple(outcome for outcome in self.outcomes if outcome.step.label in labels)
 
+    @property
+    def other_members(self) -> list[Problem]:
+        """The symptoms in which another member is wrong in the same way."""
+        sort = (self.problem.check, self.problem.title)
+        return [
+            one
+            for one in self.symptoms
+            if self.problem.group and one.group and (one.check, one.title) == sort
+        ]
+
     @cached_property
     def identity(self) -> Hashable:
         if self.problem.is_crash:
@@ -73,7 +83,8 @@ class UnconfirmedProblem:
         if problem.is_crash:
             return self._crash_novelty(known)
         if not known.is_new(problem, self.operation):
-            return "known"
+            others = (other for other in self.other_members if not known.has_finding(other))
+            return "joins" if any(other.key not in known for other in others) else "known"
         return "joins" if known.has_finding(problem) else "new"
 
     def _crash_novelty(self, known: KnownProblems) -> Novelty:

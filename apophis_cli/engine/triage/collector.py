@@ -20,6 +20,7 @@ from apophis_cli.engine.phases.runner import PlanRunner, Rerun
 from apophis_cli.engine.triage.confirm import Confirmation, Reproducer
 from apophis_cli.engine.triage.findings import cause_of, finding_of, operation_of, symptoms_of
 from apophis_cli.engine.triage.ids import crash_id, former_crash_ids, id_of
+from apophis_cli.engine.triage.outage import is_down
 from apophis_cli.engine.triage.record import RecordedFinding, save_record
 from apophis_cli.engine.triage.recording import record_of, recorded_finding, with_other_place
 from apophis_cli.values import Pointer, pointer_text
@@ -40,6 +41,7 @@ class FindingCollector:
         self._run = run
         self._entries: dict[str, _Entry] = {}  # by group, or by the key of a problem that stands alone
         self._adopted_groups: dict[str, str] = {}  # of symptoms, to the group of their finding
+        self._has_fatal_crash = False
         self._failed_confirmations: Counter[Hashable] = Counter()
         self._unsorted_crashes: dict[str, list[Pointer]] = defaultdict(list)  # their aims, by operation
 
@@ -61,6 +63,7 @@ class FindingCollector:
     def investigate(self, runner: PlanRunner, unconfirmed: UnconfirmedProblem) -> None:
         """Makes the problem a finding, a further cause of one, or a warning."""
         run, scenario = self._run, runner.schedule.scenario
+        self._follow_known_members(unconfirmed)
         novelty = unconfirmed.novelty(run.known)
         if novelty == "known":
             return
@@ -106,17 +109,32 @@ class FindingCollector:
 
     def _confirm(self, runner: PlanRunner, unconfirmed: UnconfirmedProblem) -> None:
         try:
+            self._stop_if_server_is_down(runner, unconfirmed)
             confirmation = Reproducer(runner, unconfirmed).confirmation()
         except StopRun as stopped:
-            confirmation = _as_fatal_crash(unconfirmed) if stopped.ending == "server-lost" else None
+            confirmation = None
+            if stopped.ending == "server-lost" and unconfirmed.problem.is_crash:
+                if self._has_fatal_crash:
+                    return  # it only met the server that the first had brought down
+                self._has_fatal_crash, confirmation = True, _as_fatal_crash(unconfirmed)
         if confirmation is None:
             self._doubt(unconfirmed)
             return
         self.enter(confirmation, runner.schedule.scenario, len(unconfirmed.outcomes))
         # Shrinking may have ended at another member or operation than the one that was first met.
         if unconfirmed.novelty(self._run.known) == "joins":
-            self._join(unconfirmed, runner.schedule.scenario)
+            self._join(unconfirmed, runner.schedule.scenario, is_confirmed=True)
         unconfirmed.silence_symptoms(self._run.known)
+
+    def _stop_if_server_is_down(self, runner: PlanRunner, unconfirmed: UnconfirmedProblem) -> None:
+        run, exchange = self._run, unconfirmed.outcomes[-1].exchange
+        if run.gateway.lost or exchange is None or not unconfirmed.problem.is_crash:
+            return
+        run.checkpoint(confirming=True)
+        if is_down(runner, exchange.status):
+            run.gateway.lost = "the reads that worked before now fail too"
+            run.ending = "server-lost"
+            raise StopRun(run.ending)
 
     def _add(self, group: str, entry: _Entry) -> None:
         earlier = self._entries.get(group)
@@ -138,7 +156,9 @@ class FindingCollector:
         entry.finding = finding.against_baseline(self._run.options.accepted)
         entry.recorded = with_other_place(entry.recorded, recorded)
 
-    def _join(self, unconfirmed: UnconfirmedProblem, scenario: str | None) -> bool:
+    def _join(
+        self, unconfirmed: UnconfirmedProblem, scenario: str | None, *, is_confirmed: bool = False
+    ) -> bool:
         """Adds the problem to its finding without confirming it, unless it alone would fail the run."""
         run, problem, outcomes = self._run, unconfirmed.problem, unconfirmed.related_outcomes
         explained: tuple[CrashCause, Crash] | None = None
@@ -149,7 +169,8 @@ class FindingCollector:
             group, causes = self._group_of(problem), self._causes(problem, outcomes)
         entry = self._entries[group]
         joining = replace(entry.finding, causes=tuple(causes), scenario=scenario, reproduced=(1, 1))
-        if entry.finding.accepted and not joining.against_baseline(run.options.accepted).accepted:
+        decides_run = entry.finding.accepted and not joining.against_baseline(run.options.accepted).accepted
+        if decides_run and not is_confirmed:
             return False
         if explained:
             explained[0].crashes.append(explained[1])
@@ -162,6 +183,14 @@ class FindingCollector:
     def _group_of(self, problem: Problem) -> str:
         group = group_of(problem) or problem.key
         return self._adopted_groups.get(group, group)
+
+    def _follow_known_members(self, unconfirmed: UnconfirmedProblem) -> None:
+        """Where a step loses several members that a finding has, one more belongs to that finding too."""
+        known, problem = self._run.known, unconfirmed.problem
+        others = [other for other in unconfirmed.other_members if known.has_finding(other)]
+        if len(others) > 1 and not known.has_finding(problem):
+            self._adopted_groups[self._group_of(problem)] = self._group_of(others[0])
+            known.groups.add(group_of(problem) or problem.key)
 
     def _adopt_symptoms(self, problem: Problem, outcomes: Sequence[Outcome], group: str) -> None:
         """A member that was lost together with another belongs to that finding at other operations too."""
@@ -233,10 +262,11 @@ def _crash_of(problem: Problem, request: CrashedRequest, confirmation: Confirmat
     return Crash(problem.key, problem.signature or (), triggers or request.unknown_keys()[-1:])
 
 
-def _as_fatal_crash(unconfirmed: UnconfirmedProblem) -> Confirmation | None:
+def _as_fatal_crash(unconfirmed: UnconfirmedProblem) -> Confirmation:
     """A call that brought the server down cannot be sent again, and needs no more proof."""
     problem = unconfirmed.problem
-    if not problem.is_crash:
-        return None
-    message = f"{problem.message}. The server has not answered since, so this was not sent again."
+    message = (
+        f"{problem.message}. The server has not answered since, so this was not sent again. "
+        "An earlier call may be what brought it down."
+    )
     return Confirmation(Rerun(unconfirmed.outcomes, replace(problem, message=message)))

@@ -70,6 +70,16 @@ def test_no_crash_of_an_operation_is_dropped(tmp_path):
     assert sorted(name for one in bodies for name in one) == words
 
 
+@pytest.mark.slow
+def test_a_server_that_dies_behind_its_proxy_is_one_finding_and_ends_the_run(tmp_path):
+    def dying(notes, seen):
+        notes.reads = vars(notes).get("reads", 0) + 1
+        return (502, {"error": "Bad Gateway"}) if notes.reads > 120 else None
+
+    result = run_against(tmp_path, notes_document(), Notes(dying), *CONTRACT)
+    assert (result.checks, result.report["ending"]) == (["server-error"], "server-lost")
+
+
 def with_nulls(*names):
     def bend(notes, seen):
         status, answer = notes.answer(seen)
