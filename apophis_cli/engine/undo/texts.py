@@ -13,7 +13,7 @@ from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.values import Json, leaves
 
 _DIGESTED = 20  # characters, so that a text which the server cut short keeps its digest
-_TELLING = 5
+_TELLING, _QUOTED = 5, 8  # characters
 _COMPARED = 200
 
 
@@ -58,7 +58,12 @@ def carries(kind: ResourceKind, row: Json, written: Texts, common: Collection[Te
     required = [text for name, text in texts if name in _required_members(kind)]
     if required and all(len(text) >= _TELLING and text in written for text in required):
         return True
-    return bool(texts) and all(text in written for _, text in texts)
+    own = [text for _, text in texts if text in written]
+    # A server may build other members around one that was written, as a URL around a name.
+    sources = [_normalized(text) for text in own if len(text) >= _QUOTED]
+    return bool(own) and all(
+        text in own or any(one in _normalized(text) for one in sources) for _, text in texts
+    )
 
 
 def shares_a_text(kind: ResourceKind, row: Json, written: Texts, common: Texts) -> bool:

@@ -3,7 +3,8 @@
 import pytest
 
 from tests.engine.execute.harness import session
-from tests.engine.rig import ANY, THEIRS, Notes, notes_document
+from tests.engine.rig import ANY, TEXT, THEIRS, Notes, body, notes_document
+from tests.engine.tables import record
 
 CREATE = "POST /notes"
 OURS = {"title": "one of ours"}
@@ -90,10 +91,12 @@ def test_a_kind_whose_deletions_fail_is_capped(tmp_path):
 
 def test_a_list_that_may_be_filtered_still_gives_up_the_runs_rows(tmp_path):
     document, notes = notes_document(), Notes()
+    for method, path in (("post", "/notes"), ("put", "/notes/{id}")):
+        document["paths"][path][method]["requestBody"] = body(record(title=TEXT, url=TEXT))
     signed = {"name": "signed", "in": "query", "schema": {"type": "boolean", "default": True}}
     document["paths"]["/notes"]["get"]["parameters"] = [signed]
     with session(tmp_path, notes, document) as plan:
         plan.send(CREATE, OURS)
-        notes.rows[7] = {"id": 7} | OURS
+        notes.rows[7] = {"id": 7, "url": "/by-title/one-of-ours"} | OURS
         result = plan.finish()
     assert (notes.rows, targets(result.unchecked)) == (THEIRS, ["/notes"])

@@ -61,10 +61,9 @@ class CensusComparison:
         if now is None:
             return False
         self._new = [self._classified(row) for row in census.new_rows(baseline, now)]
-        if self.gap:
-            # A list that may hide some rows still shows that one with the run's values is new.
-            origins = ("deleted", "written") if set(gaps) <= {None, MAY_BE_FILTERED} else ("deleted",)
-            self._new = [new for new in self._new if new.origin in origins]
+        # A list that may hide some rows still shows which are new.
+        if not set(gaps) <= {None, MAY_BE_FILTERED}:
+            self._new = [new for new in self._new if new.origin == "deleted"]
         elif not run.options.hooks.has("apophis_reset"):
             self._changes = list(census.changes(baseline, now, run.volatility.members[self._kind]))
         self._new = [new for new in self._new if new.origin != "journalled"]
