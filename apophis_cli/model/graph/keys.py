@@ -20,7 +20,8 @@ def key_members(draft: ResourceDraft, operation: Operation | None, parameter: st
     """The members that `parameter` of `operation` may hold, likeliest first, and the reason for the first."""
     linked = linked_member(draft, operation, parameter) if operation else None
     name = words(parameter.partition("=")[0])
-    spellings = [name, name[-1:], name[:1], (*draft.noun, *name[-1:])]
+    endings = [name[start:] for start in range(len(name))]
+    spellings = [*endings, name[:1], (*draft.noun, *name[-1:])]
     members = draft.members
     same_name = _members_named(spellings, members)
     usual = _members_named(_usual_names(KEYS, draft.noun), members)
