@@ -126,7 +126,7 @@ def test_keys_that_get_further_stay_references_although_the_state_still_refuses_
         assert run.run.stats.calls["POST /ships"].dead_end[0] == "answered 422: nobody is free"
 
 
-@pytest.mark.parametrize(("passed", "is_sent"), [("owner", False)])
+@pytest.mark.parametrize(("passed", "is_sent"), [("id", True), ("owner", False)])
 def test_a_link_leads_a_write_only_to_a_key_that_each_call_hands_out_anew(tmp_path, passed, is_sent):
     store, confirmed = Store(Table("orders")), []
     link = {"operationId": "confirm", "parameters": {"token": f"$response.body#/{passed}"}}
