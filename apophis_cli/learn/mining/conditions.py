@@ -19,6 +19,9 @@ Measure: TypeAlias = Callable[[int], Json]  # a number for a sample, or None
 
 _MOST_NUMBERS, _MOST_IN_SUMS = 40, 16
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+# The extra cost of a limit other than 0. Where a member had that value in every refusal, as a capacity may,
+# the member is the likelier limit.
+_CONSTANT_LIMIT = 1.5
 _MIXED_UNITS = 4  # the extra cost of adding an amount to a count
 _CENT = 0.0101  # two fractions this near are neighbours
 _OPPOSITE = {">": "<=", ">=": "<", "<": ">=", "<=": ">"}
@@ -97,8 +100,9 @@ class Conditions:
             elif is_exact and sign < 0 and gap.refused == 0:
                 operator, limit = "<=", 0
             text = literal(_plain(sign * limit))
+            cost = 0.25 if limit == 0 else _CONSTANT_LIMIT
             bound = _compared(
-                term.text, operator, text, term.words, text, gap.met_by, (term,), 0.25, is_exact
+                term.text, operator, text, term.words, text, gap.met_by, (term,), cost, is_exact
             )
             if text == "0" and operator == ">" and min(value for value in column if value is not None) == 0:
                 bound = replace(bound, negation=f"{term.text} == 0")
