@@ -10,6 +10,10 @@ CREDIT = "response_body(GET /wallets/{id}).credit"
 FLAGS = ("--mutation-score", "--include-path-regex", "^/wallets", "--mode", "contract")
 
 
+def writes(result):
+    return [(seen.method, seen.target, seen.body) for seen in result.seen if seen.method != "GET"]
+
+
 def measured(folder, contracts):
     spec = json.loads(json.dumps(DOCUMENT))
     for path, clause in contracts.items():
@@ -17,7 +21,7 @@ def measured(folder, contracts):
     result = run_against(folder, spec, Studio(), *FLAGS)
     assert result.status == 0, result.output
     unprotected = re.search(r"Nothing protects: (.*?) (?:Contract|Operations)", result.output)
-    return int(re.search(r"Mutation score: (\d+)%", result.output)[1]), unprotected[1], len(result.seen)
+    return int(re.search(r"Mutation score: (\d+)%", result.output)[1]), unprotected[1], writes(result)
 
 
 def test_a_clause_raises_the_score_and_its_member_is_named_without_it(tmp_path):
@@ -28,6 +32,6 @@ def test_a_clause_raises_the_score_and_its_member_is_named_without_it(tmp_path):
     assert score > bare and unprotected.count("wallet.credit") == 1
 
 
-def test_measuring_sends_nothing(tmp_path):
+def test_measuring_changes_no_write(tmp_path):
     plain = run_against(tmp_path, DOCUMENT, Studio(), *FLAGS[1:])
-    assert measured(tmp_path, {})[2] == len(plain.seen)
+    assert measured(tmp_path, {})[2] == writes(plain)
