@@ -74,18 +74,29 @@ def test_a_key_that_an_action_moves_is_followed(tmp_path):
     assert (result.status, notes.rows, left(result)) == (0, THEIRS, [])
 
 
-def test_what_an_action_adds_to_a_distant_list_is_removed(tmp_path):
+def run_with_bootstrap(folder, titles):
     def bootstrapping(notes, seen):
         if seen.target != "/workspace/bootstrap":
             return None
-        if not any(row["title"] == "Getting started" for row in notes.rows.values()):
+        for title in sorted(titles - {row["title"] for row in notes.rows.values()}):
             key = next(notes.ids)
-            notes.rows[key] = {"id": key, "title": "Getting started"}
+            notes.rows[key] = {"id": key, "title": title}
         return 200, {}
 
     notes = Notes(bootstrapping)
-    result = run_against(tmp_path, with_paths(workspace_bootstrap={"post": {"responses": ANY}}), notes, *FEW)
+    document = with_paths(workspace_bootstrap={"post": {"responses": ANY}})
+    return notes, run_against(folder, document, notes, *FEW)
+
+
+def test_what_an_action_adds_to_a_distant_list_is_removed(tmp_path):
+    notes, result = run_with_bootstrap(tmp_path, {"Getting started", "Shortcuts", "Sharing"})
     assert (result.status, notes.rows, left(result)) == (0, THEIRS, [])
+
+
+def test_a_single_row_that_appears_during_a_call_may_be_a_colleagues(tmp_path):
+    notes, result = run_with_bootstrap(tmp_path, {"Getting started"})
+    (key,) = notes.rows.keys() - THEIRS.keys()
+    assert left(result) == [f"/notes/{key}"]
 
 
 def test_a_row_made_by_mention_is_removed_though_the_server_fills_it_in(tmp_path):

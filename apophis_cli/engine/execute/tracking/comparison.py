@@ -18,13 +18,15 @@ from apophis_cli.model.state import Actor, Resource, target_of
 from apophis_cli.values import Json
 
 _MOST_RETRIES = 25  # rows of one list that are deleted a second time
+_LEAST_PRESUMED = 3  # somebody else may add one or two rows just while a call is under way
 _SHARED = "another run was at work on the server, so only this run's known rows were looked for"
 
 
 class _NewRow(NamedTuple):
     # "journalled": the journal still has it. "deleted": the run deleted it, or so the server said.
-    # "written": it carries the run's values. "presumed": it appeared during a call of the run's.
-    origin: Literal["journalled", "deleted", "written", "presumed", "unknown"]
+    # "written": it carries the run's values. "coincident": it appeared during a call of the run's.
+    # "presumed": so did several others, during calls of the same operation.
+    origin: Literal["journalled", "deleted", "written", "presumed", "coincident", "unknown"]
     row: Json
     address: tuple[Json, ...] | None  # None where no path can hold it
     resource: Resource | None = None
@@ -122,6 +124,8 @@ class CensusComparison:
             return "no path can address it"
         if new.address in self._entries:
             return "the server accepted its deletion, and still lists it"
+        if new.origin == "coincident":
+            return "it appeared during a call of the run's, but has none of the run's values"
         return "it appeared during a call of the run's, but others added rows too, so it may be theirs"
 
     def _classified(self, row: Json) -> _NewRow:
@@ -144,8 +148,11 @@ class CensusComparison:
             return _NewRow("deleted", row, ours.address, ours)
         if is_written:
             return _NewRow("written", row, address)
-        is_presumed = (kind, tuple(map(str, tail))) in inventory.presumed
-        return _NewRow("presumed" if is_presumed else "unknown", row, address)
+        operation = inventory.presumed.get((kind, tuple(map(str, tail))))
+        if operation is None:
+            return _NewRow("unknown", row, address)
+        is_presumed = inventory.operations[operation].presumed >= _LEAST_PRESUMED
+        return _NewRow("presumed" if is_presumed else "coincident", row, address)
 
     def _name(self, row: Json) -> str:
         collection = self.baseline.collection
