@@ -182,10 +182,10 @@ class Effect:
     def problem(
         self,
         check: str,
+        *,
         detail: str,
         title: str,
         message: str,
-        *,
         expected: str,
         actual: str,
         difference: Difference | None = None,

@@ -11,23 +11,23 @@ from typing import TYPE_CHECKING
 
 from apophis_cli.check.user_rules import HOOK
 from apophis_cli.check.verdict import NOT_THE_REQUESTS_FAULT
-from apophis_cli.engine.build.state_inputs import StateInputs
+from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.engine.context import RunContext, StopRun, open_run, without_credentials
+from apophis_cli.engine.core.dependency.mock_control import is_fitting_failure
 from apophis_cli.engine.core.events import Emit
 from apophis_cli.engine.core.merge import severity_by_title
-from apophis_cli.engine.core.mock_control import is_fitting_failure
 from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.engine.core.plan import Plan, Step
 from apophis_cli.engine.core.results import Finding, Replayed, ReplayResult
 from apophis_cli.engine.core.unique_inputs import with_fresh_keys
+from apophis_cli.engine.execute.end_of_run import finish_cleaning
 from apophis_cli.engine.execute.executor import Outcome
-from apophis_cli.engine.execute.finish import finish_cleaning
-from apophis_cli.engine.phases.runner import PlanRunner, Rerun
+from apophis_cli.engine.phases.plan_lifecycle import PlanRunner, Rerun
 from apophis_cli.engine.run import broken_invariants
 from apophis_cli.engine.triage.confirm import RACE_TRIES, is_race
 from apophis_cli.engine.triage.findings import finding_of
 from apophis_cli.engine.triage.record import Record, RecordedFinding
-from apophis_cli.engine.triage.recording import with_secrets
+from apophis_cli.engine.triage.record_masking import with_secrets
 from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.spec.api import Api
 from apophis_cli.values import Pointer

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.user_rules import HOOK, RESPONSE_TIME
-from apophis_cli.engine.build.state_inputs import StateInputs
+from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.engine.context import RunContext, open_run, without_credentials
+from apophis_cli.engine.core.dependency.mock_control import check_scenarios, in_scenario
 from apophis_cli.engine.core.events import Emit, Started
-from apophis_cli.engine.core.mock_control import check_scenarios, in_scenario
 from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.engine.core.results import (
     CleanupResult,
@@ -25,11 +25,11 @@ from apophis_cli.engine.core.results import (
     UncheckedMember,
 )
 from apophis_cli.engine.core.statistics import clauses_under_test
-from apophis_cli.engine.execute.finish import finish_cleaning
+from apophis_cli.engine.execute.end_of_run import finish_cleaning
 from apophis_cli.engine.execute.invariants import steady_verdict
 from apophis_cli.engine.execute.listener import StepListener
 from apophis_cli.engine.execute.plan_client import PlanClient
-from apophis_cli.engine.phases.runner import PlanRunner, Rerun
+from apophis_cli.engine.phases.plan_lifecycle import PlanRunner, Rerun
 from apophis_cli.engine.triage.collector import FindingCollector
 from apophis_cli.engine.triage.confirm import Confirmation
 from apophis_cli.engine.workers import WorkerPool

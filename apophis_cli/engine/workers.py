@@ -11,13 +11,13 @@ from itertools import count
 from pathlib import Path
 
 from apophis_cli.engine.build.sender import AbortPlan
-from apophis_cli.engine.build.unconfirmed import UnconfirmedProblem
+from apophis_cli.engine.build.unconfirmed_problem import UnconfirmedProblem
 from apophis_cli.engine.context import RunContext, StopRun
 from apophis_cli.engine.core.events import Progressed
 from apophis_cli.engine.core.results import Notice
 from apophis_cli.engine.phases.chaos import ChaosPlans
+from apophis_cli.engine.phases.plan_lifecycle import PlanRunner
 from apophis_cli.engine.phases.preflight import check_access
-from apophis_cli.engine.phases.runner import PlanRunner
 from apophis_cli.engine.phases.schedule import Phase
 from apophis_cli.engine.probes.definition import Planner
 from apophis_cli.engine.triage.collector import FindingCollector

@@ -7,8 +7,8 @@ import pytest
 from apophis_cli.check.race.model import assignments_in
 from apophis_cli.demo.server import DOCUMENT
 from apophis_cli.engine.build.abstract_state import features_of
-from apophis_cli.engine.build.actions import actions_of
-from apophis_cli.engine.build.state_inputs import StateInputs
+from apophis_cli.engine.build.operation_uses import actions_of
+from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.engine.build.variations import (
     AtBoundary,
     EnumValue,
@@ -17,8 +17,8 @@ from apophis_cli.engine.build.variations import (
     Repeated,
     variations_of,
 )
-from apophis_cli.engine.phases.sequences import ordered
-from apophis_cli.engine.probes.limits.intervals import interval_in
+from apophis_cli.engine.phases.rounds_and_walks import ordered
+from apophis_cli.engine.probes.limits.request_interval import interval_in
 from apophis_cli.formula.syntax.parser import parse
 from apophis_cli.formula.syntax.printer import show
 from apophis_cli.model.graph.build import derive_graph

@@ -3,7 +3,7 @@
 import httpx
 import pytest
 
-from apophis_cli.engine.core.mock_journal import watch_mock
+from apophis_cli.engine.core.dependency.mock_journal import watch_mock
 from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.formula.evaluation.world import Unknown
 from tests.mock.helpers import HEADER, mock, mock_server, scenario_file

@@ -31,7 +31,14 @@ def change_problems(
     `excuse` gives the caller's own reason, if it has one, for which the named member may have changed.
     """
     before, after = effect.snapshots(resource)
-    problem = partial(effect.problem, check, detail, title, f"{message} {resource}.", evidence=after.evidence)
+    problem = partial(
+        effect.problem,
+        check,
+        detail=detail,
+        title=title,
+        message=f"{message} {resource}.",
+        evidence=after.evidence,
+    )
     if before.present and after.missing:
         yield problem(expected=f"{resource} exists", actual="it is gone")
         return

@@ -38,9 +38,10 @@ def _stale_write(effect: Effect, resource: Resource) -> Iterator[Problem]:
     if documents_if_match(effect.op.operation) and sent and _is_outdated(sent, resource, before):
         yield effect.problem(
             "conditional",
-            "if-match",
-            "stale If-Match accepted",
-            f"{effect.op.name} succeeded with the ETag from before another update, which it may have undone.",
+            detail="if-match",
+            title="stale If-Match accepted",
+            message=f"{effect.op.name} succeeded with the ETag from before another update, "
+            "which it may have undone.",
             expected=f"412, since the ETag was {before.etag}",
             actual=f"{effect.response.status} for If-Match: {sent}",
         )
@@ -56,9 +57,9 @@ def _unchanged_tag(effect: Effect, resource: Resource) -> Iterator[Problem]:
     if changed:
         yield effect.problem(
             "conditional",
-            "etag",
-            "ETag did not change",
-            f"{effect.op.name} changed `{changed[0]}`, but {resource} has the same ETag as before.",
+            detail="etag",
+            title="ETag did not change",
+            message=f"{effect.op.name} changed `{changed[0]}`, but {resource} has the same ETag as before.",
             expected=f"another ETag than {before.etag}",
             actual=f"ETag: {after.etag}",
             evidence=after.evidence,
@@ -73,9 +74,9 @@ def _stale_not_modified(effect: Effect, resource: Resource) -> Iterator[Problem]
     if _is_outdated(sent, resource, now):
         yield effect.problem(
             "conditional",
-            "if-none-match",
-            "stale 304",
-            f"{effect.op.name} answered 304 to the ETag from before an update.",
+            detail="if-none-match",
+            title="stale 304",
+            message=f"{effect.op.name} answered 304 to the ETag from before an update.",
             expected=f"200, since the ETag is {now.etag}",
             actual=f"304 for If-None-Match: {sent}",
             evidence=now.evidence,

@@ -135,9 +135,9 @@ def _problem(
     schema = schema_at(effect.op.operation, refused.call.inputs, pointer)
     problem = effect.problem(
         "refusal",
-        f"{name} {edge.name}",
-        "valid input refused",
-        message,
+        detail=f"{name} {edge.name}",
+        title="valid input refused",
+        message=message,
         expected="a success",
         actual=str(refused.response.status),
         difference=Difference(pointer, "accepted", actual=value),

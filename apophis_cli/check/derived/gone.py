@@ -32,9 +32,9 @@ def _surviving_child(effect: Effect, parent: Resource) -> Resource | None:
 def _still_there(effect: Effect, resource: Resource, detail: str, what: str) -> Problem:
     return effect.problem(
         "gone",
-        detail,
-        "deleted resource still answers",
-        f"{effect.op.name} succeeded, but {what} is still there, unchanged.",
+        detail=detail,
+        title="deleted resource still answers",
+        message=f"{effect.op.name} succeeded, but {what} is still there, unchanged.",
         expected=f"{resource} is gone",
         actual="it reads as before",
         evidence=effect.after[resource].evidence,

@@ -29,9 +29,9 @@ def _child_problems(effect: Effect, child: Resource) -> Iterator[Problem]:
     elif effect.succeeded and shows_resource(effect, unwrapped(effect.response.json, child.kind.noun), child):
         yield effect.problem(
             "hierarchy",
-            "",
-            _TITLE,
-            f"{name} shows {with_article(child.kind.name)} under a parent that is not its own.",
+            detail="",
+            title=_TITLE,
+            message=f"{name} shows {with_article(child.kind.name)} under a parent that is not its own.",
             expected=f"only {child} shows it",
             actual=f"{effect.call.request.target} answers {effect.response.status} with it",
         )

@@ -33,7 +33,12 @@ def _problems(effect: Effect) -> Iterator[Problem]:
     if effect.created:
         message = f"{sent} created {with_article(effect.created.kind.name)} again."
         yield effect.problem(
-            "idempotency", "", _TITLE, message, expected="nothing new", actual=f"{effect.created} exists"
+            "idempotency",
+            detail="",
+            title=_TITLE,
+            message=message,
+            expected="nothing new",
+            actual=f"{effect.created} exists",
         )
     for resource in effect.before:
         yield from _accumulated(effect, resource, sent)
@@ -58,9 +63,9 @@ def _accumulated(effect: Effect, resource: Resource, sent: str) -> Iterator[Prob
         if _has_accumulated(old, new) and not _may_count_requests(effect, resource, name, old, new):
             yield effect.problem(
                 "idempotency",
-                "",
-                _TITLE,
-                f"{sent} changed `{name}` of {resource} again.",
+                detail="",
+                title=_TITLE,
+                message=f"{sent} changed `{name}` of {resource} again.",
                 expected=member_text(name, old),
                 actual=member_text(name, new),
                 difference=Difference(("body", name), "unchanged", old, new),
@@ -97,9 +102,9 @@ def _listed_twice(effect: Effect, sent: str) -> Iterator[Problem]:
         if count > 1 and listing.collection.is_primary:
             yield effect.problem(
                 "idempotency",
-                "",
-                _TITLE,
-                f"{sent} added another row with the same key.",
+                detail="",
+                title=_TITLE,
+                message=f"{sent} added another row with the same key.",
                 expected=f"{listing.collection.path} holds {resource} once",
                 actual=f"it holds it {count} times",
                 evidence=(listing.exchange,),

@@ -43,9 +43,9 @@ def _between_tenants(effect: Effect, resources: list[Resource]) -> Iterator[Prob
     if effect.succeeded and (shown := _first_shown(effect, resources)):
         yield effect.problem(
             "isolation",
-            "",
-            _TENANT_TITLE,
-            f"{name} shows one tenant's {shown.kind.name} to another.",
+            detail="",
+            title=_TENANT_TITLE,
+            message=f"{name} shows one tenant's {shown.kind.name} to another.",
             expected=f"only its owner sees {shown}",
             actual=f"the other tenant gets {effect.response.status} with its content",
         )
@@ -59,9 +59,9 @@ def _between_users(effect: Effect, resource: Resource) -> Iterator[Problem]:
         if effect.created and effect.call.request.target.startswith(f"{resource.target}/"):
             yield effect.problem(
                 "isolation",
-                "",
-                _USER_TITLE,
-                f"{name} let a user who cannot read {resource} add to it.",
+                detail="",
+                title=_USER_TITLE,
+                message=f"{name} let a user who cannot read {resource} add to it.",
                 expected="a refusal",
                 actual=f"{effect.created} exists",
             )
@@ -70,9 +70,10 @@ def _between_users(effect: Effect, resource: Resource) -> Iterator[Problem]:
     if is_shown and (hiding := _list_that_hides(effect, resource)):
         yield effect.problem(
             "isolation",
-            "",
-            _USER_TITLE,
-            f"{name} shows one user's {resource.kind.name} to another, from whom {hiding.name} hides it.",
+            detail="",
+            title=_USER_TITLE,
+            message=f"{name} shows one user's {resource.kind.name} to another, "
+            f"from whom {hiding.name} hides it.",
             expected=f"only its owner sees {resource}",
             actual=f"the other user gets {effect.response.status} with its content",
         )

@@ -71,9 +71,9 @@ def _problem(effect: Effect, listing: Listing, title: str, expected: str, actual
     operation = listing.collection.operation
     problem = effect.problem(
         "listed",
-        operation.name,
-        title,
-        f"{operation.name} does not reflect {effect.op.name}.",
+        detail=operation.name,
+        title=title,
+        message=f"{operation.name} does not reflect {effect.op.name}.",
         expected=f"{listing.collection.path} {expected}",
         actual=actual,
         evidence=(listing.exchange,),

@@ -24,9 +24,9 @@ def location_problems(effect: Effect, resource: Resource) -> Iterator[Problem]:
     if found.state == "absent" or is_another:
         yield effect.problem(
             "read-back",
-            "location",
-            "wrong Location",
-            f"{effect.op.name} created {resource}, but its Location leads to "
+            detail="location",
+            title="wrong Location",
+            message=f"{effect.op.name} created {resource}, but its Location leads to "
             f"{'another ' + resource.kind.name if is_another else 'nothing'}.",
             expected=f"Location: {resource}",
             actual=f"Location: {location}",

@@ -53,18 +53,18 @@ def _creation_problems(effect: Effect, resource: Resource) -> Iterator[Problem]:
     if resource.announced_as:
         yield effect.problem(
             "read-back",
-            "key",
-            "wrong resource named",
-            f"{name} created one resource, and its answer names an older one.",
+            detail="key",
+            title="wrong resource named",
+            message=f"{name} created one resource, and its answer names an older one.",
             expected=str(resource),
             actual=str(resource.announced_as),
         )
     if snapshot.missing and resource.kind.read:
         yield effect.problem(
             "read-back",
-            "",
-            "created, but not there",
-            f"{name} succeeded, but what it created does not answer.",
+            detail="",
+            title="created, but not there",
+            message=f"{name} succeeded, but what it created does not answer.",
             expected=f"{resource} exists",
             actual=f"GET {resource} answers {snapshot.exchange.status if snapshot.exchange else 'nothing'}",
             evidence=snapshot.evidence,
@@ -80,9 +80,10 @@ def _unusable_key(effect: Effect, kind: ResourceKind) -> Iterator[Problem]:
     if answered.get(name) in ("", ".", ".."):
         problem = effect.problem(
             "read-back",
-            "unusable key",
-            "created, but cannot be read",
-            f"{effect.op.name} made {with_article(kind.name)} whose `{name}` cannot stand in {kind.path}.",
+            detail="unusable key",
+            title="created, but cannot be read",
+            message=f"{effect.op.name} made {with_article(kind.name)} "
+            f"whose `{name}` cannot stand in {kind.path}.",
             expected=f"a refusal, or another {name}",
             actual=member_text(name, answered[name]),
         )
@@ -219,9 +220,9 @@ def _stale_rows(write: Write) -> Iterator[Problem]:
         if is_old and equivalent(value.sent, value.stored) and not _by_document_or_contract(write, name):
             problem = write.effect.problem(
                 "read-back",
-                "in its list",
-                "list shows the old value",
-                f"After the write, {listing.collection.operation.name} still shows the old `{name}`.",
+                detail="in its list",
+                title="list shows the old value",
+                message=f"After the write, {listing.collection.operation.name} still shows the old `{name}`.",
                 expected=member_text(name, value.sent),
                 actual=member_text(name, row[name]),
                 difference=Difference(("body", name), "sent", value.sent, row[name]),
@@ -250,9 +251,9 @@ def _answered_but_not_stored(effect: Effect, resource: Resource) -> Iterator[Pro
             continue
         problem = effect.problem(
             "read-back",
-            name,
-            "answered, but not stored",
-            f"{effect.op.name} answered with a new `{name}`, but a read shows the old one.",
+            detail=name,
+            title="answered, but not stored",
+            message=f"{effect.op.name} answered with a new `{name}`, but a read shows the old one.",
             expected=member_text(name, answered[name]),
             actual=member_text(name, stored),
             difference=Difference(("body", name), "answered", answered[name], stored),

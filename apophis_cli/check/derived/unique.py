@@ -12,9 +12,10 @@ def duplicate_problems(effect: Effect) -> Iterator[Problem]:
     if pointer and effect.created and effect.succeeded and effect.is_ordinary_write:
         yield effect.problem(
             "precondition",
-            f"unique {pointer_text(pointer)}",
-            "duplicate accepted",
-            f"`{pointer[-1]}` is described as unique, but {effect.op.name} took the same value twice.",
+            detail=f"unique {pointer_text(pointer)}",
+            title="duplicate accepted",
+            message=f"`{pointer[-1]}` is described as unique, "
+            f"but {effect.op.name} took the same value twice.",
             expected="a refusal",
             actual=f"{effect.response.status}, and {effect.created} exists",
         )

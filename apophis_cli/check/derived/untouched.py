@@ -31,9 +31,9 @@ def _after_refusal(effect: Effect) -> Iterator[Problem]:
     if effect.created:
         yield effect.problem(
             "untouched",
-            "refused",
-            _CARRIED_OUT,
-            f"{answered}, but created {with_article(effect.created.kind.name)}.",
+            detail="refused",
+            title=_CARRIED_OUT,
+            message=f"{answered}, but created {with_article(effect.created.kind.name)}.",
             expected="nothing new",
             actual=f"{effect.created} exists",
             evidence=effect.snapshots(effect.created)[1].evidence,

@@ -68,9 +68,9 @@ class Write:
         schema = self.request_schemas.get(name) or self.read_schemas.get(name)
         problem = self.effect.problem(
             check,
-            name,
-            title,
-            f"After {self.effect.op.name}, `{text}` {why}.",
+            detail=name,
+            title=title,
+            message=f"After {self.effect.op.name}, `{text}` {why}.",
             expected=member_text(text, expected),
             actual=member_text(text, stored),
             difference=Difference(("body", *pointer), rule, expected, None if stored is ABSENT else stored),

@@ -160,9 +160,9 @@ def _problem(
         expected, actual = f"{resource} is listed", "it is listed only without the filter"
     return effect.problem(
         "filter",
-        source.name,
-        title,
-        f"With {asked}, {effect.op.name} {message}.",
+        detail=source.name,
+        title=title,
+        message=f"With {asked}, {effect.op.name} {message}.",
         expected=expected,
         actual=actual,
         evidence=filtered.exchanges[:1],

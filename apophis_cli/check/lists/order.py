@@ -43,9 +43,9 @@ def _problems(effect: Effect) -> Iterator[Problem]:
     )
     yield effect.problem(
         "order",
-        key.source.name,
-        "list out of order",
-        f"{effect.op.name} was asked for its rows by `{name}`, and they are not in {way} order.",
+        detail=key.source.name,
+        title="list out of order",
+        message=f"{effect.op.name} was asked for its rows by `{name}`, and they are not in {way} order.",
         expected=f"{member_text(name, second)} before {member_text(name, first)}",
         actual="it comes after",
     )

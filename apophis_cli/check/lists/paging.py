@@ -31,9 +31,9 @@ def _problems(effect: Effect) -> Iterator[Problem]:
         message = f"{effect.op.name} was asked for at most {size} rows, and gave {len(rows)}."
         yield effect.problem(
             "paging",
-            "limit",
-            "page larger than its limit",
-            message,
+            detail="limit",
+            title="page larger than its limit",
+            message=message,
             expected=str(size),
             actual=str(len(rows)),
         )
@@ -94,9 +94,9 @@ def _compared(effect: Effect, paging: Paging, whole: Pages, small: Pages, size: 
         return None
     return effect.problem(
         "paging",
-        "pages",
-        title,
-        f"The pages of {effect.op.name}, {size} rows each, do not add up to the whole list.",
+        detail="pages",
+        title=title,
+        message=f"The pages of {effect.op.name}, {size} rows each, do not add up to the whole list.",
         expected="each row once",
         actual=actual,
         evidence=small.exchanges[1:],
@@ -167,7 +167,9 @@ def _filtered_total(
 
 def _wrong_total(effect: Effect, rows: int, total: int) -> Problem:
     message = f"{effect.op.name} says that there are {total} rows, but its pages hold {rows}."
-    return effect.problem("paging", "total", "wrong total", message, expected=str(rows), actual=str(total))
+    return effect.problem(
+        "paging", detail="total", title="wrong total", message=message, expected=str(rows), actual=str(total)
+    )
 
 
 PAGING = Check(

@@ -123,9 +123,9 @@ def _disagreement(
             continue
         problem = effect.problem(
             "listed",
-            f"{operation.name} {name}",
-            "row differs from its resource",
-            f"{operation.name} shows another `{name}` than {resource} does.",
+            detail=f"{operation.name} {name}",
+            title="row differs from its resource",
+            message=f"{operation.name} shows another `{name}` than {resource} does.",
             expected=member_text(name, own[name]),
             actual=member_text(name, row[name]),
             difference=Difference(("body", name), "row", own[name], row[name]),

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from typing import TypeAlias
 
-from apophis_cli.engine.build.state_inputs import StateInputs
+from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.heuristics.amounts import MONEY
 from apophis_cli.heuristics.keys import IDS
 from apophis_cli.heuristics.members import is_ranking, is_state, is_version, is_volatile

@@ -9,17 +9,17 @@ from random import Random
 from typing import TypeAlias
 
 from apophis_cli.check.effect import Observe
-from apophis_cli.engine.build.actions import PATH, Action, Bindings, actions_of
 from apophis_cli.engine.build.binding.binder import Binder
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
 from apophis_cli.engine.build.feedback import SetupSequence
 from apophis_cli.engine.build.inputs import InputFactory
-from apophis_cli.engine.build.refusals import has_ambiguous_key
+from apophis_cli.engine.build.operation_uses import PATH, Action, Bindings, actions_of
+from apophis_cli.engine.build.refused_inputs import has_ambiguous_key
 from apophis_cli.engine.build.repair.advice import note_foreign_subject, note_missing_resource, note_refusal
 from apophis_cli.engine.build.repair.search import QUICK, THOROUGH, Repair, is_mendable
 from apophis_cli.engine.build.sender import StepSender
-from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.build.steering import should_succeed, steered
+from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.engine.core.plan import Step
 from apophis_cli.engine.core.unique_inputs import with_fresh_keys
 from apophis_cli.engine.execute.executor import Outcome

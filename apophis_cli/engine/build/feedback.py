@@ -7,7 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from apophis_cli.engine.build.actions import Action
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.core.plan import Plan, needed_for, without
 from apophis_cli.model.graph.nodes import IncomingLink, OperationModel, ResourceKind
 from apophis_cli.values import Json, Pointer, is_number

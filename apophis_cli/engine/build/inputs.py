@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from random import Random
 
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.feedback import Feedback
-from apophis_cli.engine.build.refusals import optional_pointers
+from apophis_cli.engine.build.operation_uses import Action
+from apophis_cli.engine.build.refused_inputs import optional_pointers
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.unique_inputs import key_pointers
 from apophis_cli.errors import GenerationError

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from apophis_cli.check.registry import CHECKS
-from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.feedback import Feedback, SetupSequence
-from apophis_cli.engine.build.refusals import learn
-from apophis_cli.engine.build.unconfirmed import UnconfirmedProblem, with_symptoms
+from apophis_cli.engine.build.operation_uses import PATH, Action
+from apophis_cli.engine.build.refused_inputs import learn
+from apophis_cli.engine.build.unconfirmed_problem import UnconfirmedProblem, with_symptoms
 from apophis_cli.engine.context import RunContext
+from apophis_cli.engine.core.dependency.mock_control import is_excused
 from apophis_cli.engine.core.events import Stepped
-from apophis_cli.engine.core.mock_control import is_excused
 from apophis_cli.engine.core.plan import Plan, Ref, Step, needed_for
 from apophis_cli.engine.core.results import Notice
 from apophis_cli.engine.core.shown_exchange import shown_exchange

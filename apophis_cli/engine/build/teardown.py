@@ -7,8 +7,8 @@ from contextlib import suppress
 
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.abstract_state import features_of
-from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import PATH, Action
 from apophis_cli.engine.build.sender import AbortPlan
 from apophis_cli.engine.build.variations import (
     AtBoundary,

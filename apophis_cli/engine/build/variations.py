@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from apophis_cli.engine.build.actions import PATH, Action, Bindings
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import PATH, Action, Bindings
 from apophis_cli.engine.build.sender import bindings_of
-from apophis_cli.engine.build.state_inputs import StateInputs, names_in, put_if_reachable
 from apophis_cli.engine.build.steering import boundary_goals
+from apophis_cli.engine.build.transition_inputs import StateInputs, names_in, put_if_reachable
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.formula.evaluation.world import Goal

@@ -17,20 +17,20 @@ from apophis_cli.check.registry import by_precedence, effect_problems
 from apophis_cli.check.verdict import Verdict, answer_problems, invariant_verdict, succeeded, verdict
 from apophis_cli.check.world import Call
 from apophis_cli.engine.core.plan import Plan, Step
-from apophis_cli.engine.execute.attention import attention_for
-from apophis_cli.engine.execute.callers import breaks_rule_for_caller
+from apophis_cli.engine.execute.caller_parameters import with_identity
+from apophis_cli.engine.execute.cross_scope_preconditions import breaks_rule_for_caller
 from apophis_cli.engine.execute.history import with_history
-from apophis_cli.engine.execute.identity import with_identity
 from apophis_cli.engine.execute.invariants import Invariants
 from apophis_cli.engine.execute.listener import StepListener
 from apophis_cli.engine.execute.observer import Observer, singleton_snapshot
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared, Unsendable, prepare
 from apophis_cli.engine.execute.race import RaceObserver
+from apophis_cli.engine.execute.read_policy import attention_for
 from apophis_cli.engine.execute.safety import why_unsafe
-from apophis_cli.engine.execute.tracking.baselines import take_baselines
-from apophis_cli.engine.execute.tracking.tracker import ResourceTracker
-from apophis_cli.engine.execute.tracking.write import Arrival, TrackedWrite
+from apophis_cli.engine.execute.tracking.journal_tracker import ResourceTracker
+from apophis_cli.engine.execute.tracking.journalled_write import Arrival, TrackedWrite
+from apophis_cli.engine.execute.tracking.opening_census import take_baselines
 from apophis_cli.engine.undo.request import pauses
 from apophis_cli.formula.analysis import about_caller
 from apophis_cli.model.state import Resource, State

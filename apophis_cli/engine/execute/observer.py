@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 
 from apophis_cli.check.effect import Effect
 from apophis_cli.check.verdict import Verdict
-from apophis_cli.engine.execute.attention import Attention, Circle
 from apophis_cli.engine.execute.lasting_reads import beyond_reach
 from apophis_cli.engine.execute.prepare import Prepared
+from apophis_cli.engine.execute.read_policy import Attention, Circle
 from apophis_cli.engine.execute.tracking.addresses import collection_for
 from apophis_cli.heuristics.keys import IDS
 from apophis_cli.model.snapshot import NOT_READ, Collection, Listing, Snapshot, collections_of, snapshot_of

@@ -13,9 +13,9 @@ from apophis_cli.check.reads import ReadCache, ServerLayout
 from apophis_cli.check.verdict import answer_problems
 from apophis_cli.check.world import Received
 from apophis_cli.engine.context import RunContext
-from apophis_cli.engine.core.mock_journal import watch_mock
+from apophis_cli.engine.core.dependency.mock_journal import watch_mock
 from apophis_cli.engine.core.options import IN_PROCESS_URL
-from apophis_cli.engine.execute.identity import identified
+from apophis_cli.engine.execute.caller_parameters import identified
 from apophis_cli.engine.undo.pending import LEAST_PATIENCE, MOST_PAGES
 from apophis_cli.engine.undo.request import Undoer
 from apophis_cli.model.graph.nodes import ResourceKind

@@ -14,7 +14,7 @@ from apophis_cli.engine.core.plan import LinkRef
 from apophis_cli.engine.core.unique_inputs import key_pointers
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking.addresses import address_with, collection_for, parent_for
-from apophis_cli.engine.execute.tracking.side_effects import kinds_near
+from apophis_cli.engine.execute.tracking.extra_rows import kinds_near
 from apophis_cli.heuristics.keys import KEYS
 from apophis_cli.model.graph.nodes import EVERY, PathLevel, Reference, ReferenceTarget, ResourceKind
 from apophis_cli.model.snapshot import Listing, is_key, read_address

@@ -13,10 +13,10 @@ from functools import partial
 from typing import TypeAlias
 
 from apophis_cli.check.effect import Observe
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.feedback import Feedback
-from apophis_cli.engine.build.repair.experiments import Experiments
+from apophis_cli.engine.build.operation_uses import Action
+from apophis_cli.engine.build.repair.optional_input_trials import Experiments
 from apophis_cli.engine.probes.definition import Planner
 from apophis_cli.model.graph.nodes import ResourceKind
 

@@ -9,8 +9,8 @@ from itertools import chain, islice
 from typing import Literal
 
 from apophis_cli.check.derived.edge import refusal_text, refused_edge
-from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import PATH, Action
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.generate.requests.boundaries import NUL_LABEL
 from apophis_cli.generate.requests.header_variants import header_variants

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from functools import partial
 from typing import TypeAlias
 
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.feedback import SetupSequence
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.context import RunContext
-from apophis_cli.engine.core.mock_control import offered_chaos
+from apophis_cli.engine.core.dependency.mock_control import offered_chaos
 from apophis_cli.engine.core.results import Notice
-from apophis_cli.engine.phases.runner import PlanRunner
+from apophis_cli.engine.phases.plan_lifecycle import PlanRunner
 from apophis_cli.engine.phases.schedule import Phase
 from apophis_cli.engine.probes.definition import Planner
 from apophis_cli.wire.messages import Request

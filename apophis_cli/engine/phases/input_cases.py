@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from apophis_cli.check.effect import Observe
-from apophis_cli.engine.build.actions import PATH, Action, Bindings
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import PATH, Action, Bindings
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared

@@ -10,16 +10,16 @@ from functools import cache, cached_property, partial
 from random import Random
 from typing import Protocol, TypeVar
 
-from apophis_cli.engine.build.actions import Action, actions_of
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.feedback import Feedback
-from apophis_cli.engine.build.state_inputs import StateInputs
+from apophis_cli.engine.build.operation_uses import Action, actions_of
+from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.engine.build.variations import EnumValue, FixedAmount, Plain, Variation, variations_of
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.phases.calibration import Calibration
-from apophis_cli.engine.phases.explore import Explorer
+from apophis_cli.engine.phases.coverage_search import Explorer
 from apophis_cli.engine.phases.input_cases import InputCases
-from apophis_cli.engine.phases.sequences import ordered, random_walk, send_round
+from apophis_cli.engine.phases.rounds_and_walks import ordered, random_walk, send_round
 from apophis_cli.engine.probes.definition import Planner, Probe, RefusalProbe
 from apophis_cli.engine.probes.queue import ProbeQueue
 from apophis_cli.engine.probes.registry import LIMIT_PROBES, PROBES

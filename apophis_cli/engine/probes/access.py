@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import PATH, Action
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.core.plan import Ref, Step
 from apophis_cli.engine.execute.prepare import Prepared

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from functools import partial
 from itertools import combinations
 
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.state import Resource

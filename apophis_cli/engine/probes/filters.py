@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.core.plan import Ref
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget

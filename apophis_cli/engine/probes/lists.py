@@ -10,8 +10,8 @@ from typing import TypeAlias
 
 from apophis_cli.check.lists.paging import MOST_PAGES
 from apophis_cli.check.lists.rows import known_members
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.core.plan import Ref
 from apophis_cli.engine.execute.executor import Outcome

@@ -7,9 +7,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from apophis_cli.check.effect import Observe
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.state_inputs import StateInputs
+from apophis_cli.engine.build.operation_uses import Action
+from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.engine.build.variations import Variation
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.execute.prepare import Prepared

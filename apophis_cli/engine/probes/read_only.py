@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.build.sender import bindings_of
-from apophis_cli.engine.build.state_inputs import put_if_reachable
+from apophis_cli.engine.build.transition_inputs import put_if_reachable
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.generate.values.plausible import nearest, plausible, vary
 from apophis_cli.model.envelopes import body_schema, unwrapped_schema

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from apophis_cli.engine.build.actions import PATH, Action, actions_of
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import PATH, Action, actions_of
 from apophis_cli.engine.build.sender import bindings_of
-from apophis_cli.engine.build.state_inputs import largest_count, names_in
+from apophis_cli.engine.build.transition_inputs import largest_count, names_in
 from apophis_cli.engine.core.plan import Ref
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.probes.definition import Alteration, Planner, Probe, ProbeTarget, RefusalProbe

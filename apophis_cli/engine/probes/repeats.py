@@ -8,8 +8,8 @@ from functools import partial
 
 from apophis_cli.check.contract import contract_of
 from apophis_cli.check.effect import Observe
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.heuristics.requests import is_idempotency_key
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from apophis_cli.check.effect import Observe
-from apophis_cli.engine.build.actions import PATH, Action, Bindings
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import PATH, Action, Bindings
 from apophis_cli.engine.core.plan import Step
 from apophis_cli.engine.core.unique_inputs import key_pointers
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import PATH, Action
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.context import RunContext
-from apophis_cli.engine.execute.callers import names_the_scope
+from apophis_cli.engine.execute.cross_scope_preconditions import names_the_scope
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.probes.definition import Alteration, Planner, Probe, ProbeTarget, RefusalProbe
 from apophis_cli.formula.analysis import about_caller

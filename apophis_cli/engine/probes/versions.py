@@ -8,8 +8,8 @@ from functools import partial
 
 from apophis_cli.check.derived.conditional import documents_if_match
 from apophis_cli.check.effect import Observe
-from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import PATH, Action
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.core.plan import ETAG, Ref
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget

@@ -10,19 +10,19 @@ from apophis_cli.check.causes.crashes import Crash, CrashCause
 from apophis_cli.check.causes.known import group_of
 from apophis_cli.check.causes.triggers import CrashedRequest
 from apophis_cli.check.problem import Problem
-from apophis_cli.engine.build.unconfirmed import UnconfirmedProblem, crashed_request
+from apophis_cli.engine.build.unconfirmed_problem import UnconfirmedProblem, crashed_request
 from apophis_cli.engine.context import RunContext, StopRun
 from apophis_cli.engine.core.events import Found
 from apophis_cli.engine.core.merge import with_causes, worst_first
 from apophis_cli.engine.core.results import Cause, Finding, Notice
 from apophis_cli.engine.execute.executor import Outcome
-from apophis_cli.engine.phases.runner import PlanRunner, Rerun
+from apophis_cli.engine.phases.plan_lifecycle import PlanRunner, Rerun
 from apophis_cli.engine.triage.confirm import Confirmation, Reproducer
 from apophis_cli.engine.triage.findings import cause_of, finding_of, operation_of, symptoms_of
 from apophis_cli.engine.triage.ids import crash_id, former_crash_ids, id_of
 from apophis_cli.engine.triage.outage import is_down
 from apophis_cli.engine.triage.record import RecordedFinding, save_record
-from apophis_cli.engine.triage.recording import record_of, recorded_finding, with_other_place
+from apophis_cli.engine.triage.record_masking import record_of, recorded_finding, with_other_place
 from apophis_cli.values import Pointer, pointer_text
 
 _CHANCES = 3  # for a problem that does not show again, before it is left as a warning

@@ -13,14 +13,14 @@ from apophis_cli.check.contract import contract_of
 from apophis_cli.check.problem import Problem
 from apophis_cli.check.registry import CHECKS
 from apophis_cli.check.verdict import NOT_THE_REQUESTS_FAULT
-from apophis_cli.engine.build.unconfirmed import UnconfirmedProblem
+from apophis_cli.engine.build.unconfirmed_problem import UnconfirmedProblem
 from apophis_cli.engine.context import StopRun
 from apophis_cli.engine.core.plan import Plan, needed_for
 from apophis_cli.engine.core.unique_inputs import with_fresh_keys
 from apophis_cli.engine.execute.invariants import steady_verdict
-from apophis_cli.engine.phases.runner import PlanRunner, Rerun
-from apophis_cli.engine.triage.input_rules import DocumentRules
+from apophis_cli.engine.phases.plan_lifecycle import PlanRunner, Rerun
 from apophis_cli.engine.triage.shrink import MOST_TRIES, Shrinker
+from apophis_cli.engine.triage.shrink_rules import DocumentRules
 from apophis_cli.formula.analysis import own_accessors, reads
 from apophis_cli.heuristics.errors import names_its_cause
 from apophis_cli.model.graph.nodes import OperationModel

@@ -8,7 +8,7 @@ from dataclasses import replace
 from apophis_cli.check.causes.known import cause_name, severity_of
 from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.engine.build.sender import actor_name
-from apophis_cli.engine.build.unconfirmed import with_symptoms
+from apophis_cli.engine.build.unconfirmed_problem import with_symptoms
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.plan import ETAG
 from apophis_cli.engine.core.results import Cause, CreatedResource, Finding, ShownPart, ShownStep

@@ -2,7 +2,7 @@
 
 import time
 
-from apophis_cli.engine.phases.runner import PlanRunner
+from apophis_cli.engine.phases.plan_lifecycle import PlanRunner
 from apophis_cli.model.state import USER
 
 _NO_UPSTREAM = (0, 502, 503, 504)  # what a proxy gives for a server that is gone; 0 is a dropped connection

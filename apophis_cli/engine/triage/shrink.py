@@ -8,8 +8,8 @@ from typing import TypeAlias
 
 from apophis_cli.engine.core.plan import Plan, Ref, Step, without
 from apophis_cli.engine.execute.executor import Outcome
-from apophis_cli.engine.phases.runner import Rerun
-from apophis_cli.engine.triage.input_rules import InputRules
+from apophis_cli.engine.phases.plan_lifecycle import Rerun
+from apophis_cli.engine.triage.shrink_rules import InputRules
 from apophis_cli.values import ABSENT, Json, Pointer, is_number
 
 # New values, by the label of a step and a pointer into its inputs.

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from apophis_cli.check.effect import differing
-from apophis_cli.engine.undo.texts import Texts, digest
+from apophis_cli.engine.undo.written_texts import Texts, digest
 from apophis_cli.model.compact_set import CompactSet
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.snapshot import Collection, Listing

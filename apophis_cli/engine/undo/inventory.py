@@ -11,7 +11,7 @@ from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.engine.undo.census import Census
 from apophis_cli.engine.undo.journal import Journal
 from apophis_cli.engine.undo.request import Undo
-from apophis_cli.engine.undo.texts import Texts
+from apophis_cli.engine.undo.written_texts import Texts
 from apophis_cli.model.graph.nodes import Graph, OperationModel, ResourceKind
 from apophis_cli.model.state import Actor, Resource, same_key
 from apophis_cli.values import Json, Pointer

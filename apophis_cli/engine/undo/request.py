@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from apophis_cli.check.effect import differing
 from apophis_cli.check.verdict import reason_of
-from apophis_cli.engine.undo.texts import digest, texts_by_name
+from apophis_cli.engine.undo.written_texts import digest, texts_by_name
 from apophis_cli.model.paging import Paging
 from apophis_cli.model.snapshot import NOT_READ, Snapshot, is_key, snapshot_of
 from apophis_cli.model.state import USER, Actor

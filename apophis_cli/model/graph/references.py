@@ -21,7 +21,7 @@ from apophis_cli.model.graph.nodes import (
     kind_at,
 )
 from apophis_cli.model.graph.paths import plain_shape
-from apophis_cli.model.graph.scalars import Scalar, scalars_of
+from apophis_cli.model.graph.request_leaves import Scalar, scalars_of
 from apophis_cli.model.json_patch import takes_json_patch
 from apophis_cli.naming import Words, noun, words
 from apophis_cli.spec.routes import shape_of

@@ -8,14 +8,14 @@ from collections import deque
 
 import httpx
 
-from apophis_cli.engine.build.actions import actions_of
+from apophis_cli.engine.build.operation_uses import actions_of
 from apophis_cli.engine.build.sender import AbortPlan
-from apophis_cli.engine.build.state_inputs import StateInputs
+from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.engine.context import open_run
 from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.engine.phases.calibration import Calibration
-from apophis_cli.engine.phases.runner import PlanRunner
-from apophis_cli.engine.phases.sequences import send_round
+from apophis_cli.engine.phases.plan_lifecycle import PlanRunner
+from apophis_cli.engine.phases.rounds_and_walks import send_round
 from apophis_cli.spec.load import api_from_mapping
 from tests.engine.rig import ANY, body, document, replies
 

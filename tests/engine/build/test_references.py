@@ -3,7 +3,7 @@
 import httpx
 import pytest
 
-from apophis_cli.engine.build.binding.far_keys import moved_far
+from apophis_cli.engine.build.binding.absent_keys import moved_far
 from tests.engine.build.store import NUMBER, TEXT, Store, Table, an_object, planning
 from tests.engine.rig import ANY, body
 

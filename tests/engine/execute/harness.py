@@ -9,8 +9,8 @@ import httpx
 from apophis_cli.engine.context import open_run
 from apophis_cli.engine.core.options import RunOptions
 from apophis_cli.engine.core.plan import Ref, Step
+from apophis_cli.engine.execute.end_of_run import finish_cleaning
 from apophis_cli.engine.execute.executor import Executor
-from apophis_cli.engine.execute.finish import finish_cleaning
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.spec.load import load_api
 from apophis_cli.wire.inputs import Inputs

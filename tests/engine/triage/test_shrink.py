@@ -3,7 +3,7 @@
 from apophis_cli.check.problem import Problem
 from apophis_cli.engine.core.plan import Ref, Step
 from apophis_cli.engine.execute.executor import Outcome
-from apophis_cli.engine.phases.runner import Rerun
+from apophis_cli.engine.phases.plan_lifecycle import Rerun
 from apophis_cli.engine.triage.shrink import Shrinker, relabelled
 from apophis_cli.spec.position import Position
 from apophis_cli.wire.inputs import Inputs

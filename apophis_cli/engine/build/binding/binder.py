@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
-from apophis_cli.engine.build.actions import PATH, Action, Bindings
+from apophis_cli.engine.build.binding.absent_keys import far_key, moved_far
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
-from apophis_cli.engine.build.binding.far_keys import far_key, moved_far
-from apophis_cli.engine.build.refusals import optional_pointers
+from apophis_cli.engine.build.operation_uses import PATH, Action, Bindings
+from apophis_cli.engine.build.refused_inputs import optional_pointers
 from apophis_cli.engine.build.sender import StepSender
 from apophis_cli.engine.core.plan import ETAG, LinkRef, Ref
 from apophis_cli.engine.core.unique_inputs import generalised

@@ -6,7 +6,7 @@ import json
 from collections.abc import Sequence
 
 from apophis_cli.check.verdict import reason_of
-from apophis_cli.engine.build.actions import Action
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.build.repair.complaints import declared_inputs
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.execute.executor import Outcome

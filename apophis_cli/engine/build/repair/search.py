@@ -9,12 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
 from apophis_cli.engine.build.inputs import InputFactory, patched
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.build.repair.complaints import gist_of, text_of
 from apophis_cli.engine.build.repair.fix import Fix, adopt, assuming
-from apophis_cli.engine.build.repair.ideas import Ideas
+from apophis_cli.engine.build.repair.ranked_fixes import Ideas
 from apophis_cli.engine.build.sender import AbortPlan
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.generate.requests.pointers import schema_at

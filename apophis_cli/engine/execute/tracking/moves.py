@@ -7,7 +7,7 @@ from itertools import islice
 
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking import addresses
-from apophis_cli.engine.undo.texts import Texts, carries
+from apophis_cli.engine.undo.written_texts import Texts, carries
 from apophis_cli.model.snapshot import primary_collection, read_address
 from apophis_cli.model.state import Resource
 from apophis_cli.values import Json

@@ -9,7 +9,7 @@ from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking.addresses import chosen_address, collection_for, outer_address
 from apophis_cli.engine.undo.request import Search, Undo, marks_of
-from apophis_cli.engine.undo.texts import texts_by_name
+from apophis_cli.engine.undo.written_texts import texts_by_name
 from apophis_cli.model.equivalence import equivalent, normalize_text, parse_datetime
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.paging import paging_of, with_largest_pages

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from functools import partial
 
 from apophis_cli.check.effect import Observe
-from apophis_cli.engine.build.actions import PATH
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.state_inputs import largest_count
+from apophis_cli.engine.build.operation_uses import PATH
 from apophis_cli.engine.build.steering import requirements
+from apophis_cli.engine.build.transition_inputs import largest_count
 from apophis_cli.engine.build.variations import AtBoundary, Variation
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.engine.probes.limits.races import has_race_oracle, race, resource_for

@@ -10,15 +10,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import PATH, Action
 from apophis_cli.engine.build.steering import requirements
 from apophis_cli.engine.build.variations import Plain, Variation
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.engine.probes.limits.capacity import quota_bounds
-from apophis_cli.engine.probes.limits.intervals import Interval, interval_in
+from apophis_cli.engine.probes.limits.request_interval import Interval, interval_in
 from apophis_cli.formula.analysis import request_pointers
 from apophis_cli.formula.syntax.tree import Binary, Node, Quantifier, walk
 from apophis_cli.generate.requests.pointers import name_pointers

@@ -7,8 +7,8 @@ from dataclasses import replace
 from functools import partial
 
 from apophis_cli.check.race.serial import has_model
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.build.variations import (
     AtBoundary,

@@ -11,10 +11,10 @@ from apophis_cli.check.effect import Observe
 from apophis_cli.check.problem import Problem
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.sender import StepSender, announce
-from apophis_cli.engine.build.state_inputs import StateInputs
 from apophis_cli.engine.build.teardown import tear_down
+from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.engine.context import RunContext
-from apophis_cli.engine.core.mock_control import in_scenario
+from apophis_cli.engine.core.dependency.mock_control import in_scenario
 from apophis_cli.engine.core.plan import Plan, batches
 from apophis_cli.engine.execute.executor import Executor, Outcome
 from apophis_cli.engine.execute.listener import StepListener

@@ -9,7 +9,7 @@ from dataclasses import replace
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.results import CleanupResult, Leftover
 from apophis_cli.engine.execute.plan_client import PlanClient
-from apophis_cli.engine.execute.tracking.comparison import CensusComparison
+from apophis_cli.engine.execute.tracking.closing_census import CensusComparison
 from apophis_cli.engine.undo.pending import LEAST_PATIENCE, PendingUndos
 from apophis_cli.engine.undo.request import Removal
 from apophis_cli.model.graph.nodes import ResourceKind

@@ -12,7 +12,7 @@ from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared, Unsendable
 from apophis_cli.engine.execute.tracking import undos
 from apophis_cli.engine.execute.tracking.addresses import collection_for
-from apophis_cli.engine.execute.tracking.baselines import learn_if_listed
+from apophis_cli.engine.execute.tracking.opening_census import learn_if_listed
 from apophis_cli.engine.execute.tracking.singletons import undo_for
 from apophis_cli.engine.undo.request import DONE, Removal, Undo
 from apophis_cli.model.graph.nodes import OperationModel

@@ -6,8 +6,8 @@ from collections import deque
 from random import Random
 
 from apophis_cli.check.effect import Observe
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.builder import PlanBuilder
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.build.variations import Variation
 from apophis_cli.engine.core.options import Order
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from apophis_cli.engine.build.binding.far_keys import names_nothing
+from apophis_cli.engine.build.binding.absent_keys import names_nothing
 from apophis_cli.engine.build.feedback import Feedback, OperationFeedback
 from apophis_cli.engine.build.repair.complaints import complaints_about, declared_inputs
 from apophis_cli.engine.core.unique_inputs import key_pointers

@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 
 from apophis_cli.engine.core.results import Leftover
 from apophis_cli.engine.execute.plan_client import PlanClient
-from apophis_cli.engine.execute.tracking.baselines import MAY_BE_FILTERED, why_not_whole
+from apophis_cli.engine.execute.tracking.opening_census import MAY_BE_FILTERED, why_not_whole
 from apophis_cli.engine.execute.tracking.undos import undo_at, undo_of_resource
 from apophis_cli.engine.undo.census import Change, PriorList
 from apophis_cli.engine.undo.request import NO_DELETE
-from apophis_cli.engine.undo.texts import carries, shares_a_text
+from apophis_cli.engine.undo.written_texts import carries, shares_a_text
 from apophis_cli.heuristics.members import is_deletion_mark
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.state import Actor, Resource, target_of

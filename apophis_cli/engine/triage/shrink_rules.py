@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import islice
 from typing import Protocol
 
-from apophis_cli.engine.build.refusals import optional_pointers
+from apophis_cli.engine.build.refused_inputs import optional_pointers
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.core.plan import Step
 from apophis_cli.generate.requests.pointers import schema_at

@@ -10,10 +10,10 @@ from apophis_cli.check.effect import sent_members
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking import addresses
 from apophis_cli.engine.execute.tracking.creation import answered_resource, created_resource
+from apophis_cli.engine.execute.tracking.extra_rows import SideEffects
 from apophis_cli.engine.execute.tracking.jobs import AcceptedJob, await_job, patience, wait_until
+from apophis_cli.engine.execute.tracking.journal_tracker import ResourceTracker
 from apophis_cli.engine.execute.tracking.moves import new_address
-from apophis_cli.engine.execute.tracking.side_effects import SideEffects
-from apophis_cli.engine.execute.tracking.tracker import ResourceTracker
 from apophis_cli.model.snapshot import NOT_READ, Listing, Snapshot
 from apophis_cli.model.state import Resource
 from apophis_cli.wire.messages import Exchange, Response

@@ -9,10 +9,10 @@ from dataclasses import replace
 from functools import reduce
 from itertools import chain, islice, zip_longest
 
-from apophis_cli.engine.build.actions import Action
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
 from apophis_cli.engine.build.inputs import InputFactory
-from apophis_cli.engine.build.repair.candidates import (
+from apophis_cli.engine.build.operation_uses import Action
+from apophis_cli.engine.build.repair.candidate_values import (
     StoredValues,
     allowed_values,
     targets_for,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking import addresses
-from apophis_cli.engine.undo.texts import Texts, carries
+from apophis_cli.engine.undo.written_texts import Texts, carries
 from apophis_cli.model.envelopes import rows_of, unwrapped
 from apophis_cli.model.equivalence import distinctive_strings
 from apophis_cli.model.graph.nodes import ResourceKind

@@ -16,9 +16,9 @@ from typing import TypeAlias
 
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.abstract_state import RELATED, StateFeature, features_of
-from apophis_cli.engine.build.actions import PATH, Action
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.feedback import SetupSequence
+from apophis_cli.engine.build.operation_uses import PATH, Action
 from apophis_cli.engine.build.variations import AtBoundary, Variation
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.heuristics.members import is_state

@@ -8,10 +8,10 @@ from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.execute.tracking.addresses import collection_for
-from apophis_cli.engine.execute.tracking.side_effects import kinds_near
+from apophis_cli.engine.execute.tracking.extra_rows import kinds_near
 from apophis_cli.engine.undo.census import PriorList
 from apophis_cli.engine.undo.pending import MOST_PAGES
-from apophis_cli.engine.undo.texts import carries
+from apophis_cli.engine.undo.written_texts import carries
 from apophis_cli.heuristics.lifecycle import HISTORIES
 from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.model.snapshot import Collection, Listing, collections_of, primary_collection

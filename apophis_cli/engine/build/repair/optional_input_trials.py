@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 
-from apophis_cli.engine.build.actions import PATH, Action
+from apophis_cli.engine.build.binding.absent_keys import far_key
 from apophis_cli.engine.build.binding.existing_rows import ExistingRows
-from apophis_cli.engine.build.binding.far_keys import far_key
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.refusals import has_key, optional_pointers
+from apophis_cli.engine.build.operation_uses import PATH, Action
+from apophis_cli.engine.build.refused_inputs import has_key, optional_pointers
 from apophis_cli.engine.build.repair.complaints import complaints_about
 from apophis_cli.engine.build.repair.search import Repair, is_mendable
 from apophis_cli.engine.core.plan import Ref
