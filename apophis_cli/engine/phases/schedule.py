@@ -90,6 +90,8 @@ class Schedule:
         writes = max(_FEWEST_WRITES, sum(action.op.writes for action in self._actions))
         steps = math.ceil(writes * self._budget.exploring / run.options.shard[1])
         self._exploring = Phase("stateful", self._explorations(), steps, share=4)
+        self._reading = Phase("property", iter(()), 0)
+        self._first_read_cases = self._read_cases()
         self._phases = list(self._all_phases(writes))
         self._finished: list[Phase] = []
 
@@ -117,9 +119,14 @@ class Schedule:
         return (spent + going) / max(1, spent + sum(phase.expected for phase in self._phases))
 
     def next(self) -> tuple[Phase, Planner] | None:
-        """Every operation is called once, and its guessed inputs are examined, before anything else."""
+        """Every operation is called once, and its guessed inputs are examined, before the phases begin.
+
+        In between, the reads get their first input cases, which cost one request each.
+        """
         if self._first:
             return self._opening, partial(send_round, 0, self._first)
+        if planner := next(self._first_read_cases, None):
+            return self._reading, planner
         if planner := self._calibration.next():
             return self._opening, planner
         while self._phases:
@@ -212,16 +219,27 @@ class Schedule:
         own = (action for index, action in enumerate(actions) if self._is_in_shard(index))
         return [ProbeQueue(probes, self._run, action, self._state_inputs, variations) for action in own]
 
-    def _input_cases(self) -> Iterator[Planner | None]:
-        """Writes with a body have the most inputs, so each gets a batch before the others start."""
+    @cached_property
+    def _cases(self) -> list[InputCases]:
+        if self._mode not in ("all", "property"):
+            return []
         actions = sorted(self._actions, key=lambda one: (one.op.operation.body is None, not one.creating))
         own = (action for index, action in enumerate(actions) if self._is_in_shard(index))
-        every = [InputCases(action, self._budget.cases) for action in own]
-        for cases in every:
+        return [InputCases(action, self._budget.cases) for action in own]
+
+    def _read_cases(self) -> Iterator[Planner]:
+        for cases in self._cases:
+            op = cases.action.op
+            if not op.writes and op.operation.parameters and cases.action in self.feedback.setups:
+                yield cases.batch
+
+    def _input_cases(self) -> Iterator[Planner | None]:
+        """Writes with a body have the most inputs, so each gets a batch before the others go on."""
+        for cases in self._cases:
             op = cases.action.op
             if op.writes and op.operation.body and cases.action in self.feedback.setups:
                 yield cases.batch
-        yield from self._in_turn(every)
+        yield from self._in_turn(self._cases)
 
     def _in_turn(self, every: Sequence[Batches]) -> Iterator[Planner | None]:
         while not all(batches.done for batches in every):
