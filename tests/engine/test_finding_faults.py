@@ -7,7 +7,11 @@ from tests.services.score import SERVICES, attempt
 
 pytestmark = pytest.mark.slow
 
-PLANTED = [(service, fault) for service, (_, faults) in SERVICES.items() for fault in faults]
+# Many sound servers keep what a PUT leaves out, so that is a warning.
+WARNED_OF = "put-keeps-summary"
+PLANTED = [
+    (service, fault) for service, (_, faults) in SERVICES.items() for fault in faults if fault != WARNED_OF
+]
 
 
 @pytest.mark.parametrize(("service", "name"), PLANTED)
@@ -21,6 +25,12 @@ def test_a_planted_fault_is_found_and_shrunk(service, name):
     assert outcome.harmed == 0
     if service == "demo":
         assert len(outcome.finding["steps"]) <= fault.steps + 1
+
+
+def test_a_put_that_keeps_an_omitted_member_is_a_warning():
+    outcome = attempt(board.running(WARNED_OF), 1, depth="quick")
+    assert outcome.status == 0, outcome.output
+    assert any("`summary`" in notice["message"] for notice in outcome.report["notices"])
 
 
 @pytest.mark.parametrize("habit", awkward.HABITS)
