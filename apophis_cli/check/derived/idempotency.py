@@ -58,7 +58,7 @@ def _is_repeat(effect: Effect) -> bool:
 
 def _accumulated(effect: Effect, resource: Resource, sent: str) -> Iterator[Problem]:
     before, after = effect.snapshots(resource)
-    for name in effect.changes(resource):
+    for name in effect.changes_in_doubt(resource):
         old, new = before.members.get(name), after.members.get(name)
         if _has_accumulated(old, new) and not _may_count_requests(effect, resource, name, old, new):
             yield effect.problem(

@@ -9,7 +9,7 @@ from functools import partial
 from typing import TypeAlias
 
 from apophis_cli.check.lists.paging import MOST_PAGES
-from apophis_cli.check.lists.rows import known_members
+from apophis_cli.check.lists.rows import known_members, rows_by_resource
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.build.sender import bindings_of
@@ -70,7 +70,7 @@ def _ask_list(action: Action, kind: ResourceKind, checks: list[str], builder: Pl
     size = paging_of(action.op.operation).size
     if "paging" in checks and size:
         _add_ties(builder, rows[0], plain)
-        sizes = _page_sizes(_send(builder, action, plain, {}), kind)
+        sizes = _page_sizes(_send(builder, action, plain, {}), rows[0])
         for query in [{size: one} for one in sizes] + [
             one | {size: sizes[0]} for one in orders[: _ORDERS_PAGED[depth]]
         ]:
@@ -137,14 +137,16 @@ def _add_ties(builder: PlanBuilder, row: Resource, plain: Prepared) -> None:
             builder.sender.send(draft, pointer)
 
 
-def _page_sizes(whole: Outcome | None, kind: ResourceKind) -> list[int]:
-    """As small as the check can walk."""
+def _page_sizes(whole: Outcome | None, tied: Resource) -> list[int]:
+    """As small as the check can walk, and those that end the first page just before or after `tied`."""
     response = whole.response if whole else None
-    count = 0
-    if response:
-        count = max(len(rows_of(response.json, kind.noun) or ()), total_of(response) or 0)
+    listed = (rows_of(response.json, tied.kind.noun) or []) if response else []
+    count = max(len(listed), (total_of(response) or 0) if response else 0)
     smallest = max(1, math.ceil((count + 1) / (MOST_PAGES - 1)))
-    return [smallest, smallest + 1]
+    sizes = [smallest, smallest + 1]
+    if row := rows_by_resource([tied], listed).get(tied):
+        sizes += [listed.index(row), listed.index(row) + 1]
+    return [size for size in dict.fromkeys(sizes) if size >= smallest]
 
 
 def _filters(sources: tuple[ListInput, ...], kind: ResourceKind, rows: list[Resource]) -> list[_Query]:

@@ -45,7 +45,7 @@ def test_a_shard_leaves_rows_that_may_be_another_shards(tmp_path):
 def test_stock_rows_are_removed_only_if_nobody_else_added_any(tmp_path, is_alone):
     def stocking(notes, seen):
         if seen.target == "/notes/samples":
-            notes.rows[5] = {"id": 5, "title": "Welcome"}
+            notes.rows |= {key: {"id": key, "title": f"Welcome {key}"} for key in (3, 4, 5)}
             return 204, None
         return None
 
@@ -56,7 +56,11 @@ def test_stock_rows_are_removed_only_if_nobody_else_added_any(tmp_path, is_alone
         if not is_alone:
             notes.rows[6] = {"id": 6, "title": "a colleague's"}
         result = plan.finish()
-    assert (list(notes.rows), targets(result.left)) == (([1], []) if is_alone else ([1, 5, 6], ["/notes/5"]))
+    if is_alone:
+        assert (list(notes.rows), targets(result.left)) == ([1], [])
+    else:
+        assert list(notes.rows) == [1, 3, 4, 5, 6]
+        assert targets(result.left) == ["/notes/3", "/notes/4", "/notes/5"]
 
 
 @pytest.mark.parametrize("status", [403, 404])
