@@ -14,7 +14,7 @@ test: .venv/ready
 
 # Every planted fault and every case, each a whole run against a server of its own.
 test-slow: .venv/ready
-	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+	$(BIN)/pytest -q -n 3 --dist worksteal -m slow
 
 check: .venv/ready
 	$(BIN)/ruff check .

@@ -37,12 +37,18 @@ class Crash:
         is_alike = any(mine.is_like(theirs) for mine, theirs in pairs)
         if self.signature == other.signature:
             is_unprovoked = self._handler == other._handler and not (self.triggers or other.triggers)
-            return self.is_telling or is_alike or is_unprovoked
+            return self.is_telling or is_alike or is_unprovoked or self._is_at_same_input(other)
         if self.is_telling and not pairs and end_alike(self.signature, other.signature):
             return bool(SQL.among(self.signature) and SQL.among(other.signature))
         # One database error is worded anew for each table.
         are_keys = any(mine.sort is theirs.sort is ValueSort.UNKNOWN_KEY for mine, theirs in pairs)
         return (is_alike or are_keys) and share_a_phrase(self.signature, other.signature)
+
+    def _is_at_same_input(self, other: Crash) -> bool:
+        """A parameter that one handler fails to parse crashes it for many sorts of value."""
+        mine, theirs = ({trigger.pointer for trigger in crash.triggers} for crash in (self, other))
+        is_one_parameter = len(mine) == 1 and next(iter(mine))[0] != "body"
+        return is_one_parameter and mine == theirs and self._handler == other._handler
 
     @property
     def identity(self) -> str:

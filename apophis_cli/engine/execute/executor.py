@@ -26,7 +26,7 @@ from apophis_cli.engine.execute.observer import Observer, singleton_snapshot
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared, Unsendable, prepare
 from apophis_cli.engine.execute.race import RaceObserver
-from apophis_cli.engine.execute.read_policy import attention_for
+from apophis_cli.engine.execute.read_policy import read_policy_for
 from apophis_cli.engine.execute.safety import why_unsafe
 from apophis_cli.engine.execute.tracking.journal_tracker import ResourceTracker
 from apophis_cli.engine.execute.tracking.journalled_write import Arrival, TrackedWrite
@@ -91,7 +91,7 @@ class Executor:
 
     @contextmanager
     def observing(self, observe: Observe | None) -> Iterator[None]:
-        """Sets which resources are read around each write. With None, the default, `attention` decides."""
+        """Sets which resources are read around each write. With None, the default, `policy` decides."""
         outer, self._observe = self._observe, observe
         try:
             yield
@@ -180,7 +180,7 @@ class Executor:
         exchange = self._exchange(prepared, observer)
         success = succeeded(prepared.op.operation, exchange.status)
         arrival = (
-            write.finish(exchange, success, is_routine=observer.attention.is_routine) if write else Arrival()
+            write.finish(exchange, success, is_routine=observer.policy.is_routine) if write else Arrival()
         )
         problems = self._check(prepared, exchange, observer, arrival)
         return Outcome(prepared.step, prepared, exchange, None, success, arrival.created, problems)
@@ -190,7 +190,7 @@ class Executor:
             self.invariants.begin()
         remember_previous(prepared.before)
         is_exact = not self.counts or self._listener is not None
-        return Observer(prepared, attention_for(prepared, self._observe, is_exact=is_exact))
+        return Observer(prepared, read_policy_for(prepared, self._observe, is_exact=is_exact))
 
     def _exchange(self, prepared: Prepared, observer: Observer) -> Exchange:
         operation = prepared.op.operation
@@ -226,16 +226,16 @@ class Executor:
         self, prepared: Prepared, exchange: Exchange, observer: Observer, judgement: _Judgement
     ) -> Verdict:
         """After a routine or a refused step they wait for the next write. A rerun finds the guilty step."""
-        attention = observer.attention
+        policy = observer.policy
         if not prepared.op.writes or self.is_cleaning_up:
             return Verdict()
-        if attention.is_malformed and 400 <= exchange.status < 500:
+        if policy.is_malformed and 400 <= exchange.status < 500:
             return Verdict()
         reach: set[Resource] = set()  # empty stands for anything
-        if judgement.effect and not attention.is_exact:
+        if judgement.effect and not policy.is_exact:
             reach = {*observer.near, *judgement.effect.involved}
         is_refused = 400 <= exchange.status < 500 and not judgement.problems
-        if (attention.is_routine or is_refused) and reach:
+        if (policy.is_routine or is_refused) and reach:
             self._unjudged |= reach
             return Verdict()
         if reach:
@@ -247,7 +247,7 @@ class Executor:
         self, prepared: Prepared, exchange: Exchange, observer: Observer, arrival: Arrival
     ) -> _Judgement:
         """Reads the server after the call and runs the checks. It can be repeated."""
-        if observer.attention.is_routine and arrival.created:
+        if observer.policy.is_routine and arrival.created:
             result = Verdict(answer_problems(prepared.op.operation, exchange), succeeded=True)
         else:
             result = verdict(prepared.before, exchange, self.client.reads(prepared.reader))

@@ -8,7 +8,7 @@ from apophis_cli.check.effect import Effect
 from apophis_cli.check.verdict import Verdict
 from apophis_cli.engine.execute.lasting_reads import beyond_reach
 from apophis_cli.engine.execute.prepare import Prepared
-from apophis_cli.engine.execute.read_policy import Attention, Circle
+from apophis_cli.engine.execute.read_policy import Circle, ReadPolicy
 from apophis_cli.engine.execute.tracking.addresses import collection_for
 from apophis_cli.heuristics.keys import IDS
 from apophis_cli.model.snapshot import NOT_READ, Collection, Listing, Snapshot, collections_of, snapshot_of
@@ -29,8 +29,8 @@ def singleton_snapshot(prepared: Prepared) -> Snapshot:
 class Observer:
     """Takes the snapshots around one call. Those from before it are taken on construction."""
 
-    def __init__(self, prepared: Prepared, attention: Attention) -> None:
-        self._prepared, self._client, self.attention = prepared, prepared.client, attention
+    def __init__(self, prepared: Prepared, policy: ReadPolicy) -> None:
+        self._prepared, self._client, self.policy = prepared, prepared.client, policy
         self._reach = prepared.state.within_reach(self._targets()) if prepared.op.writes else set()
         self.near = _near(prepared.state, self._targets()) if prepared.op.writes else set()
         self.before = self._read(self._watched())
@@ -39,13 +39,13 @@ class Observer:
 
     def outlasts(self, status: int) -> Callable[[str], bool] | None:
         """Which of the reads from before the write still hold after it. None where no read is sure to."""
-        prepared, attention = self._prepared, self.attention
+        prepared, policy = self._prepared, self.policy
         op, run = prepared.op, self._client.run
         watched = {resource.read_target for resource in self.before}
         is_unbounded = op.verb == "other" or run.inventory.operations[op.name].adds_rows or status in (0, 202)
-        if attention.is_exact or is_unbounded or None in watched or prepared.step.actor != USER:
+        if policy.is_exact or is_unbounded or None in watched or prepared.step.actor != USER:
             return None
-        if not (attention.is_malformed and 400 <= status < 500):
+        if not (policy.is_malformed and 400 <= status < 500):
             changed = {*self._reach, *self.before, *prepared.named_resources}
             return beyond_reach(run, prepared.state, changed, op.makes or op.subject)
         path = prepared.request.target.partition("?")[0].rstrip("/")
@@ -67,7 +67,7 @@ class Observer:
         api = self._client.run.api
         after, collections = {}, []
         if prepared.op.writes:
-            is_read_back = created is not None and not self.attention.is_routine
+            is_read_back = created is not None and not self.policy.is_routine
             resources = [*self.before, created] if created and is_read_back else list(self.before)
             collections = self._collections(created) if succeeded else []
             self._fetch(resources, collections)
@@ -139,7 +139,7 @@ class Observer:
             named.insert(0, prepared.subject)  # even one that is settling, or its end would go unnoticed
         if not prepared.op.writes:
             return [*theirs, *filter(None, [prepared.under_wrong_parent])][-_MOST_WATCHED:]
-        circle = self.attention.circle
+        circle = self.policy.circle
         if circle is Circle.NONE:
             return []
         if circle is Circle.NAMED:
@@ -149,7 +149,7 @@ class Observer:
         elif circle is Circle.UNRELATED:
             others = [one for one in reversed(resources) if one in self.near or one not in self._reach]
         else:
-            near = self._reach if self.attention.is_exact else self.near
+            near = self._reach if self.policy.is_exact else self.near
             others = [one for one in reversed(resources) if one in near]
         if circle is Circle.SIBLINGS:
             others += [one for one in _nearest_siblings(prepared, resources) if one not in self._reach]
@@ -159,7 +159,7 @@ class Observer:
         """The lists that should show the write, and who reads each."""
         op = self._prepared.op
         resource = created or (self._prepared.subject if op.verb in ("update", "delete") else None)
-        if resource is None or not self.attention.lists:
+        if resource is None or not self.policy.lists:
             return []
         related = [other for near in (resource, *resource.refers_to) for other in near.ancestry()]
         holders = [other for other in related if other.alive and other is not resource]

@@ -12,6 +12,7 @@ _ROUTINE_AFTER = 5  # successes of an operation, after which it is trusted as a 
 _WIDE_LOOKS = 3  # calls of an operation around which every resource is read, unless a plan asks for that
 _LIST_LOOKS = 4  # calls of an operation after which its lists are always read
 _LIST_SAMPLE = 4  # after those, one in so many
+_SAMPLED_LIST_LOOKS, _LATE_LIST_SAMPLE = 32, 16  # and after so many calls, one in so many
 
 
 class Circle(IntEnum):
@@ -25,7 +26,7 @@ class Circle(IntEnum):
     ALL = 5  # also those that it may change by way of others, in which no change would be a fault
 
 
-class Attention(NamedTuple):
+class ReadPolicy(NamedTuple):
     circle: Circle
     lists: bool = True  # the lists of what it writes are read afterwards
     is_exact: bool = False  # no read is left out
@@ -34,18 +35,18 @@ class Attention(NamedTuple):
     is_malformed: bool = False
 
 
-def attention_for(prepared: Prepared, observe: Observe | None, *, is_exact: bool) -> Attention:
+def read_policy_for(prepared: Prepared, observe: Observe | None, *, is_exact: bool) -> ReadPolicy:
     """`observe` is what the plan asks for, if anything. `is_exact` leaves out no read."""
     op, run = prepared.op, prepared.client.run
     asked = Circle.NAMED if observe is Observe.NAMED else Circle.ALL
     if op.verb == "delete":
         asked = max(asked, Circle.NEAR)
     if is_exact or not op.writes:
-        return Attention(asked, is_exact=True)
+        return ReadPolicy(asked, is_exact=True)
     if prepared.step.set_up and run.stats.calls[op.name].succeeded >= _ROUTINE_AFTER:
-        return Attention(Circle.NONE if op.verb == "create" else Circle.NAMED, lists=False, is_routine=True)
+        return ReadPolicy(Circle.NONE if op.verb == "create" else Circle.NAMED, lists=False, is_routine=True)
     if _is_malformed(prepared):
-        return Attention(Circle.NAMED, is_malformed=True)
+        return ReadPolicy(Circle.NAMED, is_malformed=True)
     record = run.inventory.operations[op.name]
     should_succeed = prepared.before.truth is not False
     if observe is None and record.wide_looks[should_succeed] >= _WIDE_LOOKS:
@@ -55,8 +56,9 @@ def attention_for(prepared: Prepared, observe: Observe | None, *, is_exact: bool
     if should_succeed:
         asked = min(asked, Circle.UNRELATED)
         record.list_looks += 1
-    is_sampled = record.list_looks <= _LIST_LOOKS or record.list_looks % _LIST_SAMPLE == 0
-    return Attention(asked, lists=observe is Observe.ALL or is_sampled)
+    sample = _LIST_SAMPLE if record.list_looks <= _SAMPLED_LIST_LOOKS else _LATE_LIST_SAMPLE
+    is_sampled = record.list_looks <= _LIST_LOOKS or record.list_looks % sample == 0
+    return ReadPolicy(asked, lists=observe is Observe.ALL or is_sampled)
 
 
 def _is_malformed(prepared: Prepared) -> bool:

@@ -14,7 +14,7 @@ from apophis_cli.engine.core.options import Order
 _LETTERS = {"constructor": "C", "mutator": "M", "observer": "O"}
 _ROUND_PLAN_LENGTH = 60
 _WIDELY_OBSERVED_ROUNDS = 1
-_WALKS_PER_WIDE_ONE = 4  # in which related resources are read around each write too
+_WALKS_PER_WIDE_ONE = 5  # in which related resources are read around each write too
 _FEWEST_ACTIONS, _MOST_ACTIONS = 4, 12  # in one walk
 _WRITE_WEIGHT = 3  # against reads and deletions
 _VARIATION_SHARE = 0.3  # of a walk's steps; the others have random values

@@ -50,7 +50,7 @@ class Budget:
 
 BUDGETS = {
     "quick": Budget(10, 50, 5, 10, 1),
-    "standard": Budget(50, 100, 20, 30, 35),
+    "standard": Budget(50, 100, 20, 30, 32),
     "thorough": Budget(200, 1000, 100, 50, 600),
 }
 

@@ -56,6 +56,18 @@ def test_crashes_in_the_same_words_are_told_apart_by_their_inputs(tmp_path):
     assert places == [["POST /cut", "POST /grow", "POST /split"], ["POST /split"]]
 
 
+def test_a_parameter_that_crashes_on_several_sorts_of_value_is_one_finding(tmp_path):
+    def respond(seen):
+        text = seen.target.partition("most=")[2] or "1"
+        is_parsed = text.lstrip("-").isdecimal() and abs(int(text)) < 2**31
+        return (200, {}) if is_parsed else (500, {"error": "Sorry, we hit a snag"})
+
+    most = {"name": "most", "in": "query", "schema": {"type": "integer"}}
+    search = {"get": {"parameters": [most], "responses": {"default": {"description": "Any"}}}}
+    result = run_against(tmp_path, document({"/search": search}), respond, "--mode", "property")
+    assert result.checks == ["server-error"]
+
+
 def test_no_crash_of_an_operation_is_dropped(tmp_path):
     words = ["alpha", "bravo", "charlie", "delta", "echo", "foxtrot", "golf", "hotel"]
     flags = {word: {"type": "boolean"} for word in words}
