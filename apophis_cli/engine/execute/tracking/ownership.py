@@ -12,7 +12,7 @@ from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.snapshot import Listing
 from apophis_cli.model.state import Resource, same_key
 from apophis_cli.naming import words
-from apophis_cli.values import Json
+from apophis_cli.values import Json, leaves
 
 _CLOCK_SKEW = timedelta(hours=15)  # a time with no zone may be that far from ours
 _TELLING = 5  # characters of a text that another row is unlikely to share
@@ -89,7 +89,7 @@ class Ownership:
         unique_inputs = self.prepared.client.run.unique_inputs(self.prepared.op)
         if named := {str(pointer[-1]) for pointer in unique_inputs} & shared.keys():
             return any(_is_start(members[name], shared[name]) for name in named)
-        return 2 * sum(equivalent(value, members[name]) for name, value in shared.items()) >= len(shared)
+        return 2 * sum(_shows(members[name], value) for name, value in shared.items()) >= len(shared)
 
     def _is_old(self, members: dict[str, Json]) -> bool:
         """Whether the row says that it was created long before the call."""
@@ -104,4 +104,14 @@ class Ownership:
 def _is_start(stored: Json, sent: Json) -> bool:
     """A row whose text was cut short is still ours."""
     are_texts = isinstance(stored, str) and isinstance(sent, str)
-    return (are_texts and len(stored) >= _TELLING and sent.startswith(stored)) or equivalent(sent, stored)
+    return (are_texts and len(stored) >= _TELLING and sent.startswith(stored)) or _shows(stored, sent)
+
+
+def _shows(stored: Json, sent: Json) -> bool:
+    """`equivalent` gives a value of another form the benefit of the doubt, but that is no evidence."""
+    if isinstance(sent, dict | list) == isinstance(stored, dict | list):
+        return equivalent(sent, stored)
+    if isinstance(stored, dict | list):  # such as a key that was expanded into its resource
+        return any(same_key(value, sent) for _, value in leaves(stored))
+    texts = [str(value) for _, value in leaves(sent)]
+    return isinstance(stored, str) and stored[:1] in ("[", "{") and all(text in stored for text in texts)
