@@ -33,6 +33,8 @@ _CONFIRMATIONS_AMONG_SHARDS = 3  # other shards on the same server may have dist
 # Under a limit of time or requests, shrinking one problem may use this share of it.
 _SHARE_FOR_SHRINKING = {"high": 0.04, "medium": 0.03, "low": 0.004}
 _MOST_TRIES = {"high": MOST_TRIES, "medium": 80, "low": 25}
+# A try may be a long plan, and a race is sent several times, so tries alone do not bound the cost.
+_MOST_REQUESTS, _MOST_REQUESTS_FOR_THE_ONLY_FINDING = 2000, 10_000
 _MOST_TRIES_WITH_A_WAIT = 6  # each failing one takes the whole limit of an `eventually`
 
 
@@ -56,7 +58,7 @@ class _Names(Enum):
 
 
 class _ShareSpent(Exception):
-    """Shrinking has had its share of the run's limit."""
+    """Shrinking has had its requests, or its share of the run's limit."""
 
 
 def is_race(plan: Plan) -> bool:
@@ -71,6 +73,7 @@ class Reproducer:
         self._problem, self._check = unconfirmed.problem, CHECKS[unconfirmed.problem.check]
         self._salt = runner.run.stats.steps * 1000
         self._spent_before = runner.run.spent
+        self._requests_before = runner.run.gateway.client.count
         self._names = _Names.NEW_BUT_AIM  # with which it was confirmed
         self._shortest = len(unconfirmed.outcomes)
         self._frozen = self._steps_behind_lasting_rows()
@@ -182,8 +185,13 @@ class Reproducer:
         return rerun
 
     def _stop_when_share_is_spent(self) -> None:
-        share = _SHARE_FOR_SHRINKING[severity_of(self._problem)]
-        if self._run.options.max_failures != 1 and self._run.spent - self._spent_before > share:
+        requests = self._run.gateway.client.count - self._requests_before
+        if self._run.options.max_failures == 1:
+            is_spent = requests > _MOST_REQUESTS_FOR_THE_ONLY_FINDING
+        else:
+            share = _SHARE_FOR_SHRINKING[severity_of(self._problem)]
+            is_spent = requests > _MOST_REQUESTS or self._run.spent - self._spent_before > share
+        if is_spent:
             raise _ShareSpent
 
     def _without_reuse(self, confirmation: Confirmation, first: Rerun) -> Confirmation:
