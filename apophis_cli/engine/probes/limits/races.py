@@ -38,7 +38,11 @@ def _plans(target: ProbeTarget) -> Iterator[Planner]:
     own = target.own_writes()
     racers = _competing(target, own) if has_race_oracle(target) else []
     if target.run.options.depth != "quick":
-        racers = [*racers[: _MOST_RACERS[target.run.options.depth]], *own[:1]]
+        most = _MOST_RACERS[target.run.options.depth]
+        # Each value of an enum such as `direction` is an operation of its own.
+        by_value = [one for one in racers if isinstance(one, EnumValueWithHeldAmount)]
+        others = [one for one in racers if not isinstance(one, EnumValueWithHeldAmount)]
+        racers = [*others[:most], *by_value[:most], *own[:1]]
     elif has_model(target.action.op.operation):
         racers = own[:1]
     else:
