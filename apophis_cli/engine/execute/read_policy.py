@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.execute.prepare import Prepared
+from apophis_cli.generate.requests.pointers import schema_at
 
 _ROUTINE_AFTER = 5  # successes of an operation, after which it is trusted as a set-up step
 _WIDE_LOOKS = 3  # calls of an operation around which every resource is read, unless a plan asks for that
@@ -58,7 +59,21 @@ def read_policy_for(prepared: Prepared, observe: Observe | None, *, is_exact: bo
         record.list_looks += 1
     sample = _LIST_SAMPLE if record.list_looks <= _SAMPLED_LIST_LOOKS else _LATE_LIST_SAMPLE
     is_sampled = record.list_looks <= _LIST_LOOKS or record.list_looks % sample == 0
+    if should_succeed and not record.listed_choices >= (choices := _choices(prepared)):
+        record.listed_choices |= choices
+        is_sampled = True
     return ReadPolicy(asked, lists=observe is Observe.ALL or is_sampled)
+
+
+def _choices(prepared: Prepared) -> set[str]:
+    """The flags and enum values of the request, by any of which a list may wrongly leave a row out."""
+    is_new = prepared.subject is None or not prepared.subject.alive  # a PUT may create or update
+    choices = set()
+    for pointer, value in prepared.inputs.leaves():
+        schema = schema_at(prepared.op.operation, prepared.inputs, pointer) if pointer[0] == "body" else None
+        if isinstance(value, bool) or (schema and "enum" in schema.non_null.keywords):
+            choices.add(f"{is_new} {pointer} {value}")
+    return choices
 
 
 def _is_malformed(prepared: Prepared) -> bool:

@@ -1,4 +1,4 @@
-"""Probes for references: a key that names nothing, a deletion of what is in use, and too many keys."""
+"""Probes for references: an absent key, another parent's child, too many keys, deleting what is in use."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.probes.definition import Alteration, Planner, Probe, ProbeTarget, RefusalProbe
 from apophis_cli.generate.requests.pointers import schema_at
 from apophis_cli.generate.values.plausible import nearest, vary
-from apophis_cli.model.graph.nodes import EVERY, ResourceKind
+from apophis_cli.model.graph.nodes import EVERY, Reference, ResourceKind
 from apophis_cli.spec.schemas.schema import Schema
-from apophis_cli.values import Json, Pointer, is_number
+from apophis_cli.values import ABSENT, Json, Pointer, is_number
 
 _MOST_DEPENDENTS = 6  # ways to depend on one kind
 _LONGEST_LIST = 12
@@ -117,6 +117,30 @@ def _with_long_list(
         builder.sender.send(replace(step, label=builder.sender.label()), whole)
 
 
+def _foreign_child_plans(target: ProbeTarget) -> Iterator[Planner]:
+    """Only a contract can say that the child has to be one of the same parent."""
+    action = target.action
+    if action.op.writes and action.op.operation.requires:
+        for reference in action.references:
+            if reference.kinds[0].parent and reference.kinds[0].creates and EVERY not in reference.pointer:
+                yield partial(_with_foreign_child, action, reference)
+
+
+def _with_foreign_child(action: Action, reference: Reference, builder: PlanBuilder) -> None:
+    """Refers to a child of another parent, as to a member of another project."""
+    pointer, target = reference.pointer, reference.targets[0]
+    draft = builder.draft_valid(action)
+    if draft is None or target.kind.parent is None or draft.inputs.at(pointer[:-1]) is ABSENT:
+        return
+    parent = builder.make(builder.run.graph.kinds[target.kind.parent])
+    child = builder.make(target.kind, [parent]) if parent else None
+    if child:
+        schema = schema_at(action.op.operation, draft.inputs, pointer)
+        key = Ref(child.label, target.member or -1, schema is not None and "string" in schema.named_types)
+        builder.sender.send(replace(draft.step.put(pointer, key), label=builder.sender.label()), pointer)
+
+
+FOREIGN_CHILDREN = Probe(plans=_foreign_child_plans, check="precondition")
 ABSENT_KEYS = RefusalProbe(alterations=_absent_key_alterations)
 DELETE_IN_USE = Probe(plans=_in_use_plans)
 LONG_LISTS = Probe(plans=_long_list_plans)

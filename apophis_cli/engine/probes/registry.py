@@ -21,6 +21,8 @@ PROBES: tuple[Probe | RefusalProbe, ...] = (
     lists.LISTS,
     duplicates.DUPLICATES,
     references.DELETE_IN_USE,
+    references.LONG_LISTS,
+    references.FOREIGN_CHILDREN,
     read_only.READ_ONLY_MEMBERS,
     # The refusal probes of an action share one plan.
     access.WITHOUT_CREDENTIALS,
@@ -36,7 +38,6 @@ PROBES: tuple[Probe | RefusalProbe, ...] = (
     repeats.CLAUSE_ABOUT_REPEATS,
     versions.STALE_VERSION,
     filters.BY_ROW_VALUES,
-    references.LONG_LISTS,
     users.EVERY_SCOPE,
     siblings.SAME_KEY_ELSEWHERE,
     siblings.KEY_REUSED,

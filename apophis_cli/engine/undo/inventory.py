@@ -44,6 +44,7 @@ class OperationRecord:
     answers_confirmed: int = 0  # creations in a row whose answer was all that a read showed
     wide_looks: Counter[bool] = field(default_factory=Counter)  # by whether the call should succeed
     list_looks: int = 0
+    listed_choices: set[str] = field(default_factory=set)  # values of enums and flags, with lists read after
     untraced: int = 0  # calls that may have made something that could not be found, or not yet be removed
     made_undeletable: int = 0  # calls after which a resource could not be deleted
     watched: int = 0  # calls around which the lists near it were compared
