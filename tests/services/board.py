@@ -10,7 +10,7 @@ from tests.services.kit import runner, without
 
 DOCUMENT = Path(__file__).with_name("board.yaml")
 FAULTS = fault_table("""
-comment-outlives-card   gone                    bare     5 A comment answers after its card is deleted
+comment-outlives-card   gone,untouched          bare     5 A comment answers after its card is deleted
 column-outlives-project gone                    bare     3 A column answers after its project is deleted
 card-in-any-column      hierarchy               bare     5 A card answers under the project's other columns
 same-number-deleted     untouched               bare     6 A card's namesake in another column is deleted too
