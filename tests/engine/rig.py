@@ -124,3 +124,10 @@ def notes_server(bend=None):
     with serving(notes) as server:
         server.notes = notes
         yield server
+
+
+def comparable(seen):
+    """The requests, with neighbouring reads sorted: a server that seems slow gets those at once."""
+    requests = [(one.method, one.target, one.body) for one in seen]
+    runs = itertools.groupby(requests, key=lambda request: request[0] == "GET")
+    return [request for are_reads, group in runs for request in (sorted(group) if are_reads else group)]

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from apophis_cli.demo import server as demo
-from tests.engine.rig import Notes, notes_document, notes_server, run, run_against, title_of
+from tests.engine.rig import Notes, comparable, notes_document, notes_server, run, run_against, title_of
 from tests.support import apophis
 
 
@@ -22,7 +22,7 @@ def test_the_same_seed_sends_the_same_requests_in_any_process(tmp_path):
         result = run_against(
             tmp_path, notes_document(), Notes(), "--seed", seed, env={"PYTHONHASHSEED": hash_seed}
         )
-        return [(seen.method, seen.target, seen.body) for seen in result.seen]
+        return comparable(result.seen)
 
     first = requests("5", "1")
     assert first == requests("5", "2")

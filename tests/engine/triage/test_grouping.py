@@ -8,6 +8,7 @@ from tests.engine.rig import (
     NOTE,
     Notes,
     body,
+    comparable,
     document,
     notes_document,
     notes_server,
@@ -187,5 +188,5 @@ def test_a_ceiling_on_requests_holds_with_cleanup_and_a_seed_repeats_under_it(tm
             )
             assert (result.checks, result.report["ending"]) == (["server-error"], "max-requests")
             assert 90 < len(server.seen) <= 150 and list(server.notes.rows) == [1]
-            runs.append([(seen.method, seen.target, seen.body) for seen in server.seen])
+            runs.append(comparable(server.seen))
     assert runs[0] == runs[1]
