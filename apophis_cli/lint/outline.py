@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from apophis_cli.spec.files.document import Document
 from apophis_cli.spec.files.located import Located
 from apophis_cli.spec.flaw import Unusable
+from apophis_cli.spec.openapi.paths import METHODS
 from apophis_cli.values import Pointer
 
-_METHODS = ("get", "put", "post", "delete", "options", "head", "patch", "trace", "query")
 # The keywords of a schema that hold one schema, a list of them, or a mapping of them.
 SUBSCHEMAS = (
     *("items", "additionalItems", "unevaluatedItems", "contains", "not", "if", "then", "else"),
@@ -29,7 +29,7 @@ _KINDS: dict[str, dict[str, str]] = {
         **{"requestBodies": "*body", "pathItems": "*path", "callbacks": "**path", "mediaTypes": "*media"},
     },
     "path": {"parameters": "*parameter", "additionalOperations": "*operation"}
-    | dict.fromkeys(_METHODS, "operation"),
+    | dict.fromkeys(METHODS, "operation"),
     "operation": {
         "parameters": "*parameter",
         "requestBody": "body",

@@ -19,7 +19,7 @@ UserFunctions: TypeAlias = Mapping[str, Callable[..., Json]]
 
 _NAME = r"[^\W\d]\w*(?:-\w+)*"
 _HEAD = re.compile(rf"\s*({_NAME})\s*\(\s*({_NAME}(?:\s*,\s*{_NAME})*)?\s*\)\s*")
-_EXAMPLE = 'Write `open(id): response_body(GET /tournaments/{id}).status == "open"`.'
+_EXAMPLE = 'Write `open(id): response_body(GET /orders/{id}).status == "open"`.'
 
 
 def read_library(reading: Reading, functions: UserFunctions) -> Library:

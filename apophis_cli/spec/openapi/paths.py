@@ -8,7 +8,7 @@ from apophis_cli.spec.files.located import Located, shown
 from apophis_cli.spec.flaw import Unusable
 from apophis_cli.spec.openapi.context import Reading
 
-_METHODS = ("get", "put", "post", "delete", "options", "head", "patch", "trace", "query")
+METHODS = ("get", "put", "post", "delete", "options", "head", "patch", "trace", "query")
 _TOKEN = re.compile(r"[-!#$%&'*+.^_`|~0-9A-Za-z]+")
 
 
@@ -69,7 +69,7 @@ def _fields(layers: list[Located]) -> dict[str, Located]:
 def _operations(reading: Reading, path: str, layers: list[Located]) -> Iterator[WrittenOperation]:
     by_method: dict[str, list[Located]] = {}
     for layer in layers:
-        usual = {key.upper(): site for key, site in layer.members().items() if key.lower() in _METHODS}
+        usual = {key.upper(): site for key, site in layer.members().items() if key.lower() in METHODS}
         for method, site in (usual | layer.at("additionalOperations").members()).items():
             by_method.setdefault(method.upper(), []).append(site)
     for method, sites in by_method.items():
