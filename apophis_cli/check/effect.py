@@ -30,6 +30,7 @@ _SHOWN = 100
 class Observe(Enum):
     """Which of a plan's resources are read before and after each write."""
 
+    LEAST = "least"  # the one that the call addresses; the invariants wait for a later write
     NAMED = "named"  # the one that the call addresses, and for a deletion what depends on it
     ALL = "all"  # also those that the call has nothing to do with
 

@@ -49,8 +49,9 @@ class Problem:
     is_unrepeatable: bool = False
     severity: Severity | None = None  # None is that of its check
     part: str | None = None  # one of its check's `parts`
-    # Problems of one check with the same group are one finding, whatever their operation. Without one, all
+    # Problems with the same group are one finding, whatever their operation or check. Without one, all
     # the low problems with one title are grouped, and any other problem is a finding of its own.
+    # It is in words, since it is the title of a finding whose problems have several.
     group: str | None = None
     former_keys: tuple[str, ...] = ()  # under which version 0.1.0 reported it, besides its own
     signature: Words | None = None  # for a crash, and only for one: the words of the server's error

@@ -26,8 +26,10 @@ MEDIA_TYPE = "content_type_conformance"
 HEADERS = "response_headers_conformance"
 BODY = "response_schema_conformance"
 
+_SHAPES = "response differs from the document"  # the group of all that is wrong but the status
 _MOST_CAUSES = 50  # of one body
 _FORMER_MOST_CAUSES = 10  # version 0.1.0 saw no more, so its baselines have the tenth for all later ones
+_LEAK = "write-only member in a response"
 _NO_BODY = (204, 205, 304)  # RFC 9110, section 15, whatever the document says
 _GZIP_MAGIC = b"\x1f\x8b"
 # XML has many layouts for one value, so these may only show that the server chose another.
@@ -198,7 +200,7 @@ class _Answer:
                 mismatch.keyword in _OF_LAYOUT or found in ("", None) or isinstance(found, dict | list)
             )
             if mismatch.keyword == "writeOnly":
-                problem = replace(problem, title="write-only member in a response", severity="high")
+                problem = replace(problem, title=_LEAK, severity="high", group=None)
             elif (has_many_layouts and is_layout) or self._may_be_left_out_on_request(mismatch):
                 problem = replace(problem, weak=True)
             problems[cause] = problem
@@ -218,6 +220,7 @@ class _Answer:
             position=mismatch.position,
             difference=Difference(pointer, mismatch.keyword, actual=None if found is ABSENT else found),
             evidence=(self.exchange,),
+            group=_SHAPES,
         )
 
     def _was_left_out_on_request(self, schema: Schema, mismatch: Mismatch) -> bool:
@@ -265,6 +268,7 @@ class _Answer:
             message=f"{self._subject()} {message}",
             position=self.reply.position,
             evidence=(self.exchange,),
+            group=_SHAPES,
         )
 
 

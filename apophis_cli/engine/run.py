@@ -198,7 +198,7 @@ def _result(context: RunContext, collector: FindingCollector, cleanup: CleanupRe
             for resource, member, reason in context.volatility.unchecked()
         ),
         redirects=_redirects(context),
-        borrowed=tuple(replace(one, target=mask(one.target)) for one in stats.borrowed),
+        borrowed=tuple(replace(one, target=mask(one.target)) for one in stats.borrowed.values()),
         cleanup=cleanup,
         plans=stats.plans,
         steps=stats.steps,

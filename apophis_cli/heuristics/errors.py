@@ -16,7 +16,10 @@ APOLOGIES = Vocabulary(
     "sorry oops whoops something please we our us your later contact support administrator team developers "
     "engineers notified informed reported logged logs",
 )
-SQL = Vocabulary("a statement, which a driver quotes before the reason", "select insert update delete")
+SCHEMA_OBJECTS = Vocabulary(
+    "that the name of a part of a database follows, which one error gives anew for each table",
+    "constraint table column relation index",
+)
 _TELLING_WORDS = 2
 
 

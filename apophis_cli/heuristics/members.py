@@ -41,11 +41,22 @@ _SERVER_DECIDES = re.compile(
     r"|calculated|rounded|truncated|clamped|capped|adjust(s|ed)?)\b",
     re.IGNORECASE,
 )
+_UNLISTED = re.compile(
+    r"\b(empty|blank|null|omitted|not \w+)\b[^.;]*\b(when|in|on|from|for)\b[^.;]*\blist", re.IGNORECASE
+)
 _CONSTANT = re.compile(r"(always|set to) [\"'`“‘]\w+[\"'`”’]\.?", re.IGNORECASE)
 
 
 def is_described_as_unique(schema: Schema) -> bool:
     return _UNIQUE.search(_description(schema)) is not None
+
+
+def is_described_as_unlisted(schema: Schema) -> bool:
+    return _UNLISTED.search(_description(schema)) is not None
+
+
+def is_described_as_secret(schema: Schema | None) -> bool:
+    return schema is not None and CONCEALED.matches(_description(schema))
 
 
 def why_server_decides(schema: Schema) -> str | None:

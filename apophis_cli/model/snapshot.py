@@ -138,9 +138,14 @@ class Listing:
         keys = [row.get(member) if isinstance(row, dict) else row for row in self.rows]
         return None if None in keys else set(map(str, keys))
 
-    def row(self, member: str | None, key: Json) -> dict[str, Json] | None:
-        rows = (row for row in reversed(self.rows) if isinstance(row, dict))
-        return next((row for row in rows if same_key(row.get(member), key)), None)
+    def row_of(self, resource: Resource) -> dict[str, Json] | None:
+        """The last row with its key, and with each other part of a composite key that the row shows."""
+        parts = dict(zip(resource.kind.key_parameters[-2::-1], resource.address[-2::-1], strict=False))
+        for row in reversed(self.rows):
+            is_candidate = isinstance(row, dict) and same_key(row.get(resource.key_member), resource.key)
+            if is_candidate and all(same_key(row.get(name, part), part) for name, part in parts.items()):
+                return dict(row)
+        return None
 
 
 def is_key(value: Json) -> bool:
@@ -180,10 +185,11 @@ def read_resource(graph: Graph, resource: Resource, read: Read) -> Snapshot:
     found = read_listing(collection, read) if collection and resource.key_member else None
     if found is None:
         return NOT_READ
-    if row := found.row(resource.key_member, resource.key):
+    if row := found.row_of(resource):
         return Snapshot("present", row, found.exchange)
     keys = found.keys(resource.key_member)
-    absent = found.is_whole and keys is not None and str(resource.key) not in keys
+    is_composite = len(resource.kind.key_parameters) > 1
+    absent = found.is_whole and keys is not None and (is_composite or str(resource.key) not in keys)
     return Snapshot("absent", {}, found.exchange) if absent else NOT_READ
 
 

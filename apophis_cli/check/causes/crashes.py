@@ -10,11 +10,12 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 
-from apophis_cli.check.causes.signature import end_alike, share_a_phrase
+from apophis_cli.check.causes.signature import is_nearly_same, share_a_phrase
 from apophis_cli.check.causes.triggers import CrashedRequest, Trigger, ValueSort
 from apophis_cli.check.problem import Problem
-from apophis_cli.heuristics.errors import SQL, names_its_cause
+from apophis_cli.heuristics.errors import FILLERS, names_its_cause
 from apophis_cli.naming import Words
+from apophis_cli.values import same
 
 # Investigations in a row that showed nothing new, after which like crashes of an operation are only listed.
 _MOST_FRUITLESS = 4
@@ -27,28 +28,29 @@ class Crash:
     key: str  # of its problem, which names the operation and the status
     signature: Words
     triggers: tuple[Trigger, ...]  # none where it is the state, or the plainest request, that crashes
+    is_race: bool = False  # it takes calls that are sent at once
 
     @property
     def is_telling(self) -> bool:
         return names_its_cause(self.signature)
 
     def has_same_cause(self, other: Crash) -> bool:
+        if self.signature == other.signature and self.is_telling:
+            return True
+        if self.is_race and other.is_race and is_nearly_same(self.signature, other.signature):
+            return self._handler == other._handler or any(word not in FILLERS for word in self.signature)
         pairs = [(mine, theirs) for mine in self.triggers for theirs in other.triggers]
-        is_alike = any(mine.is_like(theirs) for mine, theirs in pairs)
-        if self.signature == other.signature:
-            is_unprovoked = self._handler == other._handler and not (self.triggers or other.triggers)
-            return self.is_telling or is_alike or is_unprovoked or self._is_at_same_input(other)
-        if self.is_telling and not pairs and end_alike(self.signature, other.signature):
-            return bool(SQL.among(self.signature) and SQL.among(other.signature))
-        # One database error is worded anew for each table.
-        are_keys = any(mine.sort is theirs.sort is ValueSort.UNKNOWN_KEY for mine, theirs in pairs)
-        return (is_alike or are_keys) and share_a_phrase(self.signature, other.signature)
+        if self.signature != other.signature:
+            is_worded_alike = share_a_phrase(self.signature, other.signature)
+            return any(_explain_two_errors(mine, theirs, is_worded_alike) for mine, theirs in pairs)
+        if any(mine.is_like(theirs) for mine, theirs in pairs):
+            return True
+        return self._handler == other._handler and self._is_at_same_parameter(other)
 
-    def _is_at_same_input(self, other: Crash) -> bool:
-        """A parameter that one handler fails to parse crashes it for many sorts of value."""
+    def _is_at_same_parameter(self, other: Crash) -> bool:
+        """Or at none. A parameter that a handler fails to parse crashes it for many sorts of value."""
         mine, theirs = ({trigger.pointer for trigger in crash.triggers} for crash in (self, other))
-        is_one_parameter = len(mine) == 1 and next(iter(mine))[0] != "body"
-        return is_one_parameter and mine == theirs and self._handler == other._handler
+        return mine == theirs and len(mine) <= 1 and all(one.is_parameter for one in self.triggers)
 
     @property
     def identity(self) -> str:
@@ -61,6 +63,17 @@ class Crash:
     def _handler(self) -> str:
         """Frameworks serve PUT and PATCH of one path with the same code."""
         return re.sub(r"\bPATCH ", "PUT ", self.key, count=1)
+
+
+def _explain_two_errors(mine: Trigger, theirs: Trigger, is_worded_alike: bool) -> bool:
+    """Whether one missing test of an input explains two crashes whose errors differ."""
+    if mine.is_same_input(theirs) and mine.is_plain and theirs.is_plain:
+        return is_worded_alike or mine.is_invalid or theirs.is_invalid
+    if not is_worded_alike:
+        return False
+    if mine.is_parameter and theirs.is_parameter:
+        return mine.is_same_input(theirs) or same(mine.value, theirs.value) or mine.is_like(theirs)
+    return mine.is_like(theirs) or mine.sort is theirs.sort is ValueSort.UNKNOWN_KEY
 
 
 @dataclass(eq=False)
@@ -87,17 +100,15 @@ class KnownCrashes:
 
     def explain(self, problem: Problem, request: CrashedRequest) -> tuple[CrashCause, Crash] | None:
         """The known cause of a crash, where that can be told without sending anything."""
-        for cause in self._causes:
-            for known in cause.crashes:
-                crash = _as_repeat_of(known, problem, request)
-                if crash:
-                    return cause, crash
+        for cause, known in self._likeliest_first(problem.signature or ()):
+            if crash := _as_repeat_of(known, problem, request):
+                return cause, crash
         return None
 
     def cause_of(self, crash: Crash) -> CrashCause:
         """The cause of a crash that was confirmed and shrunk; a new one if none fits."""
-        for cause in self._causes:
-            if any(crash.has_same_cause(known) for known in cause.crashes):
+        for cause, known in self._likeliest_first(crash.signature):
+            if crash.has_same_cause(known):
                 if cause.covers(crash):
                     self.count_fruitless(crash.key, crash.signature)
                 return cause
@@ -118,6 +129,11 @@ class KnownCrashes:
 
     def is_worth_investigating(self, problem: Problem) -> bool:
         return self._fruitless[problem.key, problem.signature or ()] < _MOST_FRUITLESS
+
+    def _likeliest_first(self, signature: Words) -> list[tuple[CrashCause, Crash]]:
+        """The same words are better evidence than a like input."""
+        known = ((cause, crash) for cause in self._causes for crash in cause.crashes)
+        return sorted(known, key=lambda pair: pair[1].signature != signature)
 
 
 def _as_repeat_of(known: Crash, problem: Problem, request: CrashedRequest) -> Crash | None:

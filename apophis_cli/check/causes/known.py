@@ -13,7 +13,7 @@ def severity_of(problem: Problem) -> Severity:
 def group_of(problem: Problem) -> str | None:
     """What the problems of one finding share. None for one that stands alone. Not for crashes."""
     if problem.group is not None:
-        return f"group {problem.check}: {problem.group}"
+        return f"group {problem.group}"
     if severity_of(problem) == "low" or CHECKS[problem.check].is_one_finding:
         return f"group {problem.check}: {problem.title}"
     return None

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from difflib import SequenceMatcher
 from urllib.parse import unquote_plus
 
+from apophis_cli.heuristics.errors import FILLERS, SCHEMA_OBJECTS
 from apophis_cli.naming import Words
 from apophis_cli.values import ABSENT, leaves
 from apophis_cli.wire.codec.jsontext import parse_json
@@ -16,19 +17,29 @@ _MOST_WORDS = 60
 _MARKUP = re.compile(r"(?is)<(style|script)\b.*?</\1>|<[^<>]*>")
 _ADDRESS = re.compile(r"\w+://\S+")
 _TOKEN = re.compile(r"\w+(?:-\w+)*")
-_SHARED_PHRASE = 4  # words in a row
-_SHARED_ENDING = 10
+# Drivers quote the statement before the reason, after it, or on a line of its own.
+_STATEMENT = re.compile(
+    r"(?im)(^|\[SQL: )\s*(select\s.*?\sfrom|insert\s+into|update\s+\S+\s+set|delete\s+from)\s.*?( - |$)"
+)
+_DATABASE_NAME = re.compile(
+    rf"""(?i)\b({"|".join(SCHEMA_OBJECTS)})(?: failed: [\w.]+(?:, [\w.]+)*| ["`][\w.]+["`])"""
+)
+# As in "invalid input syntax for type date", and "'list' object has no attribute".
+_TYPE_NAME = re.compile(r"(?m)(?<=for type )[a-z ]+(?=[:(]|$)|'(?:str|int|float|bool|list|dict)'(?= object)")
+_LITERALS = ("true", "false", "nan")  # what a server makes of a value before it complains of it
+_SHARED_PHRASE = 3  # words in a row
 _SMALL_DIFFERENCE = 0.2  # of all the words of two signatures
 
 
 def signature_of(request: Request, response: Response) -> Words:
-    """Leaves out numbers, ids, addresses and whatever repeats a value of the request."""
+    """Leaves out what tells the place and not the cause: values, types, addresses, SQL and its names."""
     path = request.target.partition("?")[0]
     text = response.exception or _text_of(response)
     if len(path) > 1:
         text = text.replace(path, " ").replace(unquote_plus(path), " ")
-    echoed = {request.method.lower(), *(word for value in _sent_texts(request) for word in _words(value))}
-    return tuple(word for word in _words(_ADDRESS.sub(" ", text)) if word not in echoed)[:_MOST_WORDS]
+    echoed = {word for value in (request.method, *_LITERALS, *_sent_texts(request)) for word in _words(value)}
+    text = _DATABASE_NAME.sub(r"\1", _STATEMENT.sub(" ", _ADDRESS.sub(" ", text)))
+    return tuple(word for word in _words(_TYPE_NAME.sub(" ", text)) if word not in echoed)[:_MOST_WORDS]
 
 
 def is_nearly_same(first: Words, second: Words) -> bool:
@@ -37,19 +48,15 @@ def is_nearly_same(first: Words, second: Words) -> bool:
 
 
 def share_a_phrase(first: Words, second: Words) -> bool:
-    return SequenceMatcher(None, first, second, autojunk=False).find_longest_match().size >= _SHARED_PHRASE
-
-
-def end_alike(first: Words, second: Words) -> bool:
-    """As when a database gives one reason for two statements. A longer text, cut here, is a stack trace."""
-    are_whole = all(_SHARED_ENDING <= len(words) < _MOST_WORDS for words in (first, second))
-    return are_whole and first[-_SHARED_ENDING:] == second[-_SHARED_ENDING:]
+    """Words that any error has do not count."""
+    mine, theirs = ([word for word in words if word not in FILLERS] for words in (first, second))
+    return SequenceMatcher(None, mine, theirs, autojunk=False).find_longest_match().size >= _SHARED_PHRASE
 
 
 def _text_of(response: Response) -> str:
     if response.json is not ABSENT:
         texts = dict.fromkeys(value for _, value in leaves(response.json) if isinstance(value, str))
-        return " ".join(texts)[:_LONGEST_TEXT]
+        return "\n".join(texts)[:_LONGEST_TEXT]
     text = response.body[:_LONGEST_TEXT].decode(errors="replace")
     return html.unescape(_MARKUP.sub(" ", text)) if text.lstrip().startswith("<") else text
 

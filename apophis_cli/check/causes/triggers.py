@@ -43,6 +43,7 @@ class Trigger:
     # Where the same name means the same input: the kind of resource for a body, else the whole API.
     namespace: str
     value: Json = field(default=None, compare=False)
+    is_invalid: bool = field(default=False, compare=False)  # by the schema
 
     def is_like(self, other: Trigger) -> bool:
         """Whether one fault would explain a crash on both."""
@@ -50,7 +51,19 @@ class Trigger:
             return False
         if self.sort in _BREAK_SHARED_CODE or (self._is_symbols and self.value == other.value):
             return True
+        return self.is_same_input(other)
+
+    def is_same_input(self, other: Trigger) -> bool:
         return (self.pointer[0], self.name, self.namespace) == (other.pointer[0], other.name, other.namespace)
+
+    @property
+    def is_parameter(self) -> bool:
+        return self.pointer[0] != "body"
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is of no sort that breaks servers wherever it is sent."""
+        return self.sort in (ValueSort.NUMBER, ValueSort.TEXT, ValueSort.BOOLEAN)
 
     @property
     def identity(self) -> str:
@@ -74,6 +87,7 @@ class CrashedRequest:
     inputs: Inputs
     own_keys: Collection[Pointer] = ()  # the inputs that are known to name a resource
     aim: Pointer = ()  # the one input that the step was about, if there is one
+    invalid: Collection[Pointer] = ()  # the inputs that break the schema
 
     def trigger_at(self, pointer: Pointer) -> Trigger:
         """For an object or a list, the most unusual value inside it."""
@@ -92,8 +106,7 @@ class CrashedRequest:
             candidates = self._all_triggers
         for trigger in candidates:
             # Most requests have some number or text, so only the very value is a reason to suspect one.
-            is_ordinary = trigger.sort in (ValueSort.NUMBER, ValueSort.TEXT, ValueSort.BOOLEAN)
-            if trigger.is_like(known) and (not is_ordinary or same(trigger.value, known.value)):
+            if trigger.is_like(known) and (not trigger.is_plain or same(trigger.value, known.value)):
                 return trigger
         return None
 
@@ -113,7 +126,8 @@ class CrashedRequest:
             sort = ValueSort.NUMBER  # a server's own keys may be large
         if sort in (ValueSort.NUMBER, ValueSort.TEXT) and self._is_unknown_key(pointer):
             sort = ValueSort.UNKNOWN_KEY
-        return Trigger(pointer[:2], name, sort, self._namespace(pointer), value)
+        is_invalid = any(pointer[: len(one)] == one for one in self.invalid)
+        return Trigger(pointer[:2], name, sort, self._namespace(pointer), value, is_invalid)
 
     def _is_unknown_key(self, pointer: Pointer) -> bool:
         if pointer in self.own_keys:

@@ -30,7 +30,8 @@ def _problems(effect: Effect) -> Iterator[Problem]:
     elif effect.succeeded and effect.is_ordinary_write and effect.op.verb in ("update", "delete"):
         yield from _stale_write(effect, resource)
         # One function makes the tags of a kind, whichever update shows that it is wrong.
-        yield from (replace(one, group=resource.kind.name) for one in _unchanged_tag(effect, resource))
+        for problem in _unchanged_tag(effect, resource):
+            yield replace(problem, group=f"{resource.kind.name} keeps its tag")
 
 
 def _stale_write(effect: Effect, resource: Resource) -> Iterator[Problem]:

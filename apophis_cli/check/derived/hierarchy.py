@@ -18,7 +18,7 @@ def _problems(effect: Effect) -> Iterator[Problem]:
     """The operations on one kind of child share the look-up that forgets the parent."""
     if child := effect.under_wrong_parent:
         for problem in _child_problems(effect, child):
-            yield replace(problem, group=child.kind.name)
+            yield replace(problem, group=f"{child.kind.name} under another parent")
 
 
 def _child_problems(effect: Effect, child: Resource) -> Iterator[Problem]:

@@ -14,6 +14,8 @@ from apophis_cli.model.snapshot import Collection, Listing
 from apophis_cli.model.state import Resource
 from apophis_cli.naming import literal_segments, noun
 
+_PAGE_SIZES = (10, 20, 25, 30, 50, 100)  # that frameworks apply unasked, to all their lists alike
+
 
 def _problems(effect: Effect) -> Iterator[Problem]:
     yield from row_problems(effect)
@@ -32,8 +34,16 @@ def _after_creation(effect: Effect, resource: Resource) -> Iterator[Problem]:
         keys = listing.keys(resource.key_member)
         if keys is None or str(resource.key) in keys:
             continue
-        if _must_hold(listing.collection, resource) and listing.complete:
-            yield _problem(effect, listing, "new resource not listed", f"holds {resource}", "it does not")
+        if not (_must_hold(listing.collection, resource) and listing.complete):
+            continue
+        problem = _problem(effect, listing, "new resource not listed", f"holds {resource}", "it does not")
+        count = len(listing.rows)
+        if count in _PAGE_SIZES:
+            title = f"list stops at {count} rows"
+            problem = replace(
+                problem, title=title, group=title, actual=f"it has {count} rows, and no next page"
+            )
+        yield problem
 
 
 def _must_hold(collection: Collection, resource: Resource) -> bool:
@@ -51,14 +61,17 @@ def _after_deletion(effect: Effect, resource: Resource) -> Iterator[Problem]:
         if HISTORIES.among(literal_segments(listing.collection.operation.path)):
             continue
         keys = listing.keys(resource.key_member) or ()
-        if str(resource.key) in keys and not _shows_deletion(effect, listing, resource):
+        is_listed = (
+            listing.row_of(resource) if len(resource.kind.key_parameters) > 1 else str(resource.key) in keys
+        )
+        if is_listed and not _shows_deletion(effect, listing, resource):
             expected = f"no longer holds {resource}"
             yield _problem(effect, listing, "deleted resource still listed", expected, "it does")
 
 
 def _shows_deletion(effect: Effect, listing: Listing, resource: Resource) -> bool:
     """Whether the row has changed since the deletion, or has a flag that says so."""
-    row = listing.row(resource.key_member, resource.key) or {}
+    row = listing.row_of(resource) or {}
     before, volatile = effect.before[resource].members, effect.volatility.members[resource.kind]
     for name, value in row.items():
         has_changed = name not in volatile and before.get(name, value) != value

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from apophis_cli.check.definition import Check
 from apophis_cli.check.derived.location import location_problems
-from apophis_cli.check.derived.write import Write, write_of
+from apophis_cli.check.derived.write import Write, ignored_group, write_of
 from apophis_cli.check.effect import Effect, member_text
 from apophis_cli.check.members.bulk import bulk_writes
 from apophis_cli.check.members.changes import differing
@@ -13,6 +13,7 @@ from apophis_cli.check.members.copies import follows_another
 from apophis_cli.check.members.evidence import is_instant, is_masked
 from apophis_cli.check.members.lost_values import WrittenValue
 from apophis_cli.check.members.overruled import excuse_by_contract, excuse_for
+from apophis_cli.check.members.rows import wrong_rows_group
 from apophis_cli.check.members.volatility import Excuse, declared_volatility
 from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.heuristics.members import is_creation_time, names_a_secret, why_server_decides
@@ -100,6 +101,9 @@ def _unless_excused(problem: Problem, excuse: Excuse | None) -> Iterator[Problem
 def _learn_from(write: Write) -> None:
     """Notes which members the client is seen to decide, and whether the server shows a zero."""
     volatility = write.effect.volatility
+    if write.effect.created:
+        for name in write.after.members.keys() - write.sent.keys():
+            volatility.when_left_out[write.resource_name, name] = write.after.members[name]
     for value in write.values():
         if value.is_dropped_zero:
             volatility.shows_zeros = False
@@ -213,7 +217,7 @@ def _stale_rows(write: Write) -> Iterator[Problem]:
     listing = next((one for one in write.effect.listings if one.collection.is_primary), None)
     if resource is None or listing is None:
         return
-    row = listing.row(resource.key_member, resource.key) or {}
+    row = listing.row_of(resource) or {}
     for value in write.values():
         name = value.name
         is_old = name in row and same(row[name], value.before) and not equivalent(value.sent, row[name])
@@ -229,7 +233,7 @@ def _stale_rows(write: Write) -> Iterator[Problem]:
                 evidence=(listing.exchange,),
             )
             if not is_masked(value.sent, row[name]) and not (names_a_secret(name) and is_blank(row[name])):
-                yield replace(problem, group=f"{listing.collection.operation.name} is stale")
+                yield replace(problem, group=wrong_rows_group(listing.collection.operation))
                 return
 
 
@@ -259,9 +263,7 @@ def _answered_but_not_stored(effect: Effect, resource: Resource) -> Iterator[Pro
             difference=Difference(("body", name), "answered", answered[name], stored),
             evidence=after.evidence,
         )
-        yield from _unless_excused(
-            replace(problem, group=f"{resource.kind.name}.{name} sent ignored"), excuse
-        )
+        yield from _unless_excused(replace(problem, group=ignored_group(resource.kind.name)), excuse)
         if excuse is None:
             return
 

@@ -28,7 +28,7 @@ def _problems(effect: Effect) -> Iterator[Problem]:
                 why="holds the client's value, although it is readOnly",
                 expected=usual[0],
             )
-            yield replace(problem, group=write.resource_name)
+            yield replace(problem, group=f"{write.resource_name} takes readOnly members")
 
 
 def _servers_choices(write: Write, name: str) -> list[Json]:

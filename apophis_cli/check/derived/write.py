@@ -10,12 +10,13 @@ from apophis_cli.check.effect import Effect, member_text, sent_members
 from apophis_cli.check.members.lost_values import WrittenValue, variant_members
 from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.model.envelopes import body_schema, success_schema, unwrapped, unwrapped_schema
+from apophis_cli.model.equivalence import is_blank
 from apophis_cli.model.json_patch import written_members
 from apophis_cli.model.snapshot import Snapshot
 from apophis_cli.model.state import Resource
 from apophis_cli.naming import Words
 from apophis_cli.spec.schemas.schema import Schema
-from apophis_cli.values import ABSENT, Json, Pointer, pointer_text, value_at
+from apophis_cli.values import ABSENT, Json, Pointer, pointer_text, same, value_at
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,15 +78,29 @@ class Write:
             evidence=self.after.evidence,
             position=schema.position if schema else None,
         )
-        # To leave a member as it was is another fault than to store it wrongly.
-        is_ignored = self.before.present and stored == value_at(self.before.members, pointer)
-        if self.resource and value_at(self.resource.sent, pointer) == expected != value_at(
-            self.resource.first, pointer
-        ):
-            is_ignored = False  # its creation was sent the same, and did no better
-        return replace(
-            problem, group=f"{self.resource_name}.{name} {rule} {'ignored' if is_ignored else 'wrong'}"
+        if rule == "sent" and self._has_ignored(pointer):
+            return replace(problem, group=ignored_group(self.resource_name))
+        return replace(problem, group=f"{title}: {self.resource_name}.{name}")
+
+    def _has_ignored(self, pointer: Pointer) -> bool:
+        """Whether the value is as if it had not been sent. To store it wrongly is another fault."""
+        stored = value_at(self.after.members, pointer)
+        if stored is ABSENT or isinstance(stored, bool) or is_blank(stored):
+            return True
+        unasked = self.effect.volatility.when_left_out.get((self.resource_name, str(pointer[0])), ABSENT)
+        if same(stored, value_at(unasked, pointer[1:])):
+            return True
+        if not (self.before.present and same(stored, value_at(self.before.members, pointer))):
+            return False
+        # Unless its creation was sent the same, and did no better.
+        return not (
+            self.resource and same(value_at(self.resource.sent, pointer), value_at(self.sent, pointer))
         )
+
+
+def ignored_group(resource_name: str) -> str:
+    """The members that a server takes from a request are listed in one place for each kind of resource."""
+    return f"{resource_name} ignores members"
 
 
 def write_of(effect: Effect) -> Write | None:

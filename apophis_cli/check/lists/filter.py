@@ -7,6 +7,7 @@ or lies on a later page, is not missed.
 import json
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import TypeAlias
 
 from apophis_cli.check.definition import Check
@@ -158,7 +159,7 @@ def _problem(
     else:
         title, message = "filter drops a row that fits", f"leaves out {resource}, although {has} fits"
         expected, actual = f"{resource} is listed", "it is listed only without the filter"
-    return effect.problem(
+    problem = effect.problem(
         "filter",
         detail=source.name,
         title=title,
@@ -167,6 +168,8 @@ def _problem(
         actual=actual,
         evidence=filtered.exchanges[:1],
     )
+    # One search serves many lists, and so does the filter on one member.
+    return replace(problem, group=f"`{source.name}` gives the wrong rows")
 
 
 FILTER = Check(

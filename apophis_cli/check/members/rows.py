@@ -8,12 +8,13 @@ from apophis_cli.check.members.changes import differing
 from apophis_cli.check.members.evidence import is_generated, is_masked
 from apophis_cli.check.members.volatility import Excuse
 from apophis_cli.check.problem import Difference, Problem
-from apophis_cli.heuristics.members import names_a_secret
+from apophis_cli.heuristics.members import is_described_as_secret, is_described_as_unlisted, names_a_secret
 from apophis_cli.model.envelopes import rows_of
 from apophis_cli.model.equivalence import equivalent
 from apophis_cli.model.snapshot import Collection, Listing, read_listing
 from apophis_cli.model.state import Resource, same_key
 from apophis_cli.spec.api import Operation
+from apophis_cli.spec.schemas.schema import members_of
 from apophis_cli.values import Json
 from apophis_cli.wire.messages import Exchange, Response
 
@@ -27,6 +28,10 @@ def row_problems(effect: Effect) -> Iterator[Problem]:
         yield from _after_write(effect)
     elif effect.succeeded and effect.op.lists and not effect.op.writes:
         yield from _in_answer(effect)
+
+
+def wrong_rows_group(operation: Operation) -> str:
+    return f"{operation.name} shows wrong rows"
 
 
 def _after_write(effect: Effect) -> Iterator[Problem]:
@@ -62,7 +67,7 @@ def _read_its_list(effect: Effect, resource: Resource) -> Listing | None:
 def _in_listing(effect: Effect, resource: Resource, listing: Listing | None) -> Iterator[Problem]:
     """The resource was read before the list, so one more read shows whether it changed between them."""
     own = effect.snapshots(resource)[1]
-    row = listing.row(resource.key_member, resource.key) if listing else None
+    row = listing.row_of(resource) if listing else None
     if listing and row and own.present and _is_told_by_key(resource, listing.collection.path):
         if resource is effect.subject:  # what an update wrote is for `read-back` to judge
             sent = sent_members(effect.call, resource.kind.noun, own.members)
@@ -132,7 +137,7 @@ def _disagreement(
             evidence=evidence,
             position=operation.position,
         )
-        problem = replace(problem, group=f"{operation.name} {problem.title}")
+        problem = replace(problem, group=wrong_rows_group(operation))
         if excuse:  # one warning for the list and the member, whichever call met it
             problem = excuse.softened(replace(problem, cause=f"{operation.name} {name} in doubt"))
         yield problem
@@ -149,7 +154,10 @@ def _excuse(effect: Effect, resource: Resource, name: str, in_row: Json, own: Js
     """A list may give a summary: a text cut short, a secret masked, or a computed member left null."""
     if is_masked(own, in_row) or is_masked(in_row, own):
         return Excuse("it is masked in one of them")
-    if in_row == "" and (is_generated(own) or names_a_secret(name)):
+    schema = members_of(resource.kind.schema).get(name)
+    if in_row in ("", None) and schema and is_described_as_unlisted(schema):
+        return Excuse("its description says that lists leave it out")
+    if in_row == "" and (is_generated(own) or names_a_secret(name) or is_described_as_secret(schema)):
         return Excuse("the list may withhold a secret", is_certain=False)
     if isinstance(in_row, str) and isinstance(own, str) and in_row and own.startswith(in_row.rstrip(".… ")):
         return Excuse("the list shows its start", is_certain=in_row.endswith(_ELLIPSES))

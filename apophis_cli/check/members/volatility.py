@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from apophis_cli.check.problem import Problem
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.values import Json
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Volatility:
         self.started = time.time()
         self.members: dict[ResourceKind, set[str]] = defaultdict(set)  # seen to move by themselves
         self.stored_as_sent: set[tuple[str, str]] = set()  # by resource and member: the client decides these
+        self.when_left_out: dict[tuple[str, str], Json] = {}  # what a new resource last held there, unasked
         self.shows_zeros: bool | None = None  # whether a member that is 0 or false is in the answers at all
         self.agreeing_rows: Counter[Hashable] = Counter()  # reads of a list that showed nothing wrong
         self._owners: dict[str, Hashable] = {}  # of generated values

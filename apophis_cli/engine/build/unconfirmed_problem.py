@@ -106,7 +106,8 @@ def crashed_request(outcome: Outcome, aim: Pointer = ()) -> CrashedRequest:
     for level, resource in outcome.prepared.addressed:
         if resource or level.kind.is_fixed:
             own_keys.update(level.pointers)
-    return CrashedRequest(outcome.prepared.op, outcome.prepared.inputs, own_keys, aim)
+    invalid = [mismatch.pointer for mismatch in outcome.prepared.before.mismatches]
+    return CrashedRequest(outcome.prepared.op, outcome.prepared.inputs, own_keys, aim, invalid)
 
 
 def with_symptoms(problems: Sequence[Problem]) -> list[tuple[Problem, tuple[Problem, ...]]]:

@@ -19,6 +19,7 @@ from apophis_cli.formula.analysis import free_names, is_trivial, uses_this
 from apophis_cli.formula.evaluation.world import Judgement
 from apophis_cli.model.graph.nodes import Graph, OperationModel
 from apophis_cli.spec.api import Api, Clause
+from apophis_cli.values import Json
 from apophis_cli.wire.messages import Exchange, TransportFailure
 
 _FIXED_VALUE = "Give values that the server accepts, with --set NAME=VALUE or [values] in apophis.toml."
@@ -48,7 +49,7 @@ class Statistics:
         self.plans = self.steps = 0
         self.calls: dict[str, _Calls] = defaultdict(_Calls)
         self.notices: dict[str, Notice] = {}
-        self.borrowed: dict[BorrowedResource, None] = {}  # a set that keeps its order
+        self.borrowed: dict[tuple[str, str], BorrowedResource] = {}  # by kind and key
         self.latest_operation: str | None = None
         self._clauses: dict[Clause, Counter[str]] = defaultdict(Counter)
 
@@ -72,8 +73,9 @@ class Statistics:
     def was_false(self, clause: Clause) -> bool:
         return self._clauses[clause]["false"] > 0
 
-    def add_borrowed(self, kind: str, target: str) -> None:
-        self.borrowed[BorrowedResource(kind=kind, target=target)] = None
+    def add_borrowed(self, kind: str, key: Json, target: str) -> None:
+        """A resource that shows under many parents is named once."""
+        self.borrowed.setdefault((kind, str(key)), BorrowedResource(kind=kind, target=target))
 
     def add_notice(self, key: str, notice: Notice) -> None:
         self.notices.setdefault(key, notice)

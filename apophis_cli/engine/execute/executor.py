@@ -235,7 +235,7 @@ class Executor:
         if judgement.effect and not policy.is_exact:
             reach = {*observer.near, *judgement.effect.involved}
         is_refused = 400 <= exchange.status < 500 and not judgement.problems
-        if (policy.is_routine or is_refused) and reach:
+        if (policy.defers_invariants or is_refused) and reach:
             self._unjudged |= reach
             return Verdict()
         if reach:

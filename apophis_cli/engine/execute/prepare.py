@@ -254,6 +254,7 @@ class Prepared:
                 title="accepted for a missing resource",
                 message=f"{operation.name} succeeded although {where} does not exist.",
                 position=operation.position,
+                group=f"accepted without its {level.kind.name}",
                 weak=not self.op.writes,  # many servers answer with an empty list
             )
 
@@ -294,6 +295,8 @@ class Prepared:
         conditions = [("header", name) for name in self.inputs.header if name.startswith("if-")]
         if len(current) < len(self.used) or any(pointer not in current for pointer in conditions):
             yield "it is conditional"
+        if any(isinstance(value, str) and "\0" in value for _, value in self.inputs.leaves()):
+            yield "it holds NUL, which many databases cannot store"
         if is_ambiguous(operation, self.call.request, self.call.inputs):
             yield "its encoding can be read in two ways"
 

@@ -34,18 +34,20 @@ class ReadPolicy(NamedTuple):
     is_routine: bool = False  # a set-up step that has often worked, whose answer is taken for a read
     # It is wrong whatever the state, as an invalid body is. A refusal then says little about other resources.
     is_malformed: bool = False
+    defers_invariants: bool = False  # they are judged after a later write
 
 
 def read_policy_for(prepared: Prepared, observe: Observe | None, *, is_exact: bool) -> ReadPolicy:
     """`observe` is what the plan asks for, if anything. `is_exact` leaves out no read."""
     op, run = prepared.op, prepared.client.run
-    asked = Circle.NAMED if observe is Observe.NAMED else Circle.ALL
-    if op.verb == "delete":
+    asked = Circle.NAMED if observe in (Observe.LEAST, Observe.NAMED) else Circle.ALL
+    if op.verb == "delete" and observe is not Observe.LEAST:
         asked = max(asked, Circle.NEAR)
     if is_exact or not op.writes:
         return ReadPolicy(asked, is_exact=True)
     if prepared.step.set_up and run.stats.calls[op.name].succeeded >= _ROUTINE_AFTER:
-        return ReadPolicy(Circle.NONE if op.verb == "create" else Circle.NAMED, lists=False, is_routine=True)
+        circle = Circle.NONE if op.verb == "create" else Circle.NAMED
+        return ReadPolicy(circle, lists=False, is_routine=True, defers_invariants=True)
     if _is_malformed(prepared):
         return ReadPolicy(Circle.NAMED, is_malformed=True)
     record = run.inventory.operations[op.name]
@@ -62,7 +64,9 @@ def read_policy_for(prepared: Prepared, observe: Observe | None, *, is_exact: bo
     if should_succeed and not record.listed_choices >= (choices := _choices(prepared)):
         record.listed_choices |= choices
         is_sampled = True
-    return ReadPolicy(asked, lists=observe is Observe.ALL or is_sampled)
+    return ReadPolicy(
+        asked, lists=observe is Observe.ALL or is_sampled, defers_invariants=observe is Observe.LEAST
+    )
 
 
 def _choices(prepared: Prepared) -> set[str]:

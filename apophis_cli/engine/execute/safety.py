@@ -102,7 +102,7 @@ def _note_borrowed(prepared: Prepared, kind: ResourceKind, address: tuple[Json, 
     if is_listed or (
         not run.inventory.census.of_kind(kind, prepared.reader) and _exists(prepared, kind, address)
     ):
-        run.stats.add_borrowed(kind.name, target)
+        run.stats.add_borrowed(kind.name, address[-1], target)
 
 
 def _is_another(prepared: Prepared, level: PathLevel, resource: Resource) -> bool:
@@ -215,7 +215,7 @@ def _names_somebodys(prepared: Prepared, reference: Reference, target: Reference
             is_taken = _is_somebodys_member(prepared, kind, target.member, key)
         if is_taken and may_borrow:
             target_path = target_of(kind, None, (key,)) if target.member is None else None
-            prepared.client.run.stats.add_borrowed(kind.name, target_path or f"{kind.name} {key}")
+            prepared.client.run.stats.add_borrowed(kind.name, key, target_path or f"{kind.name} {key}")
         elif is_taken:
             return True
     return False

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
+from itertools import cycle
 from random import Random
 
 from apophis_cli.check.effect import Observe
@@ -13,7 +14,7 @@ from apophis_cli.engine.core.options import Order
 
 _LETTERS = {"constructor": "C", "mutator": "M", "observer": "O"}
 _ROUND_PLAN_LENGTH = 60
-_WIDELY_OBSERVED_ROUNDS = 1
+_WIDELY_OBSERVED_ROUNDS, _FULLY_JUDGED_ROUNDS = 1, 6
 _WALKS_PER_WIDE_ONE = 5  # in which related resources are read around each write too
 _FEWEST_ACTIONS, _MOST_ACTIONS = 4, 12  # in one walk
 _WRITE_WEIGHT = 3  # against reads and deletions
@@ -40,9 +41,22 @@ def ordered(actions: list[Action], order: Order, rng: Random) -> list[Action]:
 
 def send_round(number: int, waiting: deque[Action], builder: PlanBuilder) -> None:
     """Takes actions from `waiting`, so that what a finding cuts short goes on in the next plan."""
-    with builder.executor.observing(None if number < _WIDELY_OBSERVED_ROUNDS else Observe.NAMED):
-        while waiting and builder.steps < _ROUND_PLAN_LENGTH:
-            _send_in_round(number, waiting.popleft(), builder)
+    while waiting and builder.steps < _ROUND_PLAN_LENGTH:
+        action = waiting.popleft()
+        with builder.executor.observing(_observe_in_round(number, action, waiting)):
+            _send_in_round(number, action, builder)
+
+
+def _observe_in_round(number: int, action: Action, waiting: deque[Action]) -> Observe | None:
+    """Later rounds differ only in their values, so the invariants are judged once for each row of writes."""
+    if number < _WIDELY_OBSERVED_ROUNDS:
+        return None
+    is_last_of_row = _adds_or_changes(action) and not (waiting and _adds_or_changes(waiting[0]))
+    return Observe.NAMED if number < _FULLY_JUDGED_ROUNDS or is_last_of_row else Observe.LEAST
+
+
+def _adds_or_changes(action: Action) -> bool:
+    return action.op.writes and action.op.verb != "delete"
 
 
 def _send_in_round(number: int, action: Action, builder: PlanBuilder) -> None:
@@ -71,11 +85,13 @@ def random_walk(number: int, variations: list[Variation], length: int, builder: 
     wanted = max(_FEWEST_ACTIONS, min(_MOST_ACTIONS, len(by_action) * 2 // 3))
     actions = rng.sample(list(by_action), min(len(by_action), wanted))
     weights = [_WRITE_WEIGHT if one.op.writes and one.op.verb != "delete" else 1 for one in actions]
-    with builder.executor.observing(Observe.NAMED if number % _WALKS_PER_WIDE_ONE else None):
-        for _ in range(2 * length):
-            if builder.steps >= length - _CALLS_AT_ONCE:
-                break
+    observing = cycle((Observe.LEAST, Observe.NAMED) if number % _WALKS_PER_WIDE_ONE else (None,))
+    for _ in range(2 * length):
+        if builder.steps >= length - _CALLS_AT_ONCE:
+            break
+        with builder.executor.observing(next(observing)):
             _random_step(builder, rng.choice(by_action[rng.choices(actions, weights)[0]]))
+    with builder.executor.observing(Observe.NAMED):
         _random_race(builder, variations)
 
 

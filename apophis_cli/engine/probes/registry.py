@@ -10,6 +10,7 @@ from apophis_cli.engine.probes import (
     references,
     repeats,
     siblings,
+    unpaged_lists,
     users,
     versions,
 )
@@ -44,6 +45,7 @@ PROBES: tuple[Probe | RefusalProbe, ...] = (
     cycles.REFERENCE_CYCLE,
     siblings.NEW_PARENT,
     versions.STALE_CACHE,
+    unpaged_lists.UNPAGED_LISTS,
 )
 
 # Longer plans that take a write to its limits. Only the stateful mode sends them.

@@ -17,7 +17,7 @@ from apophis_cli.engine.core.merge import with_causes, worst_first
 from apophis_cli.engine.core.results import Cause, Finding, Notice
 from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.phases.plan_lifecycle import PlanRunner, Rerun
-from apophis_cli.engine.triage.confirm import Confirmation, Reproducer
+from apophis_cli.engine.triage.confirm import Confirmation, Reproducer, is_race
 from apophis_cli.engine.triage.findings import cause_of, finding_of, operation_of, symptoms_of
 from apophis_cli.engine.triage.ids import crash_id, former_crash_ids, id_of
 from apophis_cli.engine.triage.outage import is_down
@@ -103,6 +103,7 @@ class FindingCollector:
         )
         finding = with_causes(finding, causes).against_baseline(run.options.accepted)
         self._add(group, _Entry(finding, recorded_finding(run, finding, problem, outcomes)))
+        self._widen_title(self._entries[group], problem)
 
     def save(self) -> None:
         save_record(record_of(self._run, [entry.recorded for entry in self._entries.values()]))
@@ -178,7 +179,13 @@ class FindingCollector:
             run.known.add(problem, unconfirmed.operation)
         self._adopt_symptoms(problem, outcomes, group)
         self._extend(entry, causes, recorded_finding(run, joining, problem, outcomes))
+        self._widen_title(entry, problem)
         return True
+
+    def _widen_title(self, entry: _Entry, problem: Problem) -> None:
+        """A finding whose problems have several titles goes by the name of their group."""
+        if problem.group and problem.title != entry.finding.title:
+            entry.finding = replace(entry.finding, title=problem.group)
 
     def _group_of(self, problem: Problem) -> str:
         group = group_of(problem) or problem.key
@@ -255,11 +262,10 @@ def _doubt_key(problem: Problem) -> str:
 
 def _crash_of(problem: Problem, request: CrashedRequest, confirmation: Confirmation) -> Crash:
     """Blames what shrinking had to keep and what breaks the schema, or else the last key that is made up."""
-    prepared = confirmation.rerun.outcomes[-1].prepared
-    assert prepared is not None
-    invalid = [mismatch.pointer for mismatch in prepared.before.mismatches]
-    triggers = tuple(map(request.trigger_at, dict.fromkeys([*confirmation.essential, *invalid])))
-    return Crash(problem.key, problem.signature or (), triggers or request.unknown_keys()[-1:])
+    blamed = dict.fromkeys([*confirmation.essential, *request.invalid])
+    triggers = tuple(request.trigger_at(pointer) for pointer in blamed if pointer not in request.own_keys)
+    triggers = triggers or request.unknown_keys()[-1:]
+    return Crash(problem.key, problem.signature or (), triggers, is_race(confirmation.rerun.plan))
 
 
 def _as_fatal_crash(unconfirmed: UnconfirmedProblem) -> Confirmation:

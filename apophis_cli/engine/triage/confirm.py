@@ -88,7 +88,7 @@ class Reproducer:
             return self._by_its_exchange() or self._by_lasting()
         if not self._shows_every_time(first):
             return None
-        self._shortest = len(first.plan)
+        self._shortest, self._spent_before = len(first.plan), self._run.spent
         tries = _MOST_TRIES[severity_of(self._problem)]
         if contract_of(self._run.api.by_name[self._unconfirmed.operation]).waits:
             tries = _MOST_TRIES_WITH_A_WAIT

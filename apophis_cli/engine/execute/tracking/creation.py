@@ -12,7 +12,7 @@ from apophis_cli.engine.execute.tracking import addresses
 from apophis_cli.engine.execute.tracking.addresses import Candidate
 from apophis_cli.engine.execute.tracking.ownership import Ownership
 from apophis_cli.model.graph.nodes import ResourceKind
-from apophis_cli.model.snapshot import Listing, Snapshot, is_key, read_address
+from apophis_cli.model.snapshot import NOT_READ, Listing, Snapshot, is_key, read_address
 from apophis_cli.model.state import Actor, Resource, same_key, target_of
 from apophis_cli.values import Json
 from apophis_cli.wire.messages import Exchange, Response
@@ -27,14 +27,16 @@ def created_resource(
     succeeded: bool,
     earlier: Listing | None,
     job: Response | None = None,
+    at_path: Snapshot = NOT_READ,
 ) -> Resource | None:
     """The new resource that the call made, or the older one of the plan's that it returned instead.
 
     `earlier` is the kind's list from just before the call, and `job` the last report of a job that it began.
+    `at_path` is what stood where a PUT was sent, if that was read.
     """
     op, response = prepared.op, exchange.response or _NO_ANSWER
     if op.verb == "update":
-        return _at_its_path(prepared, succeeded, response.status)
+        return _at_its_path(prepared, succeeded, response.status, at_path)
     kind = op.makes
     if kind is None and response.status == 201:
         found = addresses.located(prepared, response.headers.get("location"))
@@ -77,7 +79,7 @@ def _copy_of_subject(prepared: Prepared, response: Response) -> Resource | None:
     return None if found in prepared.state.resources else found
 
 
-def _at_its_path(prepared: Prepared, succeeded: bool, status: int) -> Resource | None:
+def _at_its_path(prepared: Prepared, succeeded: bool, status: int, before: Snapshot) -> Resource | None:
     """What a PUT made at an address where the plan had nothing."""
     level, subject = prepared.addressed[-1]
     if (subject and subject.alive) or level.alias is not None:
@@ -93,6 +95,8 @@ def _at_its_path(prepared: Prepared, succeeded: bool, status: int) -> Resource |
         is_made = False
     elif succeeded:
         is_made = True
+    elif before.present and before.members == snapshot.members:
+        is_made = False
     else:
         is_made = (subject is None or subject.life == "gone") and not prepared.client.is_blank(
             level.kind, address, owner

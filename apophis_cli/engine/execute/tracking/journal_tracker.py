@@ -11,7 +11,7 @@ from apophis_cli.engine.execute.lasting_reads import beyond_reach
 from apophis_cli.engine.execute.plan_client import PlanClient
 from apophis_cli.engine.execute.prepare import Prepared, Unsendable
 from apophis_cli.engine.execute.tracking import undos
-from apophis_cli.engine.execute.tracking.addresses import collection_for
+from apophis_cli.engine.execute.tracking.addresses import collection_for, parent_for
 from apophis_cli.engine.execute.tracking.opening_census import learn_if_listed
 from apophis_cli.engine.execute.tracking.singletons import undo_for
 from apophis_cli.engine.undo.request import DONE, Removal, Undo
@@ -36,6 +36,7 @@ class ResourceTracker:
         self._singletons: dict[int, Undo] = {}  # by entry
         self._reused: list[Resource] = []
         self._extras: list[Resource] = []  # made on the side, and used by no step
+        self._untraced_children: dict[int, Resource] = {}  # by entry, the parent in the path of each
         self.failures: dict[Resource, Removal] = {}  # of the resources whose latest deletion failed
         self._failed_after: dict[Resource, str] = {}  # the write that had last changed each by then
 
@@ -119,6 +120,8 @@ class ResourceTracker:
         elif is_claimed and kind and not self._list_is_unchanged(prepared):
             inventory.journal.amend(entry, replace(undo, doubt=_NOT_FOUND))
             inventory.untraced[entry] = (kind, prepared.reader)
+            if (parent := parent_for(prepared, kind)) and len(kind.parameters) > len(kind.key_parameters):
+                self._untraced_children[entry] = parent
             if self._odd_keys(prepared):
                 inventory.kinds[kind].stuck_by_key += 1
             else:
@@ -189,6 +192,10 @@ class ResourceTracker:
         inventory.lent.difference_update(self._reused)
         if self._client.run.gateway.lost:
             return
+        for entry, parent in self._untraced_children.items():
+            if parent.life == "gone":  # no path leads to the child now
+                inventory.journal.done(entry)
+                del inventory.untraced[entry]
         for resource in [*self._state.resources, *self._extras]:
             if resource not in inventory.entries:
                 continue

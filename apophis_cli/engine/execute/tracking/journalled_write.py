@@ -46,6 +46,9 @@ class TrackedWrite:
         self._may_make_twin = bool(prepared.op.names_its_key and subject and subject.alive) and (
             subject is not None and subject.owner != prepared.reader and self._at_address().missing
         )
+        # Some servers answer for any key, so a refused PUT has made nothing if the answer stays the same.
+        is_new_address = prepared.op.names_its_key and not (subject and subject.alive)
+        self._at_path = self._at_address() if is_new_address else NOT_READ
         self._entry = tracker.before_write(prepared, singleton)
 
     def abandon(self) -> None:
@@ -103,18 +106,20 @@ class TrackedWrite:
         if not self._alone and 400 <= exchange.status < 500:
             return None  # a new row is the work of another call in the race
 
+        def look() -> Resource | None:
+            report = job.report if job else None
+            return created_resource(prepared, exchange, succeeded, self._earlier, report, self._at_path)
+
         def shows() -> bool:
             nonlocal found
-            found = created_resource(
-                prepared, exchange, succeeded, self._earlier, job.report if job else None
-            )
+            found = look()
             if found and found.kind.read:
                 return self._client.read_resource(found).present
             return found is not None or (self._entry is None and self._subject_has_changed())
 
         is_unfollowed = job is not None and job.target is None
         if not (succeeded and (is_unfollowed or self._client.run.options.settle)):
-            return created_resource(prepared, exchange, succeeded, self._earlier, job.report if job else None)
+            return look()
         record = self._client.run.inventory.operations[prepared.op.name]
         if wait_until(self._client, patience(prepared) if is_unfollowed else patience(prepared, 0.0), shows):
             record.jobs_finished += 1
