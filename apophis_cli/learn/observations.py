@@ -124,8 +124,9 @@ def is_worth_observing(op: OperationModel) -> bool:
 class Recorder:
     """A StepListener that reads each step's views around it, and adds the call to the evidence."""
 
-    def __init__(self, evidence: Evidence) -> None:
-        self._evidence = evidence
+    def __init__(self, evidence: Evidence, *, keeps_views: bool = False) -> None:
+        """`keeps_views` is for a narrow run, which learns fewer references than an earlier one has."""
+        self._evidence, self._keeps_views = evidence, keeps_views
         self._counts: Counter[tuple[str, bool]] = Counter()
         self._pending: dict[int, list[ViewSet]] = {}  # by the id of a step on its way
         self._too_long: set[str] = set()
@@ -169,11 +170,12 @@ class Recorder:
     def _views_of(self, prepared: Prepared) -> list[ViewSet]:
         """The run's own graph is used, since it learns which values are references."""
         run, op = prepared.client.run, prepared.op
+        evidence = self._evidence
         key = (op.name, tuple(one.references for one in run.graph.operations.values()))
         if key not in self._view_sets:
-            self._evidence.graph = run.graph
-            self._evidence.views = Views(run.graph, frozenset(run.selection.usable))
-            self._view_sets[key] = self._evidence.views.of_operation(op)
+            if not self._keeps_views:
+                evidence.graph, evidence.views = run.graph, Views(run.graph, frozenset(run.selection.usable))
+            self._view_sets[key] = evidence.views.of_operation(evidence.graph.operations[op.name])
         return self._view_sets[key]
 
     def _read_after(self, view_sets: list[ViewSet], world: CallWorld) -> None:

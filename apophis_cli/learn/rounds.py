@@ -160,7 +160,7 @@ class Learner:
             emit=self._emit,
             stop=self._stop,
             transport=self._transport,
-            listener=Recorder(self._evidence),
+            listener=Recorder(self._evidence, keeps_views=number >= _FULL_ROUNDS),
             keeps_record=False,
         )
         self._runs.append(result)

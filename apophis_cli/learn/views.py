@@ -181,7 +181,10 @@ class Views:
             return None
         for reference in op.references:
             (place, name, *_), target = reference.pointer, reference.targets[0]
-            if place != "query" or target.kind is not named.kind or not (reference.sure or reference.likely):
+            if place != "query" or target.kind is not named.kind or EVERY in reference.pointer:
+                continue
+            is_member = (str(name), named.kind) in self._keys_shown_by(op.lists)
+            if not (reference.sure or reference.likely or is_member):
                 continue
             if target.member is None:
                 return f"{op.operation.path}?{name}={{{named.address[-1]}}}"

@@ -53,7 +53,10 @@ def test_only_the_crash_is_left(tmp_path, monkeypatch, version, name):
         first = apophis_cli.load("api.json").run(report={"overlay": name}, **options)
         corrected = apophis_cli.load("api.json", overlays=name)
         second = corrected.run(**options)
-    assert sum(finding.severity == "low" for finding in first.findings) >= 3
+    assert [finding.title for finding in first.findings if finding.severity == "low"] == [
+        "response differs from the document",
+        "undocumented status",
+    ]
     assert [finding.message for finding in second.findings if finding.check != "server-error"] == []
     assert len(second.findings) == 1 and "500" not in (tmp_path / name).read_text()
     assert [flaw for flaw in corrected.lint() if flaw.severity == "error"] == []

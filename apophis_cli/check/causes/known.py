@@ -60,6 +60,10 @@ class KnownProblems:
             return not self.crashes.has_met(problem)
         return (cause_name(problem), operation) not in self._listed
 
+    def is_listed_with(self, symptom: Problem, problem: Problem) -> bool:
+        """Whether another member that one step lost goes to the finding of `problem`, and not to its own."""
+        return symptom.group == problem.group or not self.has_finding(symptom)
+
     def has_finding(self, problem: Problem) -> bool:
         """Whether the problem would join a finding, and so needs no confirmation."""
         return group_of(problem) in self.groups

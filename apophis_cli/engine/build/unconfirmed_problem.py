@@ -83,7 +83,7 @@ class UnconfirmedProblem:
         if problem.is_crash:
             return self._crash_novelty(known)
         if not known.is_new(problem, self.operation):
-            others = (other for other in self.other_members if not known.has_finding(other))
+            others = (other for other in self.other_members if known.is_listed_with(other, problem))
             return "joins" if any(other.key not in known for other in others) else "known"
         return "joins" if known.has_finding(problem) else "new"
 

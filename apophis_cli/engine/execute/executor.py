@@ -189,7 +189,7 @@ class Executor:
         if prepared.op.writes:
             self.invariants.begin()
         remember_previous(prepared.before)
-        is_exact = not self.counts or self._listener is not None
+        is_exact = (not self.counts and self._observe is not Observe.LEAST) or self._listener is not None
         return Observer(prepared, read_policy_for(prepared, self._observe, is_exact=is_exact))
 
     def _exchange(self, prepared: Prepared, observer: Observer) -> Exchange:

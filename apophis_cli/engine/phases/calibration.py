@@ -19,6 +19,7 @@ from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.build.repair.optional_input_trials import Experiments
 from apophis_cli.engine.probes.definition import Planner
 from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.values import Pointer
 
 _Work: TypeAlias = Callable[[PlanBuilder, Action], None]
 
@@ -33,11 +34,10 @@ class Calibration:
     def __init__(self, actions: Sequence[Action], feedback: Feedback) -> None:
         self._feedback = feedback
         ordered = sorted(actions, key=lambda action: (not action.creating, len(action.levels)))
-        with_resources = [action for action in ordered if action.positions]
         self._waiting: dict[_Work, list[Action]] = {
             _retry: ordered,
             _examine: list(filter(_has_open_inputs, ordered)),
-            _retry_in_other_states: sorted(with_resources, key=lambda action: action.op.verb != "act"),
+            _retry_in_other_states: sorted(ordered, key=lambda action: action.op.verb != "act"),
         }
         self._plans: Counter[tuple[_Work, Action]] = Counter()
         self._stuck: dict[Action, set[ResourceKind | None]] = {}  # with the kinds made by its last try
@@ -52,6 +52,8 @@ class Calibration:
                 if work is _examine and not has_succeeded:
                     continue
                 actions.remove(action)
+                if work is _retry_in_other_states and not _resource_inputs(action):
+                    continue
                 if work is _examine or not has_succeeded:
                     return partial(self._plan, work, action)
         return None
@@ -103,15 +105,20 @@ def _retry_in_other_states(builder: PlanBuilder, action: Action) -> None:
     if builder.send_until_success(action):
         return
     acts = [one for one in feedback.setups if one.op.verb == "act" and one.op.operation.method != "DELETE"]
-    openings = [
-        (act, pointer) for pointer, kind in action.positions for act in acts if act.op.subject is kind
-    ]
+    inputs = _resource_inputs(action)
+    openings = [(act, pointer) for pointer, kind in inputs for act in acts if act.op.subject is kind]
     for act, pointer in openings[:_MOST_EARLIER_ACTS]:
         done = builder.send_until_success(act)
         resource = done.prepared.subject if done and done.prepared else None
         feedback.misses[action] = 0
         if resource and builder.send_until_success(action, {pointer: resource}):
             return
+
+
+def _resource_inputs(action: Action) -> list[tuple[Pointer, ResourceKind]]:
+    """With the likely references too, since only a success could confirm those."""
+    likely = (one for one in action.references if one.likely and one.kinds[0].creates)
+    return [*action.positions, *((one.pointer, one.kinds[0]) for one in likely)]
 
 
 def _has_open_inputs(action: Action) -> bool:

@@ -85,20 +85,26 @@ class PlanRunner:
         observe: Observe = Observe.ALL,
         spare: int = 0,
         pause: float = 0.0,
+        only_at: str | None = None,
     ) -> Rerun:
         """Sends a plan on new resources, until a wanted problem shows.
 
         Before the last step it waits `pause` seconds, and notes which members change meanwhile.
+        With `only_at`, the problem is looked for at that operation, and other steps get few reads.
         """
         outcomes: list[Outcome] = []
-        with self.open("again", spare=spare) as builder, builder.executor.observing(observe):
+        with self.open("again", spare=spare) as builder:
             executor = builder.executor
             executor.counts = False
             for batch in batches(plan):
                 self.run.checkpoint(confirming=True)
                 if pause and batch[-1] is plan[-1]:
                     executor.detect_volatile_members(pause)
-                outcomes += self._perform(executor, batch)
+                is_looked_at = only_at in (None, batch[-1].operation) or batch[-1] is plan[-1]
+                if is_looked_at and only_at:
+                    executor.client.invalidate()
+                with executor.observing(observe if is_looked_at else Observe.LEAST):
+                    outcomes += self._perform(executor, batch)
                 for problem in outcomes[-1].problems:
                     if is_wanted(problem):
                         return Rerun(tuple(outcomes), problem)

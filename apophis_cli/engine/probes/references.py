@@ -11,6 +11,7 @@ from apophis_cli.engine.build.operation_uses import PATH, Action, actions_of
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.build.transition_inputs import largest_count, names_in
 from apophis_cli.engine.core.plan import Ref
+from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.probes.definition import Alteration, Planner, Probe, ProbeTarget, RefusalProbe
 from apophis_cli.generate.requests.pointers import schema_at
@@ -20,7 +21,7 @@ from apophis_cli.spec.schemas.schema import Schema
 from apophis_cli.values import ABSENT, Json, Pointer, is_number
 
 _MOST_DEPENDENTS = 6  # ways to depend on one kind
-_LONGEST_LIST = 12
+_LONGEST_LIST, _HANDFUL = 12, 6
 _MOST_KEYS = 8  # in one request
 _FAR_KEY = 900_000_000
 
@@ -84,37 +85,58 @@ def _delete_in_use(
 
 
 def _long_list_plans(target: ProbeTarget) -> Iterator[Planner]:
-    """For a list of keys that a formula names together with a small number."""
+    """For each list of keys: up to the number that a formula names with it, or else a handful."""
     action, operation = target.action, target.action.op.operation
     clauses = [*operation.requires, *operation.ensures, *operation.invariants, *target.run.api.invariants]
     for reference in action.references:
         pointer, kind = reference.pointer, reference.kinds[0]
-        if action.op.writes and pointer.count(EVERY) == 1 and kind.creates:
-            name = pointer[pointer.index(EVERY) - 1]
-            limit = largest_count([one for one in clauses if name in names_in([one.tree])], _LONGEST_LIST)
-            if limit:
-                yield partial(_with_long_list, action, pointer, kind, limit)
+        if not (action.op.writes and pointer.count(EVERY) == 1 and kind.creates):
+            continue
+        name = pointer[pointer.index(EVERY) - 1]
+        limit = largest_count([one for one in clauses if name in names_in([one.tree])], _LONGEST_LIST)
+        if limit:
+            yield partial(_around_limit, action, pointer, kind, limit)
+        elif kind.delete and (reference.sure or reference.likely):
+            yield partial(_down_to_limit, action, pointer, kind)
 
 
-def _with_long_list(
+def _around_limit(
     action: Action, pointer: Pointer, kind: ResourceKind, limit: int, builder: PlanBuilder
 ) -> None:
-    """As many different resources as the limit, and then one more."""
-    whole, within = pointer[: pointer.index(EVERY)], pointer[pointer.index(EVERY) + 1 :]
     for length in (limit, limit + 1):
-        draft = builder.draft_valid(action, full=True)
-        items = draft.step.inputs.at(whole) if draft else None
-        if draft is None or not isinstance(items, list) or not items:
+        _send_list(action, pointer, kind, length, builder)
+
+
+def _down_to_limit(action: Action, pointer: Pointer, kind: ResourceKind, builder: PlanBuilder) -> None:
+    """Finds a limit that no contract states, so that both its sides are checked and can be learned."""
+    schema = schema_at(
+        action.op.operation, builder.factory.base(action, full=True), pointer[: pointer.index(EVERY)]
+    )
+    longest = min(_HANDFUL, schema.non_null.keywords.get("maxItems", _HANDFUL)) if schema else 0
+    for length in range(longest, 1, -1):
+        outcome = _send_list(action, pointer, kind, length, builder)
+        if outcome is None or outcome.succeeded:
             return
-        resources = builder.state.alive(kind, draft.reader)
-        while len(resources) < length and (new := builder.make(kind, draft.named_resources)):
-            resources.append(new)
-        first = draft.step.inputs.at((*whole, 0, *within))
-        key = first if isinstance(first, Ref) else Ref(0, as_text=isinstance(first, str))
-        step = draft.step.put(whole, [items[0]] * len(resources[:length]))
-        for index, resource in enumerate(resources[:length]):
-            step = step.put((*whole, index, *within), replace(key, label=resource.label))
-        builder.sender.send(replace(step, label=builder.sender.label()), whole)
+
+
+def _send_list(
+    action: Action, pointer: Pointer, kind: ResourceKind, length: int, builder: PlanBuilder
+) -> Outcome | None:
+    """Sends the keys of so many different resources."""
+    whole, within = pointer[: pointer.index(EVERY)], pointer[pointer.index(EVERY) + 1 :]
+    draft = builder.draft_valid(action, full=True)
+    items = draft.step.inputs.at(whole) if draft else None
+    if draft is None or not isinstance(items, list) or not items:
+        return None
+    resources = builder.state.alive(kind, draft.reader)
+    while len(resources) < length and (new := builder.make(kind, draft.named_resources)):
+        resources.append(new)
+    first = draft.step.inputs.at((*whole, 0, *within))
+    key = first if isinstance(first, Ref) else Ref(0, as_text=isinstance(first, str))
+    step = draft.step.put(whole, [items[0]] * len(resources[:length]))
+    for index, resource in enumerate(resources[:length]):
+        step = step.put((*whole, index, *within), replace(key, label=resource.label))
+    return builder.sender.send(replace(step, label=builder.sender.label()), whole)
 
 
 def _foreign_child_plans(target: ProbeTarget) -> Iterator[Planner]:

@@ -2,6 +2,7 @@
 
 from apophis_cli.engine.probes import (
     access,
+    child_states,
     cycles,
     duplicates,
     filters,
@@ -34,6 +35,7 @@ PROBES: tuple[Probe | RefusalProbe, ...] = (
     access.WRONG_PARENT,
     references.ABSENT_KEYS,
     access.AFTER_DELETION,
+    child_states.CHILD_STATES,
     siblings.AMONG_SIBLINGS,
     repeats.REPEATS,
     repeats.CLAUSE_ABOUT_REPEATS,

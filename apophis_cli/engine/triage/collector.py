@@ -214,7 +214,7 @@ class FindingCollector:
         causes = [first]
         for symptom in symptoms_of(problem, outcomes):
             is_alike = problem.group and (symptom.check, symptom.title) == (problem.check, problem.title)
-            if is_alike and not self._run.known.has_finding(symptom):
+            if is_alike and self._run.known.is_listed_with(symptom, problem):
                 cause = cause_of(self._run, symptom, outcomes)
                 # Version 0.1.0 put only the first in a baseline.
                 causes.append(replace(cause, former_ids=(*cause.former_ids, *first.former_ids)))

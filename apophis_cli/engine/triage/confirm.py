@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import Enum
 
+from apophis_cli.check.builtin import INVARIANT
 from apophis_cli.check.causes.known import severity_of
 from apophis_cli.check.causes.signature import is_nearly_same
 from apophis_cli.check.contract import contract_of
@@ -34,7 +35,8 @@ _CONFIRMATIONS_AMONG_SHARDS = 3  # other shards on the same server may have dist
 _SHARE_FOR_SHRINKING = {"high": 0.04, "medium": 0.03, "low": 0.004}
 _MOST_TRIES = {"high": MOST_TRIES, "medium": 80, "low": 25}
 # A try may be a long plan, and a race is sent several times, so tries alone do not bound the cost.
-_MOST_REQUESTS, _MOST_REQUESTS_FOR_THE_ONLY_FINDING = 2000, 10_000
+_MOST_REQUESTS = {"quick": 600, "standard": 2000, "thorough": 10_000}
+_MOST_REQUESTS_FOR_THE_ONLY_FINDING = 10_000
 _MOST_TRIES_WITH_A_WAIT = 6  # each failing one takes the whole limit of an `eventually`
 
 
@@ -78,6 +80,7 @@ class Reproducer:
         self._shortest = len(unconfirmed.outcomes)
         self._frozen = self._steps_behind_lasting_rows()
         self._attempts = 0
+        self._guilty: str | None = None  # the operation at which a rerun with every read showed it
 
     def confirmation(self) -> Confirmation | None:
         """None where the problem does not show again, and is no proof by itself."""
@@ -89,6 +92,8 @@ class Reproducer:
         if not self._shows_every_time(first):
             return None
         self._shortest, self._spent_before = len(first.plan), self._run.spent
+        if self._check is not INVARIANT:  # which any step may break
+            self._guilty = first.plan[-1].operation
         tries = _MOST_TRIES[severity_of(self._problem)]
         if contract_of(self._run.api.by_name[self._unconfirmed.operation]).waits:
             tries = _MOST_TRIES_WITH_A_WAIT
@@ -190,7 +195,8 @@ class Reproducer:
             is_spent = requests > _MOST_REQUESTS_FOR_THE_ONLY_FINDING
         else:
             share = _SHARE_FOR_SHRINKING[severity_of(self._problem)]
-            is_spent = requests > _MOST_REQUESTS or self._run.spent - self._spent_before > share
+            most = _MOST_REQUESTS[self._run.options.depth]
+            is_spent = requests > most or self._run.spent - self._spent_before > share
         if is_spent:
             raise _ShareSpent
 
@@ -234,6 +240,7 @@ class Reproducer:
             observe=self._check.observe,
             spare=self._run.inventory.quota,
             pause=pause,
+            only_at=self._guilty,
         )
 
     def _renamed(self, plan: Plan, names: _Names) -> Plan:

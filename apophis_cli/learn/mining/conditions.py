@@ -106,6 +106,8 @@ class Conditions:
             )
             if text == "0" and operator == ">" and min(value for value in column if value is not None) == 0:
                 bound = replace(bound, negation=f"{term.text} == 0")
+            elif text == "0" and operator == "<=" and term.suffix.endswith(".length"):
+                bound = replace(bound, formula=f"{term.text} == 0", words=f"{term.words} is 0")
             yield bound
 
     def _comparisons(self) -> Iterator[Condition]:

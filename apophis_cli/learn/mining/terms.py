@@ -158,6 +158,10 @@ def _list_terms(
     if parts:
         listed = derived("", "", owned, 1, list)
         yield Term(view, "rows", name, listed.read, way, owned, is_member=False, parts=tuple(parts))
+    if view.role == "request" and not rows:
+        # A server may count a key that is sent twice only once.
+        phrase = f"whether no two of {owned} are equal"
+        yield replace(derived("unique(", ")", phrase, 2, _are_distinct), sort="category")
     if view.role == "request":
         for part in (part for part in parts if part.sort in ("key", "text")):
             phrase = f"whether no two of {owned} have one `{part.name}`"
@@ -203,7 +207,11 @@ def _filter(part: Term, value: Json, negated: bool) -> Callable[[Json], bool]:
 
 
 def _unique(part: Term) -> Callable[[list[Json]], bool]:
-    return lambda rows: len({repr(part.read(row)) for row in rows}) == len(rows)
+    return lambda rows: _are_distinct([part.read(row) for row in rows])
+
+
+def _are_distinct(items: list[Json]) -> bool:
+    return len(set(map(repr, items))) == len(items)
 
 
 def _count(chosen: Callable[[Json], bool]) -> Callable[[list[Json]], int]:
