@@ -83,6 +83,8 @@ class Effect:
         """Whether it is a write, sent as its owner would send it, whose effect should show at once."""
         if not self.op.writes or self.crosses_tenant or self.under_wrong_parent:
             return False
+        if self.subject and self.subject.owner.headers != self.actor.reader.headers:
+            return False  # the header may choose a tenant, in which the path names another resource
         # A 202 promises its effect for later, and an expected failure may leave its mark.
         return self.response.status != 202 and not self.is_expected_failure
 

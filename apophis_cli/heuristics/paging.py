@@ -23,3 +23,6 @@ MORE = Vocabulary("that another page follows", "next more cursor continuation tr
 BACKWARDS = Vocabulary(
     "an earlier page, or the page in hand", "prev previous before first start current self"
 )
+OPAQUE = Vocabulary(
+    "a cursor that only an answer can give, unlike the key of a row", "token cursor continuation"
+)

@@ -246,8 +246,12 @@ def _is_last(paging: Paging, request: Request, response: Response, rows: list[Js
     states_total = any("total" in name and _is_total(name, value) for name, value in signs)
     if more or states_total or not rows or not paging.inputs:
         return True
-    if paging.cursor and not (paging.offset or paging.page) and "token" in words(str(paging.cursor[-1])):
-        return True  # an opaque token can only come from the answer, which has none
+    if (
+        paging.cursor
+        and not (paging.offset or paging.page)
+        and guesses.OPAQUE.matches(str(paging.cursor[-1]))
+    ):
+        return True  # the answer has none
     # A server may cut a size that was asked for down to its own limit, which is at least its default.
     sizes = [size for size in (_number(request, paging.size), paging.default_size) if size]
     return bool(sizes) and len(rows) < min(sizes)

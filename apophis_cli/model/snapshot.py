@@ -86,7 +86,7 @@ class Collection:
         key = members.get(self.key_member(row, key_member) or "") if isinstance(row, dict) else row
         if key is None or isinstance(key, dict | list):
             return None
-        middle = [members.get(name) for name in self.kind.parameters[len(self.outer) : -1]]
+        middle = [members.get(name) for name in self.kind.address_members[len(self.outer) : -1]]
         return (*middle, key) if all(map(is_key, middle)) else (key,)
 
     def addresses(self, rows: Iterable[Json], key_member: str | None) -> CompactSet:
@@ -140,7 +140,8 @@ class Listing:
 
     def row_of(self, resource: Resource) -> dict[str, Json] | None:
         """The last row with its key, and with each other part of a composite key that the row shows."""
-        parts = dict(zip(resource.kind.key_parameters[-2::-1], resource.address[-2::-1], strict=False))
+        names = resource.kind.address_members[-len(resource.kind.key_parameters) : -1]
+        parts = dict(zip(reversed(names), resource.address[-2::-1], strict=False))
         for row in reversed(self.rows):
             is_candidate = isinstance(row, dict) and same_key(row.get(resource.key_member), resource.key)
             if is_candidate and all(same_key(row.get(name, part), part) for name, part in parts.items()):

@@ -149,7 +149,7 @@ def clause_state(clause: ClauseCoverage) -> str:
 
 def is_broken(clause: ClauseCoverage) -> bool:
     """A precondition, or a reason to refuse, is made false on purpose. Any other clause is broken then."""
-    return clause.kind not in ("requires", "refuses") and clause.false > 0
+    return clause.kind not in ("requires", "refuses") and not clause.is_about_request and clause.false > 0
 
 
 def notice_text(notice: Notice) -> str:

@@ -24,8 +24,11 @@ class LoginPages:
         if landing is None:
             return False
         is_named_so = is_login_page(landing.partition("/")[2])
+        is_elsewhere = _folder(landing) not in self._own_landings[call.operation]
         if call.credentials != "own":
-            return is_named_so or _folder(landing) not in self._own_landings[call.operation]
+            return is_named_so or is_elsewhere
+        if call.is_other_user:  # whose own resources may lie in another folder, but not at the root
+            return is_elsewhere and (is_named_so or _folder(landing) == landing)
         # A write that succeeds may lead there too, as one that makes an account does.
         if is_named_so and call.request.method in SAFE_METHODS and not is_login_page(call.request.target):
             return True

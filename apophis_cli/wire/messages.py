@@ -38,6 +38,7 @@ class Outgoing:
     kept_schemes: tuple[str, ...] = ()  # with "none": the security schemes whose credentials still go
     retry_on_429: bool = True
     timeout: float | None = None  # in place of that of the settings
+    is_other_user: bool = False  # its scope is not the one that the run acts as
 
 
 def headers_as_sent(request: Request, authority: str) -> dict[str, str]:

@@ -52,3 +52,27 @@ def test_quoted_names_of_the_code_do_count():
 )
 def test_whether_an_error_names_its_cause(error, is_telling):
     assert names_its_cause(signature(error)) == is_telling
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (
+            'insert into "cats" ("a") values ($1) - key value violates unique constraint "cats_pkey"',
+            'update "dogs" set "tag" = $1 - key value violates unique constraint "dogs_tag_key"',
+        ),
+        (
+            "UNIQUE constraint failed: cats.name\n[SQL: INSERT INTO cats (name) VALUES (?)]",
+            "UNIQUE constraint failed: dogs.tag, dogs.owner\n[SQL: UPDATE dogs SET tag=?]",
+        ),
+        ('invalid input syntax for type date: ""', 'invalid input syntax for type double precision: "NaN"'),
+        ("'list' object has no attribute 'get'", "'str' object has no attribute 'get'"),
+    ],
+)
+def test_statements_tables_and_types_do_not_count(first, second):
+    assert signature(first) == signature(second)
+    assert names_its_cause(signature(first))
+
+
+def test_the_reason_of_a_database_does_count():
+    assert signature("UNIQUE constraint failed: cats.name") != signature("CHECK constraint failed: cats.name")

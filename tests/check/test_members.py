@@ -247,3 +247,39 @@ def test_the_time_of_a_call_is_known_in_every_spelling():
     )
     others = (seconds - 3600, local + "Z", "2001-01-01T00:00:00Z", 10**400, True, None, "soon")
     assert not any(evidence.is_time_since(value, start) for value in others)
+
+
+def test_ignored_members_are_one_finding_and_a_wrong_one_another(tmp_path):
+    flags = dict.fromkeys(("pinned", "shared"), {"type": "boolean"})
+    paths = things()
+    paths["/things"]["post"]["requestBody"]["content"]["application/json"]["schema"]["properties"] |= (
+        flags | {"size": COUNT}
+    )
+
+    def store(old, sent):
+        size = {"size": sent["size"] + 100} if sent.get("size") == COUNT["maximum"] else {}
+        return old | sent | dict.fromkeys(flags, False) | size
+
+    result = run_against(
+        tmp_path,
+        document(paths),
+        Store(store),
+        "--inputs",
+        "valid",
+        "--checks",
+        "read-back",
+        "--mode",
+        "property",
+    )
+    members = [
+        {cause["difference"]["pointer"][-1] for cause in one["causes"]} for one in result.report["findings"]
+    ]
+    assert sorted(map(sorted, members)) == [["pinned", "shared"], ["size"]]
+
+
+@pytest.mark.parametrize(
+    ("description", "expected"), [("Empty when listing.", "clean"), ("A word.", "finding")]
+)
+def test_a_list_may_leave_out_what_the_document_says_that_it_does(tmp_path, description, expected):
+    paths = things(word=TEXT | {"description": description, "minLength": 0, "pattern": "^([a-z]{8})?$"})
+    assert outcome(tmp_path, paths, Store(in_list=lambda row: row | {"word": ""})) == expected

@@ -43,9 +43,10 @@ def test_a_sound_but_awkward_server_passes(habit):
     assert outcome.status == 0, outcome.output
     assert all(operation["succeeded"] for operation in outcome.report["operations"])
     assert outcome.harmed == 0
-    # An archived note stays in its list, so the report names it too.
-    if habit != "archiving":
-        assert outcome.left == len(outcome.report["cleanup"]["left"])
+    reasons = [row["reason"] for row in outcome.report["cleanup"]["left"]]
+    archived = reasons.count("the server keeps it, marked as deleted")
+    assert bool(archived) == (habit == "archiving")
+    assert outcome.left == len(reasons) - archived
     assert outcome.left <= (10 if outcome.permanent else 0)
 
 

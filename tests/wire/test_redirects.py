@@ -2,7 +2,7 @@ import pytest
 
 from apophis_cli.wire.address import Origin
 from apophis_cli.wire.auth.scopes import Scope
-from apophis_cli.wire.messages import Request, Response
+from apophis_cli.wire.messages import Outgoing, Request, Response
 from apophis_cli.wire.negotiation import accept_header
 from apophis_cli.wire.redirects import next_request
 from tests.support import serving
@@ -48,6 +48,19 @@ def test_a_stranger_who_is_sent_elsewhere_than_a_user_is_refused(page):
             assert (own.status, own.redirects[0][:2]) == (200, (303, "GET"))
             answer = client.send(request, user, operation=create, credentials="none").response
             assert (answer.sent_to_login, answer.ok) == (is_guarded, not is_guarded)
+
+
+def test_another_user_who_is_sent_to_the_front_page_is_refused():
+    def respond(seen):
+        if seen.method == "GET":
+            return 200, None
+        name = seen.headers["cookie"]
+        return 303, None, {"Location": "/" if seen.target == "/theirs" else f"/{name}/notes/1"}
+
+    with serving(respond) as server, client_of(server.url) as client:
+        for path, is_refused in (("/own", False), ("/theirs", True)):
+            call = Outgoing(Request("POST", path), Scope(headers={"Cookie": "b"}), is_other_user=True)
+            assert client.perform(call).response.sent_to_login == is_refused
 
 
 def answering(**media_types):

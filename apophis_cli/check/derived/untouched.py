@@ -9,9 +9,11 @@ from apophis_cli.check.effect import Effect, Observe
 from apophis_cli.check.members.volatility import Excuse, declared_volatility
 from apophis_cli.check.problem import Problem
 from apophis_cli.heuristics.members import RANKING, is_ranking, is_state
+from apophis_cli.model.equivalence import distinctive_strings
 from apophis_cli.model.state import Resource, with_dependencies
 from apophis_cli.naming import with_article
 from apophis_cli.spec.schemas.schema import members_of
+from apophis_cli.values import leaves
 
 _CARRIED_OUT = "refused, but carried out"
 
@@ -49,6 +51,8 @@ def _after_success(effect: Effect) -> Iterator[Problem]:
     for resource in effect.before:
         if resource in effect.reach or resource in effect.involved or _has_moved(effect, resource):
             continue
+        if _embeds_the_subject(effect, resource):
+            continue
         yield from change_problems(
             effect,
             resource,
@@ -81,6 +85,14 @@ def _follows_its_siblings(effect: Effect, resource: Resource, name: str) -> Excu
     if is_servers and peers and (reason := RANKING.explain(name)):
         return Excuse(reason, is_certain=False)
     return None
+
+
+def _embeds_the_subject(effect: Effect, resource: Resource) -> bool:
+    """Whether it showed the written resource inside itself, however that came to be there."""
+    subject = effect.subject
+    if subject is None or subject.kind is resource.kind or not distinctive_strings(subject.key):
+        return False
+    return any(value == subject.key for _, value in leaves(effect.snapshots(resource)[0].members))
 
 
 def _has_moved(effect: Effect, resource: Resource) -> bool:

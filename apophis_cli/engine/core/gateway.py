@@ -124,7 +124,8 @@ class Gateway:
     def _outgoing(self, request: Request, actor: Actor, operation: Operation | None) -> Outgoing:
         timeout = self._timeouts.get(operation.name) if operation else None
         scope = self.scope_of(actor)
-        return Outgoing(request, scope, operation, actor.credentials, actor.kept_schemes, timeout=timeout)
+        call = Outgoing(request, scope, operation, actor.credentials, actor.kept_schemes, timeout=timeout)
+        return replace(call, is_other_user=True) if actor.scope else call
 
     def _connection_fault(self, exchange: Exchange) -> ServerError | None:
         """One slow operation says nothing about the connection."""

@@ -158,6 +158,7 @@ class ClauseCoverage:
     vacuous: int = 0
     unknown: int = 0
     can_be_false: bool = True  # for a precondition: whether this run had a way to break it
+    is_about_request: bool = False  # an invariant that binds the caller, and so is broken on purpose
 
     @property
     def is_tested(self) -> bool:

@@ -15,7 +15,7 @@ from apophis_cli.engine.core.results import (
     OperationCoverage,
 )
 from apophis_cli.engine.core.selection import Selection
-from apophis_cli.formula.analysis import free_names, is_trivial, uses_this
+from apophis_cli.formula.analysis import free_names, is_trivial, uses_response, uses_this
 from apophis_cli.formula.evaluation.world import Judgement
 from apophis_cli.model.graph.nodes import Graph, OperationModel
 from apophis_cli.spec.api import Api, Clause
@@ -98,6 +98,9 @@ class Statistics:
             false=counts["false"],
             vacuous=counts["vacuous"],
             unknown=counts["unknown"],
+            is_about_request=clause.kind == "invariant"
+            and uses_this(clause.tree)
+            and not uses_response(clause.tree),
             can_be_false=_can_be_made_false(clause, options),
         )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import permutations
 
 from apophis_cli.check.effect import Effect
 from apophis_cli.check.verdict import Verdict
@@ -181,9 +182,18 @@ class Observer:
 
     def _note_relations(self, effect: Effect) -> None:
         """Records which other resources the written one now depends on."""
-        resource = effect.created or effect.subject
-        if resource is None or not effect.op.writes:
+        if not effect.op.writes:
             return
+        if resource := effect.created or effect.subject:
+            self._note_written(effect, resource)
+        else:  # a call such as POST /books/tag may tie together any of those that it names
+            named = self._prepared.referred
+            for one, other in permutations(named, 2):
+                is_reverse = one in other.refers_to or one in other.ancestry()
+                if one.kind is not other.kind and not is_reverse and other not in one.refers_to:
+                    one.refers_to.append(other)
+
+    def _note_written(self, effect: Effect, resource: Resource) -> None:
         resource.last_write = effect.op.name
         found = list(self._prepared.referred)
         if effect.created and resource.parent and len(resource.address) == 1:

@@ -112,6 +112,8 @@ class Conditions:
 
     def _comparisons(self) -> Iterator[Condition]:
         for left, right in permutations(self._numbers, 2):
+            if "siblings" in (left.view.role, right.view.role):
+                continue  # the length of a whole list says more about the run than about the server
             if left.is_member or right.is_member or left.view.role == "request":
                 yield from self._exceeding((left,), (right,))
 

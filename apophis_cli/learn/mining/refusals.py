@@ -60,6 +60,8 @@ def _guarded_reasons(op: OperationModel, table: Table) -> Iterator[Reason]:
     """Conditions that apply in one state only, or to one value of the request, as transitions do."""
     guards = []
     for term in table.known_before("category", "presence"):
+        if term.sort == "presence" and term.view.is_state:
+            continue  # among the many optional members around a call, one fits by chance
         column = table.column(term)
         counts = Counter(column[index] for index in table.refused if column[index] is not None)
         guards += [(term, value) for value, count in counts.items() if count >= _LEAST_REFUSED]

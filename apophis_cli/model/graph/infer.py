@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -141,7 +142,7 @@ class ResourceDrafts:
     def _join_composite_keys(self) -> None:
         """In /repos/{owner}/{name}, what POST /repos creates stands two parameters down."""
         for shape, outer in list(self.by_shape.items()):
-            inner = self.by_shape.get(shape + "/{}")
+            inner = self.by_shape.get(shape + "/{}") or self._next_part(shape, outer)
             if inner is None or not (not outer.own or _only_lists(outer, inner)):
                 continue
             inner.creates[:0] = outer.creates
@@ -153,6 +154,16 @@ class ResourceDrafts:
                 outer.creates, outer.lists = [], []
             else:
                 del self.by_shape[shape]
+
+    def _next_part(self, shape: str, outer: ResourceDraft) -> ResourceDraft | None:
+        """The one path such as /bins/{aisle}/slots/{slot} below, if the creation sends its parameter too."""
+        below = [
+            one for key, one in self.by_shape.items() if re.fullmatch(re.escape(shape) + "/[^/]+/{}", key)
+        ]
+        if outer.own or len(below) != 1 or below[0].has_own_creator:
+            return None
+        sent = set(map(words, outer.members_sent_by(outer.creates)))
+        return below[0] if {words(outer.parameter), words(below[0].parameter)} <= sent else None
 
     def _unclaimed_posts(self) -> list[Operation]:
         claimed = {one for draft in self.by_shape.values() for one in (*draft.creates, *draft.own.values())}
@@ -220,6 +231,10 @@ class ResourceDrafts:
                 return
         rows = row_schema(operation)
         alike = index.by_schema.get(rows, []) if rows else []
+        if (
+            rows and not alike
+        ):  # a document with no components repeats its schemas, and a row may be a summary
+            alike = [draft for draft in named if draft.path and _has_only_members_of(rows, draft)]
         if alike:
             next((draft for draft in alike if draft in named), alike[0]).lists.append(operation)
 
@@ -246,6 +261,11 @@ def row_schema(operation: Operation) -> Schema | None:
     schema = success_schema(operation)
     found = rows_schema(schema, noun(last_segment(operation))) if schema else None
     return found[1] if found else None
+
+
+def _has_only_members_of(row: Schema, draft: ResourceDraft) -> bool:
+    names = members_of(row).keys()
+    return len(names) > 1 and names <= members_of(draft.schema).keys()
 
 
 def _alias_of(draft: ResourceDraft, creatable: _Index) -> Alias | None:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
 
-from apophis_cli.naming import Words
+from apophis_cli.naming import Words, words
 from apophis_cli.spec.api import Category, Operation
 from apophis_cli.spec.routes import parameter_names, shape_of
-from apophis_cli.spec.schemas.schema import Schema
+from apophis_cli.spec.schemas.schema import Schema, members_of
 from apophis_cli.values import Json, Pointer
 from apophis_cli.wire.codec.encode import fill_path
 from apophis_cli.wire.codec.styles import percent, simple_text
@@ -54,6 +54,12 @@ class ResourceKind:
     def key_parameters(self) -> tuple[str, ...]:
         """The parameters that are its own and not a parent's. A composite key has several."""
         return self.parameters[self.collection.count("{") :] or self.parameters[-1:]
+
+    @cached_property
+    def address_members(self) -> tuple[str, ...]:
+        """For each of `parameters`, the member that would show it: the same words, however spelt."""
+        spellings = {words(name): name for name in (*sorted(self.writable), *members_of(self.schema))}
+        return tuple(spellings.get(words(name), name) for name in self.parameters)
 
     @property
     def is_fixed(self) -> bool:

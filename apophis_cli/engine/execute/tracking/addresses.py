@@ -56,7 +56,7 @@ def address_with(
 ) -> tuple[Json, ...]:
     """The address of a key. The other parts of a composite key come from `members`."""
     outer = outer_address(prepared, kind)
-    return (*outer, *(members.get(name) for name in kind.parameters[len(outer) : -1]), key)
+    return (*outer, *(members.get(name) for name in kind.address_members[len(outer) : -1]), key)
 
 
 def chosen_address(prepared: Prepared, kind: ResourceKind) -> tuple[Json, ...] | None:

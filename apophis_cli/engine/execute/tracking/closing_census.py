@@ -12,7 +12,7 @@ from apophis_cli.engine.execute.tracking.undos import undo_at, undo_of_resource
 from apophis_cli.engine.undo.census import Change, PriorList
 from apophis_cli.engine.undo.request import NO_DELETE
 from apophis_cli.engine.undo.written_texts import carries, shares_a_text
-from apophis_cli.heuristics.members import is_deletion_mark
+from apophis_cli.heuristics.members import is_deletion_mark, is_state
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.state import Actor, Resource, target_of
 from apophis_cli.values import Json
@@ -63,10 +63,10 @@ class CensusComparison:
         if now is None:
             return False
         self._new = [self._classified(row) for row in census.new_rows(baseline, now)]
-        # A list that may hide some rows still shows which are new.
-        if not set(gaps) <= {None, MAY_BE_FILTERED}:
+        # A list that may hide some rows, or that has grown too long, still shows which are new.
+        if self._is_shared or baseline.gap not in (None, MAY_BE_FILTERED):
             self._new = [new for new in self._new if new.origin == "deleted"]
-        elif not run.options.hooks.has("apophis_reset"):
+        elif set(gaps) <= {None, MAY_BE_FILTERED} and not run.options.hooks.has("apophis_reset"):
             self._changes = list(census.changes(baseline, now, run.volatility.members[self._kind]))
         self._new = [new for new in self._new if new.origin != "journalled"]
         return bool(self._new or self._changes)
@@ -169,6 +169,9 @@ def _is_marked(new: _NewRow) -> bool:
     """Whether the server keeps a deleted row on purpose."""
     if new.resource and new.resource.life == "marked":
         return True
-    return isinstance(new.row, dict) and any(
-        value and is_deletion_mark(name) for name, value in new.row.items()
+    row = new.row if isinstance(new.row, dict) else {}
+    last_read = new.resource.members if new.resource else {}
+    has_changed_state = any(
+        is_state(name) and last_read.get(name, value) != value for name, value in row.items()
     )
+    return has_changed_state or any(value and is_deletion_mark(name) for name, value in row.items())

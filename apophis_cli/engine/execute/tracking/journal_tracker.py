@@ -29,6 +29,11 @@ _NOT_FOUND = "no read shows it, so it could not be found"
 _NOT_ANSWERED = "the call got no answer, and may still be carried out"
 
 
+def _has_gateway_given_up(prepared: Prepared, exchange: Exchange) -> bool:
+    """The server behind it may not have. A 504 that the document lists is the server's own last word."""
+    return exchange.status == 504 and "504" not in prepared.op.operation.replies
+
+
 class ResourceTracker:
     def __init__(self, client: PlanClient, state: State, spare: int) -> None:
         self._client, self._state, self._inventory = client, state, client.run.inventory
@@ -112,11 +117,12 @@ class ResourceTracker:
         """Settles the entry of a creation that shows no row. `is_claimed`: the server says it made one."""
         inventory, kind = self._inventory, prepared.op.makes
         answer, undo = exchange.answer, inventory.journal.pending[entry]
-        if exchange.status == 504:  # a gateway gave up waiting, and the census will tell if the server did
-            inventory.last_unanswered = time.monotonic()
         if isinstance(answer, TransportFailure) and answer.kind == "timeout":
             inventory.last_unanswered = time.monotonic()
             inventory.journal.amend(entry, replace(undo, doubt=_NOT_ANSWERED))
+        elif kind and _has_gateway_given_up(prepared, exchange):
+            inventory.journal.amend(entry, replace(undo, doubt=_NOT_ANSWERED))
+            inventory.untraced[entry] = (kind, prepared.reader)
         elif is_claimed and kind and not self._list_is_unchanged(prepared):
             inventory.journal.amend(entry, replace(undo, doubt=_NOT_FOUND))
             inventory.untraced[entry] = (kind, prepared.reader)
@@ -128,6 +134,8 @@ class ResourceTracker:
                 inventory.operations[prepared.op.name].untraced += 1
         else:
             inventory.journal.done(entry)
+        if exchange.status == 504:  # the census waits for it
+            inventory.last_unanswered = time.monotonic()
 
     def move(self, resource: Resource, address: tuple[Json, ...]) -> None:
         """Gives a resource, and those whose path lies under it, a new address."""

@@ -115,7 +115,7 @@ def _telling(
 def _search(client: PlanClient, collection: Collection, outer: tuple[Json, ...], actor: Actor) -> Search:
     kind = collection.kind
     key = client.run.inventory.census.key_members.get(kind) or kind.key_members[0]
-    in_address = (*kind.parameters[len(outer) : -1], key)
+    in_address = (*kind.address_members[len(outer) : -1], key)
     tokens = {name: f"APOPHIS{index}MEMBER" for index, name in enumerate((*in_address, *kind.key_members))}
     template = undo_at(client, kind, (*outer, *(tokens[name] for name in in_address)), tokens, actor)
     targets = " ".join(one.target for one in (template.request, template.read, template.purge) if one)
