@@ -54,7 +54,8 @@ def run(
     with open_run(api, options, emit, stop, transport) as context:
         check_scenarios(options)
         emit(_started(context))
-        collector, state_inputs = FindingCollector(context), StateInputs(api)
+        collector = FindingCollector(context)
+        state_inputs = StateInputs(api, spreads_amounts=listener is not None)
         runners = [
             PlanRunner(context, state_inputs, scenario, listener) for scenario in options.scenarios or (None,)
         ]

@@ -88,9 +88,9 @@ class Views:
         """The first is about the call as a whole. The others are about each item of a list that it names."""
         named = [*self._addressed(op), *self._referred(op)]
         subject = next((one for one in named if one.kind is op.subject), None)
-        if subject:
-            named += self._related(subject, named)
-        resources = [view for one in named for view in self._resource(one)]
+        # Not their lists: in a run those hold little but the subject, so a rule about it would fit them too.
+        related = self._related(subject, named) if subject else []
+        resources = [view for one in (*named, *related) for view in self._resource(one)]
         lists = [view for one in named for view in self._lists(one)]
         around = dict.fromkeys([*resources, *lists, *self._siblings(op, lists)])
         response = View(

@@ -30,6 +30,7 @@ _COMPARISONS: tuple[tuple[Vocabulary, Comparison], ...] = (
     (guesses.BELOW, "<"),
     (guesses.UNTIL, "until"),
 )
+_INCLUDING: dict[Comparison, Comparison] = {"from": ">=", "until": "<="}
 _DEEPEST = 4  # levels of a filter in a body
 
 
@@ -120,7 +121,10 @@ def filter_of(source: ListInput, subject: Words, members: Mapping[str, Pointer])
                 # `created_after` is about `created_at`.
                 member = members.get(_joined(rest)) or members.get(_joined((*rest, "at")))
                 if member and rest:
-                    return RowFilter(member, comparison)
+                    is_included = guesses.INCLUDED.search(source.description)
+                    return RowFilter(
+                        member, _INCLUDING.get(comparison, comparison) if is_included else comparison
+                    )
     return None
 
 

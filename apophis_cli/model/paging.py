@@ -43,6 +43,11 @@ class Paging:
     def inputs(self) -> tuple[Pointer, ...]:
         return tuple(pointer for pointer in (self.size, self.offset, self.page, self.cursor) if pointer)
 
+    @property
+    def is_opaque(self) -> bool:
+        """Whether only an answer can give the cursor."""
+        return bool(self.cursor) and guesses.OPAQUE.matches(str(self.cursor[-1]))
+
 
 class Pages(NamedTuple):
     """A list as far as it was read."""
@@ -129,7 +134,8 @@ def next_request(
     elif paging.page:
         number = _number(request, paging.page)
         following = with_input(request, paging.page, (paging.first_page if number is None else number) + 1)
-    elif paging.cursor and isinstance(rows[-1], dict) and "id" in rows[-1]:  # as in `?starting_after=ID`
+    elif paging.cursor and not paging.is_opaque and isinstance(rows[-1], dict) and "id" in rows[-1]:
+        # As in `?starting_after=ID`.
         following = with_input(request, paging.cursor, rows[-1]["id"])
     else:
         following = None
@@ -246,11 +252,7 @@ def _is_last(paging: Paging, request: Request, response: Response, rows: list[Js
     states_total = any("total" in name and _is_total(name, value) for name, value in signs)
     if more or states_total or not rows or not paging.inputs:
         return True
-    if (
-        paging.cursor
-        and not (paging.offset or paging.page)
-        and guesses.OPAQUE.matches(str(paging.cursor[-1]))
-    ):
+    if paging.is_opaque and not (paging.offset or paging.page):
         return True  # the answer has none
     # A server may cut a size that was asked for down to its own limit, which is at least its default.
     sizes = [size for size in (_number(request, paging.size), paging.default_size) if size]

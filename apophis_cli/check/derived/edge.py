@@ -26,12 +26,14 @@ from apophis_cli.wire.inputs import PLACES, Inputs
 from apophis_cli.wire.messages import Response
 
 _AS_MALFORMED = (400, 422)
+_AS_DUPLICATE = (400, 409, 422)
 
 
 @dataclass(frozen=True)
 class RefusedEdge:
     name: str  # such as "null"
     is_certain: bool  # False where a business rule may be the reason
+    neighbour: Json = None  # for a bound: the next value inside it, whose acceptance rules out such a rule
 
 
 def refused_edge(
@@ -45,8 +47,8 @@ def refused_edge(
         return None
     value, name, said = inputs.at(pointer), context_at(pointer).name, refusal_text(response)
     edge = _edge(branch_for(schema, value), value, name)
-    if edge is None:
-        return None
+    if edge is None or edge.neighbour is not None:
+        return edge
     others = {context_at(other).name for other, _ in inputs.leaves()} - set(pointer)
     blames_another = any(names_input(said, other) for other in others)
     calls_it_malformed = value is None or bool(MALFORMED.among(words(said)))
@@ -58,6 +60,7 @@ def edge_problems(effect: Effect) -> Iterator[Problem]:
     if not 400 <= effect.response.status < 500 or effect.precondition is False:
         return
     operation = effect.op.operation
+    yield from _own_values_problems(effect)
     for first, second in pairwise(effect.history):
         if not _is_refused_then_accepted(first, second, operation):
             continue
@@ -65,8 +68,38 @@ def edge_problems(effect: Effect) -> Iterator[Problem]:
         if pointer is None or not same(first.call.inputs.at(pointer), effect.call.inputs.at(pointer)):
             continue
         edge = refused_edge(operation, first.call.inputs, pointer, first.response)
-        if edge and not request_problems(operation, first.call.request, first.call.inputs):
+        is_shown = edge is not None and edge.neighbour in (None, second.call.inputs.at(pointer))
+        if edge and is_shown and not request_problems(operation, first.call.request, first.call.inputs):
             yield _problem(effect, pointer, edge, first, second)
+
+
+def _own_values_problems(effect: Effect) -> Iterator[Problem]:
+    """An update is refused, accepted with other texts, and refused with those: it is its own duplicate."""
+    if effect.op.verb != "update" or len(effect.history) < 2 or effect.response.status not in _AS_DUPLICATE:
+        return
+    refused, accepted = effect.history[-2:]
+    calls = (refused.call, accepted.call, effect.call)
+    if len({(call.operation, call.request.target) for call in calls}) > 1 or not accepted.response.ok:
+        return
+    changed = list(_differences(refused.call.inputs.body, accepted.call.inputs.body, ("body",)))
+    shown = effect.subject.members if effect.subject else {}
+    # Not a password, which may have to be new, nor a stamp, which the server has replaced by now.
+    are_texts = all(
+        isinstance(shown.get(str(one[-1])), str) and shown[str(one[-1])] == accepted.call.inputs.at(one)
+        for one in changed
+    )
+    is_repeat = same(accepted.call.inputs.body, effect.call.inputs.body)
+    if changed and are_texts and is_repeat and refused.response.status == effect.response.status:
+        problem = effect.problem(
+            "refusal",
+            detail="own values",
+            title="valid input refused",
+            message=f"{effect.op.name} answered {effect.response.status} to the values that the resource "
+            "has already, and accepts others.",
+            expected="a success",
+            actual=str(effect.response.status),
+        )
+        yield replace(problem, severity="low")
 
 
 def refusal_text(response: Response) -> str:
@@ -85,6 +118,8 @@ def _edge(schema: Schema, value: Json, name: str) -> RefusedEdge | None:
         return RefusedEdge("null", True)
     if value in (enum_values(schema) or ()):
         return RefusedEdge("a value of the enum", not STATES.ends(name))
+    if is_number(value) and "integer" in schema.types and value > 1 and value == keywords.get("maximum"):
+        return RefusedEdge("the maximum", True, value - keywords.get("multipleOf", 1))
     if is_number(value) and value < 0:
         has_minimum = "minimum" in keywords or "exclusiveMinimum" in keywords
         if has_minimum or value == -1:

@@ -49,7 +49,8 @@ def _after_creation(effect: Effect, resource: Resource) -> Iterator[Problem]:
 def _must_hold(collection: Collection, resource: Resource) -> bool:
     operation = collection.operation
     # A list that has another name, such as /members/{id}/overdue, is some selection.
-    if operation.method == "GET" and noun(last_segment(operation)) != resource.kind.noun:
+    is_own_query = operation.method == "POST" and operation.path.startswith(resource.kind.collection)
+    if not is_own_query and noun(last_segment(operation)) != resource.kind.noun:
         return False
     # With two references to one kind, such as a payer and a payee, it is unclear whose list shows it.
     kinds = {other.kind for other in resource.refers_to}

@@ -8,7 +8,9 @@ from apophis_cli.check.derived.access import change_problems
 from apophis_cli.check.effect import Effect, Observe
 from apophis_cli.check.members.volatility import Excuse, declared_volatility
 from apophis_cli.check.problem import Problem
+from apophis_cli.heuristics.keys import COPYING_SEGMENTS
 from apophis_cli.heuristics.members import RANKING, is_ranking, is_state
+from apophis_cli.model.categories import last_segment
 from apophis_cli.model.equivalence import distinctive_strings
 from apophis_cli.model.state import Resource, with_dependencies
 from apophis_cli.naming import with_article
@@ -48,6 +50,16 @@ def _after_refusal(effect: Effect) -> Iterator[Problem]:
 
 
 def _after_success(effect: Effect) -> Iterator[Problem]:
+    if (original := effect.subject) and _is_copy_of(effect, original):
+        yield from change_problems(
+            effect,
+            original,
+            check="untouched",
+            detail="original",
+            title="original changed by its copy",
+            message=f"{effect.op.name} made a copy, and changed",
+            excuse=partial(_is_servers_own, original),
+        )
     for resource in effect.before:
         if resource in effect.reach or resource in effect.involved or _has_moved(effect, resource):
             continue
@@ -85,6 +97,17 @@ def _follows_its_siblings(effect: Effect, resource: Resource, name: str) -> Excu
     if is_servers and peers and (reason := RANKING.explain(name)):
         return Excuse(reason, is_certain=False)
     return None
+
+
+def _is_copy_of(effect: Effect, original: Resource) -> bool:
+    is_same_kind = effect.created is not None and effect.created.kind is original.kind
+    return is_same_kind and last_segment(effect.op.operation) in COPYING_SEGMENTS
+
+
+def _is_servers_own(original: Resource, name: str) -> Excuse | None:
+    if name in original.kind.writable and not is_ranking(name):
+        return None
+    return Excuse("the server may note there that it was copied")
 
 
 def _embeds_the_subject(effect: Effect, resource: Resource) -> bool:

@@ -8,10 +8,11 @@ from apophis_cli.check.definition import Check
 from apophis_cli.check.effect import Effect
 from apophis_cli.check.lists.rows import first_page, our_resources, read_list, sent_inputs
 from apophis_cli.check.problem import Problem
-from apophis_cli.model.list_inputs import is_sort, members_by_name
+from apophis_cli.model.equivalence import normalize_text
+from apophis_cli.model.list_inputs import is_sort, members_by_name, sort_key
 from apophis_cli.model.paging import Pages, Paging, paging_of, total_of, walk_pages
 from apophis_cli.naming import words
-from apophis_cli.values import ABSENT, Json, Pointer, leaves, pointer_text
+from apophis_cli.values import ABSENT, Json, Pointer, leaves, pointer_text, value_at
 from apophis_cli.wire.messages import Exchange, Request, Response
 
 MOST_PAGES = 10
@@ -90,6 +91,11 @@ def _compared(effect: Effect, paging: Paging, whole: Pages, small: Pages, size: 
         title, actual = "row on two pages", f"the row {repeated[0]} comes {seen[repeated[0]]} times"
     elif ended and (missing := [key for key in expected if key not in seen]):
         title, actual = "row on no page", f"the row {missing[0]} is on none of {len(small.exchanges)} pages"
+    elif (
+        _sort_values(effect, small.rows) != _sort_values(effect, whole.rows)[: len(small.rows)]
+        and whole.complete
+    ):
+        title, actual = "pages out of order", "each page is sorted by itself, or not at all"
     else:
         return None
     return effect.problem(
@@ -97,10 +103,21 @@ def _compared(effect: Effect, paging: Paging, whole: Pages, small: Pages, size: 
         detail="pages",
         title=title,
         message=f"The pages of {effect.op.name}, {size} rows each, do not add up to the whole list.",
-        expected="each row once",
+        expected="each row once, in order",
         actual=actual,
         evidence=small.exchanges[1:],
     )
+
+
+def _sort_values(effect: Effect, rows: list[Json]) -> list[Json]:
+    """Of the member that the call sorts by, in the order of the rows. Empty if it asks for no order."""
+    members = members_by_name(rows[0]) if rows and isinstance(rows[0], dict) else {}
+    key = sort_key(effect.op.operation, effect.call.inputs, members)
+    if key is None or (effect.op.lists and key.member[0] in effect.volatility.members[effect.op.lists]):
+        return []
+    values = (value_at(row, key.member) for row in rows)
+    # A server may take texts that differ only in their form for a tie.
+    return [normalize_text(value) if isinstance(value, str) else value for value in values]
 
 
 def _has_known_way_on(paging: Paging, small: Pages) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import cycle
 
 from apophis_cli.formula.syntax.tree import Constant, Member, Name, Node, walk
 from apophis_cli.generate.values.plausible import nearest
@@ -20,13 +21,16 @@ from apophis_cli.wire.inputs import Inputs
 
 _SPARE_CAPACITY, _SPARE_FUNDS = 20, 1000
 _MOST_CHOICES = 8
+_WIDEST_SPREAD = 3
 _DEEPEST = 2  # levels of objects in a body
 
 
 class StateInputs:
     """`mentioned` are the member names in any formula, and `required` those in a precondition."""
 
-    def __init__(self, api: Api) -> None:
+    def __init__(self, api: Api, *, spreads_amounts: bool = False) -> None:
+        """With `spreads_amounts`, those of a new resource differ, which shows the one that a rule is about."""
+        self._spreads = cycle(range(_WIDEST_SPREAD) if spreads_amounts else [0])
         clauses = [
             *api.invariants,
             *(c for o in api.operations for c in (*o.requires, *o.ensures, *o.invariants)),
@@ -62,8 +66,11 @@ class StateInputs:
 
     def with_amounts(self, op: OperationModel, inputs: Inputs, size: float) -> Inputs:
         """With every amount as near to `size` as its schema allows."""
-        for pointer, schema in self.amounts(op).items():
-            inputs = put_if_reachable(inputs, pointer, nearest(schema, size))
+        spread = next(self._spreads) if op.makes and size else 0
+        for index, (pointer, schema) in enumerate(self.amounts(op).items()):
+            inputs = put_if_reachable(
+                inputs, pointer, nearest(schema, size + index * spread % _WIDEST_SPREAD)
+            )
         return inputs
 
     def with_spare_capacity(self, op: OperationModel, inputs: Inputs) -> Inputs:

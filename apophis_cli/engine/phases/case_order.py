@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, deque
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Literal
 
@@ -179,6 +179,8 @@ class CaseOrder:
         if not (outcome and outcome.response and outcome.truth) or len(self._suspected) >= _MOST_SUSPECTS:
             return
         refused = refused_edge(self._op.operation, edge.inputs, edge.aim, outcome.response)
+        if refused and refused.neighbour is not None:
+            edge = replace(edge, ordinary=refused.neighbour)
         if refused and edge.ordinary is not ABSENT:
             key = (edge.aim, refused.name) if refused.is_certain else ((), "")
             if key not in self._suspected and self._run.checks("refusal", self._op.name):

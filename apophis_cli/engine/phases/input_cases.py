@@ -15,7 +15,7 @@ from apophis_cli.generate.requests.targets import Case
 from apophis_cli.wire.inputs import Inputs
 
 # A plan takes cases up to this cost. Longer plans need fewer set-ups, but keep other operations waiting.
-_PLAN_COST = 48
+_FIRST_PLAN_COST, _PLAN_COST = 18, 48  # the first is short, so that every operation has one early
 _COST_OF_A_VALID_WRITE = 3  # a read or a refused write costs 1
 _ROWS_TO_FILTER = 3
 
@@ -33,7 +33,12 @@ class InputCases:
 
     @property
     def done(self) -> bool:
-        return self._exhausted and not (self._order and self._order.suspects)
+        return self._exhausted and not self.has_suspects
+
+    @property
+    def has_suspects(self) -> bool:
+        """Whether the next batch looks into a refusal, which is cheap and likely to be a finding."""
+        return bool(self._order and self._order.suspects)
 
     def batch(self, builder: PlanBuilder) -> None:
         # An update has to meet members that it could wrongly clear.
@@ -50,8 +55,8 @@ class InputCases:
 
     def _send_batch(self, builder: PlanBuilder) -> None:
         bindings: Bindings | None = None
-        cost = 0
-        while cost < _PLAN_COST:
+        cost, most = 0, _FIRST_PLAN_COST if self._batches == 1 else _PLAN_COST
+        while cost < most:
             self._exhausted = True  # stays so if making the next case fails
             case = next(self._cases, None)
             if case is None:

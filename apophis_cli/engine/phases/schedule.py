@@ -76,6 +76,12 @@ class Phase:
         return (self.steps - self.head_start) / self.share
 
 
+def _first_batch(cases: InputCases) -> Iterator[Planner]:
+    yield cases.batch
+    if cases.has_suspects:
+        yield cases.batch
+
+
 class Schedule:
     """The plans of a run under one scenario."""
 
@@ -230,15 +236,19 @@ class Schedule:
     def _read_cases(self) -> Iterator[Planner]:
         for cases in self._cases:
             op = cases.action.op
-            if not op.writes and op.operation.parameters and cases.action in self.feedback.setups:
-                yield cases.batch
+            if (
+                not op.writes
+                and (op.operation.parameters or op.operation.body)
+                and cases.action in self.feedback.setups
+            ):
+                yield from _first_batch(cases)
 
     def _input_cases(self) -> Iterator[Planner | None]:
         """Writes with a body have the most inputs, so each gets a batch before the others go on."""
         for cases in self._cases:
             op = cases.action.op
             if op.writes and op.operation.body and cases.action in self.feedback.setups:
-                yield cases.batch
+                yield from _first_batch(cases)
         yield from self._in_turn(self._cases)
 
     def _in_turn(self, every: Sequence[Batches]) -> Iterator[Planner | None]:

@@ -15,6 +15,7 @@ from apophis_cli.engine.execute.executor import Outcome
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.model.envelopes import body_schema, unwrapped_schema
 from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.model.state import Resource
 from apophis_cli.spec.schemas.schema import members_of
 from apophis_cli.values import ABSENT, Json, Pointer
 
@@ -107,9 +108,23 @@ def _update_to_sibling(action: Action, kind: ResourceKind, builder: PlanBuilder)
         draft = builder.draft(action, inputs, {PATH: resource}, keep=pointers[0]) if resource.alive else None
         return draft is not None and builder.sender.send(draft, pointers[0]).succeeded
 
-    if members and not send(members) and len(members) > 1:
+    if not members or send(members):
+        return
+    if len(members) > 1:
         for pointer in members:
             send([pointer])
+    _update_to_own_values(action, resource, builder)
+
+
+def _update_to_own_values(action: Action, resource: Resource, builder: PlanBuilder) -> None:
+    """The search for a duplicate has to leave out the row itself."""
+    first = builder.send_until_success(action, {PATH: resource}, full=True) if resource.alive else None
+    if first is None or builder.sender.send(_again(builder, first.step)).succeeded:
+        return
+    inputs = builder.factory.with_fresh_keys(action, first.step.inputs)
+    other = _again(builder, replace(first.step, inputs=inputs))
+    if builder.sender.send(other).succeeded:
+        builder.sender.send(_again(builder, other))
 
 
 DUPLICATES = Probe(plans=_plans)

@@ -8,6 +8,7 @@ from functools import partial
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.operation_uses import PATH, Action, Bindings
+from apophis_cli.engine.build.transition_inputs import put_if_reachable
 from apophis_cli.engine.core.plan import Step
 from apophis_cli.engine.core.unique_inputs import key_pointers
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
@@ -15,6 +16,9 @@ from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.state import Resource
 from apophis_cli.model.uniqueness import unique_members
 from apophis_cli.values import ABSENT, Pointer
+from apophis_cli.wire.inputs import Inputs
+
+_MOST_CHILDREN = 2
 
 
 def _sibling_plans(target: ProbeTarget) -> Iterator[Planner]:
@@ -88,6 +92,34 @@ def _with_reused_key(deletion: Action, kind: ResourceKind, builder: PlanBuilder)
             builder.sender.send(step)
 
 
+def _longer_key_plans(target: ProbeTarget) -> Iterator[Planner]:
+    """For the deletion of a resource whose key the client chooses."""
+    action, kinds = target.action, target.run.graph.kinds.values()
+    if action.holder and action.op.verb == "delete" and _client_chooses_key(target, action.holder.kind):
+        children = [kind for kind in kinds if kind.parent == action.holder.kind.name and kind.creates]
+        yield partial(_beside_longer_key, action, action.holder.kind, children[:_MOST_CHILDREN])
+
+
+def _beside_longer_key(
+    deletion: Action, kind: ResourceKind, children: list[ResourceKind], builder: PlanBuilder
+) -> None:
+    """A store that finds rows by the start of their path takes `books2` for a part of `books`."""
+    other = builder.make(kind)
+    if other is None or not isinstance(other.key, str):
+        return
+    for child in children:
+        builder.make(child, [other])
+
+    def with_shorter_key(action: Action, inputs: Inputs) -> Inputs:
+        pointer = action.op.levels[-1].key_pointer if action.op.names_its_key else action.op.own_key
+        return put_if_reachable(inputs, pointer, str(other.key)[:-1]) if pointer else inputs
+
+    subject = builder.make(kind, [other], tune=with_shorter_key)
+    if subject:
+        with builder.executor.observing(Observe.ALL):
+            builder.send_until_success(deletion, {PATH: subject})
+
+
 def _creation_with_key_of(
     builder: PlanBuilder, first: Resource | None, given: Bindings | None = None
 ) -> Step | None:
@@ -131,4 +163,5 @@ def _with_new_parent(action: Action, kind: ResourceKind, pointer: Pointer, build
 AMONG_SIBLINGS = Probe(plans=_sibling_plans)
 SAME_KEY_ELSEWHERE = Probe(plans=_same_key_plans)
 KEY_REUSED = Probe(plans=_reused_key_plans)
+LONGER_KEY = Probe(plans=_longer_key_plans, check="untouched")
 NEW_PARENT = Probe(plans=_new_parent_plans, observe=Observe.ALL)

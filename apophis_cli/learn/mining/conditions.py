@@ -13,6 +13,7 @@ from apophis_cli.formula.syntax.printer import literal
 from apophis_cli.learn.mining.table import Table, variety
 from apophis_cli.learn.mining.terms import Term
 from apophis_cli.model.equivalence import parse_datetime
+from apophis_cli.naming import words as name_words
 from apophis_cli.values import Json
 
 Measure: TypeAlias = Callable[[int], Json]  # a number for a sample, or None
@@ -22,6 +23,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # The extra cost of a limit other than 0. Where a member had that value in every refusal, as a capacity may,
 # the member is the likelier limit.
 _CONSTANT_LIMIT = 1.5
+_AKIN = -0.2  # the saving for two members with a word in common, as `refills_used` and `refills_allowed`
 _MIXED_UNITS = 4  # the extra cost of adding an amount to a count
 _CENT = 0.0101  # two fractions this near are neighbours
 _OPPOSITE = {">": "<=", ">=": "<", "<": ">=", "<=": ">"}
@@ -53,7 +55,9 @@ class Conditions:
             term for term in table.known_before("number") if variety(table.column(term), everything) > 1
         ]
         distinct = {tuple(table.column(term)): term for term in reversed(numbers)}
-        self._numbers = [term for term in numbers if term in distinct.values()][:_MOST_NUMBERS]
+        self._numbers = [term for term in numbers if term.is_member or term in distinct.values()][
+            :_MOST_NUMBERS
+        ]
 
     def __iter__(self) -> Iterator[Condition]:
         yield from self._categories()
@@ -115,7 +119,8 @@ class Conditions:
             if "siblings" in (left.view.role, right.view.role):
                 continue  # the length of a whole list says more about the run than about the server
             if left.is_member or right.is_member or left.view.role == "request":
-                yield from self._exceeding((left,), (right,))
+                are_akin = not set(name_words(left.name)).isdisjoint(name_words(right.name))
+                yield from self._exceeding((left,), (right,), _AKIN if are_akin else 0)
 
     def _sums(self) -> Iterator[Condition]:
         """What is asked for, with what is used already, against a limit; or against two limits together."""
@@ -130,6 +135,17 @@ class Conditions:
                     yield from self._exceeding((used, amount), (limit,), 0 if is_same_unit else _MIXED_UNITS)
         for amount, limits in product(asked, combinations(members, 2)):
             yield from self._exceeding((amount,), limits)
+        for amount, stock in product(asked, members):
+            yield from self._overdrawn(stock, amount)
+
+    def _overdrawn(self, stock: Term, change: Term) -> Iterator[Condition]:
+        """A change with a sign that would take what is held below zero."""
+        held, added = self._table.column(stock), self._table.column(change)
+        gap = self._gap(lambda i: None if None in (held[i], added[i]) else -held[i] - added[i], most=0)
+        if gap and gap.refused > 0 and any(value is not None and value < 0 for value in added):
+            text, words = f"{stock.text} + {change.text}", f"{stock.words} plus {change.words}"
+            is_exact = gap.accepted == 0 and gap.refused <= 1
+            yield _compared(text, "<", "0", words, "0", gap.met_by, (stock, change), 0, is_exact)
 
     def _exceeding(
         self, left: tuple[Term, ...], right: tuple[Term, ...], extra_cost: float = 0

@@ -151,7 +151,8 @@ class _Target:
         for source in self._table.known_before("category"):
             column = self._table.column(source)
             if term.sort == "category" and all(column[index] == new[index] for index in indexes):
-                is_echo = source.name == term.name and self._old is None and self._op.makes is None
+                is_sent_or_read = self._op.makes is None or not source.view.is_state
+                is_echo = source.name == term.name and self._old is None and is_sent_or_read
                 rank_of_copy = None if is_echo else Rank.COMPUTED
                 return _Claim(f"{term.after} == {self._spell(source)}", f"is {source.words}", rank_of_copy)
         return None

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from apophis_cli.formula.syntax.parser import parse
 from apophis_cli.formula.syntax.tree import Member, Node, walk
+from apophis_cli.learn.mining.completeness import was_tried_widely
 from apophis_cli.learn.mining.effects import effect_rules
 from apophis_cli.learn.mining.invariants import header_invariants, kind_invariants
 from apophis_cli.learn.mining.refusals import Reason, explain_refusals
@@ -19,13 +20,12 @@ from apophis_cli.values import Json
 
 _MOST_POSTCONDITIONS = 4  # of one operation
 _RULES_PER_OPERATION = 3  # on average
-_LEAST_ACCEPTED_FOR_COMPLETENESS = 30
 
 
 @dataclass(frozen=True)
 class Proposal:
     rules: tuple[Rule, ...]  # the most valuable first
-    # The operations that were often accepted, and whose every refusal one of the rules explains.
+    # The operations that were tried widely, and whose every refusal one of the rules explains.
     fully_explained: frozenset[str]
 
 
@@ -43,10 +43,7 @@ def propose(api: Api, evidence: Evidence, refuted: Collection[tuple[str | None, 
         effects = [rule for table in tables[name] for rule in effect_rules(op, table, calls, varying)]
         rules += [*refusals.rules, *sorted(effects, key=lambda rule: rule.rank)[:_MOST_POSTCONDITIONS]]
         reasons += refusals.reasons
-        if (
-            not refusals.unexplained
-            and sum(call.is_accepted for call in calls) >= _LEAST_ACCEPTED_FOR_COMPLETENESS
-        ):
+        if refusals.rules and not refusals.unexplained and was_tried_widely(tables[name][0]):
             explained.add(name)
     for kind in graph.kinds.values():
         rules += kind_invariants(evidence, kind, reasons)

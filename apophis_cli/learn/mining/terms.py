@@ -41,6 +41,7 @@ class Term:
     cost: int = 1  # of two rules that say the same, that with the cheaper terms is kept
     is_member: bool = True  # and not worked out from a list
     parts: tuple[Term, ...] = ()  # for rows: the members of one row
+    declared: tuple[Json, ...] = ()  # for a category: the values that its schema lists
 
     @property
     def text(self) -> str:
@@ -101,7 +102,7 @@ def _member_terms(
         elif held and all(isinstance(value, list) for value in held):
             yield from _list_terms(view, pointer, member.non_null.items if member else None, held, keys)
         elif sort := _sort_of(view, name, member, held, keys):
-            yield _member(view, pointer, sort)
+            yield replace(_member(view, pointer, sort), declared=_declared(member))
 
 
 def _member(view: View, pointer: Pointer, sort: Sort) -> Term:
@@ -114,6 +115,13 @@ def _member(view: View, pointer: Pointer, sort: Sort) -> Term:
     phrase = f"{{}} {title}`{pointer[-1]}`"
     cost = 2 if sort == "presence" else 1
     return Term(view, sort, str(pointer[-1]), read, "".join(map(step, pointer)), phrase, cost=cost)
+
+
+def _declared(schema: Schema | None) -> tuple[Json, ...]:
+    if schema is None:
+        return ()
+    listed = schema.non_null.keywords.get("enum", (False, True) if "boolean" in schema.types else ())
+    return tuple(value for value in listed if isinstance(value, str | int))
 
 
 def _sort_of(

@@ -219,7 +219,8 @@ class ResourceDrafts:
         claimed |= {one for draft in self.by_shape.values() for one in draft.own.values()}
         index = _Index(self.by_shape.values())
         for operation in self._operations:
-            if operation.method == "GET" and operation not in claimed and literal_segments(operation.path):
+            is_query = operation.method == "GET" or (operation.method == "POST" and is_read(operation))
+            if is_query and operation not in claimed and literal_segments(operation.path):
                 self._adopt_list(operation, index)
 
     def _adopt_list(self, operation: Operation, index: _Index) -> None:

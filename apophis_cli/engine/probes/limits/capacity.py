@@ -10,7 +10,7 @@ from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.operation_uses import PATH
 from apophis_cli.engine.build.steering import requirements
 from apophis_cli.engine.build.transition_inputs import largest_count
-from apophis_cli.engine.build.variations import AtBoundary, Variation
+from apophis_cli.engine.build.variations import AtBoundary, FixedAmount, Variation
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.engine.probes.limits.races import has_race_oracle, race, resource_for
 from apophis_cli.model.state import Resource
@@ -114,6 +114,8 @@ def _use_up_quota(bound: Variation, beyond: list[Variation], builder: PlanBuilde
     resource = resource_for(builder, bound, None)
     if resource is None:
         return
+    # A server may hold each call to the whole quota, and not to what is left of it.
+    FixedAmount(bound.action, bound.position, bound.kind, value=1).send(builder, resource)
     for _ in range(_LEAST_REPEATS):
         refusals = [other.send(builder, resource) for other in beyond]
         outcome = bound.send(builder, resource)
