@@ -75,8 +75,10 @@ class Resource:
 
     @property
     def has_lost_a_holder(self) -> bool:
-        """Whether its parent, or something that it refers to, is gone and may have taken it along."""
-        return any(other.life == "gone" for other in (*list(self.ancestry())[1:], *self.refers_to))
+        """Whether a parent, or what it or a parent refers to, is gone and may have taken it along."""
+        lineage = list(self.ancestry())
+        holders = (*lineage[1:], *(other for one in lineage for other in one.refers_to))
+        return any(holder.life == "gone" for holder in holders)
 
     def ancestry(self) -> Iterator[Resource]:
         """Itself, then its parents outwards."""

@@ -75,21 +75,24 @@ def edge_problems(effect: Effect) -> Iterator[Problem]:
 
 def _own_values_problems(effect: Effect) -> Iterator[Problem]:
     """An update is refused, accepted with other texts, and refused with those: it is its own duplicate."""
-    if effect.op.verb != "update" or len(effect.history) < 2 or effect.response.status not in _AS_DUPLICATE:
+    if effect.op.verb != "update" or effect.subject is None or len(effect.history) < 2:
         return
     refused, accepted = effect.history[-2:]
     calls = (refused.call, accepted.call, effect.call)
     if len({(call.operation, call.request.target) for call in calls}) > 1 or not accepted.response.ok:
         return
     changed = list(_differences(refused.call.inputs.body, accepted.call.inputs.body, ("body",)))
-    shown = effect.subject.members if effect.subject else {}
+    shown = {value for _, value in leaves(effect.subject.members) if isinstance(value, str)}
     # Not a password, which may have to be new, nor a stamp, which the server has replaced by now.
-    are_texts = all(
-        isinstance(shown.get(str(one[-1])), str) and shown[str(one[-1])] == accepted.call.inputs.at(one)
-        for one in changed
-    )
+    texts = [accepted.call.inputs.at(pointer) for pointer in changed]
+    are_texts = all(isinstance(text, str) and text in shown for text in texts)
     is_repeat = same(accepted.call.inputs.body, effect.call.inputs.body)
-    if changed and are_texts and is_repeat and refused.response.status == effect.response.status:
+    if (
+        changed
+        and are_texts
+        and is_repeat
+        and refused.response.status == effect.response.status in _AS_DUPLICATE
+    ):
         problem = effect.problem(
             "refusal",
             detail="own values",

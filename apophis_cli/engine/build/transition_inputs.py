@@ -29,7 +29,7 @@ class StateInputs:
     """`mentioned` are the member names in any formula, and `required` those in a precondition."""
 
     def __init__(self, api: Api, *, spreads_amounts: bool = False) -> None:
-        """With `spreads_amounts`, those of a new resource differ, which shows the one that a rule is about."""
+        """With `spreads_amounts`, a new resource's differ, which shows the one that a rule is about."""
         self._spreads = cycle(range(_WIDEST_SPREAD) if spreads_amounts else [0])
         clauses = [
             *api.invariants,

@@ -62,7 +62,10 @@ def _create_twice(target: ProbeTarget, builder: PlanBuilder) -> None:
         sent = [pointer for pointer in members if first.step.inputs.at(pointer) is not ABSENT]
         if repeat.exchange and not repeat.succeeded:
             for pointer in sent:
-                _create_with(builder, action, first, pointer, first.step.inputs.at(pointer))
+                value = first.step.inputs.at(pointer)
+                alone = _create_with(builder, action, first, pointer, value)
+                if alone and not alone.succeeded and action.positions:  # is it unique elsewhere too?
+                    _create_with(builder, action, None, pointer, value)
             if builder.run.checks("race", action.op.name) and repeat.exchange.status < 500:
                 target.follow_up(partial(_race_for_unique_values, action))
         members = [pointer for pointer in members if pointer not in sent]
@@ -80,7 +83,7 @@ def _create_with(
     """A small creation with one given value, on the same parent and references as `beside`."""
     given = bindings_of(beside.prepared) if beside and beside.prepared else {}
     inputs = put_if_reachable(builder.factory.base(action), pointer, value)
-    draft = builder.draft(action, inputs, given, keep=pointer)
+    draft = builder.draft(action, inputs, given, fresh=beside is None, keep=pointer)
     return builder.sender.send(draft, pointer) if draft else None
 
 

@@ -6,6 +6,7 @@ import math
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import TypeAlias
 
 from apophis_cli.check.lists.paging import MOST_PAGES
@@ -65,8 +66,7 @@ def _ask_list(action: Action, kind: ResourceKind, checks: list[str], builder: Pl
         for query in _filters(sources, kind, rows)[: _MOST_QUERIES[depth]]:
             _send(builder, action, plain, query)
     if "order" in checks:
-        for query in orders:
-            _send(builder, action, plain, query)
+        _ask_orders(builder, action, plain, orders)
     size = paging_of(action.op.operation).size
     if "paging" in checks and size:
         _add_ties(builder, rows[0], plain)
@@ -85,6 +85,19 @@ def _send(builder: PlanBuilder, action: Action, plain: Prepared, query: _Query) 
     if draft is None or draft.before.mismatches:
         return None
     return builder.sender.send(draft, aim)
+
+
+def _ask_orders(builder: PlanBuilder, action: Action, plain: Prepared, orders: list[_Query]) -> None:
+    accepted: list[_Query] = []
+    refused: list[_Query] = []
+    for query in orders:
+        if outcome := _send(builder, action, plain, query):
+            (accepted if outcome.succeeded else refused).append(query)
+    for query, other in product(refused, accepted):
+        if sum(query[pointer] != other.get(pointer) for pointer in query) == 1:
+            for one in (query, other, query):  # as the `refusal` check needs them
+                _send(builder, action, plain, one)
+            return
 
 
 def _varied_rows(builder: PlanBuilder, kind: ResourceKind, plain: Prepared) -> list[Resource]:

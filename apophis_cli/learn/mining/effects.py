@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from apophis_cli.formula.syntax.printer import literal
 from apophis_cli.heuristics.members import is_version, is_volatile
 from apophis_cli.learn.mining.laws import Law, law_for
 from apophis_cli.learn.mining.table import Table, judgements, variety
@@ -175,17 +176,21 @@ class _Target:
         return None
 
     def _joined(self, category: Term, claims: dict[Json, _Claim]) -> _Claim:
-        tests = {value: category.equals(self._spell(category), value) for value in claims}
-        formula = " && ".join(f"({tests[value]} => {claim.formula})" for value, claim in claims.items())
-        roughly = " && ".join(
-            f"({tests[value]} => {one.roughly or one.formula})" for value, one in claims.items()
-        )
-        cases: list[str] = []
+        """Values with the same claim share a case."""
+        alike: dict[_Claim, list[Json]] = defaultdict(list)
         for value, claim in claims.items():
+            alike[claim].append(value)
+        text = self._spell(category)
+        exact, rough, cases = [], [], list[str]()
+        for claim, values in alike.items():
+            test = category.equals(text, values[0]) if len(values) == 1 else f"{text} in {literal(values)}"
+            exact.append(f"({test} => {claim.formula})")
+            rough.append(f"({test} => {claim.roughly or claim.formula})")
+            others = "".join(f" or {literal(value)}" for value in values[1:])
             subject = "it" if cases else category.words
-            cases.append(f"{claim.words} if {subject} {category.is_words(value)}")
+            cases.append(f"{claim.words} if {subject} {category.is_words(values[0])}{others}")
         rank = Rank.COMPUTED if self._old is None else Rank.CHANGE
-        return _Claim(formula, ", and ".join(cases), rank, roughly)
+        return _Claim(" && ".join(exact), ", and ".join(cases), rank, " && ".join(rough))
 
 
 def _rule(
