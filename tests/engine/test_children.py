@@ -1,4 +1,4 @@
-"""Probes and checks for resources that hang on others, each against a sound and a faulty server."""
+"""Probes and checks for resources that stand in some relation, each against a sound and a faulty server."""
 
 import itertools
 import json
@@ -166,3 +166,85 @@ def test_a_write_below_a_deleted_parent_is_one_finding_for_all_operations(tmp_pa
 
     result = run_against(tmp_path, document(paths), respond, "--inputs", "valid")
     assert [len(finding["places"]) for finding in result.report["findings"]] == [2]
+
+
+@both
+def test_a_copy_leaves_its_original_alone(tmp_path, faulty):
+    def copy(original, *_):
+        projects.last += 1
+        made = projects.rows[projects.last] = original | {"id": projects.last}
+        if faulty:
+            original["name"] = "emptied"
+        return 201, made
+
+    projects = Table(below=copy)
+    paths = crud("projects", PROJECT) | act("/projects/{id}/duplicate", responses=replies("201", PROJECT))
+    assert verdict(tmp_path, paths, projects, "--mode", "contract") == (["untouched"] if faulty else [])
+
+
+@both
+def test_an_update_is_no_duplicate_of_its_own_row(tmp_path, faulty):
+    projects, paths = Table(), crud("projects", PROJECT)
+    paths["/projects/{id}"]["put"] = {"requestBody": body(PROJECT), "responses": replies("200", PROJECT)}
+
+    def respond(seen):
+        row = projects.rows.get(int(seen.target.rpartition("/")[2])) if seen.method == "PUT" else None
+        if row is None:
+            return projects(seen)
+        name = json.loads(seen.body)["name"]
+        if any(other["name"] == name and (faulty or other is not row) for other in projects.rows.values()):
+            return 409, {}
+        row["name"] = name
+        return 200, row
+
+    assert verdict(tmp_path, paths, respond, "--mode", "contract") == (["refusal"] if faulty else [])
+
+
+@both
+def test_a_deletion_spares_a_key_that_begins_with_its_own(tmp_path, faulty):
+    rows, name = {}, {"type": "string", "pattern": "^[a-z]{4,12}$"}
+
+    def respond(seen):
+        key = seen.target.rpartition("/")[2]
+        if seen.method == "PUT":
+            status, rows[key] = 200 if key in rows else 201, json.loads(seen.body)
+            return status, rows[key]
+        if key not in rows:
+            return MISSING
+        if seen.method == "GET":
+            return 200, rows[key]
+        for other in [one for one in rows if one == key or (faulty and one.startswith(key))]:
+            del rows[other]
+        return 204, None
+
+    row = record("title", title=TEXT)
+    item = {
+        "parameters": keys(key=name),
+        "get": {"responses": replies("200", row)},
+        "put": {"requestBody": body(row), "responses": replies("201", row)},
+        "delete": {"responses": ANY},
+    }
+    expected = ["untouched"] if faulty else []
+    assert verdict(tmp_path, {"/shelves/{key}": item}, respond, "--mode", "contract") == expected
+
+
+@both
+def test_a_precondition_is_broken_through_the_choice_of_a_distant_resource(tmp_path, faulty):
+    def ship(task, *_):
+        is_secret = server.projects.rows[task["project_id"]]["level"] == "secret"
+        return (409 if is_secret and not faulty else 200), {}
+
+    server, project = (
+        Projects(),
+        record("level", id=ID, level={"type": "string", "enum": ["open", "team", "secret"]}),
+    )
+    server.tasks.below = ship
+    rule = 'response_body(GET /projects/{response_body(GET /tasks/{id}).project_id}).level != "secret"'
+    paths = (
+        crud("projects", project) | crud("tasks", TASK) | act("/tasks/{id}/ship", **{"x-requires": [rule]})
+    )
+
+    def respond(seen):
+        return (server.tasks if seen.target.startswith("/tasks") else server.projects)(seen)
+
+    assert verdict(tmp_path, paths, respond, "--mode", "contract") == (["precondition"] if faulty else [])

@@ -28,7 +28,8 @@ def test_a_sound_list_passes(tmp_path, style):
     ("fault", "style"), list(zip(FAULTS, cycle(["offset", "body", "cursor"]), strict=False))
 )
 def test_a_wrong_list_is_found(tmp_path, fault, style):
-    result = found(tmp_path, style, fault, *LIST_CHECKS, "--no-shrink")
+    flags = ("--checks", "refusal", "--inputs", "valid") if FAULTS[fault] == "refusal" else LIST_CHECKS
+    result = found(tmp_path, style, fault, *flags, "--no-shrink")
     assert result.checks == [FAULTS[fault]], result.output
 
 

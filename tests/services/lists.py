@@ -19,6 +19,10 @@ FAULTS = {
     "row-repeated": "paging",
     "one-too-many": "paging",
     "total-of-page": "paging",
+    "sorted-after-paging": "paging",
+    "largest-page-refused": "refusal",
+    "last-pages-left-out": "filter",
+    "one-order-refused": "refusal",
 }
 GENRES = ["fiction", "poetry", "science"]
 BOOK = {
@@ -36,6 +40,7 @@ SIZE = {"type": "integer", "minimum": 1, "maximum": 50, "default": 20}
 FILTERS = {
     "genre": {"type": "string", "enum": [*GENRES, "all"]},
     "min_pages": {"type": "integer", "minimum": 0},
+    "pages_to": {"type": "integer", "minimum": 0, "description": "The most pages, inclusive."},
     "archived": {"type": "boolean", "description": "Also list the archived books."},
     "q": {"type": "string", "description": "Searches the title."},
     "sort": {"type": "string", "enum": ["title", "-title", "pages", "-pages"]},
@@ -126,7 +131,8 @@ class Books:
         if self.fault != "search-ignored":
             rows = [row for row in rows if asked.get("q", "").lower() in row["title"].lower()]
         least = asked.get("min_pages", 0) + (self.fault == "bound-left-out")
-        rows = [row for row in rows if row["pages"] >= least]
+        most = asked.get("pages_to", 9999) - (self.fault == "last-pages-left-out")
+        rows = [row for row in rows if least <= row["pages"] <= most]
         name = asked.get("sort", "id")
         descending = name.startswith("-") and self.fault != "direction-ignored"
         return sorted(
@@ -151,7 +157,13 @@ class Books:
         if not all(fits(schemas[name], value) for name, value in asked.items() if name in schemas):
             raise ValueError
         rows, size = self.chosen(asked), asked.get("limit", asked.get("per_page", 20))
+        refused = {"largest-page-refused": SIZE["maximum"], "one-order-refused": "-pages"}.get(self.fault, ())
+        if refused in (size, asked.get("sort")):
+            return 400, {"error": "invalid value"}
         start = self.start(asked, size)
+        if self.fault == "sorted-after-paging":
+            on_page = sorted(row["id"] for row in rows)[start:][:size]
+            rows = rows[:start] + [row for row in rows if row["id"] in on_page] + rows[start + size :]
         shift = {"row-skipped": 1, "row-repeated": -1}.get(self.fault, 0) if start > 1 else 0
         items = rows[start + shift :][: size + (self.fault == "one-too-many")]
         following = start + size if start + size < len(rows) else None

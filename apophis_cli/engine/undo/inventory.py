@@ -15,6 +15,7 @@ from apophis_cli.engine.undo.written_texts import Texts
 from apophis_cli.model.graph.nodes import Graph, OperationModel, ResourceKind
 from apophis_cli.model.state import Actor, Resource, same_key
 from apophis_cli.values import Json, Pointer
+from apophis_cli.wire.messages import Exchange
 
 _QUOTAS = {"quick": 5, "standard": 10, "thorough": 20}
 _PRESUMED_FOR_ONE = 20  # rows that the census will most likely remove weigh as one that stays
@@ -42,6 +43,7 @@ class OperationRecord:
 
     keys_confirmed: int = 0  # creations in a row whose answer named the new row
     answers_confirmed: int = 0  # creations in a row whose answer was all that a read showed
+    equal_read: Exchange | None = None  # the read after the latest of those, if its body was the same too
     wide_looks: Counter[bool] = field(default_factory=Counter)  # by whether the call should succeed
     list_looks: int = 0
     listed_choices: set[str] = field(default_factory=set)  # values of enums and flags, with lists read after

@@ -121,7 +121,7 @@ class Finder:
     ) -> None:
         self._prepared, self._kind, self._status, self._earlier = prepared, kind, response.status, earlier
         self._client, self._inventory = prepared.client, prepared.client.run.inventory
-        self._answered = addresses.answered_members(kind, response)
+        self._answer, self._answered = response.json, addresses.answered_members(kind, response)
         self._sent = sent_members(prepared.call, kind.noun, self._answered)
         self._parent = addresses.parent_for(prepared, kind)
         self._ownership = Ownership(
@@ -135,6 +135,9 @@ class Finder:
             record.keys_confirmed += 1
             is_whole = named.was_seen and named.members == self._answered and named.first_etag is None
             record.answers_confirmed = record.answers_confirmed + 1 if is_whole else 0
+            read = self._client.reads(named.owner).seen.get(named.read_target or "")
+            is_equal = read and read.response and read.response.json == self._answer
+            record.equal_read = read if is_equal else None
             return named
         record.keys_confirmed = record.answers_confirmed = 0
         if named is None:

@@ -98,7 +98,15 @@ class TrackedWrite:
         is_reliable = run.inventory.operations[op.name].answers_confirmed >= _RELIABLE_AFTER
         if not is_reliable or op.verb != "create" or exchange.response is None or run.options.settle:
             return None
-        return answered_resource(self._prepared, exchange.response)
+        resource = answered_resource(self._prepared, exchange.response)
+        like = run.inventory.operations[op.name].equal_read
+        if resource and resource.read_target and like and like.response:  # so the next step need not read it
+            read = like._replace(
+                request=replace(like.request, target=resource.read_target),
+                answer=replace(like.response, body=exchange.response.body),
+            )
+            self._client.reads(resource.owner).seen[resource.read_target] = read
+        return resource
 
     def _await_effect(self, exchange: Exchange, succeeded: bool, job: AcceptedJob | None) -> Resource | None:
         """Looks for what the call made, for as long as reads may rightly lag behind it."""
