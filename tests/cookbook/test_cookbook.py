@@ -113,7 +113,7 @@ def test_every_recipe_has_a_trial_and_lints_clean(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("words", TRIALS)
 def test_a_sound_server_passes_and_every_clause_is_put_to_the_test(words, tmp_path):
-    report, output = run(words, None, tmp_path, "--max-requests", 400)
+    report, output = run(words, None, tmp_path, "--max-requests", 600)
     assert report["findings"] == [], output
     assert report["clauses"] and all(clause["true"] for clause in report["clauses"]), output
 
