@@ -18,8 +18,9 @@ APOLOGIES = Vocabulary(
 )
 SCHEMA_OBJECTS = Vocabulary(
     "that the name of a part of a database follows, which one error gives anew for each table",
-    "constraint table column relation index",
+    "constraint table relation index",
 )
+DUPLICATE = Vocabulary("that another row has the value", "already exists duplicate unique taken conflict")
 _TELLING_WORDS = 2
 
 

@@ -20,6 +20,7 @@ UNTIL = Vocabulary("an upper bound", "before until to end")
 
 # What the description of a bound says of the bound itself.
 INCLUDED = re.compile(r"(?i)\b(inclusive|including|(on|at) or (after|before)|or equal)\b")
+NEGATED = re.compile(r"(?i)\b(not|non|exclu\w+|without)\b")
 
 SORT = Vocabulary("the order of the rows", "sort order ordering orderby sortby sorting")
 SORT_FILLERS = Vocabulary("part of the name of an order", "by field key column on direction dir")

@@ -121,7 +121,8 @@ def filter_of(source: ListInput, subject: Words, members: Mapping[str, Pointer])
                 # `created_after` is about `created_at`.
                 member = members.get(_joined(rest)) or members.get(_joined((*rest, "at")))
                 if member and rest:
-                    is_included = guesses.INCLUDED.search(source.description)
+                    said = source.description
+                    is_included = guesses.INCLUDED.search(said) and not guesses.NEGATED.search(said)
                     return RowFilter(
                         member, _INCLUDING.get(comparison, comparison) if is_included else comparison
                     )

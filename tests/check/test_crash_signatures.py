@@ -63,7 +63,7 @@ def test_whether_an_error_names_its_cause(error, is_telling):
         ),
         (
             "UNIQUE constraint failed: cats.name\n[SQL: INSERT INTO cats (name) VALUES (?)]",
-            "UNIQUE constraint failed: dogs.tag, dogs.owner\n[SQL: UPDATE dogs SET tag=?]",
+            "UNIQUE constraint failed: cats.name\n[SQL: UPDATE cats SET name=?]",
         ),
         ('invalid input syntax for type date: ""', 'invalid input syntax for type double precision: "NaN"'),
         ("'list' object has no attribute 'get'", "'str' object has no attribute 'get'"),
@@ -74,5 +74,8 @@ def test_statements_tables_and_types_do_not_count(first, second):
     assert names_its_cause(signature(first))
 
 
-def test_the_reason_of_a_database_does_count():
-    assert signature("UNIQUE constraint failed: cats.name") != signature("CHECK constraint failed: cats.name")
+@pytest.mark.parametrize(
+    "error", ['relation "{}" does not exist', 'null value in column "{}" violates a constraint']
+)
+def test_a_column_and_a_missing_table_do_count(error):
+    assert signature(error.format("cats")) != signature(error.format("dogs"))

@@ -278,7 +278,7 @@ def test_ignored_members_are_one_finding_and_a_wrong_one_another(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("description", "expected"), [("Empty when listing.", "clean"), ("A word.", "finding")]
+    ("description", "expected"), [("Empty when listing.", "warning"), ("A word.", "finding")]
 )
 def test_a_list_may_leave_out_what_the_document_says_that_it_does(tmp_path, description, expected):
     paths = things(word=TEXT | {"description": description, "minLength": 0, "pattern": "^([a-z]{8})?$"})

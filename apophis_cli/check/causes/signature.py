@@ -19,11 +19,9 @@ _ADDRESS = re.compile(r"\w+://\S+")
 _TOKEN = re.compile(r"\w+(?:-\w+)*")
 # Drivers quote the statement before the reason, after it, or on a line of its own.
 _STATEMENT = re.compile(
-    r"(?im)(^|\[SQL: )\s*(select\s.*?\sfrom|insert\s+into|update\s+\S+\s+set|delete\s+from)\s.*?( - |$)"
+    r"(?im)(^|\[SQL: ) ?(select .*? from|insert\s+into|update\s+\S+\s+set|delete\s+from)\s.*?( - |$)"
 )
-_DATABASE_NAME = re.compile(
-    rf"""(?i)\b({"|".join(SCHEMA_OBJECTS)})(?: failed: [\w.]+(?:, [\w.]+)*| ["`][\w.]+["`])"""
-)
+_DATABASE_NAME = re.compile(rf"""(?i)\b({"|".join(SCHEMA_OBJECTS)}) ["`][\w.]+["`](?! does not exist)""")
 # As in "invalid input syntax for type date", and "'list' object has no attribute".
 _TYPE_NAME = re.compile(r"(?m)(?<=for type )[a-z ]+(?=[:(]|$)|'(?:str|int|float|bool|list|dict)'(?= object)")
 _LITERALS = ("true", "false", "nan")  # what a server makes of a value before it complains of it

@@ -17,6 +17,7 @@ from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.check.request import request_problems
 from apophis_cli.generate.requests.pointers import context_at, schema_at
 from apophis_cli.generate.values.schemas import branch_for, enum_values
+from apophis_cli.heuristics.errors import DUPLICATE
 from apophis_cli.heuristics.value_names import BUSINESS_RULE, MALFORMED, NEVER_NEGATIVE, STATES, names_input
 from apophis_cli.naming import words
 from apophis_cli.spec.api import Operation
@@ -47,11 +48,14 @@ def refused_edge(
         return None
     value, name, said = inputs.at(pointer), context_at(pointer).name, refusal_text(response)
     edge = _edge(branch_for(schema, value), value, name)
-    if edge is None or edge.neighbour is not None:
-        return edge
+    if edge is None:
+        return None
     others = {context_at(other).name for other, _ in inputs.leaves()} - set(pointer)
     blames_another = any(names_input(said, other) for other in others)
     calls_it_malformed = value is None or bool(MALFORMED.among(words(said)))
+    if edge.neighbour is not None:  # but a bound may depend on another number, as a day does on its month
+        numbers = sum(is_number(other) for _, other in inputs.leaves())
+        calls_it_malformed = numbers == 1 or names_input(said, name)
     is_rule = blames_another or not calls_it_malformed or BUSINESS_RULE.among(words(said))
     return replace(edge, is_certain=False) if is_rule else edge
 
@@ -81,11 +85,18 @@ def _own_values_problems(effect: Effect) -> Iterator[Problem]:
     calls = (refused.call, accepted.call, effect.call)
     if len({(call.operation, call.request.target) for call in calls}) > 1 or not accepted.response.ok:
         return
+    if (
+        contract_of(effect.op.operation).says_when_it_refuses
+        or not refused.actor == accepted.actor == effect.actor
+    ):
+        return
     changed = list(_differences(refused.call.inputs.body, accepted.call.inputs.body, ("body",)))
     shown = {value for _, value in leaves(effect.subject.members) if isinstance(value, str)}
     # Not a password, which may have to be new, nor a stamp, which the server has replaced by now.
     texts = [accepted.call.inputs.at(pointer) for pointer in changed]
     are_texts = all(isinstance(text, str) and text in shown for text in texts)
+    if any(_is_choice(effect, pointer) for pointer in changed):
+        return  # a stage cannot always be entered twice
     is_repeat = same(accepted.call.inputs.body, effect.call.inputs.body)
     if (
         changed
@@ -102,7 +113,13 @@ def _own_values_problems(effect: Effect) -> Iterator[Problem]:
             expected="a success",
             actual=str(effect.response.status),
         )
-        yield replace(problem, severity="low")
+        is_duplicate = effect.response.status == 409 or DUPLICATE.among(words(refusal_text(effect.response)))
+        yield replace(problem, severity="low", weak=not is_duplicate)
+
+
+def _is_choice(effect: Effect, pointer: Pointer) -> bool:
+    schema = schema_at(effect.op.operation, effect.call.inputs, pointer)
+    return STATES.ends(str(pointer[-1])) or (schema is not None and "enum" in schema.non_null.keywords)
 
 
 def refusal_text(response: Response) -> str:

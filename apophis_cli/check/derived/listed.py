@@ -13,6 +13,7 @@ from apophis_cli.model.categories import last_segment
 from apophis_cli.model.snapshot import Collection, Listing
 from apophis_cli.model.state import Resource
 from apophis_cli.naming import literal_segments, noun
+from apophis_cli.spec.routes import shape_of
 
 _PAGE_SIZES = (10, 20, 25, 30, 50, 100)  # that frameworks apply unasked, to all their lists alike
 
@@ -49,7 +50,8 @@ def _after_creation(effect: Effect, resource: Resource) -> Iterator[Problem]:
 def _must_hold(collection: Collection, resource: Resource) -> bool:
     operation = collection.operation
     # A list that has another name, such as /members/{id}/overdue, is some selection.
-    is_own_query = operation.method == "POST" and operation.path.startswith(resource.kind.collection)
+    folder = operation.path.rstrip("/").rpartition("/")[0]
+    is_own_query = operation.method == "POST" and shape_of(folder) == shape_of(resource.kind.collection)
     if not is_own_query and noun(last_segment(operation)) != resource.kind.noun:
         return False
     # With two references to one kind, such as a payer and a payee, it is unclear whose list shows it.

@@ -85,10 +85,10 @@ class Write:
     def _has_ignored(self, pointer: Pointer) -> bool:
         """Whether the value is as if it had not been sent. To store it wrongly is another fault."""
         stored = value_at(self.after.members, pointer)
-        if stored is ABSENT or isinstance(stored, bool) or is_blank(stored):
+        if stored is ABSENT or is_blank(stored):
             return True
         unasked = self.effect.volatility.when_left_out.get((self.resource_name, str(pointer[0])), ABSENT)
-        if same(stored, value_at(unasked, pointer[1:])):
+        if same(stored, value_at(unasked, pointer[1:])) or (unasked is ABSENT and stored is False):
             return True
         if not (self.before.present and same(stored, value_at(self.before.members, pointer))):
             return False

@@ -168,8 +168,9 @@ def _problem(
         actual=actual,
         evidence=filtered.exchanges[:1],
     )
-    # One search serves many lists, and so does the filter on one member.
-    return replace(problem, group=f"`{source.name}` gives the wrong rows")
+    if member:
+        return problem
+    return replace(problem, group=f"`{source.name}` gives the wrong rows")  # one search serves many lists
 
 
 FILTER = Check(

@@ -156,7 +156,7 @@ def _excuse(effect: Effect, resource: Resource, name: str, in_row: Json, own: Js
         return Excuse("it is masked in one of them")
     schema = members_of(resource.kind.schema).get(name)
     if in_row in ("", None) and schema and is_described_as_unlisted(schema):
-        return Excuse("its description says that lists leave it out")
+        return Excuse("its description suggests that lists leave it out", is_certain=False)
     if in_row == "" and (is_generated(own) or names_a_secret(name) or is_described_as_secret(schema)):
         return Excuse("the list may withhold a secret", is_certain=False)
     if isinstance(in_row, str) and isinstance(own, str) and in_row and own.startswith(in_row.rstrip(".… ")):

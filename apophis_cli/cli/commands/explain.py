@@ -16,7 +16,7 @@ def explain(
         typer.Option(metavar="NAME", help="Only this one, as 'POST /books' or its operationId. Repeatable."),
     ] = None,
     as_overlay: Annotated[
-        bool, typer.Option("--as-overlay", help="Print a starting set of contracts, as an overlay to edit.")
+        bool, typer.Option("--as-overlay", help="Print guessed business rules, commented out, as an overlay.")
     ] = False,
     as_document: Annotated[
         bool, typer.Option("--as-document", help="Print the document with its overlays applied.")

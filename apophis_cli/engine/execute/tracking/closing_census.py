@@ -75,7 +75,9 @@ class CensusComparison:
         """Enters the new rows that are the run's and can be deleted. Returns how many."""
         # Rows that merely appeared during a call are the run's only if nobody else has added any.
         is_quiet = not any(new.origin == "unknown" and new.address for new in self._new)
-        origins = ("written", "presumed") if is_quiet else ("written",)
+        origins = (
+            ("written", "presumed") if is_quiet and self.gap in (None, MAY_BE_FILTERED) else ("written",)
+        )
         retries = [new for new in self._new if new.origin == "deleted" and not _is_marked(new)]
         count = len(self._entries)
         for new in (*(one for one in self._new if one.origin in origins), *retries[:_MOST_RETRIES]):

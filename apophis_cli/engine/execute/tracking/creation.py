@@ -243,6 +243,9 @@ class Finder:
 
     def _is_the_calls(self, members: dict[str, Json], is_only: bool) -> bool:
         """Whether a row that neither the census nor the run knows was made by this call."""
+        has_failed = not 200 <= self._status < 400
+        if has_failed and self._parent is None and not self._ownership.is_unmistakable(members):
+            return False
         collection = addresses.collection_for(self._prepared, self._kind)
         baseline = self._inventory.census.of(collection, self._prepared.reader)
         if self._earlier and self._earlier.is_whole:

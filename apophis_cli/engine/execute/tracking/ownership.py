@@ -66,6 +66,11 @@ class Ownership:
             return False
         return self._agrees(shared, members)
 
+    def is_unmistakable(self, members: dict[str, Json]) -> bool:
+        """Whether the row has a text that was made for the call, or else every value that the call sent."""
+        shown = [_shows(members[name], value) for name, value in self.sent.items() if name in members]
+        return self.shares_a_text(members) or (bool(shown) and all(shown))
+
     def shares_a_text(self, members: Json) -> bool:
         """Whether a text that is made anew for each request stands anywhere in the row."""
         prepared = self.prepared
