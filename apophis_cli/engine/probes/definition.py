@@ -8,11 +8,13 @@ from typing import TypeAlias
 
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.operation_uses import Action
+from apophis_cli.engine.build.operation_uses import Action, actions_of
 from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.engine.build.variations import Variation
 from apophis_cli.engine.context import RunContext
 from apophis_cli.engine.execute.prepare import Prepared
+from apophis_cli.model.graph.nodes import ResourceKind
+from apophis_cli.values import Pointer
 
 # Builds and sends one plan.
 Planner: TypeAlias = Callable[[PlanBuilder], None]
@@ -32,6 +34,16 @@ class ProbeTarget:
 
     def writes(self) -> list[Variation]:
         return [variation for variation in self.variations() if variation.action.op.writes]
+
+    def creations_on(self, kind: ResourceKind) -> list[tuple[Action, Pointer]]:
+        """Each way to create something that depends on a resource of the kind, and where it names that."""
+        usable = (op for op in self.run.graph.operations.values() if op.name in self.run.selection.usable)
+        return [
+            (creation, position)
+            for creation in actions_of(usable)
+            for position, other in creation.positions
+            if creation.creating and other is kind
+        ]
 
     def own_writes(self) -> list[Variation]:
         return [variation for variation in self.writes() if variation.action == self.action]

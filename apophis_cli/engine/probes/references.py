@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.operation_uses import PATH, Action, actions_of
+from apophis_cli.engine.build.operation_uses import PATH, Action
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.build.transition_inputs import largest_count, names_in
 from apophis_cli.engine.core.plan import Ref
@@ -56,18 +56,11 @@ def _absent_key(schema: Schema, real: Json, salt: int) -> Json:
 
 
 def _in_use_plans(target: ProbeTarget) -> Iterator[Planner]:
-    action, run = target.action, target.run
+    action = target.action
     if action.op.verb != "delete" or action.holder is None:
         return
     kind = action.holder.kind
-    usable = (op for op in run.graph.operations.values() if op.name in run.selection.usable)
-    ways = [
-        (creation, position)
-        for creation in actions_of(usable)
-        for position, other in creation.positions
-        if creation.creating and other is kind
-    ]
-    for creation, position in ways[:_MOST_DEPENDENTS]:
+    for creation, position in target.creations_on(kind)[:_MOST_DEPENDENTS]:
         yield partial(_delete_in_use, action, kind, creation, position)
 
 

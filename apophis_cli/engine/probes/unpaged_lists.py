@@ -7,7 +7,7 @@ from functools import partial
 
 from apophis_cli.check.effect import Observe
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.operation_uses import Action, actions_of
+from apophis_cli.engine.build.operation_uses import Action
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.paging import paging_of
@@ -22,13 +22,7 @@ def _plans(target: ProbeTarget) -> Iterator[Planner]:
     rows = _ROWS.get(run.options.depth)
     if not (rows and op.lists and op.lists.delete and op.subject) or paging_of(op.operation).inputs:
         return
-    creations = (run.graph.model_of(one) for one in op.lists.creates if one.name in run.selection.usable)
-    ways = [
-        (creation, position)
-        for creation in actions_of(creations)
-        for position, kind in creation.positions
-        if creation.creating and kind is op.subject
-    ]
+    ways = [way for way in target.creations_on(op.subject) if way[0].op.makes is op.lists]
     for creation, position in ways[:1]:
         yield partial(_overfill, op.subject, creation, position, rows)
 
