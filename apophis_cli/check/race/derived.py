@@ -31,6 +31,7 @@ def lost_members(
                     check="race",
                     cause=f"{operation.name} lost member",
                     title="lost update",
+                    group="updates write the whole row back",  # as a framework does for every kind
                     message=f"{operation.name} set several members at once, and `{name}` was lost.",
                     position=operation.position,
                     expected=member_text(name, value),
