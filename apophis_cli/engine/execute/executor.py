@@ -91,7 +91,7 @@ class Executor:
 
     @contextmanager
     def observing(self, observe: Observe | None) -> Iterator[None]:
-        """Sets which resources are read around each write. With None, the default, `policy` decides."""
+        """Sets which resources are read around each write. With None, the default, `read_policy` decides."""
         outer, self._observe = self._observe, observe
         try:
             yield

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from apophis_cli.engine.build.builder import PlanBuilder
-from apophis_cli.engine.build.operation_uses import PATH, Action, actions_of
+from apophis_cli.engine.build.operation_uses import PATH, Action
 from apophis_cli.engine.probes.definition import Planner, Probe, ProbeTarget
 from apophis_cli.model.graph.nodes import Graph, ResourceKind
 
@@ -19,8 +19,7 @@ def _plans(target: ProbeTarget) -> Iterator[Planner]:
     kind = action.op.subject
     if kind is None or action.op.verb not in ("act", "delete") or action.creating:
         return
-    usable = (op for op in run.graph.operations.values() if op.name in run.selection.usable)
-    acts = [one for one in actions_of(usable) if one.op.verb == "act" and not one.creating]
+    acts = [one for one in target.usable_actions() if one.op.verb == "act" and not one.creating]
     stages = [one for one in acts if one.op.subject and _depends_on(run.graph, one.op.subject, kind)]
     for stage in stages[:_MOST_STAGES]:
         yield partial(_act_after, action, stage)

@@ -35,12 +35,16 @@ class ProbeTarget:
     def writes(self) -> list[Variation]:
         return [variation for variation in self.variations() if variation.action.op.writes]
 
+    def usable_actions(self) -> list[Action]:
+        """Those of every operation that the run may call, selected or not."""
+        usable = (op for op in self.run.graph.operations.values() if op.name in self.run.selection.usable)
+        return actions_of(usable)
+
     def creations_on(self, kind: ResourceKind) -> list[tuple[Action, Pointer]]:
         """Each way to create something that depends on a resource of the kind, and where it names that."""
-        usable = (op for op in self.run.graph.operations.values() if op.name in self.run.selection.usable)
         return [
             (creation, position)
-            for creation in actions_of(usable)
+            for creation in self.usable_actions()
             for position, other in creation.positions
             if creation.creating and other is kind
         ]
