@@ -36,9 +36,7 @@ def _run(settings: Settings, flags: Mapping[str, Any], meter: MutationMeter | No
     keep_caches_in(state_dir(settings))
     outputs = jobs.outputs_of(settings, reproduction(settings, flags))
     with _terminal(settings, flags) as terminal, jobs.prepared(settings) as job, stop_on_signals() as stop:
-        result = job.run(outputs, emit=terminal.show, stop=stop, listener=meter)
-        if meter:
-            terminal.say(meter.score.lines())
+        result = job.run(outputs, emit=terminal.show, stop=stop, meter=meter)
         terminal.summarise(result, strict=settings.get("strict", False), written=outputs.written)
     return result.exit_status(strict=settings.get("strict", False))
 

@@ -27,8 +27,8 @@ from apophis_cli.spec.files.sources import is_url
 if TYPE_CHECKING:
     import httpx
 
-    from apophis_cli.engine.execute.listener import StepListener
     from apophis_cli.engine.triage.record import Record
+    from apophis_cli.learn.mutation import MutationMeter
 
 OUTPUT_SETTINGS = frozenset({"report", "baseline", "update_baseline"})
 
@@ -41,7 +41,7 @@ class Job:
     transport: httpx.BaseTransport | None = None
 
     def run(
-        self, outputs: Outputs, *, emit: Emit, stop: threading.Event, listener: StepListener | None = None
+        self, outputs: Outputs, *, emit: Emit, stop: threading.Event, meter: MutationMeter | None = None
     ) -> RunResult:
         from apophis_cli.config.warnings import ineffective_settings, wrong_base_path
         from apophis_cli.engine.run import run
@@ -56,12 +56,12 @@ class Job:
 
         options = replace(self.options, accepted=outputs.accepted, keep_exchanges=outputs.wants_exchanges)
         with contextlib.closing(outputs):
-            result = run(
-                self.api, options, emit=share, stop=stop, transport=self.transport, listener=listener
-            )
+            result = run(self.api, options, emit=share, stop=stop, transport=self.transport, listener=meter)
             findings = tuple(with_rule(finding, self.api) for finding in result.findings)
             notices = (*warnings, *result.notices, *wrong_base_path(self.api, options, result))
             result = replace(result, findings=findings, notices=notices, fail_on=options.fail_on)
+            if meter:
+                result = replace(result, mutation_score=meter.score)
             return outputs.finish(result, self.document)
 
     def replay(self, record: Record, *, emit: Emit, stop: threading.Event) -> ReplayResult:

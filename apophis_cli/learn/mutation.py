@@ -16,6 +16,7 @@ from apophis_cli.check.effect import Effect
 from apophis_cli.check.reads import ReadCache
 from apophis_cli.check.registry import effect_problems
 from apophis_cli.check.verdict import invariant_verdict, verdict
+from apophis_cli.engine.core.results import MutationScore
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.generate.values.plausible import vary
 from apophis_cli.generate.values.schemas import enum_values
@@ -28,25 +29,6 @@ from apophis_cli.values import ABSENT, Json, is_number, same
 from apophis_cli.wire.messages import Exchange, Response
 
 _CALLS_PER_OPERATION = 12
-
-
-@dataclass(frozen=True)
-class MutationScore:
-    mutants: int
-    noticed: int
-    unprotected: dict[str, list[str]]  # by operation, the members of which no mutant was noticed
-
-    def lines(self) -> Iterator[str]:
-        if not self.mutants:
-            yield "Mutation score: no accepted call had a value to change."
-            return
-        counts = f"{self.noticed:,} of {self.mutants:,} wrong values would be noticed"
-        yield f"Mutation score: {self.noticed / self.mutants:.0%} ({counts})"
-        if self.unprotected:
-            yield "Nothing protects:"
-        width = max(map(len, self.unprotected), default=0)
-        for operation, members in self.unprotected.items():
-            yield f"  {operation:{width}}  {', '.join(members)}"
 
 
 @dataclass(frozen=True)
@@ -121,9 +103,9 @@ class MutationMeter:
 
     @property
     def score(self) -> MutationScore:
-        unprotected: dict[str, list[str]] = {}
+        unprotected: dict[str, tuple[str, ...]] = {}
         for operation, member in sorted(self._mutants.keys() - self._noticed.keys()):
-            unprotected.setdefault(operation, []).append(member)
+            unprotected[operation] = (*unprotected.get(operation, ()), member)
         return MutationScore(self._mutants.total(), self._noticed.total(), unprotected)
 
 

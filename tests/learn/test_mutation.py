@@ -20,7 +20,7 @@ def measured(folder, contracts):
         spec["paths"][path]["post"]["x-ensures"] = [clause]
     result = run_against(folder, spec, Studio(), *FLAGS)
     assert result.status == 0, result.output
-    unprotected = re.search(r"Nothing protects: (.*?) (?:Contract|Operations)", result.output)
+    unprotected = re.search(r"Nothing protects: (.*?) (?:Not |Members|note:|Cleanup)", result.output)
     return int(re.search(r"Mutation score: (\d+)%", result.output)[1]), unprotected[1], writes(result)
 
 
@@ -35,3 +35,10 @@ def test_a_clause_raises_the_score_and_its_member_is_named_without_it(tmp_path):
 def test_measuring_changes_no_write(tmp_path):
     plain = run_against(tmp_path, DOCUMENT, Studio(), *FLAGS[1:])
     assert measured(tmp_path, {})[2] == writes(plain)
+
+
+def test_the_score_is_in_the_json_report(tmp_path):
+    result = run_against(tmp_path, DOCUMENT, Studio(), *FLAGS, "--report", "json=score.json")
+    score = json.loads((tmp_path / "score.json").read_text())["mutation_score"]
+    assert f"({score['noticed']} of {score['mutants']} wrong values" in result.output
+    assert "wallet.credit" in score["unprotected"]["POST /wallets"]

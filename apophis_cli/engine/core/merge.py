@@ -13,6 +13,7 @@ from apophis_cli.engine.core.results import (
     CleanupResult,
     Ending,
     Finding,
+    MutationScore,
     OperationCoverage,
     RunResult,
 )
@@ -60,6 +61,7 @@ def merge(results: Sequence[RunResult]) -> RunResult:
         borrowed=joined(lambda result: result.borrowed),
         unconfigured=joined(lambda result: result.unconfigured),
         cleanup=_cleanup([result.cleanup for result in results]),
+        mutation_score=_mutation_score([one.mutation_score for one in results if one.mutation_score]),
         plans=sum(result.plans for result in results),
         steps=sum(result.steps for result in results),
         requests=sum(result.requests for result in results),
@@ -84,6 +86,14 @@ def _grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[l
     for item in items:
         groups.setdefault(key(item), []).append(item)
     return list(groups.values())
+
+
+def _mutation_score(scores: Sequence[MutationScore]) -> MutationScore | None:
+    """Each operation is measured in one shard."""
+    if not scores:
+        return None
+    unprotected = dict(sorted(item for score in scores for item in score.unprotected.items()))
+    return MutationScore(sum(one.mutants for one in scores), sum(one.noticed for one in scores), unprotected)
 
 
 def _upgraded(finding: Finding) -> Finding:

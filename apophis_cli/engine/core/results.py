@@ -262,6 +262,15 @@ class RunVerdict:
     why_incomplete: tuple[str, ...] = ()  # each completes "Incomplete: ..."
 
 
+@dataclass(frozen=True)
+class MutationScore:
+    """How many wrong values in the server's answers the run would have noticed."""
+
+    mutants: int
+    noticed: int
+    unprotected: dict[str, tuple[str, ...]]  # by operation, the members of which no mutant was noticed
+
+
 @dataclass(frozen=True, kw_only=True)
 class RunResult:
     title: str
@@ -284,6 +293,7 @@ class RunResult:
     borrowed: tuple[BorrowedResource, ...] = ()
     unconfigured: tuple[str, ...] = ()  # why a check that was asked for by name could not run
     cleanup: CleanupResult = CleanupResult()
+    mutation_score: MutationScore | None = None  # only where it was asked for
     plans: int = 0
     steps: int = 0
     requests: int = 0

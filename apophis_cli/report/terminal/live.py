@@ -20,7 +20,6 @@ from apophis_cli.report.terminal.console import wrapped
 from apophis_cli.report.terminal.finding import brief_lines, finding_lines, step_lines
 from apophis_cli.report.terminal.ranking import ranking_lines
 from apophis_cli.report.terminal.summary import Summary
-from apophis_cli.report.text import inert
 
 if TYPE_CHECKING:
     from apophis_cli.report.terminal.progress import LiveProgress
@@ -80,10 +79,6 @@ class TerminalReport:
             self._print(replay_lines(result.seed, self._reproduction, self._width))
         files = wrapped(", ".join(map(str, written)), self._width, "Written: ", lead_style="bold")
         self._print(files + self._summary.verdict(result, strict=strict, timed=self._is_live), last=True)
-
-    def say(self, lines: Iterable[str]) -> None:
-        """A paragraph of plain text."""
-        self._print(Text(inert(line)) for line in lines)
 
     def start_replay(self, base_url: str, seed: int) -> None:
         self._print(wrapped(f"Replaying seed {seed} {_place('against', base_url)}", self._width, "", "bold"))

@@ -11,6 +11,7 @@ from apophis_cli.engine.core.results import (
     ClauseCoverage,
     CleanupResult,
     Leftover,
+    MutationScore,
     Notice,
     OperationCoverage,
     ReplayResult,
@@ -45,6 +46,7 @@ class Summary:
         return [
             self._clauses(result.clauses, lists_gaps),
             self._operations(result.operations, lists_gaps),
+            self._mutation_score(result.mutation_score),
             self._limits(result),
             self.notices(result.notices),
             self.cleanup(result.cleanup),
@@ -61,6 +63,20 @@ class Summary:
         lines = wrapped(f"{', '.join(work)}, seed {result.seed}", self.width, "", "dim")
         lines += wrapped(wording.ending_text(result) or "", self.width, "", "yellow")
         return lines + self._marked(mark, wording.verdict(result, strict=strict))
+
+    def _mutation_score(self, score: MutationScore | None) -> list[Text]:
+        if score is None:
+            return []
+        if not score.mutants:
+            return [Text("Mutation score: no accepted call had a value to change.")]
+        counts = f"{score.noticed:,} of {score.mutants:,} wrong values would be noticed"
+        lines = [Text(f"Mutation score: {score.noticed / score.mutants:.0%} ({counts})")]
+        if score.unprotected:
+            lines.append(Text("Nothing protects:"))
+        width = max(map(len, score.unprotected), default=0)
+        for operation, members in score.unprotected.items():
+            lines.append(Text(inert(f"  {operation:{width}}  {', '.join(members)}")))
+        return lines
 
     def replay_verdict(self, result: ReplayResult) -> list[Text]:
         outcomes = Counter[str](item.outcome for item in result.replayed)
