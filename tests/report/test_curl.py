@@ -110,8 +110,14 @@ def test_each_actors_secrets_come_from_its_own_variables(tmp_path):
     assert b"***" not in seen[0].body
 
 
-def test_steps_sent_at_once_overlap(tmp_path):
+@pytest.mark.parametrize("body", ["plain", "naïve"])
+def test_steps_sent_at_once_overlap(tmp_path, body):
     both = threading.Barrier(2)
-    first = ShownStep(operation="", message=message("DELETE", "/a"))
-    seen = sent(tmp_path, of_steps(first, replace(first, together=True)), lambda seen: (200, both.wait(60)))
-    assert len(seen) == 2 and not both.broken
+    first = ShownStep(operation="", message=message("PUT", "/a", body=body))
+    second = ShownStep(operation="", message=message("DELETE", "/b"), together=True)
+    seen = sent(tmp_path, of_steps(first, second), lambda seen: (200, both.wait(60)))
+    assert not both.broken
+    assert {(one.method, one.target, one.body or b"") for one in seen} == {
+        ("PUT", "/a", body.encode()),
+        ("DELETE", "/b", b""),
+    }

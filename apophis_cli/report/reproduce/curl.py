@@ -18,6 +18,7 @@ from apophis_cli.report.reproduce.template import (
 )
 
 _JQ_EXACT = 2**53  # jq 1.6 rounds larger integers
+_PARALLEL = "--parallel --parallel-immediate --no-progress-meter"
 _HEADERS_ONLY = ("-o", "/dev/null", "-D", "-")
 _ETAG_OF_HEADERS = r"tr -d '\r' | sed -n 's/^[Ee][Tt][Aa][Gg]: *//p'"
 _NO_BYTE = re.compile("[\ud800-\udc7f\udd00-\udfff]")
@@ -26,28 +27,45 @@ _NO_BYTE = re.compile("[\ud800-\udc7f\udd00-\udfff]")
 def curl_commands(plan: FindingTemplate, flags: Sequence[str] = (), base: str | None = None) -> list[str]:
     """One command a line. `base` is shell text that stands in for the base URL."""
     needed = {slot.step for slot in plan.slots() if isinstance(slot, Key)}
-    steps, group_start = plan.steps, 0
     lines: list[str] = []
-    for number, call in enumerate(steps, 1):
-        has_next_at_once = number < len(steps) and steps[number].together
-        is_concurrent = has_next_at_once or call.together
-        if not call.together:
-            group_start = len(lines)
-        if call.tag_read:  # before any of the steps that are sent at once
-            read = _curl(call.tag_read, plan, base, [*flags, *_HEADERS_ONLY])
-            lines.insert(group_start, f"tag{number}=$({read} | {_ETAG_OF_HEADERS})")
-        if number in needed and call.made:  # never in the background, where it could not set a variable
-            command = _curl(call, plan, base, [*flags, *_capture_flags(call.made)])
-            lines.append(f"key{number}=$({command} | {_extraction(call.made)})")
-        elif is_concurrent:
-            lines.append(_curl(call, plan, base, [*flags, "-i"]) + " &")
-        elif number == len(steps):
-            lines.append(_curl(call, plan, base, [*flags, "-i"]))
-        else:
-            lines.append(_curl(call, plan, base, [*flags, "-o", "/dev/null"]))
-        if call.together and not has_next_at_once:
-            lines.append("wait")
+    for group in _groups(plan.steps):
+        at_once = []
+        for number, call in group:
+            if call.tag_read:
+                read = _curl(call.tag_read, plan, base, [*flags, *_HEADERS_ONLY])
+                lines.append(f"tag{number}=$({read} | {_ETAG_OF_HEADERS})")
+        for number, call in group:
+            if number in needed and call.made:  # on its own, since it sets a variable
+                command = _curl(call, plan, base, [*flags, *_capture_flags(call.made)])
+                lines.append(f"key{number}=$({command} | {_extraction(call.made)})")
+            elif len(group) > 1:
+                at_once.append(_curl(call, plan, base, [*flags, "-i"]))
+            elif number == len(plan.steps):
+                lines.append(_curl(call, plan, base, [*flags, "-i"]))
+            else:
+                lines.append(_curl(call, plan, base, [*flags, "-o", "/dev/null"]))
+        lines += _at_once(at_once)
     return lines + [_curl(call, plan, base, [*flags, "-i"]) for call in plan.reads]
+
+
+def _groups(steps: Sequence[RequestTemplate]) -> list[list[tuple[int, RequestTemplate]]]:
+    """The steps with their numbers. Those that were sent at once share a group."""
+    groups: list[list[tuple[int, RequestTemplate]]] = []
+    for number, call in enumerate(steps, 1):
+        if not (call.together and groups):
+            groups.append([])
+        groups[-1].append((number, call))
+    return groups
+
+
+def _at_once(commands: list[str]) -> list[str]:
+    """One curl sends them all, since separate ones start too far apart for most races."""
+    if len(commands) < 2:
+        return commands
+    if not all(command.startswith("curl ") for command in commands):  # it has only one standard input
+        return [*(f"{command} &" for command in commands), "wait"]
+    transfers = (command.removeprefix("curl ") for command in commands)
+    return [f"curl {_PARALLEL} {' --next '.join(transfers)}"]
 
 
 def shell_word(template: TextTemplate) -> str:
