@@ -140,8 +140,7 @@ class Listing:
 
     def row_of(self, resource: Resource) -> dict[str, Json] | None:
         """The last row with its key, and with each other part of a composite key that the row shows."""
-        names = resource.kind.address_members[-len(resource.kind.key_parameters) : -1]
-        parts = dict(zip(reversed(names), resource.address[-2::-1], strict=False))
+        parts = dict(zip(reversed(resource.kind.leading_key_members), resource.address[-2::-1], strict=False))
         for row in reversed(self.rows):
             is_candidate = isinstance(row, dict) and same_key(row.get(resource.key_member), resource.key)
             if is_candidate and all(same_key(row.get(name, part), part) for name, part in parts.items()):

@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import product
 
 from apophis_cli.check.causes.signature import is_nearly_same, share_a_phrase
 from apophis_cli.check.causes.triggers import CrashedRequest, Trigger, ValueSort
@@ -35,15 +36,23 @@ class Crash:
         return names_its_cause(self.signature)
 
     def has_same_cause(self, other: Crash) -> bool:
-        if self.signature == other.signature and self.is_telling:
+        is_same_error = self.signature == other.signature
+        if is_same_error and self.is_telling:
             return True
         if self.is_race and other.is_race and is_nearly_same(self.signature, other.signature):
-            return self._handler == other._handler or any(word not in FILLERS for word in self.signature)
-        pairs = [(mine, theirs) for mine in self.triggers for theirs in other.triggers]
-        if self.signature != other.signature:
-            is_worded_alike = share_a_phrase(self.signature, other.signature)
-            return any(_explain_two_errors(mine, theirs, is_worded_alike) for mine, theirs in pairs)
-        if any(mine.is_like(theirs) for mine, theirs in pairs):
+            return self._is_same_race(other)
+        if is_same_error:
+            return self._has_like_trigger(other)
+        is_worded_alike = share_a_phrase(self.signature, other.signature)
+        pairs = product(self.triggers, other.triggers)
+        return any(_explain_two_errors(mine, theirs, is_worded_alike) for mine, theirs in pairs)
+
+    def _is_same_race(self, other: Crash) -> bool:
+        """No input sets a race off, so an error that says nothing links only those of one handler."""
+        return self._handler == other._handler or any(word not in FILLERS for word in self.signature)
+
+    def _has_like_trigger(self, other: Crash) -> bool:
+        if any(mine.is_like(theirs) for mine, theirs in product(self.triggers, other.triggers)):
             return True
         return self._handler == other._handler and self._is_at_same_parameter(other)
 

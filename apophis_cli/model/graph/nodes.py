@@ -62,6 +62,11 @@ class ResourceKind:
         return tuple(spellings.get(words(name), name) for name in self.parameters)
 
     @property
+    def leading_key_members(self) -> tuple[str, ...]:
+        """The members that show the parts of a composite key before its last. Empty for a simple key."""
+        return self.address_members[-len(self.key_parameters) : -1]
+
+    @property
     def is_fixed(self) -> bool:
         """Whether the API has no way to create one, as with the rows of a lookup table."""
         return not self.creates

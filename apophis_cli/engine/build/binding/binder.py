@@ -311,8 +311,7 @@ class Binder:
         own_key = self._op.own_key
         if own_key is None or self._op.verb != "update":
             return inputs
-        names = resource.kind.address_members[-len(resource.kind.key_parameters) : -1]
-        outer_parts = [(*own_key[:-1], name) for name in names]
+        outer_parts = [(*own_key[:-1], name) for name in resource.kind.leading_key_members]
         for index, pointer in enumerate([*outer_parts, own_key], -len(outer_parts) - 1):
             if inputs.at(pointer) is not ABSENT and (pointer == own_key or not self._stays(pointer)):
                 inputs = inputs.put(pointer, Ref(resource.label, index, self._takes_text(inputs, pointer)))
