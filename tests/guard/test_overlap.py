@@ -1,6 +1,7 @@
 """Which overlapping writes leave a clause unchecked."""
 
 import asyncio
+import itertools
 import json
 import random
 
@@ -42,12 +43,14 @@ def resource(plural, *members):
 
 DEPOSIT = {"x-ensures": [f"{BALANCE} == previous({BALANCE}) + {{points}}"]}
 SPEC = document(
-    resource("accounts", "balance")
+    resource("accounts", "balance", "level")
     | resource("books", "copies")
     | resource("loans", "bookId", "authorId")
     | resource("authors", "born")
     | operation("POST /accounts/{id}/deposit", row("points"), **DEPOSIT)
     | operation("POST /accounts/{id}/send", row("to"))
+    | operation("POST /accounts/{id}/pay/{other}")
+    | operation("PUT /accounts/{id}/following/{whom}")
     | operation("POST /reset")
     | operation("GET /stats")
 )
@@ -59,6 +62,9 @@ SPEC = document(
         ("POST /accounts/1/deposit", {"points": 2}, "/accounts/1 /accounts /stats", "/accounts/2 /books/2"),
         ("POST /accounts/01/deposit", {}, "/accounts/1 /accounts/me /accounts/a-slug", "/accounts/10"),
         ("POST /accounts/1/send", {"to": 2}, "/accounts/1 /accounts/2", "/accounts/3"),
+        ("POST /accounts/1/pay/2", None, "/accounts/1 /accounts/2", "/accounts/3"),
+        ("PUT /accounts/1/following/2", None, "/accounts/1 /accounts/2", "/accounts/3"),
+        ("PUT /accounts/1", {"level": 2}, "/accounts/1", "/accounts/2"),
         ("POST /accounts", {"balance": 3}, "/accounts /accounts/404", "/accounts/3 /books"),
         ("POST /loans", {"bookId": 5}, "/books/5 /books /loans", "/books/6 /loans/1 /accounts/1"),
         ("DELETE /loans/1", None, "/loans/1 /books/5 /books/6", "/loans/2 /accounts/2"),
@@ -94,15 +100,31 @@ def test_a_read_of_its_own_resource_tells_which_others_a_write_involves():
     assert [footprint.touches(model, model.of_read(one, None), {}) for one in reads] == [True, False, True]
 
 
+def test_an_id_of_another_system_does_not_link_all_accounts():
+    paths = resource("accounts", "crmId") | resource("deposits", "accountId")
+    api = api_from_mapping(document(paths))
+    model, create = FootprintModel(api), api.by_name["POST /deposits"]
+    request = Request("POST", "/deposits", {"content-type": "application/json"}, b'{"accountId": 1}')
+    footprint = model.of_write(Call(create, request, decode(create, request)))
+    reads = ("/accounts/1", "/accounts/2")
+    assert [footprint.touches(model, model.of_read(one, None), {}) for one in reads] == [True, False]
+
+
 def bank(miscounted=None):
-    """Each request gives way to the others a few times, before its effect and after."""
-    balances, chance = dict.fromkeys(range(1, 9), 0), random.Random(1)
+    balances = dict.fromkeys(range(1, 9), 0)
 
     def respond(scope, body):
         key = int(scope["path"].split("/")[2])
         if scope["method"] == "POST":
             balances[key] += json.loads(body)["points"] + (1 if key == miscounted else 0)
         return 200, {"id": key, "balance": balances[key]}
+
+    return giving_way(respond)
+
+
+def giving_way(respond):
+    """Each request gives way to the others a few times, before its effect and after."""
+    chance = random.Random(1)
 
     async def app(scope, receive, send):
         for _ in range(chance.randrange(5)):
@@ -156,3 +178,48 @@ def test_the_user_can_have_any_write_count():
     guard, events = guarded(bank(), SPEC, overlap="any")
     eight_writers(guard, lambda number: number)
     assert set(titles(events)) == {"overlapping write"}
+
+
+def notebook(*, reuses_keys, undeletable=None):
+    notes, serial = set(), itertools.count(1)
+
+    def respond(scope, body):
+        if scope["method"] == "POST":
+            key = max(notes, default=0) + 1 if reuses_keys else next(serial)
+            notes.add(key)
+            return 200, {"id": key}
+        key = int(scope["path"].split("/")[2])
+        status = 200 if key in notes else 404
+        if scope["method"] == "DELETE" and key != undeletable:
+            notes.discard(key)
+        return status, {"id": key}
+
+    return giving_way(respond)
+
+
+def create_and_delete(app):
+    gone = {"x-ensures": ["response_code(GET /notes/{id}) == 404"]}
+    spec = document(resource("notes") | operation("DELETE /notes/{id}", **gone))
+    guard, events = guarded(app, spec, read_timeout=60)
+
+    async def writer(caller):
+        for _ in range(10):
+            note = await caller.post("/notes", json={})
+            await caller.delete(f"/notes/{note.json()['id']}")
+
+    async def together():
+        async with client(guard) as caller:
+            await asyncio.gather(*(writer(caller) for _ in range(8)))
+
+    asyncio.run(together())
+    return events
+
+
+def test_deletions_are_checked_while_others_create(monkeypatch):
+    monkeypatch.setattr("apophis_cli.guard.checking.overlap._CREATION_SECONDS", 60)
+    events = create_and_delete(notebook(reuses_keys=False, undeletable=20))
+    assert [(event.title, event.target) for event in events] == [("postcondition broken", "/notes/20")]
+
+
+def test_a_key_that_is_given_out_again_is_no_failed_deletion():
+    assert set(titles(create_and_delete(notebook(reuses_keys=True)))) == {"overlapping write"}

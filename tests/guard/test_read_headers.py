@@ -74,11 +74,25 @@ def test_a_new_header_does_not_switch_enforcing_off():
     assert [event.enforced for event in events] == [404]
 
 
-@pytest.mark.parametrize("refusal", [401, 400])
-def test_reads_that_need_a_fresh_value_too_are_unknown(refusal):
-    guard, events = guarded(notes("x-nonce", "shop", refusal=refusal, reads_need_it=True), SPEC, enforce=True)
-    assert [send(guard, method, "x-nonce", "tenant-id") for method in ("PUT", "DELETE")] == [200, 200]
+@pytest.mark.parametrize(
+    ("once", "refusal"), [("x-nonce", 401), ("x-nonce", 400), ("x-request-id", 400), ("date", 400)]
+)
+def test_reads_that_need_a_fresh_value_too_are_unknown(once, refusal):
+    guard, events = guarded(notes(once, "shop", refusal=refusal, reads_need_it=True), SPEC, enforce=True)
+    assert [send(guard, method, once, "tenant-id") for method in ("PUT", "DELETE")] == [200, 200]
     assert titles(events) == ["clause unknown"] * 2
+
+
+def test_reads_carry_every_cookie_but_a_nonce():
+    cookies = []
+
+    def respond(scope, body):
+        cookies.append(dict(scope["headers"])[b"cookie"])
+        return 200, {}
+
+    guard, _ = guarded(answering(respond), SPEC)
+    call(guard, "DELETE", "/notes/a", headers={"cookie": "form_nonce=1; sid=nonce=2; lang=en"})
+    assert cookies == [b"sid=nonce=2; lang=en", b"form_nonce=1; sid=nonce=2; lang=en"]
 
 
 def test_the_user_overrules_either_way():

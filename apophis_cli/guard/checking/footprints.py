@@ -21,9 +21,10 @@ from apophis_cli.heuristics.amounts import CAPACITIES, HOLDINGS, MONEY
 from apophis_cli.heuristics.keys import MEASURES
 from apophis_cli.model.envelopes import unwrapped
 from apophis_cli.model.graph.build import derive_graph
-from apophis_cli.model.graph.nodes import OperationModel
+from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
 from apophis_cli.spec.api import Api
 from apophis_cli.spec.routes import Router
+from apophis_cli.spec.schemas.schema import members_of
 from apophis_cli.values import Json, Pointer, is_number, leaves
 from apophis_cli.wire.codec.decode import decode
 from apophis_cli.wire.messages import Exchange, Request, Response
@@ -42,6 +43,7 @@ class ReadExtent:
     listed_kind: str | None
     row_keys: frozenset[str]  # of a list that is under no resource
     is_missing: bool  # it answered 404
+    is_after_call: bool
 
     @property
     def kinds(self) -> set[str]:
@@ -49,7 +51,7 @@ class ReadExtent:
         return kinds | {self.listed_kind} if self.listed_kind else kinds
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Footprint:
     """What one write may change. With no `model`, that is everything."""
 
@@ -62,6 +64,13 @@ class Footprint:
     named: frozenset[ResourceKey] = frozenset()  # other resources that it is known to involve
     possible_keys: frozenset[str] = frozenset()  # the other values of the request, of no known kind
     linked_kinds: frozenset[str] = frozenset()  # it may change any resource of these
+    created_keys: frozenset[str] | None = None  # once its answer has shown them
+
+    def may_create(self, resource: ResourceKey) -> bool:
+        if self.created_kind != resource.kind:
+            return False
+        keys = self.created_keys
+        return keys is None or any(resource.may_be(ResourceKey(resource.kind, key)) for key in keys)
 
     def touches(self, model: FootprintModel, read: ReadExtent | None, seen: SeenValues) -> bool:
         """`seen` is of the call that made the read."""
@@ -78,7 +87,8 @@ class Footprint:
             return False
         path_kinds = {resource.kind for resource in self.path}
         if self.created_kind not in path_kinds and any(one.kind == self.created_kind for one in read.path):
-            return read.is_missing  # else it existed already
+            # Only what was missing before the call can have been created in time for it.
+            return read.is_missing and not read.is_after_call and any(map(self.may_create, read.path))
         if not read.kinds.isdisjoint({*path_kinds, self.created_kind}):
             return True
         return bool(self.path) and self._may_cascade(model.links, read, seen)
@@ -148,7 +158,18 @@ class FootprintModel:
             linked_kinds=frozenset(unknown_kinds | onward),
         )
 
-    def of_read(self, target: str, response: Response | None) -> ReadExtent | None:
+    def keys_created(self, call: Call, response: Response) -> frozenset[str] | None:
+        """None where the answer does not tell."""
+        kind = self.graph.model_of(call.operation).makes
+        if kind is None or 400 <= response.status < 500:
+            return frozenset()
+        keys = _values_named(response.json, kind.key_members[:1])
+        keys |= _keys_in(response.headers.get("location"))
+        return frozenset(keys) if keys and response.ok else None
+
+    def of_read(
+        self, target: str, response: Response | None, is_after_call: bool = False
+    ) -> ReadExtent | None:
         """None for a read that is about no resource, such as /stats."""
         found = self._router.match("GET", target)
         op = self.graph.model_of(found[0]) if found else None
@@ -159,7 +180,7 @@ class FootprintModel:
         if response and op.lists and not path:
             row_keys = frozenset(_values_named(response.json, op.lists.key_members or ("id",)))
         is_missing = response is not None and not response.ok
-        return ReadExtent(path, op.lists.name if op.lists else None, row_keys, is_missing)
+        return ReadExtent(path, op.lists.name if op.lists else None, row_keys, is_missing, is_after_call)
 
     def values_seen(self, call: Call, responses: Iterable[Response]) -> SeenValues:
         """In the members that link resources."""
@@ -208,7 +229,9 @@ def _nodes(op: OperationModel) -> Iterator[tree.Node]:
 
 
 def _quantities(op: OperationModel) -> Iterator[str]:
-    """The members that the contract calculates with."""
+    """The members that the contract calculates with, and the plain ones that an update stores."""
+    if op.verb == "update" and op.subject:
+        yield from members_of(op.subject.schema).keys() - set(map(member_name, op.references))
     for node in _nodes(op):
         if isinstance(node, tree.Binary) and node.operator in ARITHMETIC:
             for term in (node.left, node.right):
@@ -239,14 +262,21 @@ def _split_references(
 ) -> tuple[set[ResourceKey], list[tuple[str, Json]]]:
     """The resources that the request surely names, and its other values by name."""
     sure = {(one.pointer[0], member_name(one)): one for one in op.references if one.sure and not one.member}
+    borrowed = {level.parameters[-1] for level in op.levels[1:] if not _has_own_keys(level.kind)}
     referred, others = set(), []
     for pointer, value in values:
         place, name = pointer[0], _name_at(pointer)
         if (reference := sure.get((place, name))) and value is not None:
             referred.add(ResourceKey(reference.kinds[0].name, normalised(value)))
-        elif place != "path":
+        elif place != "path" or name in borrowed:
             others.append((name, value))
     return referred, others
+
+
+def _has_own_keys(kind: ResourceKind) -> bool:
+    """False for the last of /users/{id}/following/{other}, whose key is likely another resource's."""
+    is_shown = kind.read is not None and bool(members_of(kind.schema))
+    return is_shown or any(not create.path.endswith("}") for create in kind.creates)
 
 
 def _chosen_key(op: OperationModel, call: Call) -> list[ResourceKey]:

@@ -51,6 +51,7 @@ class GuardedCall:
         self._reads_before = _NO_READS  # until the first read
         self._invariants_before: tuple[InvariantResult, ...] = ()
         self._previous_targets: set[str] = set()
+        self._footprint: Footprint | None = None
         self.started = 0.0
 
     @cached_property
@@ -88,7 +89,7 @@ class GuardedCall:
     def footprint(self) -> Footprint:
         """What the call may change, if it is a write."""
         model = self._context.footprints
-        footprint = (
+        footprint = self._footprint = (
             model.of_write(self._call, self._previous_targets, self._reads_before.seen)
             if model
             else Footprint()
@@ -100,6 +101,8 @@ class GuardedCall:
     async def review(self, response: Response, *, settled: bool) -> OwnResponse | None:
         """After the handler, which has returned if `settled`. A refusal replaces the response."""
         exchange = Exchange(self._call.request, "", response)
+        if (write := self._footprint) and write.model and write.created_kind:
+            write.created_keys = write.model.keys_created(self._call, response)
         if self.route.reads:
             found, invariants, cause = await self._judge_with_reads(exchange, response, settled)
         else:
@@ -208,8 +211,12 @@ class GuardedCall:
             found, invariants = judge()
         self._window.note(response)
         reads.note_in(self._window)
-        disturbing = self._discard_disturbed_reads() + reads.discard_disturbed(self._window)
-        if disturbing:
+        disturbing = self._discard_disturbed_reads() + reads.discard_disturbed(
+            self._window, is_after_call=True
+        )
+        if self._call.operation.method == "DELETE" and response.ok:
+            await reads.discard_recreated(self._window)
+        if disturbing or reads.has(OVERLAPPED):
             found, invariants = judge()
         return found, invariants, self._why_reads_are_missing(reads, settled)
 

@@ -14,6 +14,7 @@ class KindLink(NamedTuple):
     target: str  # a kind
     member: str | None  # that shows the target's key in a read; None where no member is known to
     is_parent: bool = False
+    is_guess: bool = False  # as for an `ownerId` where the document has no owners
 
 
 class KindLinks:
@@ -29,10 +30,10 @@ class KindLinks:
         return [link for link in links if not (link.is_parent and link.target in known_parents)]
 
     def reachable(self, kinds: Iterable[str], known_parents: Collection[str] = ()) -> set[str]:
-        """The kinds that one link or more lead to."""
+        """The kinds that one link or more lead to. A chain of guesses would lead to every kind."""
         found, waiting = set[str](), list(kinds)
         while waiting:
-            onward = {link.target for link in self.of(waiting.pop(), known_parents)}
+            onward = {link.target for link in self.of(waiting.pop(), known_parents) if not link.is_guess}
             waiting += onward - found
             found |= onward
         return found
@@ -53,7 +54,8 @@ def _links_of(graph: Graph, kind: ResourceKind) -> set[KindLink]:
             targets = (
                 reference.kinds[:1] if reference.sure else [one for one in reference.kinds if one is not kind]
             )
-            links |= {KindLink(target.name, member) for target in targets}
+            is_guess = not (reference.sure or reference.likely)
+            links |= {KindLink(target.name, member, is_guess=is_guess) for target in targets}
     if kind.parent:
         parent = graph.kinds[kind.parent]
         member = next((name for name in shown if words(name) == (*parent.noun, "id")), None)

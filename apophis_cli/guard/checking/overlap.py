@@ -12,6 +12,7 @@ from apophis_cli.wire.messages import Response
 
 _REMEMBERED = 2048  # a call that outlasts so many writes counts as overlapped by them all
 _POLL_SECONDS = 0.005
+_CREATION_SECONDS = 0.2
 
 
 class WriteLog:
@@ -53,16 +54,31 @@ class ReadWindow:
         self._responses.append(response)
         self._seen = None
 
-    def disturbing(self, target: str, response: Response | None = None) -> list[Footprint]:
+    def disturbing(
+        self, target: str, response: Response | None = None, is_after_call: bool = False
+    ) -> list[Footprint]:
         """The other writes of this time that may have changed what the target shows."""
-        writes = [*self._active_at_first, *self._log.since(self._count_at_first)]
-        others = [write for write in writes if write is not self.own_write]
+        others = self._other_writes()
         if not others or self._model is None:
             return others
-        extent = self._model.of_read(target, response)
+        extent = self._model.of_read(target, response, is_after_call)
         if response is not None and self._seen is None:
             self._seen = self._model.values_seen(self._call, self._responses)
         return [write for write in others if write.touches(self._model, extent, self._seen or {})]
+
+    async def may_be_recreated(self, target: str) -> bool:
+        """For a read that still finds what the call deleted: some databases give a freed key out again."""
+        extent = self._model.of_read(target, None) if self._model else None
+        deleted = self.own_write.path[-1] if self.own_write and self.own_write.path else None
+        if extent is None or deleted is None or deleted not in extent.path:
+            return False
+        creations = [write for write in self._other_writes() if write.may_create(deleted)]
+        await self.wait_for(creations, _CREATION_SECONDS)  # their answers tell their keys
+        return any(write.may_create(deleted) for write in creations)
+
+    def _other_writes(self) -> list[Footprint]:
+        writes = [*self._active_at_first, *self._log.since(self._count_at_first)]
+        return [write for write in writes if write is not self.own_write]
 
     async def wait_for(self, writes: list[Footprint], seconds: float) -> None:
         """Waits at most so long until they have ended. It polls, so it is tied to no event loop."""

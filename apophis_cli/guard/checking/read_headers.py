@@ -11,16 +11,20 @@ import re
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import filterfalse
 
 from apophis_cli.heuristics.headers import CALLER_CONTEXT, SINGLE_USE
 from apophis_cli.naming import words
 
 # These describe the call's own body or connection, or would change what a read is or where it goes.
 _OF_THE_CALL = re.compile(
-    r"(if-|content-|x-original-ur|x-rewrite-url|proxy-).*|.*(method|request-?id).*"
+    r"(if-|content-|x-original-ur|x-rewrite-url|proxy-).*|.*method.*"
     r"|range|prefer|accept|accept-encoding|expect|te|trailer|transfer-encoding|connection|keep-alive|upgrade"
-    r"|cache-control|pragma|date"
+    r"|cache-control|pragma"
 )
+# A server may demand these of every request, so a read that is refused without them says nothing.
+_OF_EACH_REQUEST = re.compile(r"date|.*request-?id.*")
+_NONCE_COOKIE = re.compile(r"(?i)[^=]*nonce[^=]*=")
 _STANDARD = re.compile(
     r"(sec-|x-forwarded-).*|authorization|cookie|host|user-agent|origin|referer|forwarded|via|from|priority"
     r"|accept-language|accept-charset|x-real-ip|x-requested-with|.*(api-?key|auth-token|access-token|session-?id)"
@@ -67,6 +71,10 @@ class HeaderPolicy:
                     withheld.add(name)
                 case None:
                     on_trial[name] = value
+        cookies = carried.get("cookie", "").split(";")
+        if "cookie" not in self._chosen and any(map(_NONCE_COOKIE.match, cookies)):
+            carried["cookie"] = ";".join(filterfalse(_NONCE_COOKIE.match, cookies)).strip()
+            withheld.add("cookie")
         return ReadHeaders(carried, on_trial, frozenset(withheld))
 
     def note_accepted(self, headers: Mapping[str, str]) -> None:
@@ -117,7 +125,7 @@ class HeaderPolicy:
 
 @lru_cache(maxsize=_MOST_LEARNED)
 def _repeatable_by_name(name: str) -> bool | None:
-    if SINGLE_USE.matches(name):
+    if SINGLE_USE.matches(name) or _OF_EACH_REQUEST.fullmatch(name):
         return False
     subject = [word for word in words(name) if word != "id"][-1:]
     return True if _STANDARD.fullmatch(name) or CALLER_CONTEXT.among(subject) else None

@@ -54,15 +54,23 @@ class GuardReads(ReadCache):
             if exchange.response:
                 window.note(exchange.response)
 
-    def discard_disturbed(self, window: ReadWindow) -> list[Footprint]:
+    def discard_disturbed(self, window: ReadWindow, *, is_after_call: bool = False) -> list[Footprint]:
         """Makes each read unknown that another write may have changed, and returns those writes."""
         writes = []
         for target, exchange in self.seen.items():
-            if exchange.response and (disturbing := window.disturbing(target, exchange.response)):
+            if exchange.response and (
+                disturbing := window.disturbing(target, exchange.response, is_after_call)
+            ):
                 self.seen[target] = exchange._replace(answer=OVERLAPPED)
                 writes += disturbing
         self.start_pass()
         return writes
+
+    async def discard_recreated(self, window: ReadWindow) -> None:
+        """After a deletion, makes each read unknown that may show a new resource under the same key."""
+        for target, exchange in self.seen.items():
+            if exchange.response and exchange.response.ok and await window.may_be_recreated(target):
+                self.seen[target] = exchange._replace(answer=OVERLAPPED)
 
     def has(self, failure: TransportFailure) -> bool:
         return any(exchange.answer is failure for exchange in self.seen.values())
