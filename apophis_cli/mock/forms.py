@@ -33,17 +33,21 @@ def _parts(body: bytes, content_type: str) -> list[tuple[str, Json]]:
     return [] if parts is ABSENT else list(parts.items())
 
 
-def _add(fields: dict[str, Json], name: str, value: Json) -> None:
+def field_steps(name: str) -> tuple[str, ...]:
+    """Where a field stands among the fields: `card[kind]` nests, and `tags[]` is `tags`."""
     bracketed = _BRACKETED.fullmatch(name)
-    steps = [bracketed[1], *bracketed[2][1:-1].split("][")] if bracketed else [name]
-    is_list = len(steps) > 1 and not steps[-1]  # as in `tags[]`
-    *outer, last = steps[:-1] if is_list else steps
+    steps = (bracketed[1], *bracketed[2][1:-1].split("][")) if bracketed else (name,)
+    return steps[:-1] if len(steps) > 1 and not steps[-1] else steps
+
+
+def _add(fields: dict[str, Json], name: str, value: Json) -> None:
+    *outer, last = field_steps(name)
     for step in outer:
         if not isinstance(fields.get(step), dict):
             fields[step] = {}
         fields = fields[step]
     if last not in fields:
-        fields[last] = [value] if is_list else value
+        fields[last] = [value] if name.endswith("[]") else value
     elif isinstance(fields[last], list):
         fields[last].append(value)
     else:

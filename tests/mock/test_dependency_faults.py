@@ -71,6 +71,18 @@ def test_nested_members_are_matched_and_each_counts():
     assert "match.body.customer.tier: wants" in api.post("/a", json={}).text
 
 
+def test_a_list_is_matched_item_by_item():
+    api = client(mock("POST /a", "ok", match={"body": {"items": [{"sku": {"startsWith": "L"}}, 2]}}))
+    lists = [[{"sku": "L1", "n": 1}, 2], [{"sku": "L1"}, 2, 3], [2, {"sku": "L1"}], None]
+    assert [said(api.post("/a", json={"items": items})) for items in lists] == ["ok", 501, 501, 501]
+
+
+def test_a_field_may_be_named_as_the_form_names_it():
+    api = client(mock("POST /a", "ok", match={"form": {"card[kind]": "visa", "tags[]": "a"}}))
+    assert said(api.post("/a", data={"card[kind]": "visa", "tags[]": "a"})) == "ok"
+    assert api.get("/__scenarist__/requests?form.card[kind]=visa").json()["count"] == 1
+
+
 @pytest.mark.parametrize("files", [None, {"receipt": b"\xff"}])
 def test_a_form_is_matched_captured_and_journalled(files):
     match = {"form": {"amount": 5, "metadata": {"order": {"contains": "7"}}, "tags": "a,b"}}
@@ -127,6 +139,9 @@ def test_the_flag_v_works_or_is_refused():
         ("methd=POST", None),
         ("header.x-tier=gold", None),
         ("path=orders", None),
+        ("status=2xx", None),
+        ("matched=no", None),
+        ("headers.authorization=Bearer+a", None),
     ],
 )
 def test_the_journal_is_filtered(query, count):

@@ -1,12 +1,25 @@
 """The rows that a test id starts with: --populate and --data."""
 
 import copy
+import json
 
+import httpx
 import pytest
 
 from apophis_cli.errors import DocumentError
 from apophis_cli.mock.transport import ScenarioTransport
-from tests.mock.helpers import HEADER, ID, api_document, collection, connect, made, reply, shape, stand_in
+from tests.mock.helpers import (
+    HEADER,
+    ID,
+    api_document,
+    collection,
+    connect,
+    made,
+    mock_server,
+    reply,
+    shape,
+    stand_in,
+)
 from tests.support import ROOT, apophis
 
 AUTHOR = shape("id", "name", id=ID, name="string", born="integer") | {
@@ -116,6 +129,8 @@ def test_populate_fills_in_around_the_users_rows(tmp_path):
         ("/books: [3]", "a row must be a mapping"),
         ("/books:\n- title: 5", "data.yaml:2: /books[0].title: expected string"),
         ("/books: [{id: 1}, {id: 1}]", "another row has the key 1"),
+        ("/books: [{titel: Emma}]", "no book has a member `titel`"),
+        ("/books: [{reviews: [{stars: 5}]}]", "no book has a member `reviews`"),
         ("/books/4/reviews: [{}]", "the file has no book 4"),
         ("reviews: [{}]", "nothing says which book"),
     ],
@@ -142,3 +157,28 @@ def test_kinds_that_refer_to_each_other_are_both_linked(tmp_path):
     assert [(team["id"], team["playerId"]) for team in teams] == [
         (one["teamId"], one["id"]) for one in players
     ]
+
+
+def test_made_up_rows_agree_with_their_ancestors_and_hold_real_rows(tmp_path):
+    user = {"$ref": "#/components/schemas/User"}
+    ticket = shape("id", id=ID, orgId=ID, teamId=ID, owner=user, watchers={"type": "array", "items": user})
+    paths = collection("/orgs", shape("id", id=ID), key="orgId") | collection("/users", user)
+    paths |= collection("/orgs/{orgId}/teams", shape("id", id=ID), key="teamId")
+    paths |= collection("/orgs/{orgId}/teams/{teamId}/tickets", ticket)
+    components = {"schemas": {"User": shape("id", "name", id=ID, name="string")}}
+    (tmp_path / "api.json").write_text(json.dumps(api_document(paths, components=components)))
+    with (
+        mock_server(tmp_path / "api.json", "--populate") as server,
+        httpx.Client(base_url=server.url, trust_env=False) as api,
+    ):
+        users, listed = api.get("/users").json(), api.get("/orgs/1/teams/1/tickets").json()
+        unknown = api.get("/orgs/70/teams/80/tickets/90").json()
+    assert [(one["orgId"], one["teamId"]) for one in (*listed, unknown)] == [(1, 1), (1, 1), (70, 80)]
+    assert all(user in users for one in (*listed, unknown) for user in (one["owner"], *one["watchers"]))
+
+
+def test_a_row_may_have_a_member_that_never_shows(tmp_path):
+    user = shape("id", id=ID, password={"type": "string", "writeOnly": True})
+    (tmp_path / "data.yaml").write_text("users: [{id: 1, password: hush, note: mine}]")
+    api = stand_in(tmp_path, api_document(collection("/users", user)), data=tmp_path / "data.yaml")
+    assert api.get("/users").json() == [{"id": 1}]

@@ -122,9 +122,11 @@ def test_each_request_is_logged_without_its_secrets(server):
 def test_the_document_reloads_and_the_rows_stay(server):
     headers = {"authorization": "Bearer t", "x-scenarist-test-id": "reload"}
     pet = server.api.post("/pets", json={"name": "Rex"}, headers=headers).headers["location"]
-    server.document.write_text("{")
-    server.wait_for("Keeping the old document")
-    assert server.api.get(pet, headers=headers).status_code == 200
+    dangling = {"/pets/{id}": {"get": {"responses": {"200": reply({"$ref": "#/nowhere"})}}}}
+    for broken in ("{", *(json.dumps(SECURED | {"paths": paths}) for paths in (dangling, {}))):
+        server.document.write_text(broken)
+        server.wait_for("Keeping the old document")
+        assert server.api.get(pet, headers=headers).status_code == 200
     health = {"/health": {"get": {"responses": {"200": reply({}, example="up")}}}}
     server.document.write_text(json.dumps(SECURED | {"paths": SECURED["paths"] | health}))
     server.wait_for("Reloaded")
@@ -159,6 +161,17 @@ def test_prefer_chooses_a_documented_response(pets, prefer, status, body):
     assert (response.status_code, response.json()) == (status, body)
 
 
+def test_a_preferred_response_has_its_optional_headers(tmp_path):
+    document = copy.deepcopy(PETS)
+    headers = {
+        "Retry-After": {"schema": {"type": "integer"}, "example": 30},
+        "Content-Encoding": {"schema": {"type": "string"}, "example": "gzip"},
+    }
+    document["paths"]["/pets"]["get"]["responses"]["429"] = {"description": "", "headers": headers}
+    response = stand_in(tmp_path, document).get("/pets", headers={"prefer": "code=429"})
+    assert (response.headers["retry-after"], response.headers.get("content-encoding")) == ("30", None)
+
+
 def test_a_preferred_response_changes_nothing_unless_it_is_the_calls_own(tmp_path):
     document = copy.deepcopy(PETS)
     document["paths"]["/pets"]["post"]["responses"]["409"] = {"description": ""}
@@ -182,3 +195,15 @@ def test_a_creation_shows_the_optional_members_that_later_calls_need(tmp_path):
     one, other = (made(api, "/transfers", {"reference": "order-1"}) for _ in range(2))
     assert one.keys() == {"bankReference", "resumeData"} and one["resumeData"] != other["resumeData"]
     assert api.get(f"/transfers/{one['bankReference']}").json() == one
+
+
+def test_a_creation_shows_a_nested_member_that_a_link_passes_on(tmp_path):
+    paths = collection("/exports", shape("id", id="integer", job=shape(handle="string", log="string")))
+    paths["/exports"]["post"].pop("requestBody")
+    link = {"operationId": "poll", "parameters": {"h": "$response.body#/job/handle"}}
+    paths["/exports"]["post"]["responses"]["201"]["links"] = {"poll": link}
+    handle = {"name": "h", "in": "query", "required": True, "schema": {"type": "string"}}
+    paths["/status"] = {
+        "get": {"operationId": "poll", "parameters": [handle], "responses": {"200": reply({})}}
+    }
+    assert stand_in(tmp_path, api_document(paths)).post("/exports").json()["job"].keys() == {"handle"}

@@ -32,7 +32,7 @@ def warnings(text):
         (f"{GET}, respons: {{}}", "unknown key `respons`"),
         (f"{GET}, {OK}, match: {{body: {{a: {{contians: b}}}}}}", "unknown key `contians`"),
         (f"{GET}, {OK}, match: {{body: {{a: {{equals: b, contains: b}}}}}}", "exactly one"),
-        (f"{GET}, {OK}, match: {{body: {{a: [1]}}}}", "`a` must be a string"),
+        (f"{GET}, {OK}, match: {{query: {{a: [1]}}}}", "`a` must be a string"),
         (f"{GET}, {OK}, match: {{url: {{regex: {{source: '('}}}}}}", "not a regular expression"),
         (f"{GET}, {OK}, match: {{url: {{regex: {{source: a, flags: x}}}}}}", "`x` is not a flag"),
         (f"{GET}, {OK}, match: null", "`match` must be a mapping"),

@@ -32,6 +32,7 @@ LEAKS = {
     "/xml": (b"<r><token>hush-xml</token></r>", {"Content-Type": "application/xml"}),
     "/form": (b"access_token=hush-form&a=1", {"Content-Type": "application/x-www-form-urlencoded"}),
     "/binary": (b"\xffhush-bearer", {"Content-Type": "application/octet-stream"}),
+    "/redirect": ({"next": "/back?code=hush-0123456789&x=1", "cvc": "hush", "echo": "hush-csrf"},),
     "/verify/hush-later": ("ok",),
 }
 
@@ -51,7 +52,9 @@ def upstream():
 
 
 def session(api):
-    responses = [api.get(path) for path in (*BODIES, "/job", "/job", "/job", "/q?page=1", "/q?page=2", "/q")]
+    responses = [
+        api.get(path) for path in (*BODIES, "/job", "/job", "/job", "/q?page=1", "/q?key=colour", "/q")
+    ]
     responses += [api.post("/pay", json={"card": {"kind": kind}, "n": 1}) for kind in ("visa", "amex")]
     responses += [api.post("/pay", data={"kind": kind}) for kind in ("visa", "amex")]
     return [(one.status_code, one.headers["content-type"], _value(one)) for one in responses]
@@ -73,7 +76,8 @@ def test_a_recording_plays_the_same_answers_and_holds_no_secret(tmp_path, name):
     ):
         live = session(api)
         for path in LEAKS:
-            api.post(path, params={"api_key": "hush-query"}, json={"password": "hush-body"})
+            query = {"api_key": "hush-query", "key": "hush-1234567890", "sig": "hush/2345678901="}
+            api.post(path, params=query, json={"password": "hush-body"}, headers={"x-csrf": "hush-csrf"})
         server.process.terminate()
         assert server.process.wait(30) == 0
     kept = b"".join(path.read_bytes() for path in tmp_path.rglob("*") if path.is_file())

@@ -85,7 +85,7 @@ class MockWriter:
         redactor, body = self._redactor, exchange.body
         headers = {
             name: redactor.text(value)
-            for name, value in exchange.headers
+            for name, value in _joined(exchange.headers).items()
             if not (_NOT_KEPT.fullmatch(name) or redactor.is_secret(name) or (name, value) == JSON_TYPE)
         }
         response: dict[str, Json] = {"status": exchange.status} | ({"headers": headers} if headers else {})
@@ -100,6 +100,14 @@ class MockWriter:
             text = body if isinstance(body, str) else json_text(body)
             return response | {"bodyFile": self._store_file(text.encode(errors="replace"), media_type)}
         return response | {"body": body}
+
+
+def _joined(headers: Sequence[tuple[str, str]]) -> dict[str, str]:
+    """A repeated header becomes a list, but for the media type, of which the last counts."""
+    joined: dict[str, str] = {}
+    for name, value in headers:
+        joined[name] = f"{joined[name]}, {value}" if name in joined and name != "content-type" else value
+    return joined
 
 
 def _differing(body: Json, bodies: list[Json]) -> Json:

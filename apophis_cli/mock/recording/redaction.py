@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
-from urllib.parse import unquote_plus
+from urllib.parse import unquote, unquote_plus
 
+from apophis_cli.heuristics.credentials import is_csrf_name
 from apophis_cli.mock.messages import MockRequest
 from apophis_cli.values import Json, is_number, leaves
 from apophis_cli.wire.auth.masking import MASK, Masker, is_secret_name
 
 _JWT = re.compile(r"eyJ[\w-]{8,}\.[\w-]{8,}\.[\w-]*")
+_CODES = ("pin", "cvv", "cvc")
+# In a URL or a form these hold a credential as often as not, so the value decides.
+_DOUBTFUL = ("key", "code", "sig")
+_RANDOM = re.compile(r"(?=.*\d)[\w+/=.~-]{12,}")
 # A name and its value in text: in a URL or a form, in XML, and in quotes.
 _NAMED_VALUES = (
     re.compile(r"(?<![\w.%-])([\w.%-]{1,100})(=)([^&\s\"'<>;,]+)"),
@@ -24,20 +29,22 @@ class Redactor:
 
     def __init__(self, names: Collection[str]) -> None:
         """`names` are parameters that hold credentials, whatever they are called."""
-        self._names = {name.lower() for name in names}
+        self._names = {*_CODES, *(name.lower() for name in names)}
         self._masker = Masker(self._names)
 
     def is_secret(self, name: str) -> bool:
-        return name.lower() in self._names or is_secret_name(name)
+        return name.lower() in self._names or is_secret_name(name) or is_csrf_name(name)
 
     def learn(self, request: MockRequest, headers: Collection[tuple[str, str]], body: Json) -> None:
         """From one exchange, with the response's headers and body."""
         self._masker.learn_headers(request.headers)
+        for name in filter(is_csrf_name, request.headers):
+            self._masker.learn(request.headers[name])
         for name, value in headers:
             if name == "set-cookie":
                 name, value = "cookie", value.partition(";")[0]
             self._masker.learn_headers({name: value})
-        texts = {"": request.body.decode(errors="replace"), "headers": dict(headers)}
+        texts = [request.target, request.body.decode(errors="replace"), dict(headers)]
         for pointer, value in leaves([request.query, request.json, request.form, body, texts]):
             if isinstance(value, str) and any(self.is_secret(str(step)) for step in pointer):
                 self._masker.learn(value)
@@ -69,7 +76,8 @@ class Redactor:
     def _learn_in_text(self, text: str) -> None:
         for pattern in _NAMED_VALUES:
             for name, _, value in pattern.findall(text):
-                if self.is_secret(name):
+                is_random = name.lower() in _DOUBTFUL and _RANDOM.fullmatch(unquote(value))
+                if self.is_secret(name) or (is_random and pattern is _NAMED_VALUES[0]):
                     self._masker.learn(unquote_plus(value))
 
     def _masked_if_secret(self, found: re.Match[str]) -> str:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from apophis_cli.errors import DocumentError
+from apophis_cli.mock.forms import field_steps
 from apophis_cli.mock.messages import BODILESS
 from apophis_cli.mock.scenarios.criteria import (
     STRATEGIES,
@@ -147,11 +148,22 @@ class _Reader(TypedReader):
     def nested_criteria(
         self, pointer: Pointer, source: CriterionSource, steps: tuple[str, ...]
     ) -> Iterator[Criterion]:
-        for name, wanted in self.mapping(pointer).items():
-            if isinstance(wanted, dict) and wanted and not any(map(is_like_a_strategy, wanted)):
-                yield from self.nested_criteria((*pointer, name), source, (*steps, name))
-            else:
-                yield self.criterion((*pointer, name), source, (*steps, name))
+        for name in self.mapping(pointer):
+            inner = field_steps(name) if source == "form" else (name,)
+            yield from self.member_criteria((*pointer, name), source, (*steps, *inner))
+
+    def member_criteria(
+        self, pointer: Pointer, source: CriterionSource, steps: tuple[str, ...]
+    ) -> Iterator[Criterion]:
+        wanted = self.at(pointer)
+        if isinstance(wanted, list) and source == "body":
+            yield Criterion(source, (*steps, "length"), "equals", str(len(wanted)))
+            for index in range(len(wanted)):
+                yield from self.member_criteria((*pointer, index), source, (*steps, str(index)))
+        elif isinstance(wanted, dict) and wanted and not any(map(is_like_a_strategy, wanted)):
+            yield from self.nested_criteria(pointer, source, steps)
+        else:
+            yield self.criterion(pointer, source, steps)
 
     def criterion(self, pointer: Pointer, source: CriterionSource, steps: tuple[str, ...]) -> Criterion:
         strategy = "equals"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -48,7 +48,7 @@ class MockSources:
     def _reload(self, service: MockService) -> set[str]:
         (scenario_set, stand_in), kept = service.responders, []
         try:
-            stand_in = self._load_stand_in()
+            stand_in = self._load_stand_in(stand_in.api.by_name if stand_in else ())
         except ApophisError as error:
             kept.append(f"Keeping the old document and data: {error.message}")
         try:
@@ -59,7 +59,8 @@ class MockSources:
         self.say("\n".join(kept) or "Reloaded")
         return self._files
 
-    def _load_stand_in(self) -> StandIn | None:
+    def _load_stand_in(self, served: Collection[str] = ()) -> StandIn | None:
+        """A flaw that costs one of the operations that are `served` so far is a broken edit."""
         if self.load_api is None:
             return None
         api = self.load_api()
@@ -67,6 +68,11 @@ class MockSources:
         self._show([flaw for flaw in api.flaws if flaw.stops_run or flaw.operations], api.files)
         if any(flaw.stops_run for flaw in api.flaws):
             raise DocumentError(f"{api.source} has a broken formula")
+        flawed = (name for flaw in api.flaws for name in flaw.operations)
+        if lost := next((name for name in flawed if name in served and name not in api.by_name), None):
+            raise DocumentError(f"the edit breaks {lost}")
+        if served and not api.operations:
+            raise DocumentError(f"{api.source} has no operations")
         stand_in = self.make_stand_in(api)
         self.say(f"Standing in for {count(len(api.operations), 'operation')} of {api.source}")
         self._show(stand_in.unsupported, api.files)

@@ -9,6 +9,7 @@ from apophis_cli.formula.analysis import call_shape
 from apophis_cli.formula.syntax import tree
 from apophis_cli.mock.standin.data.examples import example_key_tags
 from apophis_cli.mock.standin.data.tenant_data import Row, key_tag
+from apophis_cli.mock.standin.seeding.linking import MemberLink, embedded_links, links_of
 from apophis_cli.model.envelopes import body_schema
 from apophis_cli.model.graph.build import derive_graph
 from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
@@ -24,6 +25,13 @@ class DocumentIndex:
         self.router = Router(api.operations)
         self.is_populated = False  # by --populate
         self.listed_kinds: set[str] = set()  # by --data
+        self._links: dict[str, dict[str, MemberLink]] = {}
+
+    def made_up_links(self, kind: ResourceKind) -> dict[str, MemberLink]:
+        """The members in which a row that --populate makes up names or holds other rows."""
+        if kind.name not in self._links:
+            self._links[kind.name] = links_of(self.graph, kind) | embedded_links(self.graph, kind)
+        return self._links[kind.name]
 
     def has_every_key(self, kind: ResourceKind) -> bool:
         """Whether a key that no row has is answered as if one did."""

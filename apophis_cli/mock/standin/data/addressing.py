@@ -13,6 +13,7 @@ from apophis_cli.mock.standin.data.readable import readable
 from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, ancestor_tags, id_of
 from apophis_cli.mock.standin.document_index import DocumentIndex
 from apophis_cli.mock.standin.refusal import MISSING, Refusal
+from apophis_cli.mock.standin.seeding.linking import linked_members
 from apophis_cli.model.graph.nodes import OperationModel, PathLevel, ResourceKind
 from apophis_cli.spec.schemas.schema import ANYTHING
 from apophis_cli.values import Json, value_at
@@ -58,7 +59,7 @@ def resolve(
         creates_it = op.names_its_key and level is op.levels[-1] and level.alias is None
         row = _find(level, address, rows, data)
         if row is None and document.has_every_key(level.kind) and not (creates_it or level.kind is creating):
-            row = _assumed_row(document, level, address, rows)
+            row = _assumed_row(document, level, address, rows, data)
         if row and not row.deleted:
             rows.append(row)
         elif not creates_it:
@@ -93,12 +94,18 @@ def _find(level: PathLevel, address: Sequence[Json], parents: Sequence[Row], dat
 
 
 def _assumed_row(
-    document: DocumentIndex, level: PathLevel, address: Sequence[Json], parents: Sequence[Row]
+    document: DocumentIndex,
+    level: PathLevel,
+    address: Sequence[Json],
+    parents: Sequence[Row],
+    data: TenantData,
 ) -> Row | None:
     if not document.is_populated:
         return made_up_row(level.kind, address, parents) if level.alias is None else None
-    example = next(iter(example_rows(level.kind)), {})
     kind, key = level.kind, address[-1]
+    example = next(iter(example_rows(kind)), {}) | linked_members(
+        document.made_up_links(kind), data, parents, 0
+    )
     if level.alias is not None:
         address, example = [*(1 for _ in kind.parameters[1:]), key], example | {level.alias: key}
     row = made_up_row(kind, address, parents, example)

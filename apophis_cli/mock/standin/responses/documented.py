@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from http import HTTPStatus
 from typing import NamedTuple
 
 from apophis_cli.check.world import Call
+from apophis_cli.errors import EncodingError
 from apophis_cli.generate.error_bodies import error_body
+from apophis_cli.generate.schema_fitting import sample
 from apophis_cli.mock.messages import MockError
 from apophis_cli.mock.standin.responses.bodies import ResponseBody, made_up_body
 from apophis_cli.mock.standin.responses.encoding import content_of, headers_of, response_of, success_status
 from apophis_cli.spec.api import Content, Operation
 from apophis_cli.values import ABSENT, Json
+from apophis_cli.wire.codec.styles import header_text
 from apophis_cli.wire.messages import Response
 
 # RFC 7240 parts preferences by commas. Clients written for other mocks also use semicolons.
@@ -48,12 +52,12 @@ def preferred_response(call: Call, preference: Preference) -> Response:
             400, f"Prefer: {operation.name} has no {status}; it has: {', '.join(operation.replies)}"
         )
     if status is not None and name is None:
-        return documented_response(call, status)
+        return _with_optional_headers(operation, documented_response(call, status))
     examples = _named_examples(call, [status] if status else _statuses(operation))
     if name not in examples:
         known = ", ".join(examples) or "none"
         raise MockError(400, f"Prefer: {operation.name} has no such example; it has: {known}")
-    return _response(operation, *examples[name])
+    return _with_optional_headers(operation, _response(operation, *examples[name]))
 
 
 def documented_response(call: Call, status: int) -> Response:
@@ -66,6 +70,19 @@ def documented_response(call: Call, status: int) -> Response:
     else:
         value = made_up_body(content, ABSENT, minimal=False)
     return _response(call.operation, status, content, value)
+
+
+def _with_optional_headers(operation: Operation, response: Response) -> Response:
+    """Whoever asks for a 429 wants to see what the client does with its Retry-After."""
+    headers, reply = {}, operation.reply(response.status)
+    for header in reply.headers if reply else ():
+        name = header.name.lower()
+        made_up = sample(header.schema, name) if "integer" in header.schema.types else None
+        value = next(iter((*header.examples, *header.schema.examples)), made_up)
+        if value is not None and not name.startswith("content-"):
+            with suppress(EncodingError):
+                headers[name] = header_text(header, value)
+    return Response(response.status, headers | response.headers, response.body)
 
 
 def _statuses(operation: Operation) -> list[int]:

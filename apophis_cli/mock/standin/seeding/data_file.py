@@ -16,12 +16,14 @@ from apophis_cli.model.graph.nodes import OperationModel, ResourceKind
 from apophis_cli.naming import noun
 from apophis_cli.spec.files.text import read_text
 from apophis_cli.spec.files.yamlfile import parse_yaml
-from apophis_cli.spec.schemas.schema import ANYTHING, Schema
+from apophis_cli.spec.schemas.schema import ANYTHING, Schema, members_of
 from apophis_cli.values import Json, Pointer, pointer_text, value_at
 from apophis_cli.wire.codec.decode import decode
 from apophis_cli.wire.messages import Request
 
 VERSION = 1
+
+_MISSPELT = 0.75  # how alike two names must be
 
 
 def read_data_file(path: str, document: DocumentIndex) -> tuple[TenantData, set[str]]:
@@ -81,6 +83,7 @@ class _DataFile:
             if not isinstance(value, dict):
                 raise self._error((name, index), "a row must be a mapping")
             self._check((name, index), kind.schema or ANYTHING)
+            self._check_names((name, index), kind)
             parent = self._parent((name, index), kind)
             address = address_under(parent, kind, self._key((name, index), kind, taken))
             if self._data.get(kind.name, id_of(address)):
@@ -154,10 +157,22 @@ class _DataFile:
     def _check(self, pointer: Pointer, schema: Schema) -> None:
         """A missing member is no mistake: it is made up."""
         for mismatch in schema.mismatches(value_at(self._parsed.data, pointer), "response"):
-            if mismatch.keyword not in ("required", "x-regex"):
+            if mismatch.keyword not in ("required", "x-regex", "writeOnly"):
                 where = (*pointer, *mismatch.pointer)
                 message = f"{pointer_text(where)}: {mismatch.message}"
                 raise self._error(where, message, f"The rule is at {mismatch.position}.")
+
+    def _check_names(self, pointer: Pointer, kind: ResourceKind) -> None:
+        """A member that the schema lacks never shows. Those are named that were plainly meant to."""
+        declared, row = members_of(kind.schema), value_at(self._parsed.data, pointer)
+        children = [one for one in self._document.graph.kinds.values() if one.parent == kind.name]
+        for name in (name for name in row if declared and name not in declared and name != key_member(kind)):
+            hints = [f"List these rows under {one.collection}." for one in children if one.noun == noun(name)]
+            close = get_close_matches(name, declared.keys() - row.keys(), 1, _MISSPELT)
+            if hints := hints + [f"Did you mean `{one}`?" for one in close]:
+                raise self._error(
+                    (*pointer, name), f"no {kind.name} has a member `{name}`", hints[0], key=True
+                )
 
     def _error(
         self, pointer: Pointer, message: str, hint: str | None = None, *, key: bool = False

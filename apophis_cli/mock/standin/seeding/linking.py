@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from apophis_cli.generate.schema_fitting import folded
 from apophis_cli.mock.standin.data.keys import key_member, spellings_of_key
-from apophis_cli.mock.standin.data.tenant_data import Row, ancestor_tags, id_of, key_tag
+from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, ancestor_tags, id_of, key_tag
 from apophis_cli.model.graph.nodes import EVERY, Graph, ResourceKind
 from apophis_cli.spec.schemas.schema import members_of, types_of
-from apophis_cli.values import Json
+from apophis_cli.values import ABSENT, Json, value_at
 
 
 class MemberLink(NamedTuple):
     kind: ResourceKind
     member: str | None = None  # of the other row; None is its key
     is_list: bool = False
+    is_embedded: bool = False  # it holds the whole row
 
 
 def links_of(graph: Graph, kind: ResourceKind) -> dict[str, MemberLink]:
@@ -36,6 +37,39 @@ def links_of(graph: Graph, kind: ResourceKind) -> dict[str, MemberLink]:
     return links
 
 
+def embedded_links(graph: Graph, kind: ResourceKind) -> dict[str, MemberLink]:
+    """The members that have the schema of another kind, such as a book's `author`."""
+    by_schema = {
+        other.schema.name: other
+        for other in reversed([*graph.kinds.values()])
+        if other is not kind and other.parent is None and other.schema and other.schema.name
+    }
+    links = {}
+    for name, member in members_of(kind.schema).items():
+        items = member.non_null.items
+        if other := by_schema.get((items or member).non_null.name or ""):
+            links[name] = MemberLink(other, is_list=items is not None, is_embedded=True)
+    return links
+
+
+def linked_members(
+    links: Mapping[str, MemberLink], data: TenantData, parents: Sequence[Row], index: int
+) -> dict[str, Json]:
+    """For a made-up row. Where it lives under a row of the linked kind, it names that one."""
+    members, ancestors = {}, ancestor_tags(parents)
+    for name, link in links.items():
+        rows = [row for row in (*parents, *data.rows(link.kind.name)) if row.kind == link.kind.name]
+        if rows := [row for row in rows if row.tag in ancestors] or rows:
+            members[name] = _naming(rows[index % len(rows)], link)
+    return members
+
+
+def _naming(row: Row, link: MemberLink) -> Json:
+    held = value_at(row.value, (link.member,)) if link.member else ABSENT
+    held = row.value if link.is_embedded else row.key if held is ABSENT else held
+    return [held] if link.is_list else held
+
+
 def in_dependency_order(graph: Graph) -> list[ResourceKind]:
     """Each kind after its parent and, but for cycles, after the kinds that it refers to."""
     order: list[ResourceKind] = []
@@ -49,7 +83,7 @@ def in_dependency_order(graph: Graph) -> list[ResourceKind]:
         if kind.name in visited:  # by one of its parent's links
             return
         visited.add(kind.name)
-        for link in links_of(graph, kind).values():
+        for link in (links_of(graph, kind) | embedded_links(graph, kind)).values():
             if link.kind.parent is None or graph.kinds[link.kind.parent] in order:
                 visit(link.kind)
         order.append(kind)
@@ -74,6 +108,8 @@ def seed_row(
         held = value.get(name) if isinstance(value, dict) else None
         if held is not None:
             keys = held if isinstance(held, list) else [held]
+            if link.is_embedded:
+                keys = [one.get(key_member(link.kind)) for one in keys if isinstance(one, dict)]
             references[f"body.{name}"] = [key_tag(link.kind.name, key) for key in keys]
     if isinstance(value, dict):
         value = {key_member(kind): address[-1]} | value

@@ -13,16 +13,15 @@ from apophis_cli.mock.standin.data.readable import readable
 from apophis_cli.mock.standin.data.tenant_data import Row, TenantData, id_of, key_tag
 from apophis_cli.mock.standin.document_index import DocumentIndex
 from apophis_cli.mock.standin.seeding.linking import (
-    MemberLink,
     address_under,
     in_dependency_order,
-    links_of,
+    linked_members,
     seed_row,
 )
 from apophis_cli.model.graph.nodes import ResourceKind
 from apophis_cli.model.uniqueness import unique_members
 from apophis_cli.spec.schemas.schema import Schema, members_of
-from apophis_cli.values import ABSENT, Json, is_number, value_at
+from apophis_cli.values import Json, is_number
 
 _ROWS = 3  # of each kind that has no parent, and the parents that get children
 _CHILDREN = 2  # of each such parent
@@ -60,7 +59,7 @@ def _parents(kind: ResourceKind, data: TenantData) -> list[Row | None]:
 class _RowMaker:
     def __init__(self, document: DocumentIndex, kind: ResourceKind) -> None:
         graph, self._reserved = document.graph, document.example_keys
-        self._kind, self._links = kind, links_of(graph, kind)
+        self._kind, self._links = kind, document.made_up_links(kind)
         self._unlinked: set[str] = set()
         self._examples = example_rows(kind)
         creates = [graph.model_of(create) for create in kind.creates]
@@ -71,7 +70,7 @@ class _RowMaker:
     def row(self, data: TenantData, parent: Row | None, index: int, serial: int) -> Row | None:
         kind = self._kind
         example = self._examples[index] if index < len(self._examples) else {}
-        linked = self._linked_members(data, parent, index)
+        linked = linked_members(self._links, data, [parent] if parent else [], index)
         self._unlinked |= self._links.keys() - linked.keys()
         given = [linked.get(key_member(kind))]
         if not self._client_chooses_key:
@@ -103,7 +102,7 @@ class _RowMaker:
         """Where kinds refer to each other, one had no rows yet. None if there is nothing to add."""
         late = {
             name: held
-            for name, held in self._linked_members(data, None, index).items()
+            for name, held in linked_members(self._links, data, [], index).items()
             if name in self._unlinked
         }
         late.pop(key_member(self._kind), None)
@@ -111,20 +110,6 @@ class _RowMaker:
             return None
         linked = seed_row(self._kind, row.address, row.value | late, None, self._links)
         return linked._replace(ancestors=row.ancestors)
-
-    def _linked_members(self, data: TenantData, parent: Row | None, index: int) -> dict[str, Json]:
-        members = {}
-        for name, link in self._links.items():
-            rows = [parent] if parent and parent.kind == link.kind.name else data.rows(link.kind.name)
-            if rows:
-                members[name] = _naming(rows[index % len(rows)], link)
-        return members
-
-
-def _naming(row: Row, link: MemberLink) -> Json:
-    held = value_at(row.value, (link.member,)) if link.member else ABSENT
-    held = row.key if held is ABSENT else held
-    return [held] if link.is_list else held
 
 
 def _varied(schema: Schema, name: str, value: Json, index: int, *, must_differ: bool) -> Json:
