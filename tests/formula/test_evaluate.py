@@ -204,3 +204,9 @@ def test_what_the_world_raises_passes_through(function):
 
     with pytest.raises(RecursionError, match="own"):
         function(parse("previous(response_body(GET /a)) == 1"), Failing())
+
+
+def test_the_headers_of_a_received_request_match_in_any_case():
+    world = Plain(bodies={"/hooks": [{"body": {"Id": 1}, "headers": {"x-event": "paid"}, "query": {}}]})
+    test = 'h.headers.X-Event == "paid" && "X-Event" in h.headers && h.body.id == null'
+    assert judge(parse(f"exists h in received(POST /hooks) :- {test}"), world).truth is True

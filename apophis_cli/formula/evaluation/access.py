@@ -23,6 +23,16 @@ _TYPE_NAMES = (
 )
 
 
+class AnyCase(dict[str, Json]):
+    """Headers by lower-case name, which a formula may spell in any case."""
+
+    def get(self, name: str, default: Json = None) -> Json:
+        return super().get(name.lower(), default)
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(str(name).lower())
+
+
 def member(owner: Json, name: str) -> Json:
     """`owner.name`. A missing member is null."""
     if isinstance(owner, dict):

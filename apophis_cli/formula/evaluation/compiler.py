@@ -143,7 +143,12 @@ def _read(accessor: tree.Accessor, call: tree.Call) -> Code:
                 return text
         return frame.read(accessor, call.method, as_target("".join(texts)))
 
-    return read
+    return _applied(_with_any_case_headers, read) if accessor == "received" else read
+
+
+def _with_any_case_headers(requests: Json) -> Json:
+    """These headers mostly reach a formula through a variable, so its text does not show what they are."""
+    return requests and [one | {"headers": access.AnyCase(one["headers"])} for one in requests]
 
 
 def _url_parts(call: tree.Call) -> list[Code]:
