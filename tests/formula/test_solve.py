@@ -60,6 +60,21 @@ def test_tight_goals_land_on_the_boundary(formula, domain, just_true, just_false
     assert body_changes({"x": 1}, {"x": domain}, (formula, False, True)) == (just_false and {"x": just_false})
 
 
+def test_the_condition_of_a_count_or_a_sum_is_solved_for():
+    body = {"seats": [{"vip": True, "n": 2}, {"vip": False, "n": 3}]}
+    free = {("seats", 1, "vip"): Domain("boolean")}
+    for formula in ("[s for s in B.seats if s.vip].length < 2", "sum([s.n for s in B.seats if s.vip]) < 5"):
+        assert body_changes(body, free, (formula, False)) == {("seats", 1, "vip"): True}
+
+
+def test_a_string_is_solved_for_through_its_normal_form():
+    is_void = 'lower(trim(B.code)) == "void"'
+    assert body_changes({"code": "a"}, {"code": STRING}, (is_void, True)) == {"code": "void"}
+    assert body_changes({"code": "a"}, {"code": STRING}, ('upper(B.code) == "void"', True)) is None
+    either = f"{is_void} || B.x > 5"
+    assert body_changes({"code": "a", "x": 1}, {"code": STRING, "x": INTEGER}, (either, True)) == {"x": 6}
+
+
 def test_a_list_too_long_to_unroll_is_solved_from_a_few_rows():
     untaken = "for s in response_body(GET /seats) :- s.n != B.x"
     assert body_changes({"x": 6000}, {"x": INTEGER}, (untaken, True)) == {"x": 6001}

@@ -9,6 +9,7 @@ from apophis_cli.formula.analysis import (
     distinct_count_of,
     free_names,
     own_accessors,
+    per_node,
     pointer_of,
 )
 from apophis_cli.formula.evaluation import access
@@ -16,6 +17,7 @@ from apophis_cli.formula.evaluation import comparison as comparing
 from apophis_cli.formula.evaluation.compiler import rows_code, truth_code, value_code
 from apophis_cli.formula.evaluation.frame import MAX_STEPS, Frame
 from apophis_cli.formula.evaluation.world import Unknown, World
+from apophis_cli.formula.functions import FUNCTIONS
 from apophis_cli.formula.solver.domain import Domain
 from apophis_cli.formula.solver.free_input import FreeInput
 from apophis_cli.formula.solver.script import TRUE, Script
@@ -37,6 +39,7 @@ from apophis_cli.values import ABSENT, Json, Pointer, value_at
 MAX_ROWS = 5_000  # unrolled for one question
 _LONG = 32  # rows, past which a few may stand for a list
 _FEW = 4
+_NORMALISERS = ("lower", "upper", "trim")
 
 
 class Residual(Translator):
@@ -76,7 +79,10 @@ class Residual(Translator):
         return super().truth(node) if self._is_live(node) else settled(truth_code(node)(self._frame))
 
     def value(self, node: Node) -> Value:
-        value = super().value(node) if self._is_live(node) else fixed(value_code(node)(self._frame))
+        if self._is_live(node):
+            value = super().value(_unfiltered(node))
+        else:
+            value = fixed(value_code(node)(self._frame))
         if not value.pointers:
             self.constants += (form.value for _, form in value.cases if isinstance(form, Fixed))
         return value
@@ -94,6 +100,8 @@ class Residual(Translator):
                 return value
             case tree.Comprehension():
                 return self._collect(node)
+            case tree.Function(name, (text,)) if name in _NORMALISERS:
+                return self._normalised(name, self.value(text))
             case tree.Function(_, arguments) | tree.UserFunction(_, arguments):
                 return self._as_it_is(node, arguments)
         if counted := distinct_count_of(node):
@@ -107,6 +115,17 @@ class Residual(Translator):
         for term in terms:
             self.pinned |= self.value(term).pointers
         return fixed(value_code(node)(self._frame))
+
+    def _normalised(self, name: str, text: Value) -> Value:
+        """A new string is taken to be in the normal form already, so any other change is preferred."""
+        cases = []
+        for guard, form in text.cases:
+            if isinstance(form, Fixed):
+                form = Fixed(FUNCTIONS[name].evaluate(form.value))
+            else:
+                self.costs.append(self.script.choice(guard, "0.25", "0.0"))
+            cases.append((guard, form))
+        return text._replace(cases=tuple(cases))
 
     def _step(self, node: tree.Member | tree.Index | tree.Each, form: Form) -> Value:
         key = self._key(node)
@@ -235,6 +254,20 @@ class Residual(Translator):
                 deciding.append(index)
         self._frame.rows = outer
         return sorted({*range(_FEW), *deciding[-_FEW:], *range(len(rows) - _FEW, len(rows))})
+
+
+@per_node
+def _unfiltered(node: Node) -> Node:
+    """A count or a sum of the rows that pass a condition, as a sum to which the other rows add 0."""
+    match node:
+        case tree.Member(tree.Comprehension(condition=Node() as condition) as rows, "length"):
+            amount: Node = tree.Constant(1)
+        case tree.Function("sum", (tree.Comprehension(condition=Node() as condition) as rows,)):
+            amount = rows.body
+        case _:
+            return node
+    body = tree.If(condition, amount, tree.Constant(0))
+    return tree.Function("sum", (tree.Comprehension(rows.names, rows.source, body),))
 
 
 def _terms_of(test: Node) -> Iterator[Node]:
