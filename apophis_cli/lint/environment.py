@@ -20,6 +20,7 @@ from apophis_cli.formula.typecheck.shape import (
 from apophis_cli.lint.calls import Calls
 from apophis_cli.lint.shapes import SchemaShape, body_schemas, parameter_shape, parameters_shape, texts_shape
 from apophis_cli.model.envelopes import rows_schema, success_schema
+from apophis_cli.naming import literal_segments, noun
 from apophis_cli.spec.api import Clause, Operation, Reply
 from apophis_cli.spec.schemas.schema import ANYTHING
 from apophis_cli.values import Pointer
@@ -153,7 +154,8 @@ def _successes(operation: Operation) -> list[Reply | None]:
 
 def _rows_shape(operation: Operation) -> Shape:
     schema = success_schema(operation)
-    rows = rows_schema(schema) if schema else None
+    segments = literal_segments(operation.path)
+    rows = rows_schema(schema, noun(segments[-1]) if segments else ()) if schema else None
     return of_kind("array", item=SchemaShape((rows[1],), "response") if rows else None)
 
 

@@ -6,8 +6,9 @@ from functools import lru_cache
 from itertools import chain
 
 from apophis_cli.errors import FormulaError
-from apophis_cli.formula.syntax.lexer import ACCESSORS, END, Lexeme, tokenize
+from apophis_cli.formula.syntax.lexer import ACCESSORS, END, METHODS, Lexeme, tokenize
 from apophis_cli.formula.syntax.linking import Library, link
+from apophis_cli.formula.syntax.spelling import duration_hint
 from apophis_cli.formula.syntax.tree import Node, children
 
 MAX_LENGTH = 10_000
@@ -27,14 +28,17 @@ _HINTS = {
     "not": "Write `!`, as in `!(a in b)`.",
     "implies": "Write `=>`.",
     "is": "Compare with `==` or `!=`.",
-    "eventually": "Write `eventually 10s :- …`.",
+    "where": "Write `[x for x in list if …]`, or `for x in list :- condition => …`.",
+    **dict.fromkeys(("eventually", "within"), "Write `eventually 10s :- …`."),
     **dict.fromkeys(("contains", "includes"), "Write `item in list`."),
     **dict.fromkeys(("all", "every", "forall"), _FOR),
-    **dict.fromkeys(("any", "some"), "Write `exists x in list :- …`."),
+    **dict.fromkeys(("any", "some", "exists"), "Write `exists x in list :- …`."),
     **dict.fromkeys(("len", "length", "size", "count"), _LENGTH),
     **dict.fromkeys(("filter", "map"), "Write `[x.id for x in list if …]`."),
     **dict.fromkeys(("sorted", "sort"), "To check an order, write `ascending(list)`."),
-    **dict.fromkeys(("startswith", "endswith"), 'Write `text matches "^prefix"`.'),
+    **dict.fromkeys(
+        ("startswith", "endswith", "starts_with", "ends_with"), 'Write `text matches "^prefix"`.'
+    ),
     **dict.fromkeys(("int", "float", "parseint", "parsefloat"), "Write `number(text)`."),
     **dict.fromkeys(("tolowercase", "touppercase"), "Write `lower(text)` or `upper(text)`."),
     **dict.fromkeys(("old", "before"), "Write `previous(…)`."),
@@ -119,11 +123,21 @@ def _hint(found: Lexeme, last: Lexeme, acceptable: Collection[str]) -> str | Non
     if found.text == "/" and last.text == "matches":
         return 'A pattern is a string: `matches "^a+$"`.'
     if "THIS" in acceptable:
-        return "A request is a method and a path that starts with `/`."
+        return "A request is a method and a path that starts with `/`, or `GET {term}` for a whole URL."
+    if last.kind == "NAME" and last.text in METHODS:
+        return "A request stands inside an accessor, as in `response_body(GET /path)`."
+    if last.kind == "NUMBER" and (hint := duration_hint(last.text + found.text)):
+        return hint
+    if found.kind == "IF" and "COLON" in acceptable:
+        return _HINTS["where"]
     if last.kind == "URL" and found.kind in ("NAME", "NUMBER", "PRODUCT"):
         return "A URL holds no spaces: write `%20`."
     if found.text == "for" and "RPAR" in acceptable:
         return "A comprehension stands in square brackets: `sum([x.price for x in list])`."
+    return _hint_for_word(found, last)
+
+
+def _hint_for_word(found: Lexeme, last: Lexeme) -> str | None:
     if found.kind == "LPAR" and last.kind == "MEMBER":
         return _HINTS.get(last.text[1:].lower(), "A value has no methods. Write `lower(a)`, not `a.lower()`.")
     if last.kind == "NAME" and last.text in _HINTS:

@@ -5,6 +5,8 @@ from collections.abc import Collection
 from difflib import get_close_matches
 
 _MAX_LISTED = 8
+_UNIT = r"(?:ms|[smhdwy]|(?:milli|sec|min|hour|hr|day|week|month|year)[a-z]*)"
+_MEANT_DURATION = re.compile(rf"(?:[0-9.]+ ?{_UNIT}-?)+", re.IGNORECASE)
 
 
 def _bare(name: str) -> str:
@@ -39,6 +41,13 @@ def suggestion(written: str, known: Collection[str]) -> str | None:
         return None
     shown = ", ".join(f"`{name}`" for name in list(known)[:_MAX_LISTED])
     return f"Known here: {shown}{', …' if len(known) > _MAX_LISTED else '.'}"
+
+
+def duration_hint(written: str) -> str | None:
+    """A hint for what looks like a duration and is none, such as `5min`, `7 days` or `1h30m`."""
+    if not _MEANT_DURATION.fullmatch(written):
+        return None
+    return "A duration is a number and one of ms, s, m, h and d, as in `5m`, `1h + 30m` or `7d - 1m`."
 
 
 def subtraction_hint(written: str, known: Collection[str]) -> str | None:

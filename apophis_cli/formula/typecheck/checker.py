@@ -10,7 +10,7 @@ from apophis_cli.formula.evaluation.comparison import is_headers
 from apophis_cli.formula.functions import FUNCTIONS
 from apophis_cli.formula.operators import ARITHMETIC, CONNECTIVES, PREFIXES
 from apophis_cli.formula.syntax import tree
-from apophis_cli.formula.syntax.spelling import subtraction_hint
+from apophis_cli.formula.syntax.spelling import duration_hint, subtraction_hint
 from apophis_cli.formula.syntax.tree import Node
 from apophis_cli.formula.typecheck.rules import (
     arithmetic_complaint,
@@ -18,12 +18,13 @@ from apophis_cli.formula.typecheck.rules import (
     comparison_complaint,
     kind_complaint,
     member_complaint,
+    omission_complaint,
 )
 from apophis_cli.formula.typecheck.shape import (
     ANY,
     BOOLEAN,
+    INSTANT,
     NUMBER,
-    STRING,
     Complaint,
     Environment,
     Resolved,
@@ -34,13 +35,15 @@ from apophis_cli.formula.typecheck.shape import (
 _IMPOSSIBLE = "`previous` is evaluated before the call, when {} does not exist yet"
 _TOO_EARLY = "a precondition is evaluated before the call, when {} does not exist yet"
 _URL_KINDS = ("string", "number", "boolean", "array")
-# Other languages' words for constants, which read as names here.
-_FOREIGN_CONSTANTS = {
+# Words that read as names here, such as other languages' constants.
+_MISTAKEN_NAMES = {
     **dict.fromkeys(("True", "TRUE"), "Write `true`."),
     **dict.fromkeys(("False", "FALSE"), "Write `false`."),
     **dict.fromkeys(("None", "NULL", "Null", "undefined"), "Write `null`."),
     "$": "A path starts from an accessor, as in `response_body(this).items[0]`.",
     "now": "Write `now()`.",
+    "scope": "Write `scope(this)`.",
+    **dict.fromkeys(("location", "Location"), "For the header, write `response_headers(this).location`."),
 }
 
 
@@ -159,14 +162,24 @@ class _Checker:
         subject, allowed = shapes[0], function.parameters[0]
         if function.takes_list:
             subject, allowed = subject.item or ANY, function.items
-            self._say(node.arguments[0], kind_complaint(subject, f"each item of {who}", allowed))
+            self._check_items(node.arguments[0], subject, f"each item of {who}", allowed)
         if function.result is None:
             return _narrowed(subject, allowed)
         if function.result == ("object",):
+            for name in node.arguments[1:]:
+                self._say(name, omission_complaint(subject, name))
             return subject  # so that a misspelt member of the result still shows
         if function.result == ("array",):
             return of_kind("array", item=of_kind(*function.result_items))
         return of_kind(*function.result)
+
+    def _check_items(self, items: Node, item: Shape, who: str, kinds: tuple[str, ...]) -> None:
+        """Those that are written out are checked one by one, as in the mistaken `ascending(rows, "id")`."""
+        if isinstance(items, tree.ListOf):
+            for one in items.items:
+                self._say(one, kind_complaint(self.shapes[id(one)], who, kinds))
+        else:
+            self._say(items, kind_complaint(item, who, kinds))
 
     def _needs_response(self, node: Node, place: _Place) -> bool:
         found = (place.rows.get(name) or self._environment.name(name) for name in free_names(node))
@@ -179,7 +192,7 @@ class _Checker:
             case tree.Duration():
                 return of_kind("duration")
             case tree.Now():
-                return STRING
+                return INSTANT
             case tree.ListOf(items):
                 return of_kind("array", item=_either([self._shape(item, place) for item in items]))
             case tree.Name(name):
@@ -212,8 +225,10 @@ class _Checker:
                 self._say(node, Complaint("impossible-previous", _IMPOSSIBLE.format(f"the list of `{name}`")))
             return row.shape
         found = self._environment.name(name)
-        if found.complaint and name in _FOREIGN_CONSTANTS:
-            found = Resolved(complaint=replace(found.complaint, hint=_FOREIGN_CONSTANTS[name]))
+        if found.complaint and name in _MISTAKEN_NAMES:
+            found = Resolved(complaint=replace(found.complaint, hint=_MISTAKEN_NAMES[name]))
+        elif found.complaint and (hint := duration_hint(name)):
+            found = Resolved(of_kind("duration"), replace(found.complaint, hint=hint, severity="error"))
         elif found.complaint and (hint := subtraction_hint(name, place.rows)):
             found = Resolved(complaint=replace(found.complaint, hint=hint, severity="error"))
         elif found.complaint and place.rows and "Did you mean" not in (found.complaint.hint or ""):
@@ -269,7 +284,8 @@ class _Checker:
         kinds = arithmetic_kinds(node.operator, left, right)
         if not kinds:
             self._say(*arithmetic_complaint(node, left, right))
-        return of_kind(*kinds)
+        is_moved = kinds == {"string"} and {"duration"} in (left.kinds, right.kinds)
+        return INSTANT if is_moved else of_kind(*kinds)
 
     def _binary(self, node: tree.Binary, place: _Place) -> Shape:
         sign, sides = node.operator, (node.left, node.right)

@@ -34,6 +34,10 @@ def kind_complaint(shape: Shape, who: str, kinds: Collection[str]) -> Complaint 
     hint = _list_inside(shape) if "array" in kinds else None
     if "number" in kinds and "array" in shape.kinds:
         hint = "Write `.length` for its size, or `[*].member` for a member of each item."
+    elif "number" in kinds and shape.kinds == {"object"}:
+        hint = "Name a member of it, as in `list[*].price`."
+    elif "number" in kinds and shape.kinds == {"string"}:
+        hint = "`number(text)` gives the number that a string spells."
     message = f"{who} needs {_words(kinds)}, but this is {_words(shape.kinds)}"
     return Complaint("type-mismatch", message, hint)
 
@@ -58,6 +62,15 @@ def member_complaint(owner: Shape, name: str, *, shown_absent: bool) -> Complain
     if owner.openness == "closed" or (owner.openness == "open" and (slip or name == "length")):
         return Complaint("unknown-member", f"there is no member `{name}`", hint)
     return Complaint("unknown-member", f"the document declares no member `{name}` here", hint, "warning")
+
+
+def omission_complaint(owner: Shape, name: Node) -> Complaint | None:
+    """About a misspelt name in `without`, which would leave the member in."""
+    if not isinstance(name, Constant) or not isinstance(name.value, str) or owner.member(name.value):
+        return None
+    meant = slip_of(name.value, owner.names)
+    message = f"the document declares no member `{name.value}` here"
+    return Complaint("unknown-member", message, f"Did you mean `{meant}`?", "warning") if meant else None
 
 
 def _nested(owner: Shape, name: str) -> str | None:
@@ -90,7 +103,7 @@ def _complaints(node: Binary, left: Shape, right: Shape) -> Iterator[tuple[Node,
         right = (right.item if right.kinds == {"array"} else None) or ANY
     if left.kinds and right.kinds and left.kinds.isdisjoint(right.kinds):
         message = f"`{sign}` compares {_words(left.kinds)} with {_words(right.kinds)}"
-        yield node, Complaint("type-mismatch", message, _hint_for_mismatch(left.kinds | right.kinds))
+        yield node, Complaint("type-mismatch", message, _hint_for_mismatch(left, right))
     if sign == "in" and isinstance(node.right, ListOf):
         yield from ((item, _choice(node.left, left, item)) for item in node.right.items)
     elif sign in ("==", "!="):
@@ -98,7 +111,14 @@ def _complaints(node: Binary, left: Shape, right: Shape) -> Iterator[tuple[Node,
         yield node.left, _choice(node.right, right, node.left)
 
 
-def _hint_for_mismatch(kinds: frozenset[str]) -> str | None:
+def _is_instant(shape: Shape) -> bool:
+    return shape.domain.format in ("date", "date-time")
+
+
+def _hint_for_mismatch(left: Shape, right: Shape) -> str | None:
+    kinds = left.kinds | right.kinds
+    if kinds == {"string", "number"} and (_is_instant(left) or _is_instant(right)):
+        return 'An instant is no number. From Unix time, write `"1970-01-01" + seconds * 1s`.'
     if kinds == {"array", "number"}:
         return "Write `.length` for the size of the list."
     if {"duration", "number"} <= kinds:
@@ -136,7 +156,7 @@ def arithmetic_complaint(node: Binary, left: Shape, right: Shape) -> tuple[Node,
     sides.sort(key=lambda side: _may_be(side[1], "number"))  # a number is rarely the mistake
     for part, shape, kinds in sides:
         if complaint := kind_complaint(shape, f"`{sign}`", kinds):
-            if shape.domain.format in ("date", "date-time"):
+            if _is_instant(shape):
                 complaint = replace(complaint, hint="To move a date, give the amount a unit, as in `7d`.")
             return part, complaint
     return node, Complaint("type-mismatch", f"`{sign}` cannot combine these two")

@@ -57,6 +57,7 @@ def of_kind(*kinds: str, item: Shape | None = None) -> PlainShape:
 
 
 ANY, BOOLEAN, NUMBER, STRING = of_kind(), of_kind("boolean"), of_kind("number"), of_kind("string")
+INSTANT = PlainShape(STRING.kinds, domain=Domain(optional=True, format="date-time"))
 
 
 @dataclass(frozen=True)
