@@ -15,6 +15,7 @@ from apophis_cli.formula.functions import FUNCTIONS
 from apophis_cli.formula.syntax.parser import parse
 from apophis_cli.report.reproduce.bundle import bundle
 from apophis_cli.report.reproduce.commands import Reproduction, curl_script
+from apophis_cli.report.reproduce.formula_helpers import all_rows
 from apophis_cli.report.reproduce.formulas import PythonTranslator
 from apophis_cli.report.reproduce.harness import Step
 from apophis_cli.report.reproduce.rules import with_rule
@@ -40,13 +41,13 @@ class World:
         }[accessor]
 
     def name(self, name):
-        return {"id": 7, "limit": 2}[name]
+        return {"id": 7, "limit": 2, "tag": ["a", "b"], "only": ["c"]}[name]
 
 
 def in_python(text, body=BODY):
     code = "result = " + PythonTranslator("/a/{id}").code(parse(text))
     response = httpx.Response(200, headers=HEADERS, content=json.dumps(body))
-    names = {"this": Step("GET", "/a/7?limit=2", {}, response=response)}
+    names = {"this": Step("GET", "/a/7?limit=2&tag=a&tag=b&only=c", {}, response=response)}
     exec("\n".join((*bundle(code), code)), names)
     return bool(names["result"])
 
@@ -81,6 +82,13 @@ def in_python(text, body=BODY):
         'B.at + 1h == "2024-01-01" && abs(B.at - "2024-01-01") / 1m == 60 && 2 * 30s == 1m',
         'B.at == "Sun, 31 Dec 2023 23:00:00 GMT" && B.at < "Sun, 31 Dec 2023 23:00:01 GMT"',
         'max(B.at, "2023-12-31T23:30:00Z") == B.at',
+        "B.rows[B.rows.length - 1].id == 2 && B.rows[-{limit}].id == 1",
+        '"number" == typeof B.n && typeof 5m == "duration" && typeof (B.at + 1h) == "string"',
+        'for name in ["X-Total"] :- name in response_headers(this) && response_headers(this)[name] == 10',
+        '{tag} == ["a", "b"] && (for one in {only} :- one == "c")',
+        'B.at + 1h matches "^2024-01-01T00" && !unique([B.at + 1h, B.at + 60m]) && !unique([B.n + 0, 3])',
+        "B.name + 1d == null && B.rows + B.name == null && B.on + 1 == null && min(B.n, B.missing) == null",
+        "(B.missing || B.missing) == false && !(B.name matches B.missing)",
     ],
 )
 def test_a_formula_means_the_same_in_python(text):
@@ -175,6 +183,34 @@ def test_hostile_text_stays_in_literals_and_comments():
 def test_every_function_can_be_exported(name):
     code = PythonTranslator("/").code(parse(f"{name}([], [])" if name == "without" else f"{name}([])"))
     eval(code, _helpers_of(code))
+
+
+ROWS = [{"id": number} for number in range(1, 6)]
+# By the parameter that chooses a page: the first row for its value, and the body for rows and the next start.
+PAGINGS = {
+    "page": (lambda page: page * 2, lambda rows, _: {"content": rows}),
+    "page[number]": (lambda page: page * 2 - 2, lambda rows, _: {"cards": rows, "labels": ["a", "b", "c"]}),
+    "offset": (int, lambda rows, _: rows),
+    "starting_after": (int, lambda rows, _: {"data": rows}),
+    "nextToken": (int, lambda rows, start: {"a": {}, "b": {}, "c": {"items": rows, "nextToken": str(start)}}),
+    "from": (int, lambda rows, start: {"rows": rows, "_links": {"next": {"href": f"/cards?from={start}"}}}),
+}
+
+
+@pytest.mark.parametrize("parameter", PAGINGS)
+def test_an_exported_test_reads_every_page(parameter):
+    start_of, body_of = PAGINGS[parameter]
+
+    def read(method, target):
+        value = httpx.URL(target).params.get(parameter)
+        start = start_of(int(value)) if value else 0
+        return Step(
+            method, target, {}, response=httpx.Response(200, json=body_of(ROWS[start:][:2], start + 2))
+        )
+
+    assert all_rows(read, "/cards") == ROWS
+    if parameter == "offset":
+        assert all_rows(read, "/cards?offset=1") == ROWS[1:]
 
 
 def _helpers_of(code):

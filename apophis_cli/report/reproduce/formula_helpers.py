@@ -17,11 +17,11 @@ from fractions import Fraction
 from http.cookies import SimpleCookie
 from itertools import pairwise
 from typing import Any
-from urllib.parse import parse_qsl, quote, unquote, urlencode, urljoin, urlsplit
+from urllib.parse import parse_qs, parse_qsl, quote, unquote, urlencode, urljoin, urlsplit
 
 import httpx
 
-from apophis_cli.report.reproduce.harness import Server, Step, objects, parsed
+from apophis_cli.report.reproduce.harness import Server, Step, parsed
 
 
 class Reads:
@@ -66,31 +66,51 @@ def eventually(seconds: float, reads: Reads, holds: Callable[[Reads], Any]) -> b
 
 
 def page_rows(read: Step) -> list[Any]:
-    """The rows of one page: the body itself, or the longest list in it."""
+    """The rows of one page: the body itself, or the list in it whose name suggests it, else the longest."""
     body = body_of(read)
     if isinstance(body, list):
         return body
-    lists = (value for holder in objects(body)[:3] for value in holder.values() if isinstance(value, list))
-    return max(lists, key=len, default=[])
+    lists = [(name, value) for name, value in envelope(body) if isinstance(value, list)]
+    subject = re.sub("[-_]", "", read.target.partition("?")[0].rstrip("/").rpartition("/")[2]).lower()
+    names = (subject, "data", "items", "results", "content", "records", "rows", "value", "entries")
+    likely = [value for name, value in lists if name.replace("_", "").lower() in names]
+    return max(likely or [value for _, value in lists], key=len, default=[])
+
+
+def envelope(body: Any) -> list[tuple[str, Any]]:
+    """The members of a body at any depth, outside its lists."""
+    members = list(body.items()) if isinstance(body, dict) else []
+    return members + [member for _, value in members for member in envelope(value)]
 
 
 def next_pages(read: Step, seen: int, pages: int) -> list[str]:
     """The targets that may give the page after this one: where it points, else the usual ways to ask."""
     path, _, query = read.target.partition("?")
-    body = body_of(read)
-    holders = objects(body)[:3] if isinstance(body, dict) else []
+    asked, signs = parse_qs(query, keep_blank_values=True), next_signs(read)
+    if links := [f"{path}?{urlsplit(text).query}" for _, text in signs if "?" in text]:
+        return links
+    numbers = {name: int(texts[0]) for name, texts in asked.items() if texts[0].isdecimal()}
+    cursors = ("cursor", "after", "pageToken", "page_token")
+    guesses: list[tuple[str, Any]] = [(name, text) for own, text in signs for name in (*cursors, own)]
+    for name in ("offset", "skip", "page[offset]", "$skip"):
+        guesses.append((name, numbers[name] + len(page_rows(read)) if name in numbers else seen))
+    for name in ("page", "pageNumber", "page_number", "page[number]"):
+        # Pages may count from 0 or from 1.
+        guesses += [(name, one) for one in ([numbers[name] + 1] if name in numbers else [pages, pages + 1])]
+    if key := at(page_rows(read), -1, "id"):
+        guesses += [(name, key) for name in ("starting_after", "after", "after_id", "since_id", "marker")]
+    return [f"{path}?{urlencode(asked | {name: [value]}, doseq=True)}" for name, value in guesses]
+
+
+def next_signs(read: Step) -> list[tuple[str, str]]:
+    """The links and cursors of an answer that may lead on, each with its name."""
+    link = ("next", read.response.links.get("next", {}).get("url"))
     signs = [
-        value for holder in holders for name, value in holder.items() if re.search("(?i)next|cursor", name)
+        (name, at(value, "href") or value)
+        for name, value in (link, *envelope(body_of(read)), *read.response.headers.items())
+        if re.search("(?i)next|cursor|continuation", name) and not re.search("(?i)prev|start", name)
     ]
-    texts = [
-        sign for sign in (read.response.links.get("next", {}).get("url"), *signs) if isinstance(sign, str)
-    ]
-    links = [f"{path}?{urlsplit(text).query}" for text in texts if "?" in text]
-    cursors = [(name, text) for text in texts for name in ("cursor", "after", "pageToken", "page_token")]
-    guesses = [*cursors, ("offset", seen), ("page", pages + 1), ("page", pages), ("skip", seen)]
-    return links or [
-        f"{path}?{urlencode({**dict(parse_qsl(query)), name: value})}" for name, value in guesses
-    ]
+    return [(name, str(value)) for name, value in signs if type(value) in (str, int)]
 
 
 def all_rows(reads: Reads, target: str | None) -> list[Any]:
@@ -124,7 +144,7 @@ def mock_journal(step: Step) -> list[Any]:
 def received(step: Step, before: Reads, method: str, target: str) -> list[Any]:
     path, _, query = target.partition("?")
     return [
-        entry
+        entry | {"body": entry.get("form", entry["body"]), "headers": AnyCase(entry["headers"])}
         for entry in mock_journal(step)[len(before.mock_requests) :]
         if entry["method"] == method
         and entry["path"].endswith(path)
@@ -146,6 +166,24 @@ class Spelt(str):
     """Text from a header or a URL, which is also the number or the boolean that it spells."""
 
 
+class AnyCase(dict[str, Any]):
+    """Headers by lower-case name, which a formula may spell in any case."""
+
+    def get(self, name: str, default: Any = None) -> Any:
+        return super().get(name.lower(), default)
+
+    def __contains__(self, name: object) -> bool:
+        return super().__contains__(str(name).lower())
+
+
+class Instant(str):
+    """An instant that a formula worked out, as ISO text. It equals every other spelling of its moment."""
+
+    @classmethod
+    def of(cls, moment: datetime) -> "Instant":
+        return cls(moment.astimezone(UTC).isoformat().replace("+00:00", "Z"))
+
+
 def url(*pieces: Any) -> str | None:
     """Text and values in turn. A null names nothing."""
     texts = [
@@ -155,8 +193,8 @@ def url(*pieces: Any) -> str | None:
 
 
 def as_text(value: Any) -> str:
-    if isinstance(value, datetime):
-        return value.isoformat()
+    if isinstance(value, list):
+        return ",".join(map(as_text, value))
     if isinstance(value, Fraction):
         value = int(value) if value.denominator == 1 else float(value)
     return value if isinstance(value, str) else json.dumps(value)
@@ -178,8 +216,10 @@ def path_values(step: Step, template: str) -> dict[str, Spelt]:
     )
 
 
-def query_values(step: Step) -> dict[str, Spelt]:
-    return spelt(parse_qsl(step.target.partition("?")[2], keep_blank_values=True))
+def query_values(step: Step) -> dict[str, Any]:
+    """A parameter that stands several times is a list."""
+    query = parse_qs(step.target.partition("?")[2], keep_blank_values=True)
+    return {name: list(map(Spelt, texts)) if texts[1:] else Spelt(texts[0]) for name, texts in query.items()}
 
 
 def cookie_values(step: Step) -> dict[str, Spelt]:
@@ -198,8 +238,10 @@ def at(value: Any, *steps: Any) -> Any:
         elif step == "length" and isinstance(value, list | str):
             value = len(value)
         else:
-            inside = isinstance(value, list) and isinstance(step, int) and -len(value) <= step < len(value)
-            value = value[step] if inside else None
+            items, index = value if isinstance(value, list) else [], number(step)
+            value = (
+                items[int(index)] if index is not None and index in range(-len(items), len(items)) else None
+            )
     return value
 
 
@@ -208,6 +250,8 @@ def each(items: Any, step: Any) -> Any:
 
 
 def rows(items: Any) -> list[Any]:
+    if isinstance(items, Spelt):  # a list in a URL
+        return list(map(Spelt, items.split(",")))
     assert isinstance(items, list), f"the formula ranges over {items!r}, which is not a list"
     return items
 
@@ -219,10 +263,12 @@ def number(value: Any) -> Fraction | None:
 
 
 def equal(left: Any, right: Any) -> bool:
-    if any(isinstance(side, datetime) or is_http_date(side) for side in (left, right)):
+    if any(isinstance(side, Instant) or is_http_date(side) for side in (left, right)):
         return ordered(left, "<=", right) and ordered(left, ">=", right)
     if isinstance(left, list) and isinstance(right, list):
         return len(left) == len(right) and all(map(equal, left, right))
+    if isinstance(left, dict) and isinstance(right, dict):
+        return left.keys() == right.keys() and all(equal(left[name], right[name]) for name in left)
     if isinstance(left, Spelt) and isinstance(right, str):
         return right in (left, left.partition(";")[0])  # a media type, whatever its charset
     if isinstance(right, Spelt):
@@ -250,11 +296,11 @@ def is_http_date(value: Any) -> bool:
 
 
 def instant(value: Any) -> datetime | None:
-    if isinstance(value, datetime):
-        return value
     try:
-        moment = parsedate_to_datetime(value) if is_http_date(value) else datetime.fromisoformat(value)
-    except (TypeError, ValueError):
+        moment = (
+            parsedate_to_datetime(value) if is_http_date(value) else datetime.fromisoformat(value.upper())
+        )
+    except (AttributeError, ValueError):
         return None
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)
 
@@ -277,17 +323,24 @@ def calculate(left: Any, sign: str, right: Any) -> Any:
     if left is None or right is None or apply is None:
         return None
     if isinstance(left, timedelta) or isinstance(right, timedelta):
-        return apply(*(time_operand(side) for side in (left, right)))
+        return with_duration(apply, left, right)
     if sign == "-" and (moments := instants(left, right)):
         return moments[0] - moments[1]
     if sign != "+":
         return None
-    return left + right if isinstance(left, list) else as_text(left) + as_text(right)
+    if isinstance(left, list) and isinstance(right, list):
+        return left + right
+    joins = all(isinstance(side, str) or number(side) is not None for side in (left, right))
+    return as_text(left) + as_text(right) if joins else None
 
 
-def time_operand(value: Any) -> Any:
-    exact = number(value)
-    return float(exact) if exact is not None else instant(value) or value
+def with_duration(apply: Callable[[Any, Any], Any], *sides: Any) -> Any:
+    operands = (instant(side) or side if number(side) is None else float(side) for side in sides)
+    try:
+        result = apply(*operands)
+    except TypeError:
+        return None
+    return Instant.of(result) if isinstance(result, datetime) else result
 
 
 def contains(whole: Any, item: Any) -> bool:
@@ -296,9 +349,11 @@ def contains(whole: Any, item: Any) -> bool:
     return isinstance(item, str) and isinstance(whole, str | dict) and item in whole
 
 
-def matches(value: Any, pattern: str) -> bool:
+def matches(value: Any, pattern: Any) -> bool:
+    if not isinstance(value, str) or not isinstance(pattern, str):
+        return False
     pattern = re.sub(r"\(\?<(?![=!])", "(?P<", pattern)  # JavaScript's named group
-    return isinstance(value, str) and re.search(pattern, value) is not None
+    return re.search(pattern, value) is not None
 
 
 def type_names(value: Any) -> list[str]:
@@ -306,7 +361,7 @@ def type_names(value: Any) -> list[str]:
     exact = None if isinstance(value, str) else number(value)
     if exact is not None:
         return ["integer", "number"] if exact.denominator == 1 else ["number"]
-    kinds = {"boolean": bool, "string": str, "array": list, "object": dict}
+    kinds = {"boolean": bool, "string": str, "array": list, "object": dict, "duration": timedelta}
     return [name for name, kind in kinds.items() if isinstance(value, kind)] or ["null"]
 
 
@@ -320,8 +375,10 @@ def total(items: Any) -> Any:
 
 
 def extreme(items: Any, sign: str) -> Any:
-    best = items[0] if isinstance(items, list) and items else None
-    for item in items or ():
+    if not isinstance(items, list) or not items or None in items:
+        return None
+    best = items[0]
+    for item in items:
         if ordered(item, sign, best):
             best = item
     return best
@@ -365,7 +422,8 @@ def without(value: Any, *names: str) -> Any:
 
 
 def distinct(items: Any) -> int:
-    return len({json.dumps(item, sort_keys=True, default=as_json) for item in rows(items)})
+    values = (item if number(item) is None else number(item) for item in rows(items))  # 1 is 1.0
+    return len({json.dumps(value, sort_keys=True, default=as_json) for value in values})
 
 
 def unique(items: Any) -> bool:

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from apophis_cli.formula.analysis import distinct_count_of, reads, uses_clock, uses_mock, uses_response, waits
-from apophis_cli.formula.evaluation.comparison import ORDERS, flavour_of, is_headers
+from apophis_cli.formula.evaluation.comparison import ORDERS, flavour_of
 from apophis_cli.formula.operators import ARITHMETIC
 from apophis_cli.formula.syntax import tree
 from apophis_cli.formula.syntax.lexer import tokenize
@@ -20,13 +20,13 @@ from apophis_cli.formula.syntax.tree import Node
 
 _ACCESSORS = {
     "request_body": "{step}.sent",
-    "request_headers": "spelt({step}.headers)",
+    "request_headers": "AnyCase(spelt({step}.headers))",
     "request_params": "path_values({step}, {template})",
     "query_params": "query_values({step})",
     "cookies": "cookie_values({step})",
     "response_body": "{step}.answer",
     "response_code": "{step}.status",
-    "response_headers": "spelt({step}.response.headers)",
+    "response_headers": "AnyCase(spelt({step}.response.headers))",
     "scope": "pytest.fail('write the scope of the caller here')",
     "response_time": "({step}.response.elapsed.total_seconds() * 1000)",
 }
@@ -48,9 +48,9 @@ _FUNCTIONS = {
     "without": "without({})",
 }
 _BINARY = {
-    "&&": "({0} and {1})",
-    "||": "({0} or {1})",
-    "=>": "(not {0} or {1})",
+    "&&": "bool({0} and {1})",
+    "||": "bool({0} or {1})",
+    "=>": "bool(not {0} or {1})",
     "==": "equal({0}, {1})",
     "!=": "(not equal({0}, {1}))",
     "in": "contains({1}, {0})",
@@ -88,7 +88,7 @@ class PythonTranslator:
             case tree.Duration(value):
                 return f"timedelta(seconds={value.total_seconds()!r})"
             case tree.Now():
-                return f"{self.reads}.time"
+                return f"Instant.of({self.reads}.time)"
             case tree.ListOf(items):
                 return f"[{self._all(items)}]"
             case tree.Name(name):
@@ -202,18 +202,16 @@ class PythonTranslator:
         if isinstance(node, tree.Each):
             return f"sum(filter(None, {owner} or []), [])" if tree.is_projection(node.owner) else owner
         key = ascii(node.name) if isinstance(node, tree.Member) else self.code(node.index)
-        if is_headers(node.owner) and key.startswith("'"):
-            key = key.lower()
         return f"{'each' if tree.is_projection(node) else 'at'}({owner}, {key})"
 
     def _binary(self, node: tree.Binary) -> str:
+        if flavour_of(node.right) == "type" != flavour_of(node.left) and node.operator in ("==", "!="):
+            node = replace(node, left=node.right, right=node.left)
         left, right = self.code(node.left), self.code(node.right)
         if flavour_of(node.left) == "type" and node.operator in ("==", "!=", "in"):
             wanted = right if node.operator == "in" else f"[{right}]"
             test = f"set({left.removesuffix('[0]')}).isdisjoint({wanted})"
             return test if node.operator == "!=" else f"(not {test})"
-        if node.operator == "in" and is_headers(node.right) and left.startswith("'"):
-            left = left.lower()
         return _BINARY[node.operator].format(left, right)
 
 
