@@ -14,7 +14,7 @@ from apophis_cli.formula.analysis import conjuncts
 from apophis_cli.formula.evaluation.evaluate import evaluate, judge
 from apophis_cli.formula.evaluation.world import Unknown, World
 from apophis_cli.formula.syntax.tree import Access, Accessor, Binary, If, Member, Node, Previous, children
-from apophis_cli.values import Json, with_value
+from apophis_cli.values import Json, same, with_value
 
 
 class Cell(NamedTuple):
@@ -31,6 +31,8 @@ class ModelWorld:
 
     real: World  # of the call, with its response; `real.before()` has the reads from before the race
     cells: Mapping[Cell, Json] = field(default_factory=dict)  # all that earlier calls have assigned
+    # None for the first call. For a later one, the members that the requests set themselves.
+    written: frozenset[str] | None = None
 
     def this(self, accessor: Accessor) -> Json:
         return self.real.this(accessor)
@@ -43,10 +45,27 @@ class ModelWorld:
 
     def other(self, accessor: Accessor, method: str, target: str | None) -> Json:
         value = self.real.before().other(accessor, method, target)
+        if self.written is not None and method == "GET":
+            value = _unless_changed(value, self.real.other(accessor, method, target), self.written)
         for cell, assigned in self.cells.items():
             if (cell.accessor, cell.target) == (accessor, target) and method == "GET":
                 value = _assigned(value, cell.members, assigned)
         return value
+
+
+def _unless_changed(before: Json, after: Json, written: frozenset[str]) -> Json:
+    """A member that the race changed has no known value between two calls, unless a clause assigns it."""
+    if not (isinstance(before, dict) and isinstance(after, dict)):
+        return before
+    members = {}
+    for name, value in before.items():
+        if isinstance(value, dict | list):
+            members[name] = _unless_changed(value, after.get(name), written)
+        elif name in written or not same(value, after.get(name)):
+            members[name] = Unknown("an earlier call may have changed it")
+        else:
+            members[name] = value
+    return members
 
 
 def _assigned(value: Json, members: tuple[str, ...], new: Json) -> Json:
@@ -77,9 +96,21 @@ def assignments_in(node: Node, conditions: tuple[tuple[Node, bool], ...] = ()) -
             case Binary("=>", condition, then) if not _reads_later_state(condition):
                 yield from assignments_in(then, (*conditions, (condition, True)))
             case Binary("==", left, right):
-                for place, value in ((left, right), (right, left)):
+                for place, value in (_isolated(left, right), _isolated(right, left)):
                     if _read_of(place) and not _reads_later_state(value):
                         yield Assignment(place, value, conditions)
+
+
+def _isolated(side: Node, value: Node) -> tuple[Node, Node]:
+    """`read - a == value` as `read == value + a`, and the same for other sums and differences."""
+    match side:
+        case Binary("+" | "-" as sign, left, right) if not _reads_later_state(right):
+            return _isolated(left, Binary("+" if sign == "-" else "-", value, right))
+        case Binary("+", left, right) if not _reads_later_state(left):
+            return _isolated(right, Binary("-", value, left))
+        case Binary("-", left, right) if not _reads_later_state(left):
+            return _isolated(right, Binary("-", left, value))
+    return side, value
 
 
 def applied(assignments: list[Assignment], world: ModelWorld) -> dict[Cell, Json]:

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 from itertools import permutations
 
 from apophis_cli.check.effect import member_text
-from apophis_cli.check.problem import Problem
+from apophis_cli.check.problem import Difference, Problem
 from apophis_cli.check.race.model import Assignment, Cell, ModelWorld, applied, assignments_in, cell_of
+from apophis_cli.check.world import CallWorld
 from apophis_cli.formula.evaluation.evaluate import evaluate, judge
-from apophis_cli.formula.evaluation.world import Unknown, World
+from apophis_cli.formula.evaluation.world import Unknown
 from apophis_cli.formula.syntax.tree import Node
 from apophis_cli.model.equivalence import equivalent
 from apophis_cli.spec.api import Clause, Operation
@@ -28,13 +29,20 @@ class RacingCall:
     """One of the calls that succeeded. A refused one changes nothing, and any conflict may be refused."""
 
     operation: Operation
-    world: World  # with its response, the reads after the race, and in `before()` those from before it
+    world: CallWorld  # with its response, the reads after the race, and in `before()` those from before it
     requires: tuple[Clause, ...]  # those that were true before the race
     ensures: tuple[Clause, ...]
 
     @property
     def assignments(self) -> list[Assignment]:
         return [one for clause in self.ensures for one in assignments_in(clause.tree)]
+
+    @property
+    def written(self) -> list[str]:
+        """The members that an update sets. Two updates may leave one as it was at the start."""
+        if self.operation.method not in ("PUT", "PATCH") or self.world.call is None:
+            return []
+        return [str(pointer[-1]) for pointer, _ in self.world.call.inputs.leaves() if pointer[0] == "body"]
 
 
 def has_model(operation: Operation) -> bool:
@@ -58,6 +66,9 @@ def serial_order_problems(calls: Sequence[RacingCall]) -> Iterator[Problem]:
     if lost:
         cell, expected = lost[0]
         clause, member = places[cell][2], ".".join(cell.members) or "status"
+        read = places[cell][0].world.reads.seen.get(cell.target)
+        is_member = cell.members[-1:] not in ((), ("length",))
+        difference = Difference(("body", *cell.members), "serial", expected, actual[cell])
         yield Problem(
             check="race",
             cause=f"{clause.owner} {clause.text}",
@@ -66,6 +77,8 @@ def serial_order_problems(calls: Sequence[RacingCall]) -> Iterator[Problem]:
             position=clause.position,
             expected=f"{member_text(member, expected)}, as after one call at a time",
             actual=member_text(member, actual[cell]),
+            difference=difference if is_member else None,
+            evidence=(read,) if read else (),
         )
     elif isinstance(failures[0], Clause):
         clause = failures[0]
@@ -94,8 +107,9 @@ def _places(calls: Sequence[RacingCall]) -> dict[Cell, tuple[RacingCall, Node, C
 def _failure(order: Sequence[RacingCall], actual: dict[Cell, Json]) -> Clause | tuple[Cell, Json] | None:
     """Why this order cannot be what happened: a false precondition, or a value that it would have left."""
     cells: dict[Cell, Json] = {}
-    for call in order:
-        world = ModelWorld(call.world, dict(cells))
+    written = frozenset(name for call in order for name in call.written)
+    for index, call in enumerate(order):
+        world = ModelWorld(call.world, dict(cells), written if index else None)
         for clause in call.requires:
             if judge(clause.tree, world).truth is False:
                 return clause

@@ -18,7 +18,7 @@ from apophis_cli.values import leaves
 from apophis_cli.wire.auth.masking import MASK
 
 _IDENTIFYING = 4  # characters from which a text shows whose resource it is
-_MEMBER_RULES = ("sent", "answered", "unchanged", "default", "readOnly")
+_MEMBER_RULES = ("sent", "answered", "unchanged", "default", "readOnly", "serial")
 _ONLY_AFTER_SUCCESS = ("read-back", "listed", "gone")
 
 
