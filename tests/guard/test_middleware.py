@@ -146,6 +146,15 @@ def test_a_refusal_of_a_valid_call_is_the_servers_violation():
     assert titles(events) == ["valid call refused"]
 
 
+def test_the_write_that_breaks_a_vacuously_true_invariant_is_blamed():
+    rows = []
+    app = answering(lambda scope, body: (200, rows if scope["method"] == "GET" else rows.append(-1)))
+    invariant = "for r in response_body(GET /a) :- r >= 0"
+    guard, events = guarded(app, document({"POST /a": {}}, **{"x-invariants": [invariant]}))
+    call(guard, "POST", "/a")
+    assert titles(events) == ["invariant broken"]
+
+
 def test_an_invariant_that_is_false_whatever_its_rows_is_told_once():
     rows = []
     app = answering(lambda scope, body: (200, rows if scope["method"] == "GET" else rows.append(len(rows))))

@@ -50,7 +50,9 @@ def _judge_invariant(clause: Clause, reads: ReadCache) -> InvariantResult:
     for _ in range(_MOST_BREACHES):
         verdict = invariant_verdict((clause,), reads, rows.skip)
         if not verdict.problems:
-            return InvariantResult(clause, tuple(breaches), verdict.judged[0][1].reason or None)
+            judgement = verdict.judged[0][1]
+            doubt = judgement.reason if judgement.truth is None else None
+            return InvariantResult(clause, tuple(breaches), doubt)
         breaches.append(Breach(verdict.problems[0], rows.latest))
         rows.pass_over_latest()
     return InvariantResult(clause, tuple(breaches), f"it is false for {_MOST_BREACHES} rows or more")
