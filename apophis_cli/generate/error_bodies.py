@@ -30,4 +30,10 @@ def _error_members(schema: Schema, status: int, reason: str, depth: int) -> Json
             members[name] = status
         elif folded(name) in SUCCESS_FLAG:
             members[name] = False
+        elif name in schema.non_null.required and _is_free_text(member):
+            members[name] = "error"  # a made-up text would look like a code that means something
     return members
+
+
+def _is_free_text(schema: Schema) -> bool:
+    return types_of(schema) == {"string"} and not schema.examples and schema.is_valid("error")
