@@ -82,6 +82,8 @@ _NO_MUTANT = _Mutant(None, "", ABSENT, ABSENT)
 class MutationMeter:
     """A StepListener that judges mutants of the first accepted calls of each operation."""
 
+    needs_every_read = True
+
     def __init__(self) -> None:
         self._calls: Counter[str] = Counter()
         self._mutants: Counter[tuple[str, str]] = Counter()  # by operation and member

@@ -25,7 +25,7 @@ from apophis_cli.wire.messages import Response
 LEARNED_FILE = "learned-contracts.yaml"  # the name under which candidates are applied while they are tried
 NOT_ABOUT_THE_CALL = frozenset({401, 407, 408, 429})
 
-_MOST_CALLS, _MOST_SET_UP_CALLS = 400, 40  # of one operation in one round
+_MOST_CALLS, _MOST_SET_UP_CALLS = 600, 40  # of one operation in one round
 _MOST_ROWS = 200  # a longer list is too costly to read around every call
 _MOST_ITEMS = 10
 
@@ -124,6 +124,8 @@ def is_worth_observing(op: OperationModel) -> bool:
 class Recorder:
     """A StepListener that reads each step's views around it, and adds the call to the evidence."""
 
+    needs_every_read = False
+
     def __init__(self, evidence: Evidence, *, keeps_views: bool = False) -> None:
         """`keeps_views` is for a narrow run, which learns fewer references than an earlier one has."""
         self._evidence, self._keeps_views = evidence, keeps_views
@@ -197,6 +199,8 @@ def _is_refused_by_a_rule(prepared: Prepared, response: Response) -> bool:
     """Whether nothing that the document already says, or that the run did on purpose, explains it."""
     if not 400 <= response.status < 500 or response.status in NOT_ABOUT_THE_CALL or prepared.before.doubt:
         return False
+    if any(resource.has_lost_a_holder for resource in prepared.named_resources):
+        return False  # it may be gone
     false = (clause for clause, judgement in prepared.before.judged if judgement.truth is False)
     return all(clause.position.file == LEARNED_FILE for clause in false)
 

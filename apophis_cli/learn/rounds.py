@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 
 # Each round's share of --max-time and --max-requests. The first only observes.
 _SHARES = (0.35, 0.35, 0.15, 0.15)
-_FULL_ROUNDS = 2  # the others are quick, and only sent for rules that have not been tried yet
+_FULL_ROUNDS = 2  # the others are only about the rules that have not survived yet
+_DENSE_WALKS = {"quick": 1, "standard": 3, "thorough": 10}
 _SKIPPED_CHECKS = with_dependents(["listed"])  # they take many reads, and no rule depends on them
 _GOING_ON = ("finished", "max-time", "max-requests")
 
@@ -87,7 +88,10 @@ class Learner:
         seed = secrets.randbelow(10**8) if options.seed is None else options.seed
         checks = options.checks - _SKIPPED_CHECKS
         self._api = api
-        self._options = replace(options, seed=seed, checks=checks, shrink=False, max_failures=None)
+        walks = _DENSE_WALKS[options.depth]
+        self._options = replace(
+            options, seed=seed, checks=checks, shrink=False, max_failures=None, dense_walks=walks
+        )
         self._emit, self._announce, self._stop, self._transport = emit, announce, stop, transport
         self._candidates = Candidates(document, api, options)
         self._evidence = empty_evidence(api)
@@ -95,12 +99,12 @@ class Learner:
         self._tried: dict[tuple[str | None, str], int] = {}  # each rule's support when it was first tried
         self._refuted: set[tuple[str | None, str]] = set()
         self._raced: list[Rule] = []
-        self._tried_as_complete: set[str | None] = set()
+        self._tried_as_complete: set[tuple[str | None, str]] = set()
         self._incomplete: set[str | None] = set()  # operations that refused a call for a further reason
 
     def learn(self) -> Learned:
         self._announce("Watching the server")
-        self._run(self._api, self._options)
+        self._run(self._api, replace(self._options, depth="quick"))
         proposal = self._propose()
         while len(self._runs) < len(_SHARES) and self._runs[-1].ending in _GOING_ON:
             if all(self._has_survived(rule) for rule in proposal.rules):
@@ -110,8 +114,11 @@ class Learner:
             self._attack(proposal)
             proposal = self._propose()
         kept = [rule for rule in proposal.rules if self._has_survived(rule)]
-        lost = {rule.operation for rule in proposal.rules if rule.kind == "refuses" and rule not in kept}
-        complete = (proposal.fully_explained & self._tried_as_complete) - self._incomplete - lost
+        reasons = (rule for rule in proposal.rules if rule.kind == "refuses")
+        unsure = {
+            one.operation for one in reasons if one not in kept or one.key not in self._tried_as_complete
+        }
+        complete = proposal.fully_explained - self._incomplete - unsure
         rules = tuple(with_requirements(kept, complete))
         return Learned(rules, len(self._tried), tuple(self._runs), tuple(self._raced))
 
@@ -132,11 +139,11 @@ class Learner:
         rules = with_requirements(proposal.rules, proposal.fully_explained - self._incomplete)
         for rule in untried:
             self._tried.setdefault(rule.key, rule.support)
-        options = self._options
-        if len(self._runs) < _FULL_ROUNDS:
-            self._tried_as_complete.update(rule.operation for rule in rules if rule.kind == "requires")
-        else:
-            options = _narrowed(replace(options, depth="quick"), untried)
+        options = self._options if len(self._runs) < _FULL_ROUNDS else _narrowed(self._options, untried)
+        tested = {rule.operation for rule in untried}
+        self._tried_as_complete.update(
+            rule.key for rule in rules if rule.kind == "requires" and rule.operation in tested
+        )
         for finding in self._run(self._candidates.applied(rules), options).findings:
             broken = [rule for rule in rules if _one_line(written(rule)) == _one_line(finding.formula or "")]
             if finding.check == "refusal":
@@ -169,10 +176,10 @@ class Learner:
 
 def _narrowed(options: RunOptions, rules: Sequence[Rule]) -> RunOptions:
     """Tests only the operations of these rules. The others are still sent to set the scene."""
-    names = {rule.operation for rule in rules}
-    if None in names:
-        return options
-    return replace(options, include=tuple(Filter("name", name) for name in sorted(filter(None, names))))
+    names = sorted({rule.operation for rule in rules if rule.operation})
+    if not names:  # invariants are about every operation
+        return replace(options, depth="quick")
+    return replace(options, include=tuple(Filter("name", name) for name in names))
 
 
 def empty_evidence(api: Api) -> Evidence:

@@ -91,7 +91,7 @@ class Views:
         # Not their lists: in a run those hold little but the subject, so a rule about it would fit them too.
         related = self._related(subject, named) if subject else []
         resources = [view for one in (*named, *related) for view in self._resource(one)]
-        lists = [view for one in named for view in self._lists(one)]
+        lists = [view for one in named for view in self._lists(one, apart_from=op)]
         around = dict.fromkeys([*resources, *lists, *self._siblings(op, lists)])
         response = View(
             "response", "response_body(this)", "the answer's", success_schema(op.operation), op.makes
@@ -164,9 +164,11 @@ class Views:
                     View("resource", f"response_body(GET {url})", named.owner, schema, named.kind)
                 )
 
-    def _lists(self, named: _Named) -> Iterator[View]:
+    def _lists(self, named: _Named, apart_from: OperationModel | None = None) -> Iterator[View]:
         """The lists and views below a resource, and the lists that can be filtered by it."""
         for op in self._reads:
+            if op is apart_from:
+                continue
             is_below = op.subject is named.kind and op.levels[-1].alias is None
             url = _url(op.operation, named.address) if is_below else self._filtered(op, named)
             if url and op.lists:
@@ -288,7 +290,9 @@ def _by_key(op: OperationModel, kind: ResourceKind, key: str, name: str) -> Iter
 def _role_words(name: str, kind: ResourceKind) -> tuple[str, ...]:
     """`authorId` as "author", and `to` as "`to` account"."""
     own = tuple(word for word in noun(name) if word not in IDS)
-    return own if own[-len(kind.noun) :] == kind.noun else (*(f"`{word}`" for word in own), *kind.noun)
+    if own[-len(kind.noun) :] == kind.noun:
+        return own
+    return (f"`{name}`", *kind.noun) if own else kind.noun
 
 
 def _possessive(name: Sequence[str]) -> str:

@@ -64,6 +64,15 @@ class StateInputs:
                 found += [(("header", parameter.name.lower()), value) for value in values[:_MOST_CHOICES]]
         return found[: 2 * _MOST_CHOICES]
 
+    def plain_values(self, op: OperationModel) -> dict[Pointer, Schema]:
+        """The body's values that cannot be a key or a version."""
+        keys = {_first_item(one.pointer) for one in op.references}
+        return {
+            pointer: schema
+            for pointer, (schema, _) in self._scalars(op).items()
+            if not (pointer in keys or IDS.ends(str(pointer[-1])) or is_version(str(pointer[-1])))
+        }
+
     def with_amounts(self, op: OperationModel, inputs: Inputs, size: float) -> Inputs:
         """With every amount as near to `size` as its schema allows."""
         spread = next(self._spreads) if op.makes and size else 0

@@ -76,6 +76,7 @@ class RunOptions:
     scenarios: tuple[str, ...] = ()
     test_id_header: str = "x-scenarist-test-id"
     chaos: bool = False  # also test while the mock fails
+    dense_walks: int = 0  # for each operation that writes; `learn` asks for them
     hooks: Hooks = NO_HOOKS
     show_steps: bool = False  # emit every step, for --verbose
     keep_exchanges: bool = False  # emit every exchange, for a HAR file

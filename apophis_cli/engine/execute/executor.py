@@ -189,7 +189,8 @@ class Executor:
         if prepared.op.writes:
             self.invariants.begin()
         remember_previous(prepared.before)
-        is_exact = (not self.counts and self._observe is not Observe.LEAST) or self._listener is not None
+        is_rerun = not self.counts and self._observe is not Observe.LEAST
+        is_exact = is_rerun or (self._listener is not None and self._listener.needs_every_read)
         return Observer(prepared, read_policy_for(prepared, self._observe, is_exact=is_exact))
 
     def _exchange(self, prepared: Prepared, observer: Observer) -> Exchange:
@@ -197,7 +198,8 @@ class Executor:
         retry = 429 not in contract_of(operation).named_statuses
         exchange = self.client.send(prepared.request, prepared.step.actor, operation, retry_on_429=retry)
         if prepared.op.writes:
-            self.client.invalidate(observer.outlasts(exchange.status))
+            # A listener looks for effects of which the model knows nothing, so no read may outlast a write.
+            self.client.invalidate(None if self._listener else observer.outlasts(exchange.status))
             observer.fetch_ahead(exchange.status)
         return exchange
 

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
+from itertools import cycle, islice
 from random import Random
 from typing import Protocol, TypeVar
 
@@ -16,6 +17,7 @@ from apophis_cli.engine.build.operation_uses import Action, actions_of
 from apophis_cli.engine.build.transition_inputs import StateInputs
 from apophis_cli.engine.build.variations import EnumValue, FixedAmount, Plain, Variation, variations_of
 from apophis_cli.engine.context import RunContext
+from apophis_cli.engine.phases import dense_walks
 from apophis_cli.engine.phases.calibration import Calibration
 from apophis_cli.engine.phases.coverage_search import Explorer
 from apophis_cli.engine.phases.input_cases import InputCases
@@ -161,6 +163,8 @@ class Schedule:
         if mode in ("all", "stateful"):
             yield Phase("stateful", self._limit_probes(), writes * _LIMIT_STEPS, share=2)
             yield Phase("stateful", self._walks(), budget.walks * budget.walk_length, head_start=-3 * count)
+        if walks := self._run.options.dense_walks * writes:
+            yield Phase("stateful", self._dense_walks(walks), walks * dense_walks.LENGTH, share=10)
         if mode in ("all", "contract"):
             yield Phase("contract", self._rounds(), count * budget.rounds, head_start=-2 * count)
 
@@ -181,6 +185,13 @@ class Schedule:
     def _walks(self) -> Iterator[Planner]:
         for number in filter(self._is_in_shard, range(self._budget.walks)):
             yield partial(random_walk, number, self._tested_variations(), self._budget.walk_length)
+
+    def _dense_walks(self, count: int) -> Iterator[Planner]:
+        usable = (op for op in self._run.graph.operations.values() if op.name in self._run.selection.usable)
+        writes = actions_of(op for op in usable if op.writes and op.category != "utility")
+        walks = dense_walks.DenseWalks(writes)
+        for focus in islice(cycle(one for one in writes if one in self._actions), count):
+            yield partial(walks.walk, focus)
 
     def _explorations(self) -> Iterator[Planner]:
         """Outside the stateful mode, only as far as it takes to find a way to each operation."""

@@ -37,9 +37,10 @@ def _was_varied(table: Table, term: Term) -> bool:
     if term.sort == "category":
         return set(term.declared) <= set(column)
     kind = term.view.kind
-    if term.is_member and term.view.role == "resource" and kind and term.name in kind.writable:
-        return variety(column, range(len(column))) >= _LEAST_AMOUNTS
-    return True
+    if not (term.is_member and term.view.role == "resource" and kind):
+        return True
+    # A count that never moved stands for a part of the server that was never met.
+    return variety(column, range(len(column))) >= (_LEAST_AMOUNTS if term.name in kind.writable else 2)
 
 
 def _met_every_pair(table: Table) -> bool:

@@ -39,6 +39,7 @@ class Condition:
     terms: tuple[Term, ...]
     extra_cost: float = 0
     is_exact: bool = True
+    guard: Term | None = None  # where the rest applies only to one value of this
 
     @property
     def cost(self) -> float:
@@ -61,11 +62,14 @@ class Conditions:
 
     def __iter__(self) -> Iterator[Condition]:
         yield from self._categories()
+        yield from self.bounds()
+        yield from self._equalities()
+        yield from self._moments()
+
+    def bounds(self) -> Iterator[Condition]:
         yield from self._limits()
         yield from self._comparisons()
         yield from self._sums()
-        yield from self._equalities()
-        yield from self._moments()
 
     def _categories(self) -> Iterator[Condition]:
         """A state that the call is not allowed in, or all but the one that it is allowed in."""
@@ -78,7 +82,8 @@ class Conditions:
             if term.sort == "presence" and not term.view.is_state and barred == [True]:
                 continue  # it may only be that no acceptable value was found, as for a cursor
             met_by = frozenset(index for index in self._refused if column[index] in barred)
-            if len(allowed) == 1:
+            # A value that was never seen may be allowed, so "all but one" takes having seen them all.
+            if len(allowed) == 1 and term.has_only([*allowed, *barred]):
                 if not term.view.is_state:  # there, None is known to be null
                     met_by |= {index for index in self._refused if column[index] is None}
                 yield has_value(term, allowed.pop(), met_by, negated=True)
@@ -127,16 +132,31 @@ class Conditions:
         asked = [term for term in self._numbers if term.view.role == "request"][:3]
         held = [term for term in self._numbers if term.view.is_state]
         members = [term for term in held if term.is_member][:_MOST_IN_SUMS]
-        for amount, limit in product(asked, members):
+        for amount, limit in product([*asked, *members], members):
+            # What is asked for may be a member of another resource, as the weight of a parcel is.
+            is_held = amount.view.is_state
             for used in held:
-                if used is not limit:
+                is_related = used.view.owner == limit.view.owner != amount.view.owner
+                if used is not limit and (is_related or not is_held):
                     # While every amount was 1, the count of the rows and their sum cannot be told apart.
                     is_same_unit = used.is_member or f"`{amount.name}`" in used.phrase
                     yield from self._exceeding((used, amount), (limit,), 0 if is_same_unit else _MIXED_UNITS)
+        for amount, old in product(asked, members):
+            if amount.name == old.name:
+                yield from self._replacements(amount, old, members)
         for amount, limits in product(asked, combinations(members, 2)):
             yield from self._exceeding((amount,), limits)
         for amount, stock in product(asked, members):
             yield from self._overdrawn(stock, amount)
+
+    def _replacements(self, amount: Term, old: Term, members: list[Term]) -> Iterator[Condition]:
+        """An update whose new amount takes the place of the old one, in what is left or in a total."""
+        for left in members:
+            if left is not old:
+                yield from self._exceeding((old,), (left, amount))
+        for used, limit in permutations(members, 2):
+            if old not in (used, limit) and used.view.owner == limit.view.owner:
+                yield from self._exceeding((used, amount), (limit, old))
 
     def _overdrawn(self, stock: Term, change: Term) -> Iterator[Condition]:
         """A change with a sign that would take what is held below zero."""
@@ -210,6 +230,10 @@ class Conditions:
                 same, other = f"{left.text} == {right.text}", f"{left.text} != {right.text}"
                 words = f"{left.words} is {'not ' if must_agree else ''}{right.words}"
                 forms = (other, same) if must_agree else (same, other)
+                for term in (left, right):
+                    if must_agree and not term.view.is_state and None in self._table.column(term):
+                        given = f"{term.text} != null"
+                        forms = (f"{given} && {forms[0]}", f"({given} => {forms[1]})")
                 yield Condition(*forms, words, met_by, (left, right), 0.5)
 
     def _may_meet(self, left: Term, right: Term) -> bool:

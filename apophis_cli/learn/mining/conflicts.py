@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import combinations, permutations
 
+from apophis_cli.formula.syntax.printer import literal
+from apophis_cli.heuristics.members import is_state
 from apophis_cli.heuristics.value_names import RANGE_ENDS
 from apophis_cli.learn.mining.conditions import Condition, seconds
 from apophis_cli.learn.mining.table import Table
@@ -15,6 +17,7 @@ from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.values import Json
 
 _MOST_MATCHES = 8
+_MOST_STAGES = 5  # of which every set is tried
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,13 @@ class _RowTest:
     holds: Callable[[Json, int], bool]  # of a row, in a sample
     terms: tuple[Term, ...] = ()
     negation: str = ""
+
+
+def _among(part: Term, values: tuple[Json, ...]) -> _RowTest:
+    """A row is in one of several stages, as those that count as active are."""
+    words = f"has a `{part.name}` that is {' or '.join(map(literal, values))}"
+    formula = f"{part.text} in {literal(list(values))}"
+    return _RowTest(formula, words, lambda row, _: part.read(row) in values, (part,))
 
 
 def conflicts(
@@ -105,6 +115,11 @@ class _Search:
 
             words = f"has a `{part.name}` that {part.is_words(value, negated=negated)}"
             yield _RowTest(formula, words, holds, (part,), negation)
+        for part in self._rows.parts:
+            if part.sort == "category" and is_state(part.name):
+                values = sorted({part.read(row) for row in rows} - {None}, key=str)
+                sizes = range(2, len(values)) if len(values) <= _MOST_STAGES else ()
+                yield from (_among(part, some) for size in sizes for some in combinations(values, size))
 
     def _overlaps(self) -> Iterator[_RowTest]:
         parts = {part.name: part for part in self._rows.parts if part.sort in ("moment", "number")}

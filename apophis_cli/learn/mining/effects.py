@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 from apophis_cli.formula.syntax.printer import literal
 from apophis_cli.heuristics.members import is_version, is_volatile
+from apophis_cli.learn.mining.conditions import Conditions
 from apophis_cli.learn.mining.laws import Law, law_for
 from apophis_cli.learn.mining.table import Table, judgements, variety
 from apophis_cli.learn.mining.terms import Term
@@ -17,7 +19,7 @@ from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.values import Json
 
 _LEAST_CALLS = 8
-_LEAST_FOR_A_CASE = 4
+_LEAST_FOR_A_CASE, _LEAST_FOR_A_LONE_CASE = 4, 10
 _MOST_CASES = 4
 
 
@@ -38,12 +40,20 @@ def effect_rules(
     # The resource as it is read back comes before the answer's copy of it.
     for term in sorted(table.terms, key=lambda term: term.view.role == "response"):
         signature = (term.name, term.sort, tuple(table.column(term, True))) if _is_target(op, term) else None
-        if signature is None or signature in done:
+        if signature is None or signature in done or _repeats_a_member(table, term):
             continue
         done.add(signature)
         claim = _Target(op, table, term, is_varying=term.name in varying).claim()
         if claim and claim.rank is not None and (rule := _rule(op, table, term, claim, accepted)):
             yield rule
+
+
+def _repeats_a_member(table: Table, term: Term) -> bool:
+    """Whether it is a count of rows that the server also keeps in a member, which is simpler to speak of."""
+    if term.is_member:
+        return False
+    members = (other for other in table.known_before("number") if other.is_member and other.view.is_state)
+    return any(table.column(other, True) == table.column(term, True) for other in members)
 
 
 def _is_target(op: OperationModel, term: Term) -> bool:
@@ -53,7 +63,8 @@ def _is_target(op: OperationModel, term: Term) -> bool:
         return False
     if not term.is_member:
         is_checked = op.verb in ("create", "delete") and view.rows_kind in (op.makes, op.subject)
-        return term.cost == 1 and view.is_state and op.writes and not (view.rows_kind and is_checked)
+        is_count = term.suffix.endswith(".length")
+        return is_count and view.is_state and op.writes and not (view.rows_kind and is_checked)
     if is_volatile(term.name) and (term.sort != "number" or is_version(term.name)):
         return False
     if op.verb == "delete" and (view.role == "response" or view.kind is op.subject):
@@ -80,11 +91,10 @@ class _Target:
         ]
 
     def claim(self) -> _Claim | None:
-        old, new = self._old, self._new
         # A value that was already so before the call shows nothing.
-        if sum(old is None or old[index] != new[index] for index in self._indexes) < _LEAST_CALLS:
+        if self._changes(self._indexes) < _LEAST_CALLS:
             return None
-        claim = self._claim(self._indexes) or self._by_cases()
+        claim = self._claim(self._indexes) or self._by_cases() or self._by_bound() or self._in_some_cases()
         is_constant = claim is not None and claim.rank is Rank.INITIAL
         if is_constant and not (self._is_varying and self._op.writes):
             return None
@@ -92,12 +102,21 @@ class _Target:
             return replace(claim, rank=Rank.COUNT)
         return claim
 
+    def _changes(self, indexes: Sequence[int]) -> int:
+        return sum(self._old is None or self._old[index] != self._new[index] for index in indexes)
+
     def _claim(self, indexes: Sequence[int]) -> _Claim | None:
         term, new, old = self._term, self._new, self._old
         if old is not None and all(new[index] == old[index] for index in indexes):
             return _Claim(f"{term.after} == {term.earlier}", "stays as it was", None)
         if term.sort != "number":
             return self._assignment(indexes)
+        if old is not None and all(new[index] == 0 for index in indexes):
+            # While it was only ever 1, it may just as well go down by 1.
+            is_emptied = len({old[index] for index in indexes} - {0}) > 1
+            return _Claim(f"{term.after} == 0", "is 0", Rank.CHANGE) if is_emptied else None
+        if not term.is_member and term.cost > 1:
+            return None  # how the count of the rows in one state moves follows from their own changes
         sources = self._sources()
         if old is not None and variety(old, indexes) > 1:
             law = law_for({index: new[index] - old[index] for index in indexes}, sources, (1, -1))
@@ -158,22 +177,62 @@ class _Target:
                 return _Claim(f"{term.after} == {self._spell(source)}", f"is {source.words}", rank_of_copy)
         return None
 
+    def _cases(self, category: Term) -> dict[Json, list[int]]:
+        groups: dict[Json, list[int]] = defaultdict(list)
+        for index in self._indexes:
+            groups[self._table.column(category)[index]].append(index)
+        is_echo = category.name == self._term.name and self._old is None
+        if is_echo or not 1 < len(groups) <= _MOST_CASES:
+            return {}
+        return {value: groups[value] for value in sorted(groups, key=str)}
+
     def _by_cases(self) -> _Claim | None:
         """A claim for each value of one category, where every value has one."""
         for category in self._table.known_before("category", "presence"):
-            if category.name == self._term.name and self._old is None:
+            cases = self._cases(category)
+            if not cases or None in cases or min(map(len, cases.values())) < _LEAST_FOR_A_CASE:
                 continue
-            groups: dict[Json, list[int]] = defaultdict(list)
-            for index in self._indexes:
-                groups[self._table.column(category)[index]].append(index)
-            sizes = [len(indexes) for indexes in groups.values()]
-            if not 1 < len(groups) <= _MOST_CASES or None in groups or min(sizes) < _LEAST_FOR_A_CASE:
-                continue
-            claims = {value: self._claim(groups[value]) for value in sorted(groups, key=str)}
-            found = {value: claim for value, claim in claims.items() if claim}
-            if len(found) == len(claims) and any(claim.rank is not None for claim in found.values()):
+            found = {value: claim for value, indexes in cases.items() if (claim := self._claim(indexes))}
+            if len(found) == len(cases) and any(claim.rank is not None for claim in found.values()):
                 return self._joined(category, found)
         return None
+
+    def _in_some_cases(self) -> _Claim | None:
+        """What one choice of the request brings about, as "closed" ends every session."""
+        for category in self._table.known_before("category"):
+            found = {}
+            for value, indexes in self._cases(category).items() if not category.view.is_state else ():
+                is_often_seen = value is not None and self._changes(indexes) >= _LEAST_FOR_A_LONE_CASE
+                if is_often_seen and (claim := self._claim(indexes)) and claim.rank is not None:
+                    found[value] = claim
+            if found:
+                return self._joined(category, found)
+        return None
+
+    def _by_bound(self) -> _Claim | None:
+        """One of two outcomes, decided by a bound: a pass mark, or a waiting list once all is taken."""
+        term, outcomes = self._term, defaultdict(list)
+        for index in self._indexes if term.sort == "category" else ():
+            outcomes[self._new[index]].append(index)
+        if len(outcomes) != 2 or min(map(self._changes, outcomes.values())) < _LEAST_CALLS:
+            return None
+        found = [
+            (condition, value, other)
+            for value, other in permutations(sorted(outcomes, key=str))
+            for condition in Conditions(self._table, outcomes[other], outcomes[value]).bounds()
+            if condition.is_exact and len(condition.met_by) == len(outcomes[value])
+        ]
+        if not found:
+            return None
+        condition, value, other = min(found, key=lambda one: one[0].cost)
+        test = condition.formula
+        for read in (one for one in condition.terms if one.view.is_state):
+            test = test.replace(read.text, self._spell(read))
+        return _Claim(
+            f"if {test} then {term.equals(term.after, value)} else {term.equals(term.after, other)}",
+            f"{term.is_words(value)} if {condition.words}, and otherwise {term.is_words(other)}",
+            Rank.CHANGE,
+        )
 
     def _joined(self, category: Term, claims: dict[Json, _Claim]) -> _Claim:
         """Values with the same claim share a case."""

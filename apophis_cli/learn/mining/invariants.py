@@ -28,7 +28,8 @@ def kind_invariants(evidence: Evidence, kind: ResourceKind, reasons: Sequence[Re
     samples = list(_states(evidence, kind)) if views else []
     if views is None or len(samples) < _LEAST_STATES:
         return
-    table = Table(views, samples[:: 1 + len(samples) // _MOST_STATES], evidence.graph)
+    stride = 1 + len(samples) // _MOST_STATES
+    table = Table(views, samples[::stride], evidence.graph)
     numbers = table.known_before("number")
     for formula, words, support in (*_totals(table, kind, numbers), *_bounds(table, kind, numbers, reasons)):
         if support >= _LEAST_STATES:
@@ -38,7 +39,7 @@ def kind_invariants(evidence: Evidence, kind: ResourceKind, reasons: Sequence[Re
                 formula=table.quantified("for", formula),
                 words=sentence(f"for every {' '.join(kind.noun)}, {words}"),
                 evidence=f"Seen in {times(support, 'read')} after a write, and never otherwise.",
-                support=support,
+                support=support * stride,  # so that more reads never look like fewer
                 rank=Rank.INVARIANT,
             )
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, permutations
 
@@ -43,6 +43,8 @@ def law_for(
     """`wanted` has a number for some samples, by index."""
     if len(values := {round(value, 6) for value in wanted.values()}) == 1:
         value = values.pop()
+        if value and any(_is_always(abs(value), column, wanted) for column in sources.values()):
+            return None
         return Law(-1 if value < 0 else 1, _spelt(abs(value)))
     # Zeros fit many expressions, so the other samples rule them out sooner.
     indexes = sorted(wanted, key=lambda index: wanted[index] in (0, 1))
@@ -61,6 +63,11 @@ def law_for(
     return None
 
 
+def _is_always(value: float, column: Sequence[Json], indexes: Iterable[int]) -> bool:
+    """Whether a source has this value in just these samples, so that it cannot be told from a constant."""
+    return all(column[index] == value for index in indexes) and variety(column, range(len(column))) > 1
+
+
 def _expressions(
     columns: Mapping[Term, Sequence[Json]], wanted: Mapping[int, float], first: int
 ) -> Iterator[tuple[str, tuple[Term, ...], Callable[..., float]]]:
@@ -73,7 +80,8 @@ def _expressions(
             yield f"{int(factor)} * {{0}}", (term,), lambda value, factor=int(factor): factor * value
     paired = list(columns)[:_MOST_PAIRED]
     for pair in combinations(paired, 2):
-        yield "{0} * {1}", pair, lambda one, other: one * other
+        if any(term.is_member for term in pair):
+            yield "{0} * {1}", pair, lambda one, other: one * other
         yield "{0} + {1}", pair, lambda one, other: one + other
     for pair in permutations(paired, 2):
         yield "{0} - {1}", pair, lambda one, other: one - other

@@ -15,6 +15,7 @@ from apophis_cli.learn.mining.refusals import Reason, explain_refusals
 from apophis_cli.learn.mining.table import Table
 from apophis_cli.learn.observations import Evidence, samples_of
 from apophis_cli.learn.rules import Rule
+from apophis_cli.model.graph.nodes import Graph
 from apophis_cli.spec.api import Api
 from apophis_cli.values import Json
 
@@ -45,9 +46,9 @@ def propose(api: Api, evidence: Evidence, refuted: Collection[tuple[str | None, 
         reasons += refusals.reasons
         if refusals.rules and not refusals.unexplained and was_tried_widely(tables[name][0]):
             explained.add(name)
-    for kind in graph.kinds.values():
-        rules += kind_invariants(evidence, kind, reasons)
-    rules += header_invariants(evidence)
+    invariants = [rule for kind in graph.kinds.values() for rule in kind_invariants(evidence, kind, reasons)]
+    rules = [rule for rule in rules if not _repeats_an_invariant(rule, graph, invariants)]
+    rules += [*invariants, *header_invariants(evidence)]
     ranked = sorted(rules, key=lambda rule: (rule.rank, -rule.support, rule.formula))
     kept = [rule for rule in ranked if rule.key not in refuted and not _is_written(api, rule)]
     kept = kept[: _RULES_PER_OPERATION * len(api.operations)]
@@ -68,6 +69,14 @@ def _varying_members(groups: Collection[list[Table]]) -> frozenset[str]:
             if term.sort in ("number", "category") and term.is_member:
                 values[term.name].update(table.column(term), table.column(term, True))
     return frozenset(name for name, seen in values.items() if len(seen - {None}) > 1)
+
+
+def _repeats_an_invariant(rule: Rule, graph: Graph, invariants: list[Rule]) -> bool:
+    """Whether it says of one read what an invariant says of every resource."""
+    if rule.kind != "ensures" or graph.operations[rule.operation or ""].writes:
+        return False
+    names = _member_names(parse(rule.formula))
+    return any(names <= _member_names(parse(invariant.formula)) for invariant in invariants)
 
 
 def _is_written(api: Api, rule: Rule) -> bool:

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, islice, permutations
 
+from apophis_cli.heuristics.members import is_state
 from apophis_cli.heuristics.value_names import names_input
 from apophis_cli.learn.mining.conditions import Condition, Conditions, has_value
 from apophis_cli.learn.mining.conflicts import conflicts
-from apophis_cli.learn.mining.table import Table, judgements
+from apophis_cli.learn.mining.table import Table, judgements, variety
+from apophis_cli.learn.mining.terms import Term
 from apophis_cli.learn.observations import Observation
 from apophis_cli.learn.rules import Rank, Rule, sentence, times
 from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.naming import words
+from apophis_cli.values import Json
 
 LEAST_ACCEPTED = 8
 _LEAST_REFUSED = 3  # different requests that no other reason explains
 _LEAST_FOR_A_PART = 6  # where a condition explains only some of the refusals with one message
 _MOST_REASONS = 5
-_MOST_GUARDS = 24
+_MOST_GUARDS = 28
 _LONGEST_QUOTE = 60
 
 
@@ -29,6 +33,20 @@ class Reason:
 
     condition: Condition
     calls: frozenset[Observation]
+    stage: Term | None  # the subject's, such as its status
+    stages: Mapping[Observation, Json]  # its value in each of the calls, if calls were accepted in several
+
+    def is_sound_in_part(self, calls: Iterable[Observation]) -> bool:
+        """Whether it is more than a guess, although it explains only these of a message's refusals.
+
+        Among the many pairs of conditions, one fits some refusals by chance, unless it is a transition.
+        And calls that all met the subject in one stage may have been refused for that.
+        """
+        if self.condition.guard is not None:
+            return self.condition.guard is self.stage
+        if not self.stages or self.stage in self.condition.terms:
+            return True
+        return len({self.stages[call] for call in calls}) > 1
 
 
 @dataclass(frozen=True)
@@ -53,22 +71,14 @@ def explain_refusals(op: OperationModel, tables: Sequence[Table], calls: Sequenc
 
 def _plain_reasons(op: OperationModel, table: Table) -> Iterator[Reason]:
     for condition in _conditions(op, table, table.accepted, table.refused):
-        yield _reason(table, condition)
+        yield _reason(op, table, condition)
 
 
 def _guarded_reasons(op: OperationModel, table: Table) -> Iterator[Reason]:
     """Conditions that apply in one state only, or to one value of the request, as transitions do."""
-    guards = []
-    for term in table.known_before("category", "presence"):
-        if term.sort == "presence" and term.view.is_state:
-            continue  # among the many optional members around a call, one fits by chance
-        column = table.column(term)
-        counts = Counter(column[index] for index in table.refused if column[index] is not None)
-        guards += [(term, value) for value, count in counts.items() if count >= _LEAST_REFUSED]
-    for term, value in guards[:_MOST_GUARDS]:
-        column, guard = table.column(term), has_value(term, value, frozenset())
-        accepted = [index for index in table.accepted if column[index] == value]
-        refused = [index for index in table.refused if column[index] == value]
+    for guard in islice(chain(_value_guards(table), _limit_guards(table)), _MOST_GUARDS):
+        accepted = [index for index in table.accepted if index in guard.met_by]
+        refused = [index for index in table.refused if index in guard.met_by]
         if not _LEAST_REFUSED <= len(accepted) < len(table.accepted):
             continue
         for inner in _conditions(op, table, accepted, refused):
@@ -77,10 +87,40 @@ def _guarded_reasons(op: OperationModel, table: Table) -> Iterator[Reason]:
                 formula=f"{guard.formula} && {inner.formula}",
                 negation=f"{guard.formula} => {inner.negation}",
                 words=f"{guard.words} and {inner.words}",
-                terms=(term, *inner.terms),
+                terms=(*guard.terms, *inner.terms),
                 extra_cost=inner.extra_cost + 1,
+                guard=guard.terms[0],
             )
-            yield _reason(table, both)
+            yield _reason(op, table, both)
+
+
+def _value_guards(table: Table) -> Iterator[Condition]:
+    """In a guard, `met_by` holds the accepted samples too."""
+    for term in table.known_before("category", "presence"):
+        if term.sort == "presence" and term.view.is_state:
+            continue  # among the many optional members around a call, one fits by chance
+        column = table.column(term)
+        counts = Counter(column[index] for index in table.refused if column[index] is not None)
+        for value in (value for value, count in counts.items() if count >= _LEAST_REFUSED):
+            yield has_value(term, value, frozenset(i for i, held in enumerate(column) if held == value))
+
+
+def _limit_guards(table: Table) -> Iterator[Condition]:
+    """A count of the server's has reached, and never passes, a limit that a client gave the resource."""
+    members = [term for term in table.known_before("number") if term.is_member and term.view.kind]
+    for used, limit in permutations(members, 2):
+        kind = used.view.kind
+        assert kind
+        if used.view != limit.view or used.name in kind.writable or limit.name not in kind.writable:
+            continue
+        pairs = dict(enumerate(zip(table.column(used), table.column(limit), strict=True)))
+        known = {index: pair for index, pair in pairs.items() if None not in pair}
+        if all(one <= other for one, other in known.values()):
+            reached = frozenset(index for index, (one, other) in known.items() if one == other)
+            formula, negation = (f"{used.text} {sign} {limit.text}" for sign in (">=", "<"))
+            yield Condition(
+                formula, negation, f"{used.words} has reached {limit.words}", reached, (used, limit)
+            )
 
 
 def _conditions(
@@ -90,7 +130,7 @@ def _conditions(
     yield from conflicts(table, op, accepted, refused)
 
 
-def _reason(table: Table, condition: Condition) -> Reason:
+def _reason(op: OperationModel, table: Table, condition: Condition) -> Reason:
     if rows := table.views.rows:
         condition = replace(
             condition,
@@ -99,7 +139,13 @@ def _reason(table: Table, condition: Condition) -> Reason:
             words=f"for an item of {rows.owner} `{rows.title}`, {condition.words}",
             extra_cost=condition.extra_cost + 1,
         )
-    return Reason(condition, frozenset(table.samples[index].observation for index in condition.met_by))
+    calls = {table.samples[index].observation: index for index in condition.met_by}
+    own = (term for term in table.terms if term.view.role == "resource" and term.view.kind is op.subject)
+    stage = next((term for term in own if term.sort == "category" and is_state(term.name)), None)
+    stages = {}
+    if stage and variety(table.column(stage), table.accepted) > 1:
+        stages = {call: table.column(stage)[index] for call, index in calls.items()}
+    return Reason(condition, frozenset(calls), stage, stages)
 
 
 def _cover(
@@ -108,22 +154,31 @@ def _cover(
     """For the refusals with each message, the condition that explains most of them, then the simplest."""
     chosen: list[Reason] = []
     for group in _by_message(refused):
-        left, said = set(group), group[0].reason
-        if any(left <= reason.calls for reason in chosen):
+        if not any(set(group) <= reason.calls for reason in chosen):
+            chosen += _explaining(group, candidates, accepted)
+    return _without_implied(chosen)[:_MOST_REASONS]
+
+
+def _explaining(
+    group: Sequence[Observation], candidates: list[Reason], accepted: Sequence[Observation]
+) -> list[Reason]:
+    """The reasons for the refusals with one message."""
+    left, said, usable = set(group), group[0].reason, list(candidates)
+    found: list[Reason] = []
+    while left and usable and len(found) < _MOST_REASONS:
+        best = max(usable, key=lambda reason: (len(reason.calls & left), -_cost(reason, said)))
+        usable.remove(best)
+        explained = best.calls & left
+        # One refusal is enough to try a reason for it. Keeping that takes more: see `_rule`.
+        is_whole = len(explained) == len(group)
+        if _distinct(explained) < (1 if is_whole else _LEAST_FOR_A_PART):
+            break
+        if not is_whole and not best.is_sound_in_part(explained):
             continue
-        usable = list(candidates)
-        while left and usable and len(chosen) < _MOST_REASONS:
-            best = max(usable, key=lambda reason: (len(reason.calls & left), -_cost(reason, said)))
-            usable.remove(best)
-            explained = best.calls & left
-            # One refusal is enough to try a reason for it. Keeping that takes more: see `_rule`.
-            least = 1 if len(explained) == len(group) else _LEAST_FOR_A_PART
-            if _distinct(explained) < least:
-                break
-            if not any(one.truth for one in judgements(best.condition.formula, accepted, after=False)):
-                chosen.append(best)
-                left -= explained
-    return _without_implied(chosen)
+        if not any(one.truth for one in judgements(best.condition.formula, accepted, after=False)):
+            found.append(best)
+            left -= explained
+    return found
 
 
 def _without_implied(reasons: list[Reason]) -> list[Reason]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from math import prod
@@ -59,6 +59,11 @@ class Term:
     @property
     def words(self) -> str:
         return self.phrase.replace("{}", self.view.owner)
+
+    def has_only(self, values: Iterable[Json]) -> bool:
+        """Whether it is known to have no value but these."""
+        values = set(values)
+        return values >= {True, False} or (bool(self.declared) and values >= set(self.declared))
 
     def equals(self, text: str, value: Json, *, negated: bool = False) -> str:
         """The formula that this term, spelt as `text`, has a value."""
@@ -168,11 +173,11 @@ def _list_terms(
         yield Term(view, "rows", name, listed.read, way, owned, is_member=False, parts=tuple(parts))
     if view.role == "request" and not rows:
         # A server may count a key that is sent twice only once.
-        phrase = f"whether no two of {owned} are equal"
+        phrase = f"the uniqueness of {owned}"
         yield replace(derived("unique(", ")", phrase, 2, _are_distinct), sort="category")
     if view.role == "request":
         for part in (part for part in parts if part.sort in ("key", "text")):
-            phrase = f"whether no two of {owned} have one `{part.name}`"
+            phrase = f"the uniqueness of `{part.name}` in {owned}"
             yield replace(derived("unique(", f"[*]{part.suffix})", phrase, 2, _unique(part)), sort="category")
     if view.role != "siblings":
         yield from (derived(*aggregate) for aggregate in _aggregates(owned, parts, rows))
@@ -206,7 +211,7 @@ def row_tests(parts: Sequence[Term], rows: Sequence[Json]) -> Iterator[tuple[Ter
         values = sorted({value for value in map(part.read, rows) if value is not None}, key=str)
         if len(values) > 1:
             yield from ((part, value, False) for value in values)
-        if len(values) > 2:
+        if len(values) > 2 and set(values) >= set(part.declared):
             yield from ((part, value, True) for value in values)
 
 
