@@ -31,7 +31,7 @@ _Situation: TypeAlias = tuple[object, ...]  # an operation, and the stages of th
 LENGTH = 50
 _MOST_ACTIONS = 14
 _MOST_DRAFTS = 3 * LENGTH
-_BOUNDARY_SHARE = 0.4
+_BOUNDARY_SHARE, _UNSTEERED_SHARE = 0.35, 0.3
 _FILL_SHARE, _MOST_REPEATS = 0.3, 5
 _PATIENCE, _REFUSED_SHARE = 4, 0.05
 _WEIGHTS = (0.2, 1, 1, 3)  # each walk favours other actions, so that some get far before a final one
@@ -55,10 +55,8 @@ class DenseWalks:
                     self._step(builder, chooser, action)
 
     def _step(self, builder: PlanBuilder, chooser: _Chooser, action: Action) -> None:
-        rng, inputs, goals = builder.rng, chooser.inputs(action), boundary_goals(action.op)
-        goal = rng.choice(goals) if goals and rng.random() < _BOUNDARY_SHARE else None
-        draft = builder.draft(action, inputs, goal=goal)
-        if draft and self._send(builder, draft) and action.creating and rng.random() < _FILL_SHARE:
+        draft = chooser.draft(action)
+        if draft and self._send(builder, draft) and action.creating and builder.rng.random() < _FILL_SHARE:
             self._fill(builder, chooser, action, bindings_of(draft))
 
     def _fill(self, builder: PlanBuilder, chooser: _Chooser, action: Action, bindings: Bindings) -> None:
@@ -119,6 +117,22 @@ class _Chooser:
         if not any(weights):
             return None
         return self._rng.choices(list(self._weights), weights)[0]
+
+    def draft(self, action: Action) -> Prepared | None:
+        """At a clause's boundary, or with a value that the solver leaves alone, or meant to succeed.
+
+        Were all calls steered by the clauses, a wrong one would keep its own counterexamples away.
+        """
+        builder, rng, op = self._builder, self._rng, action.op
+        inputs, goals, way = self.inputs(action), boundary_goals(op), rng.random()
+        if goals and way < _BOUNDARY_SHARE:
+            return builder.draft(action, inputs, goal=rng.choice(goals))
+        values = builder.state_inputs.plain_values(op)
+        numbers = [pointer for pointer in values if is_number(inputs.at(pointer))]
+        free = [pointer for pointer in numbers if not builder.run.overrides.is_fixed(op.operation, pointer)]
+        if goals and free and way < _BOUNDARY_SHARE + _UNSTEERED_SHARE:
+            return builder.draft(action, inputs, keep=rng.choice(free))
+        return builder.draft(action, inputs)
 
     def _weight(self, action: Action) -> float:
         alive, weight = self._builder.state.alive, self._weights[action]

@@ -23,6 +23,8 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # The extra cost of a limit other than 0. Where a member had that value in every refusal, as a capacity may,
 # the member is the likelier limit.
 _CONSTANT_LIMIT = 1.5
+# A fixed limit on what is sent would mostly stand in the schema, so a bound by the state is likelier still.
+_CONSTANT_LIMIT_OF_A_REQUEST = 3.5
 _AKIN = -0.2  # the saving for two members with a word in common, as `refills_used` and `refills_allowed`
 _MIXED_UNITS = 4  # the extra cost of adding an amount to a count
 _CENT = 0.0101  # two fractions this near are neighbours
@@ -109,7 +111,8 @@ class Conditions:
             elif is_exact and sign < 0 and gap.refused == 0:
                 operator, limit = "<=", 0
             text = literal(_plain(sign * limit))
-            cost = 0.25 if limit == 0 else _CONSTANT_LIMIT
+            constant = _CONSTANT_LIMIT if term.view.is_state else _CONSTANT_LIMIT_OF_A_REQUEST
+            cost = 0.25 if limit == 0 else constant
             bound = _compared(
                 term.text, operator, text, term.words, text, gap.met_by, (term,), cost, is_exact
             )

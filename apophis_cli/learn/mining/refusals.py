@@ -22,6 +22,7 @@ from apophis_cli.values import Json
 LEAST_ACCEPTED = 8
 _LEAST_REFUSED = 3  # different requests that no other reason explains
 _LEAST_FOR_A_PART = 6  # where a condition explains only some of the refusals with one message
+_MOST_CHANCE = 1e-5  # for such a one, that as many calls picked blindly would all have been refused
 _MOST_REASONS = 5
 _MOST_GUARDS = 28
 _LONGEST_QUOTE = 60
@@ -173,7 +174,8 @@ def _explaining(
         is_whole = len(explained) == len(group)
         if _distinct(explained) < (1 if is_whole else _LEAST_FOR_A_PART):
             break
-        if not is_whole and not best.is_sound_in_part(explained):
+        chance = (len(left) / (len(left) + len(accepted))) ** _distinct(explained)
+        if not is_whole and (chance > _MOST_CHANCE or not best.is_sound_in_part(explained)):
             continue
         if not any(one.truth for one in judgements(best.condition.formula, accepted, after=False)):
             found.append(best)
