@@ -14,6 +14,7 @@ from apophis_cli.engine.core.options import Filter, RunOptions
 from apophis_cli.engine.core.results import Finding, RunResult
 from apophis_cli.engine.run import run
 from apophis_cli.learn.mining.propose import Proposal, propose
+from apophis_cli.learn.mining.table import judgements
 from apophis_cli.learn.observations import LEARNED_FILE, Evidence, Recorder
 from apophis_cli.learn.overlay import has_target, overlay_text, with_requirements, written
 from apophis_cli.learn.rules import Rule, times
@@ -98,6 +99,7 @@ class Learner:
         self._runs: list[RunResult] = []
         self._tried: dict[tuple[str | None, str], int] = {}  # each rule's support when it was first tried
         self._refuted: set[tuple[str | None, str]] = set()
+        self._survivors: list[Rule] = []  # of earlier rounds
         self._raced: list[Rule] = []
         self._tried_as_complete: set[tuple[str | None, str]] = set()
         self._incomplete: set[str | None] = set()  # operations that refused a call for a further reason
@@ -111,9 +113,10 @@ class Learner:
                 break
             if len(self._runs) > _FULL_ROUNDS and all(rule.key in self._tried for rule in proposal.rules):
                 break
+            self._survivors += filter(self._has_survived, proposal.rules)
             self._attack(proposal)
             proposal = self._propose()
-        kept = [rule for rule in proposal.rules if self._has_survived(rule)]
+        kept = list(dict.fromkeys(filter(None, map(self._tested_form, proposal.rules))))
         reasons = (rule for rule in proposal.rules if rule.kind == "refuses")
         unsure = {
             one.operation for one in reasons if one not in kept or one.key not in self._tried_as_complete
@@ -131,6 +134,24 @@ class Learner:
     def _has_survived(self, rule: Rule) -> bool:
         """Whether calls on new resources have put it to the test since it was proposed."""
         return rule.is_settled and rule.support > self._tried.get(rule.key, rule.support)
+
+    def _tested_form(self, rule: Rule) -> Rule | None:
+        """The rule, or where it has only just been widened, as to one more state, the form that was tried."""
+        if self._has_survived(rule):
+            return rule
+        if rule.kind != "refuses" or rule.operation is None:
+            return None
+        accepted = [call for call in self._evidence.calls[rule.operation] if call.is_accepted]
+        for earlier in reversed(self._survivors):
+            is_alike = (earlier.operation, earlier.kind, earlier.members) == (
+                rule.operation,
+                rule.kind,
+                rule.members,
+            )
+            if is_alike and earlier.key not in self._refuted:
+                is_broken = any(one.truth for one in judgements(earlier.formula, accepted, after=False))
+                return None if is_broken else earlier
+        return None
 
     def _attack(self, proposal: Proposal) -> None:
         """A run with the rules as contracts: its solver and its search aim at each one's boundary."""

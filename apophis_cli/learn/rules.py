@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal
 
+from apophis_cli.formula.syntax.parser import parse
+from apophis_cli.formula.syntax.tree import Member, Node, walk
+
 
 class Rank(IntEnum):
     """What a maintainer would miss most comes first."""
@@ -35,6 +38,14 @@ class Rule:
     @property
     def key(self) -> tuple[str | None, str]:
         return self.operation, self.formula
+
+    @property
+    def members(self) -> frozenset[str]:
+        return member_names(parse(self.formula))
+
+
+def member_names(tree: Node) -> frozenset[str]:
+    return frozenset(node.name for node in walk(tree) if isinstance(node, Member))
 
 
 def sentence(text: str) -> str:

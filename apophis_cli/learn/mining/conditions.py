@@ -41,6 +41,7 @@ class Condition:
     terms: tuple[Term, ...]
     extra_cost: float = 0
     is_exact: bool = True
+    edge: frozenset[int] = frozenset()  # of a constant limit: the refused samples that pin it down
     guard: Term | None = None  # where the rest applies only to one value of this
 
     @property
@@ -81,9 +82,9 @@ class Conditions:
             barred = sorted({column[index] for index in self._refused} - allowed - {None}, key=str)
             if not barred or allowed == {None}:
                 continue
-            if term.sort == "presence" and not term.view.is_state and barred == [True]:
-                continue  # it may only be that no acceptable value was found, as for a cursor
             met_by = frozenset(index for index in self._refused if column[index] in barred)
+            if term.sort == "presence" and not term.view.is_state and not self._is_needed(term, met_by):
+                continue
             # A value that was never seen may be allowed, so "all but one" takes having seen them all.
             if len(allowed) == 1 and term.has_only([*allowed, *barred]):
                 if not term.view.is_state:  # there, None is known to be null
@@ -95,6 +96,15 @@ class Conditions:
                 listed = f"{term.text} in {literal(barred)}"
                 words = f"{term.words} is {' or '.join(map(literal, barred))}"
                 yield Condition(listed, f"!({listed})", words, met_by, (term,), 0.5)
+
+    def _is_needed(self, term: Term, met_by: frozenset[int]) -> bool:
+        """Whether calls were refused for want of this input, and not of any one among several.
+
+        That a call with an input was refused may only mean that no acceptable value was found.
+        """
+        sent = [other for other in self._table.known_before("presence") if not other.view.is_state]
+        lacking = [other for other in sent if not any(self._table.column(other)[index] for index in met_by)]
+        return [other for other in lacking if not other.text.startswith(f"{term.text}.")] == [term]
 
     def _limits(self) -> Iterator[Condition]:
         """A number above or below a constant."""
@@ -120,7 +130,7 @@ class Conditions:
                 bound = replace(bound, negation=f"{term.text} == 0")
             elif text == "0" and operator == "<=" and term.suffix.endswith(".length"):
                 bound = replace(bound, formula=f"{term.text} == 0", words=f"{term.words} is 0")
-            yield bound
+            yield replace(bound, edge=gap.edge)
 
     def _comparisons(self) -> Iterator[Condition]:
         for left, right in permutations(self._numbers, 2):
@@ -185,7 +195,7 @@ class Conditions:
         operator = ">=" if gap.refused == 0 else ">"
         met_by = gap.met_by if operator == ">=" else frozenset(i for i in gap.met_by if excess(i) > 0)
         is_exact = gap.refused - gap.accepted <= 1 and 0 in (gap.accepted, gap.refused)
-        if met_by and gap.refused >= 0:
+        if met_by:
             sides = [" + ".join(term.text for term in side) for side in (left, right)]
             words = [" plus ".join(term.words for term in side) for side in (left, right)]
             yield _compared(
@@ -210,9 +220,13 @@ class Conditions:
                     return None
         values = {index: measure(index) for index in self._refused}
         beyond = {index: value for index, value in values.items() if value is not None and value > greatest}
+        if most < math.inf:  # a refusal below the bound had another reason
+            beyond = {index: value for index, value in beyond.items() if value >= most}
         if not beyond or greatest == -math.inf:
             return None
-        return _Gap(greatest, min(beyond.values()), frozenset(beyond))
+        least = min(beyond.values())
+        edge = frozenset(index for index, value in beyond.items() if value == least)
+        return _Gap(greatest, least, frozenset(beyond), edge)
 
     def _equalities(self) -> Iterator[Condition]:
         """Two keys that must differ, or two values of one name that must agree, as currencies must."""
@@ -252,7 +266,7 @@ class Conditions:
             first, second = (list(map(seconds, self._table.column(term))) for term in (left, right))
             lead = [None if None in pair else pair[0] - pair[1] for pair in zip(first, second, strict=True)]
             gap = self._gap(lead.__getitem__, most=0)
-            if gap and gap.refused >= 0:
+            if gap:
                 operator = ">=" if gap.refused == 0 else ">"
                 words = f"{left.words} is {'not before' if operator == '>=' else 'after'} {right.words}"
                 texts = (f"{left.text} {sign} {right.text}" for sign in (operator, _OPPOSITE[operator]))
@@ -264,6 +278,7 @@ class _Gap:
     accepted: float  # the greatest measure that was accepted
     refused: float  # the least above it, which was refused
     met_by: frozenset[int]
+    edge: frozenset[int]  # the samples that measure `refused`
 
     @property
     def is_exact(self) -> bool:

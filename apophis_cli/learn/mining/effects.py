@@ -150,6 +150,8 @@ class _Target:
             == [term.name for term in law.sources]
         ):
             return None  # an echo of the request
+        if not law.sources and not self._term.is_member:
+            return None  # a list that always has so many rows shows the run's habits
         rank = Rank.CHANGE if self._old is not None else Rank.COMPUTED
         if not law.sources and self._old is None:
             rank = Rank.INITIAL
@@ -201,7 +203,8 @@ class _Target:
         """What one choice of the request brings about, as "closed" ends every session."""
         for category in self._table.known_before("category"):
             found = {}
-            for value, indexes in self._cases(category).items() if not category.view.is_state else ():
+            is_choice = category.is_member and not category.view.is_state
+            for value, indexes in self._cases(category).items() if is_choice else ():
                 is_often_seen = value is not None and self._changes(indexes) >= _LEAST_FOR_A_LONE_CASE
                 if is_often_seen and (claim := self._claim(indexes)) and claim.rank is not None:
                     found[value] = claim

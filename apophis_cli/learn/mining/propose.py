@@ -6,15 +6,13 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
-from apophis_cli.formula.syntax.parser import parse
-from apophis_cli.formula.syntax.tree import Member, Node, walk
 from apophis_cli.learn.mining.completeness import was_tried_widely
 from apophis_cli.learn.mining.effects import effect_rules
 from apophis_cli.learn.mining.invariants import header_invariants, kind_invariants
 from apophis_cli.learn.mining.refusals import Reason, explain_refusals
 from apophis_cli.learn.mining.table import Table
 from apophis_cli.learn.observations import Evidence, samples_of
-from apophis_cli.learn.rules import Rule
+from apophis_cli.learn.rules import Rule, member_names
 from apophis_cli.model.graph.nodes import Graph
 from apophis_cli.spec.api import Api
 from apophis_cli.values import Json
@@ -75,8 +73,8 @@ def _repeats_an_invariant(rule: Rule, graph: Graph, invariants: list[Rule]) -> b
     """Whether it says of one read what an invariant says of every resource."""
     if rule.kind != "ensures" or graph.operations[rule.operation or ""].writes:
         return False
-    names = _member_names(parse(rule.formula))
-    return any(names <= _member_names(parse(invariant.formula)) for invariant in invariants)
+    names = rule.members
+    return any(names <= invariant.members for invariant in invariants)
 
 
 def _is_written(api: Api, rule: Rule) -> bool:
@@ -87,9 +85,5 @@ def _is_written(api: Api, rule: Rule) -> bool:
         clauses = list(api.by_name[rule.operation].ensures)
     else:
         return False  # refusals that a written clause explains are no evidence in the first place
-    names = _member_names(parse(rule.formula))
-    return any(names <= _member_names(clause.tree) for clause in clauses)
-
-
-def _member_names(tree: Node) -> frozenset[str]:
-    return frozenset(node.name for node in walk(tree) if isinstance(node, Member))
+    names = rule.members
+    return any(names <= member_names(clause.tree) for clause in clauses)

@@ -34,6 +34,7 @@ class Reason:
 
     condition: Condition
     calls: frozenset[Observation]
+    edge: frozenset[Observation]  # of the condition
     stage: Term | None  # the subject's, such as its status
     stages: Mapping[Observation, Json]  # its value in each of the calls, if calls were accepted in several
 
@@ -146,7 +147,8 @@ def _reason(op: OperationModel, table: Table, condition: Condition) -> Reason:
     stages = {}
     if stage and variety(table.column(stage), table.accepted) > 1:
         stages = {call: table.column(stage)[index] for call, index in calls.items()}
-    return Reason(condition, frozenset(calls), stage, stages)
+    edge = frozenset(table.samples[index].observation for index in condition.edge)
+    return Reason(condition, frozenset(calls), edge, stage, stages)
 
 
 def _cover(
@@ -233,7 +235,10 @@ def _rule(
     op: OperationModel, reason: Reason, reasons: Sequence[Reason], accepted: Sequence[Observation]
 ) -> Rule:
     condition = reason.condition
-    answers = Counter((call.response.status, call.quote) for call in _own_calls(reason, reasons))
+    own = _own_calls(reason, reasons)
+    # A call that was refused for another reason as well does not show where a limit lies.
+    is_exact = condition.is_exact and not (reason.edge and reason.edge.isdisjoint(own))
+    answers = Counter((call.response.status, call.quote) for call in own)
     status, said = min(answers, key=lambda answer: (-answers[answer], answer))
     quote = f' "{" ".join(said.split())[:_LONGEST_QUOTE]}"' if said else ""
     is_required = all(one.truth is not False for one in judgements(condition.negation, accepted, after=False))
@@ -247,5 +252,5 @@ def _rule(
         f"and in none of {times(len(accepted), 'accepted call')}.",
         support=len(reason.calls),
         rank=Rank.REFUSAL,
-        is_settled=condition.is_exact and _distinct(_own_calls(reason, reasons)) >= _LEAST_REFUSED,
+        is_settled=is_exact and _distinct(own) >= _LEAST_REFUSED,
     )
