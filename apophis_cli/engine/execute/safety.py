@@ -167,7 +167,16 @@ def _is_somebodys(
     baselines = prepared.client.run.inventory.census.of_kind(kind, prepared.reader)
     if not read and any(baseline.is_whole for baseline in baselines):
         return False
-    return _exists(prepared, kind, address)
+    return _exists(prepared, kind, address) and not _is_ours_in_another_scope(prepared, kind, address)
+
+
+def _is_ours_in_another_scope(prepared: Prepared, kind: ResourceKind, address: tuple[Json, ...]) -> bool:
+    """Whether the step means a resource that another scope of the run made, and its user sees that one."""
+    for meant in prepared.used.values():
+        if meant.alive and meant.members and meant is prepared.state.find(kind, address, meant.owner.scope):
+            read = prepared.client.reads(prepared.reader).get
+            return read_address(kind, address, read).members == meant.members
+    return False
 
 
 def _names_its_rows(prepared: Prepared) -> Iterator[str]:

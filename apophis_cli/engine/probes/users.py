@@ -10,6 +10,7 @@ from apophis_cli.engine.build.builder import PlanBuilder
 from apophis_cli.engine.build.operation_uses import PATH, Action
 from apophis_cli.engine.build.sender import bindings_of
 from apophis_cli.engine.context import RunContext
+from apophis_cli.engine.core.plan import Step
 from apophis_cli.engine.execute.cross_scope_preconditions import names_the_scope
 from apophis_cli.engine.execute.prepare import Prepared
 from apophis_cli.engine.probes.definition import Alteration, Planner, Probe, ProbeTarget, RefusalProbe
@@ -18,6 +19,7 @@ from apophis_cli.model.state import USER, Actor, Resource
 from apophis_cli.spec.api import Operation
 
 _MOST_USERS = 2  # for isolation; a clause is tried with every scope
+_ABOUT_VALUES = (400, 409, 422)
 
 
 def _same_tenant(run: RunContext, scopes: list[str]) -> list[Actor]:
@@ -43,7 +45,23 @@ def _reach_private_resource(action: Action, user: Actor, builder: PlanBuilder, d
         listing = next(iter(resource.kind.lists), None)
         is_worth_sending = all(_read_as(builder, actor, listing, resource) == 200 for actor in (USER, user))
     if is_worth_sending:
-        builder.sender.send(replace(draft.step, label=builder.sender.label(), actor=user))
+        for step in _attempts(builder, draft, user):
+            builder.sender.send(step)
+
+
+def _attempts(builder: PlanBuilder, draft: Prepared, user: Actor) -> Iterator[Step]:
+    """The draft as that user's. If its values were refused, and not the user, then the plainest update."""
+    start = builder.steps
+    yield replace(draft.step, label=builder.sender.label(), actor=user)
+    answers = (outcome.exchange for outcome in builder.executor.outcomes[start:])
+    is_decided = any(answer and answer.status not in _ABOUT_VALUES for answer in answers)
+    if not is_decided and draft.op.verb == "update" and draft.subject:
+        action = Action(draft.op, creating=False)
+        related = {
+            at: one for at, kind in action.positions for one in draft.subject.refers_to if one.kind is kind
+        }
+        if plain := builder.draft(action, builder.factory.base(action), {**related, PATH: draft.subject}):
+            yield replace(plain.step, actor=user)
 
 
 def _read_as(builder: PlanBuilder, actor: Actor, operation: Operation | None, resource: Resource) -> int:
@@ -73,8 +91,10 @@ def _clause_alterations(target: ProbeTarget) -> Iterator[Alteration]:
 
 def _break_clause_as(user: Actor, builder: PlanBuilder, draft: Prepared) -> None:
     """Sends the call as that user if that makes a precondition false, as a role or an owner does."""
-    prepared = builder.prepare(replace(draft.step, label=builder.sender.label(), actor=user))
-    if prepared and prepared.before.broken:
+    for step in _attempts(builder, draft, user):
+        prepared = builder.prepare(step)
+        if not (prepared and prepared.before.broken):
+            return
         builder.sender.send(prepared)
 
 

@@ -159,7 +159,7 @@ def _cover(
     for group in _by_message(refused):
         if not any(set(group) <= reason.calls for reason in chosen):
             chosen += _explaining(group, candidates, accepted)
-    return _without_implied(chosen)[:_MOST_REASONS]
+    return _without_implied(list(dict.fromkeys(chosen)))[:_MOST_REASONS]
 
 
 def _explaining(
