@@ -23,6 +23,8 @@ def wrong_base_path(api: Api, options: RunOptions, result: RunResult) -> tuple[N
     """Says where the requests went, if every one of them got a 404."""
     if {status for operation in result.operations for status in operation.statuses} != {"404"}:
         return ()
+    if result.cleanup.removed:  # an operation that is not under test has succeeded
+        return ()
     first, given = api.operations[0], urlsplit(options.base_url).path.rstrip("/")
     message = f"Every answer was 404. {first.path} is sent as {given or first.base_path}{first.path}"
     if not given:
