@@ -71,7 +71,7 @@ def _exchanges(path: str, api: Api, router: Router) -> Iterator[tuple[Operation,
     for number, entry in enumerate(_entries(path), 1):
         try:
             found = _exchange(entry, router)
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
+        except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
             problem = f"it has no {error}" if isinstance(error, KeyError) else "a value has the wrong form"
             raise UsageError(f"entry {number} of {path} is not HAR: {problem}") from None
         if found:

@@ -34,6 +34,8 @@ class Rule:
     is_settled: bool = True
     # For a reason to refuse: the same as an x-requires, if that holds too.
     requirement: str | None = None
+    # The member that a postcondition gives a value, or that an invariant shows to be a total over a list.
+    target: str | None = None
 
     @property
     def key(self) -> tuple[str | None, str]:

@@ -11,6 +11,7 @@ from tests.learn.studio import DOCUMENT, STAGES, Studio
 from tests.support import apophis, serving
 
 WALLET = "response_body(GET /wallets/{id})"
+ENDLESS = {"status": float("inf")}
 BOOKING = "response_body(GET /bookings/{id})"
 
 
@@ -128,6 +129,11 @@ def test_overlaps_products_sums_and_headers_are_learned(recorded, rule):
     ]
 
 
+def test_a_total_is_not_also_given_as_the_effect_of_each_call(recorded):
+    rules = [formula for listed in formulas(recorded[1]).values() for formula in listed]
+    assert [rule.split()[0] for rule in rules if ".heads ==" in rule] == ["x-invariants"]
+
+
 def test_the_overlay_lints_clean_and_explains_each_rule(recorded):
     folder, overlay = recorded
     assert apophis("lint", "api.json", "--overlay", "learned.yaml", "--strict", cwd=folder).returncode == 0
@@ -152,6 +158,10 @@ def test_a_written_postcondition_is_not_proposed_again(tmp_path):
         ([], "no list log.entries"),
         ({"log": {"entries": [{}]}}, "entry 1 of traffic.har is not HAR: it has no 'request'"),
         ({"log": {"entries": [7]}}, "entry 1 of traffic.har is not HAR"),
+        (
+            {"log": {"entries": [{"request": {"url": "/rooms", "method": "GET"}, "response": ENDLESS}]}},
+            "entry 1 of traffic.har is not HAR",
+        ),
         ({"log": {"entries": []}}, "no request in traffic.har fits"),
     ],
 )

@@ -275,5 +275,6 @@ def _rule(
                 evidence=f"Seen in {times(support, 'accepted call')}, and never otherwise.",
                 support=support,
                 rank=claim.rank,
+                target=term.name,
             )
     return None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from apophis_cli.heuristics.learning import CHOSEN_HEADERS
 from apophis_cli.learn.mining.laws import law_for
@@ -22,6 +23,13 @@ _LEAST_ANSWERS = 50
 _MOST_HEADERS = 2
 
 
+class _Claim(NamedTuple):
+    formula: str
+    words: str
+    support: int
+    target: str | None = None  # as in Rule
+
+
 def kind_invariants(evidence: Evidence, kind: ResourceKind, reasons: Sequence[Reason]) -> Iterator[Rule]:
     """Members that others add up to, and the bounds that some refusal defends."""
     views = evidence.views.of_kind(kind)
@@ -31,7 +39,8 @@ def kind_invariants(evidence: Evidence, kind: ResourceKind, reasons: Sequence[Re
     stride = 1 + len(samples) // _MOST_STATES
     table = Table(views, samples[::stride], evidence.graph)
     numbers = table.known_before("number")
-    for formula, words, support in (*_totals(table, kind, numbers), *_bounds(table, kind, numbers, reasons)):
+    found = (*_totals(table, kind, numbers), *_bounds(table, kind, numbers, reasons))
+    for formula, words, support, target in found:
         if support >= _LEAST_STATES:
             yield Rule(
                 operation=None,
@@ -41,6 +50,7 @@ def kind_invariants(evidence: Evidence, kind: ResourceKind, reasons: Sequence[Re
                 evidence=f"Seen in {times(support, 'read')} after a write, and never otherwise.",
                 support=support * stride,  # so that more reads never look like fewer
                 rank=Rank.INVARIANT,
+                target=target,
             )
 
 
@@ -82,7 +92,7 @@ def _as_state(call: Observation) -> Observation:
     return replace(call, after=replace(call.after, earlier=None))
 
 
-def _totals(table: Table, kind: ResourceKind, numbers: list[Term]) -> Iterator[tuple[str, str, int]]:
+def _totals(table: Table, kind: ResourceKind, numbers: list[Term]) -> Iterator[_Claim]:
     explained: list[Term] = []
     for term in numbers:
         if not term.is_member or term.name in kind.writable:
@@ -94,10 +104,10 @@ def _totals(table: Table, kind: ResourceKind, numbers: list[Term]) -> Iterator[t
             law = law_for({index: table.column(term)[index] for index in known}, sources)
             if law and law.sources:
                 explained.append(term)
-                yield (
-                    f"{term.text} == {law.text(lambda one: one.text)}",
-                    f"{term.words} is {law.words}",
-                    len(known),
+                formula = f"{term.text} == {law.text(lambda one: one.text)}"
+                is_total = not any(source.is_member for source in law.sources)
+                yield _Claim(
+                    formula, f"{term.words} is {law.words}", len(known), term.name if is_total else None
                 )
                 break
 
@@ -115,7 +125,7 @@ def _known_together(table: Table, term: Term, others: list[Term]) -> Iterator[li
 
 def _bounds(
     table: Table, kind: ResourceKind, numbers: list[Term], reasons: Sequence[Reason]
-) -> Iterator[tuple[str, str, int]]:
+) -> Iterator[_Claim]:
     """A bound is claimed only where a reason to refuse compares the two, so that it is no accident."""
     by_phrase = {term.phrase: term for term in numbers}
     pairs = []
@@ -129,4 +139,4 @@ def _bounds(
         known = [index for index in range(len(lows)) if None not in (lows[index], highs[index])]
         reached = [index for index in known if lows[index] == highs[index]]
         if variety(highs, reached) > 1 and all(lows[index] <= highs[index] for index in known):
-            yield f"{low.text} <= {high.text}", f"{low.words} is at most {high.words}", len(known)
+            yield _Claim(f"{low.text} <= {high.text}", f"{low.words} is at most {high.words}", len(known))

@@ -13,7 +13,7 @@ from apophis_cli.learn.mining.refusals import Reason, explain_refusals
 from apophis_cli.learn.mining.table import Table
 from apophis_cli.learn.observations import Evidence, samples_of
 from apophis_cli.learn.rules import Rule, member_names
-from apophis_cli.model.graph.nodes import Graph
+from apophis_cli.model.graph.nodes import OperationModel
 from apophis_cli.spec.api import Api
 from apophis_cli.values import Json
 
@@ -35,17 +35,21 @@ def propose(api: Api, evidence: Evidence, refuted: Collection[tuple[str | None, 
     varying = _varying_members(tables.values())
     rules: list[Rule] = []
     reasons: list[Reason] = []
+    effects: dict[str, list[Rule]] = {}
     explained = set()
     for name, calls in evidence.calls.items():
         op = graph.operations[name]
         refusals = explain_refusals(op, tables[name], calls)
-        effects = [rule for table in tables[name] for rule in effect_rules(op, table, calls, varying)]
-        rules += [*refusals.rules, *sorted(effects, key=lambda rule: rule.rank)[:_MOST_POSTCONDITIONS]]
+        effects[name] = [rule for table in tables[name] for rule in effect_rules(op, table, calls, varying)]
+        rules += refusals.rules
         reasons += refusals.reasons
         if refusals.rules and not refusals.unexplained and was_tried_widely(tables[name][0]):
             explained.add(name)
     invariants = [rule for kind in graph.kinds.values() for rule in kind_invariants(evidence, kind, reasons)]
-    rules = [rule for rule in rules if not _repeats_an_invariant(rule, graph, invariants)]
+    totals = {rule.target for rule in invariants if rule.target and rule.key not in refuted}
+    for name, found in effects.items():
+        new = (rule for rule in found if not _follows_from_a_total(graph.operations[name], rule, totals))
+        rules += sorted(new, key=lambda rule: rule.rank)[:_MOST_POSTCONDITIONS]
     rules += [*invariants, *header_invariants(evidence)]
     ranked = sorted(rules, key=lambda rule: (rule.rank, -rule.support, rule.formula))
     kept = [rule for rule in ranked if rule.key not in refuted and not _is_written(api, rule)]
@@ -69,12 +73,9 @@ def _varying_members(groups: Collection[list[Table]]) -> frozenset[str]:
     return frozenset(name for name, seen in values.items() if len(seen - {None}) > 1)
 
 
-def _repeats_an_invariant(rule: Rule, graph: Graph, invariants: list[Rule]) -> bool:
-    """Whether it says of one read what an invariant says of every resource."""
-    if rule.kind != "ensures" or graph.operations[rule.operation or ""].writes:
-        return False
-    names = rule.members
-    return any(names <= invariant.members for invariant in invariants)
+def _follows_from_a_total(op: OperationModel, rule: Rule, totals: Collection[str | None]) -> bool:
+    """Whether it only says what a total shows, or how it moves when a row comes or goes."""
+    return rule.target in totals and (not op.writes or op.verb in ("create", "delete"))
 
 
 def _is_written(api: Api, rule: Rule) -> bool:
