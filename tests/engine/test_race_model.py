@@ -52,3 +52,18 @@ def test_a_member_that_racing_calls_set_is_not_taken_for_constant(tmp_path):
         "x-ensures": [f"{FREE} == previous({FREE}) + request_body(this).limit - previous({LIMIT})"],
     }
     assert verdict(tmp_path, paths, Accounts(), *FLAGS) == []
+
+
+def test_a_list_that_racing_calls_change_is_not_taken_for_constant(tmp_path):
+    holds = {"type": "array", "items": {"type": "integer"}, "readOnly": True}
+    account = record("limit", id=ID, limit=whole(0, 50), free=SERVER_SET, holds=holds)
+    rule = f"{FREE} == previous({FREE}) + previous(sum(response_body(GET /accounts/{{id}}).holds))"
+    paths = crud("accounts", account) | action("accounts", "release", record(), account, ensures=[rule])
+
+    def release(row, *_):
+        row |= {"free": row["free"] + sum(row["holds"]), "holds": []}
+        return 200, dict(row)
+
+    server = Accounts()
+    server.stored, server.below = lambda sent: {"limit": sent["limit"], "free": 0, "holds": [3]}, release
+    assert verdict(tmp_path, paths, server, *FLAGS) == []

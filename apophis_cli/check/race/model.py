@@ -16,6 +16,8 @@ from apophis_cli.formula.evaluation.world import Unknown, World
 from apophis_cli.formula.syntax.tree import Access, Accessor, Binary, If, Member, Node, Previous, children
 from apophis_cli.values import Json, same, with_value
 
+_CHANGED = Unknown("an earlier call may have changed it")
+
 
 class Cell(NamedTuple):
     """One value that a read shows: `response_body(GET target).a.b`, or its `response_code`."""
@@ -54,23 +56,18 @@ class ModelWorld:
 
 
 def _unless_changed(before: Json, after: Json, written: frozenset[str]) -> Json:
-    """A member that the race changed has no known value between two calls, unless a clause assigns it."""
+    """What the race changed has no known value between two calls, unless a clause assigns it."""
     if not (isinstance(before, dict) and isinstance(after, dict)):
-        return before
-    members = {}
-    for name, value in before.items():
-        if isinstance(value, dict | list):
-            members[name] = _unless_changed(value, after.get(name), written)
-        elif name in written or not same(value, after.get(name)):
-            members[name] = Unknown("an earlier call may have changed it")
-        else:
-            members[name] = value
-    return members
+        return before if same(before, after) else _CHANGED
+    return {
+        name: _CHANGED if name in written else _unless_changed(value, after.get(name), written)
+        for name, value in before.items()
+    }
 
 
 def _assigned(value: Json, members: tuple[str, ...], new: Json) -> Json:
-    if members == ("length",) and isinstance(value, list) and isinstance(new, int):
-        return [*value, *[Unknown("a row of the model")] * (new - len(value))][:new]
+    if members == ("length",) and isinstance(value, list | Unknown) and isinstance(new, int):
+        return [_CHANGED] * new
     if members and not isinstance(value, dict):
         return value
     if len(members) > 1:
